@@ -1,0 +1,3 @@
+from agentmesh_mcp.cli.app import main
+
+main()

@@ -1,0 +1,128 @@
+"""A tenant's API keys."""
+
+from typing import Annotated, Self
+
+from pydantic import Field
+
+from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import ALL_NAMESPACES, Key
+from agentmesh_mcp.errors import NotFound
+from agentmesh_mcp.policy.access import ADMIN, require_namespace
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.keys import mint
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import (
+    GRANT_PATTERN,
+    KEY_ID_PATTERN,
+    Acknowledged,
+    AgentName,
+    AuditFields,
+    Maybe,
+    Request,
+    Result,
+)
+from agentmesh_mcp.settings.sections import Role, Settings
+
+
+class NewKey(Request):
+    role: Role = Field(description="For create: the key's role.")
+    agent: AgentName | None = Field(default=None, description="For create: the agent that the key belongs to.")
+    namespaces: list[Annotated[str, Field(pattern=GRANT_PATTERN)]] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=1000,
+        description="For create: the namespaces it may use. By default, all that the caller may use.",
+    )
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        for namespace in self.namespaces or ():
+            require_namespace(caller, namespace)
+
+    def audited(self) -> AuditFields:
+        return self.model_dump()
+
+
+class KeyId(Request):
+    id: str = Field(pattern=KEY_ID_PATTERN, description="For revoke: the key's id.")
+
+    def audited(self) -> AuditFields:
+        return self.model_dump()
+
+
+class KeySummary(Result):
+    id: str
+    tenant: str
+    role: Role
+    agent: Maybe[str] = None
+    namespaces: list[str] = Field(description=f"`{ALL_NAMESPACES}` stands for all.")
+    createdAt: str
+    revokedAt: Maybe[str] = None
+
+    @classmethod
+    def of(cls, record: Key, tenant: str, **more: str) -> Self:
+        return cls(
+            id=record.id,
+            tenant=tenant,
+            role=record.role,
+            agent=record.agent,
+            namespaces=record.namespaces,
+            createdAt=iso(record.created_at),
+            revokedAt=None if record.revoked_at is None else iso(record.revoked_at),
+            **more,
+        )
+
+
+class CreatedKey(KeySummary):
+    key: str = Field(repr=False, description="Shown only this once.")
+
+    def audited(self) -> AuditFields:
+        return {"key_id": self.id}
+
+
+class Keys(Result):
+    keys: list[KeySummary]
+
+
+@operation(tool="admin_keys", action="create", route="POST /api/keys", access=ADMIN)
+async def create_key(call: Call, request: NewKey) -> CreatedKey:
+    """Make an API key for this tenant, for an agent that connects over HTTP."""
+    minted = await mint()
+    record = Key(
+        id=minted.id,
+        tenant_id=call.caller.tenant.id,
+        secret_hash=minted.secret_hash,
+        role=request.role,
+        agent=request.agent,
+        namespaces=sorted(set(request.namespaces or call.caller.namespaces)),
+        created_at=call.use(Clock).now(),
+    )
+    await call.use(ControlPlane).run(lambda store: store.add_key(record))
+    return CreatedKey.of(record, call.caller.tenant.slug, key=minted.key)
+
+
+@operation(tool="admin_keys", action="list", default_action=True, route="GET /api/keys", access=ADMIN, read_only=True)
+async def list_keys(call: Call, request: Request) -> Keys:
+    """List this tenant's API keys, without their secrets."""
+    return Keys(keys=[KeySummary.of(record, call.caller.tenant.slug) for record in await _manageable(call)])
+
+
+@operation(
+    tool="admin_keys", action="revoke", route="DELETE /api/keys/{id}", access=ADMIN, destructive=True, idempotent=True
+)
+async def revoke_key(call: Call, request: KeyId) -> Acknowledged:
+    """End a key for good. Its next call fails, in every process."""
+    if not any(record.id == request.id for record in await _manageable(call)):
+        raise NotFound(f"This tenant has no key {request.id}.", hint="`agentmesh key list` shows the ids.")
+    now = call.use(Clock).now()
+    await call.use(ControlPlane).run(lambda store: store.revoke_key(request.id, now))
+    return Acknowledged()
+
+
+async def _manageable(call: Call) -> list[Key]:
+    """An admin limited to some namespaces manages only the keys within them."""
+    records = await call.use(ControlPlane).run(lambda store: store.keys_of(call.caller.tenant.id))
+    return [record for record in records if all(map(call.caller.may_use, record.namespaces))]
+
+
+OPERATIONS = (create_key, list_keys, revoke_key)

@@ -1,0 +1,89 @@
+"""The list of commands, and how a failure ends one.
+
+Commands import the server and the features only when they run, which keeps `--help` and start-up quick.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from agentmesh_mcp import __version__
+from agentmesh_mcp.cli import call, connect, demo, ingest, key, models, ontology, query, serve, tenant
+from agentmesh_mcp.cli.output import Failed, complain, say_json
+from agentmesh_mcp.errors import MeshError
+
+_VALUED_OPTIONS = ("--home", "--config", "--tenant")
+
+app = App(
+    name="agentmesh",
+    help="Cited search, concept look-up and shared state for a team of agents, over MCP.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+_COMMANDS: list[Callable[..., object]] = [
+    demo.demo,
+    serve.serve,
+    connect.connect,
+    ingest.ingest,
+    query.query,
+    call.call,
+]
+for place, command in enumerate(_COMMANDS):
+    app.command(command, sort_key=place)
+for group in (ontology.app, key.app, tenant.app, models.app):
+    app.command(group)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit code."""
+    try:
+        app(_command_first(list(arguments)), exit_on_error=False, print_error=False)
+    except CycloptsError as error:
+        complain(str(error), "Add --help to see what the command takes.")
+        return 2
+    except Failed as failure:
+        if failure.body is not None and "--json" in arguments:
+            say_json(failure.body)
+        complain(failure.reason, failure.hint)
+        return 1
+    except MeshError as error:
+        if "--json" in arguments:
+            from agentmesh_mcp.policy.shapes import ErrorBody
+
+            say_json(ErrorBody.of(error, trace_id=os.urandom(16).hex()).model_dump(mode="json"))
+        complain(error.reason, error.hint)
+        return 1
+    except KeyboardInterrupt:
+        complain("Interrupted.")
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted. Without this, Python complains as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 1
+    except Exception as error:  # noqa: BLE001 - a user gets a message, never a traceback
+        cause: BaseException = error
+        while isinstance(cause, BaseExceptionGroup):
+            cause = cause.exceptions[0]
+        complain(cause.reason if isinstance(cause, Failed) else f"{type(cause).__name__}: {cause}")
+        return 1
+    return 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))
+
+
+def _command_first(arguments: list[str]) -> list[str]:
+    """People also write the shared options before the command."""
+    start = 0
+    while start < len(arguments) and arguments[start].partition("=")[0] in (*_VALUED_OPTIONS, "--json"):
+        start += 2 if arguments[start] in _VALUED_OPTIONS else 1
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return [*arguments[start:end], *arguments[:start], *arguments[end:]]

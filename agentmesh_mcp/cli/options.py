@@ -1,0 +1,63 @@
+"""The options that commands share."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import platformdirs
+from cyclopts import Parameter
+
+from agentmesh_mcp.cli.output import Failed, warn
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.settings.sections import Settings
+
+RoleName = Annotated[
+    Literal["READER", "POWER", "ADMIN"], Parameter(converter=lambda _type, tokens: _role(tokens[0].value))
+]
+
+
+def _role(name: str) -> str:
+    if name.upper() not in ("READER", "POWER", "ADMIN"):
+        raise ValueError("Choose READER, POWER or ADMIN.")
+    return name.upper()
+
+
+def require_agent_name(name: str) -> None:
+    from agentmesh_mcp.policy.shapes import AGENT_PATTERN, IN_WORDS
+
+    if not re.fullmatch(AGENT_PATTERN, name):
+        raise Failed(f"--agent should be {IN_WORDS[AGENT_PATTERN]}.")
+
+
+@Parameter(name="*", group="Shared options")
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    home: Path | None = None
+    """Folder that holds all data. Default: AGENTMESH_HOME, or the platform's data folder."""
+    config: Path | None = None
+    """Settings file. Default: AGENTMESH_CONFIG, or config.yaml in the home."""
+    tenant: str = "default"
+    """Tenant to act in."""
+    json: bool = False
+    """Print one JSON value on stdout, and nothing else."""
+
+    @property
+    def home_folder(self) -> Path:
+        default = os.environ.get("AGENTMESH_HOME") or platformdirs.user_data_dir("agentmesh", appauthor=False)
+        return Path(self.home or default).expanduser().absolute()
+
+    @property
+    def config_file(self) -> Path | None:
+        named = self.config or os.environ.get("AGENTMESH_CONFIG")
+        return Path(named).expanduser().absolute() if named else None
+
+    def settings(self) -> "Settings":
+        from agentmesh_mcp.settings.loading import load_settings
+
+        return load_settings(self.home_folder, self.config_file, os.environ, warn)
+
+
+DEFAULTS = Options()

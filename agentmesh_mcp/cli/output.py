@@ -1,0 +1,73 @@
+"""What commands print. Results go to stdout; messages and progress go to stderr."""
+
+import json
+import re
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+# A document could otherwise send the terminal escape sequences.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class Failed(Exception):
+    """Ends a command with exit code 1. `body` is what `--json` prints."""
+
+    def __init__(self, reason: str, hint: str | None = None, body: object = None) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.hint = hint
+        self.body = body
+
+
+def say(text: str = "") -> None:
+    print(_CONTROLS.sub("\ufffd", text), flush=True)
+
+
+def say_json(value: object) -> None:
+    """Always ASCII, so that no console's code page can damage it."""
+    print(json.dumps(value, indent=2), flush=True)
+
+
+def say_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    cells = [list(headings), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def note(text: str) -> None:
+    print(_CONTROLS.sub("\ufffd", text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+def complain(reason: str, hint: str | None = None) -> None:
+    note(f"error: {reason}\n{hint}" if hint else f"error: {reason}")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def progress_bar() -> "Progress":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True)
+    return Progress(console=console, redirect_stdout=False, disable=not console.is_terminal)
+
+
+def confirm(question: str, *, yes: bool) -> None:
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise Failed(f"{question} There is no terminal to ask on.", "Add --yes to go ahead.")
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise Failed("Nothing was changed.")

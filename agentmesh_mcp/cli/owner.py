@@ -1,0 +1,54 @@
+"""The command line's door to the pipeline. Whoever runs it owns the home's files, so is ADMIN without a key."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from agentmesh_mcp.cli.options import Options
+from agentmesh_mcp.cli.output import Failed
+from agentmesh_mcp.logs import configure_logs
+from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.identity import Local
+from agentmesh_mcp.policy.operation import Operation
+from agentmesh_mcp.policy.pipeline import Answer
+from agentmesh_mcp.policy.shapes import ErrorBody, Result
+from agentmesh_mcp.server.tools import Toolbox
+
+R = TypeVar("R", bound=Result)
+
+
+@dataclass(frozen=True)
+class Owner:
+    mesh: Mesh
+    credentials: Local
+
+    async def run(self, operation: Operation[R], **arguments: object) -> R:
+        answer = await self.mesh.pipeline.run(operation, self._envelope(operation.name), arguments)
+        result = _result(answer)
+        assert isinstance(result, operation.result)
+        return result
+
+    async def call(self, tool: str, arguments: Mapping[str, Any]) -> Result:
+        toolbox = Toolbox(self.mesh.operations)
+        return _result(await toolbox.call(self.mesh.pipeline, self._envelope("call"), tool, arguments))
+
+    def _envelope(self, endpoint: str) -> Envelope:
+        return Envelope("cli", self.credentials, endpoint, method="command")
+
+
+@asynccontextmanager
+async def as_owner(options: Options) -> AsyncIterator[Owner]:
+    settings = options.settings()
+    # A command reports in its own words, so its log is kept for what went wrong inside.
+    quiet = settings.telemetry.model_copy(update={"log_level": "ERROR", "log_format": "text"})
+    configure_logs(settings.telemetry if settings.telemetry.log_level == "DEBUG" else quiet)
+    async with Mesh(options.home_folder, settings) as mesh:
+        yield Owner(mesh, Local(options.tenant, "ADMIN", operator=True))
+
+
+def _result(answer: Answer) -> Result:
+    if isinstance(answer.body, ErrorBody):
+        raise Failed(answer.body.reason, answer.body.hint, answer.body.model_dump(mode="json"))
+    return answer.body

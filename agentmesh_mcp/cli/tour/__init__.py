@@ -1,0 +1,1 @@
+"""The tour that `agentmesh demo` gives, with its documents and ontology."""

@@ -1,0 +1,102 @@
+"""The tour: one stop for each capability."""
+
+import json
+import secrets
+import shutil
+import tempfile
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from agentmesh_mcp.cli.connect import own_command
+from agentmesh_mcp.cli.options import Options
+from agentmesh_mcp.cli.tour.guide import Agent, Guide
+
+_MATERIAL = Path(__file__).parent
+
+
+async def take_tour(options: Options, say: Callable[[str], None]) -> list[dict[str, Any]]:
+    """Returns every tool call that was made, with its result."""
+    with tempfile.TemporaryDirectory(prefix="agentmesh-demo-", ignore_cleanup_errors=True) as home:
+        _write_settings(Path(home), options)
+        guide = Guide(Path(home), say)
+        say("AgentMesh demo: two agents look into an incident at a made-up web shop.")
+        say("It runs in a temporary folder. The first run downloads a 90 MB embedding model.")
+
+        guide.stop("Load the team's runbooks and its ontology of faults")
+        await guide.command("ingest", "documents", folder=_MATERIAL)
+        await guide.command("ontology", "add", "faults.obo", folder=_MATERIAL)
+
+        guide.stop("Connect two MCP clients over stdio")
+        async with guide.agent("responder", "POWER") as responder, guide.agent("observer", "READER") as observer:
+            guide.tell(f"responder (POWER) sees {', '.join(await responder.tools())}")
+            guide.tell(f"observer (READER) sees {', '.join(await observer.tools())}")
+            for stop in (_search, _concepts, _state, _policy):
+                await stop(guide, responder, observer)
+
+    say("\nNext, with your own files:")
+    say(f"   {_program()} ingest ~/notes")
+    say(f"   {_program()} connect claude-code    (or claude-desktop, cursor, vscode)")
+    return guide.calls
+
+
+def _write_settings(home: Path, options: Options) -> None:
+    """Of the user's settings, only the choice of model is carried over."""
+    embedder = options.settings().models.embedder
+    if (folder := options.home_folder / Path(embedder).expanduser()).is_dir():
+        embedder = str(folder)
+    settings = {"models": {"embedder": embedder}, "telemetry": {"log_level": "ERROR"}}
+    (home / "config.yaml").write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
+
+
+async def _search(guide: Guide, responder: Agent, _observer: Agent) -> None:
+    guide.stop("Search by meaning, and get citations")
+    found = await responder.call("agent_query", query="customers are being billed twice", budget={"max_chunks": 2})
+    _tell_citations(guide, found)
+
+
+async def _concepts(guide: Guide, responder: Agent, _observer: Agent) -> None:
+    guide.stop("Turn a term into a concept, and search with the concept's other names")
+    for concept in (await responder.call("concept_lookup", text="dogpile", top_k=1))["concepts"]:
+        guide.tell(f"{concept['curie']} {concept['label']} ({concept['match_type']}): {concept['definition']}")
+        found = await responder.call(
+            "agent_query", query=concept["curie"], kg_expansion={"enabled": True, "hops": 0}, budget={"max_chunks": 1}
+        )
+        _tell_citations(guide, found)
+
+
+async def _state(guide: Guide, responder: Agent, observer: Agent) -> None:
+    guide.stop("Share state: the secret writes, and its hash only reads")
+    secret = f"incident:{secrets.token_hex(8)}"
+    written = await responder.call("sv_write", key=secret, val={"status": "refunding"}, ttl=3600)
+    guide.tell(f"stored at {written['hash']}")
+    updated = await responder.call("sv_update", key=secret, op="incr", field="refunds", amount=12)
+    guide.tell(f"now {json.dumps(updated['val'])}")
+    read = await observer.call("sv_read", address=written["hash"])
+    guide.tell(f"the other process reads {json.dumps(read['val'])}, version {read['version']}")
+
+
+async def _policy(guide: Guide, _responder: Agent, observer: Agent) -> None:
+    guide.stop("Every call passes one policy core, and is audited")
+    refusal = await observer.call("sv_delete", key="not-the-observer's-to-delete", refused=True)
+    guide.tell(f"{refusal['status']} {refusal['error']}: {refusal['reason']} {refusal['hint']}")
+    status = await observer.call("agent_status")
+    stats = status["corpus_stats"]
+    guide.tell(
+        f"{status['status']}: {stats['documents']} documents, {stats['chunks']} chunks, {stats['concepts']} concepts"
+    )
+
+
+def _tell_citations(guide: Guide, found: Any) -> None:
+    if found["diagnostics"]["degraded"]:
+        guide.tell(f"degraded: {found['diagnostics']['reason']}")
+    for citation in found["citations"]:
+        snippet = textwrap.shorten(citation["snippet"], 170, placeholder=" ...")
+        guide.tell(f"[{citation['rank']}] {citation['chunk_id']} (score {citation['score']:.2f}): {snippet}")
+
+
+def _program() -> str:
+    """How the user can run this installation from their shell."""
+    command = own_command()
+    return "agentmesh" if shutil.which("agentmesh") == command[0] else " ".join(command)

@@ -1,0 +1,1 @@
+"""The control plane: records of tenants and keys."""

@@ -1,0 +1,103 @@
+"""The control plane's queries. Every method blocks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError, IntegrityError
+
+from agentmesh_mcp.control.records import Key, Tenant
+from agentmesh_mcp.control.tables import keys, tenants
+from agentmesh_mcp.storage.migrations import written_by_newer_release
+from agentmesh_mcp.storage.sqlite import connect, sqlite3, storage_errors
+
+_MIGRATIONS = Path(__file__).with_name("migrations")
+
+
+class ControlStore:
+    def __init__(self, path: Path, patience_s: float) -> None:
+        self._path = path
+        self._engine = sa.create_engine(
+            sa.URL.create("sqlite", database=str(path)),
+            module=sqlite3,
+            creator=lambda: connect(path, synchronous="FULL", patience_s=patience_s),
+        )
+        self._migrate()
+
+    def add_tenant(self, tenant: Tenant) -> bool:
+        """False if the slug is taken."""
+        with self._transaction(write=True) as connection:
+            try:
+                connection.execute(tenants.insert().values(asdict(tenant)))
+            except IntegrityError:
+                return False
+        return True
+
+    def tenant(self, slug: str) -> Tenant | None:
+        return next(iter(self._tenants(tenants.c.slug == slug)), None)
+
+    def tenants(self) -> list[Tenant]:
+        return self._tenants(sa.true())
+
+    def add_key(self, key: Key) -> None:
+        with self._transaction(write=True) as connection:
+            connection.execute(keys.insert().values(asdict(key)))
+
+    def key(self, key_id: str) -> tuple[Key, Tenant] | None:
+        for key in self._keys(keys.c.id == key_id):
+            return key, self._tenants(tenants.c.id == key.tenant_id)[0]
+        return None
+
+    def keys_of(self, tenant_id: str) -> list[Key]:
+        return self._keys(keys.c.tenant_id == tenant_id)
+
+    def revoke_key(self, key_id: str, at: float) -> None:
+        with self._transaction(write=True) as connection:
+            connection.execute(
+                keys.update().where(keys.c.id == key_id, keys.c.revoked_at.is_(None)).values(revoked_at=at)
+            )
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def _tenants(self, where: sa.ColumnElement[bool]) -> list[Tenant]:
+        with self._transaction() as connection:
+            return [Tenant(*row) for row in connection.execute(tenants.select().where(where).order_by(tenants.c.slug))]
+
+    def _keys(self, where: sa.ColumnElement[bool]) -> list[Key]:
+        with self._transaction() as connection:
+            return [Key(*row) for row in connection.execute(keys.select().where(where).order_by(keys.c.created_at))]
+
+    @contextmanager
+    def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
+        with storage_errors(self._path):
+            try:
+                with self._engine.begin() as connection:
+                    if write:
+                        connection.exec_driver_sql("BEGIN IMMEDIATE")
+                    yield connection
+            except DBAPIError as error:
+                raise (error.orig or error) from None
+
+    def _migrate(self) -> None:
+        known = sorted(path.name.partition("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+        with self._transaction() as connection:
+            current = None
+            if sa.inspect(connection).has_table("alembic_version"):
+                current = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+        if current == known[-1]:
+            return
+        if current and current not in known:
+            raise written_by_newer_release()
+
+        # Alembic is slow to import, so only a start that has work for it does.
+        from alembic import command
+        from alembic.config import Config
+
+        config = Config()
+        config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+        with self._transaction(write=True) as connection:
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")

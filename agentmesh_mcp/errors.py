@@ -1,0 +1,85 @@
+"""Every failure a caller can see. No reason, hint or detail may repeat a secret."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Detail:
+    path: str
+    message: str
+
+
+class MeshError(Exception):
+    code = "internal"
+    status = 500
+
+    def __init__(
+        self, reason: str, *, hint: str | None = None, details: Sequence[Detail] = (), event: str | None = None
+    ) -> None:
+        """`event` names the security event that the audit trail records for this failure."""
+        super().__init__(reason)
+        self.reason = reason
+        self.hint = hint
+        self.details = details
+        self.event = event
+
+
+class InvalidRequest(MeshError):
+    code, status = "invalid_request", 400
+
+    @classmethod
+    def at(cls, path: str, message: str, *, hint: str | None = None) -> "InvalidRequest":
+        return cls(f"{path}: {message}.", hint=hint, details=[Detail(path, message)])
+
+
+class Unauthenticated(MeshError):
+    code, status = "unauthenticated", 401
+
+
+class Forbidden(MeshError):
+    code, status = "forbidden", 403
+
+
+class NotFound(MeshError):
+    code, status = "not_found", 404
+
+
+class MethodNotAllowed(InvalidRequest):
+    status = 405
+
+
+class Conflict(MeshError):
+    code, status = "conflict", 409
+
+
+class TooLarge(MeshError):
+    code, status = "too_large", 413
+
+
+class RateLimited(MeshError):
+    code, status = "rate_limited", 429
+
+    def __init__(self, reason: str, *, retry_after_s: int, requests_left: int) -> None:
+        super().__init__(reason, hint=f"Try again in {retry_after_s} s.", event="quota_exceeded")
+        self.retry_after_s = retry_after_s
+        self.requests_left = requests_left
+
+
+class Unavailable(MeshError):
+    code, status = "unavailable", 503
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a mistyped word most likely meant."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word[:100].lower(), by_lower, n=1)
+    return by_lower[close[0]] if close else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown name."""
+    names = list(choices)
+    meant = nearest(word, names)
+    return f"did you mean {meant}" if meant else f"expected one of {', '.join(names) or '(none)'}"

@@ -1,0 +1,1 @@
+"""Ontologies, and looking up their concepts."""

@@ -1,0 +1,30 @@
+-- name: all
+SELECT name, version, concepts FROM ontologies WHERE live ORDER BY name;
+
+-- name: add_ontology
+INSERT INTO ontologies (name, version, concepts) VALUES (?, ?, ?);
+
+-- name: add_concept
+INSERT INTO concepts (ontology_id, curie, iri, label, definition, synonyms, obsolete) VALUES (?, ?, ?, ?, ?, ?, ?);
+
+-- name: add_parent
+INSERT OR IGNORE INTO concept_parents (concept_id, parent) VALUES (?, ?);
+
+-- name: add_name
+INSERT INTO concept_names (concept_id, kind, name, folded) VALUES (?, ?, ?, ?);
+
+-- name: is_wanted
+SELECT 1 FROM ontologies WHERE id = ? AND concepts >= 0;
+
+-- name: make_live
+UPDATE ontologies SET live = 1 WHERE id = ?;
+
+-- name: condemn_others
+-- The negative count tells a process that is still writing one of them that it has lost.
+UPDATE ontologies SET live = 0, concepts = -1 WHERE name = ? AND id IS NOT ? RETURNING id;
+
+-- name: remove_some_concepts
+DELETE FROM concepts WHERE id IN (SELECT id FROM concepts WHERE ontology_id = ? LIMIT ?);
+
+-- name: remove_ontology
+DELETE FROM ontologies WHERE id = ?;

@@ -1,0 +1,1 @@
+"""Reading files into documents, cutting them into chunks, and storing both."""

@@ -1,0 +1,41 @@
+from typing import Literal
+
+from pydantic import Field
+
+from agentmesh_mcp.knowledge.namespaces import DEFAULT_NAMESPACE
+from agentmesh_mcp.policy.shapes import AuditFields, Namespace, Request, Result, Shape
+
+MAX_ID_LENGTH = 1024
+
+
+class Document(Shape):
+    id: str = Field(min_length=1, max_length=MAX_ID_LENGTH)
+    text: str
+    title: str = ""
+    format: Literal["text", "markdown"] = "text"
+    source: str = ""
+    origin: str | None = Field(default=None, description="The file that the id was taken from.")
+
+
+class AddDocuments(Request):
+    namespace: Namespace = DEFAULT_NAMESPACE
+    documents: list[Document]
+
+    def audited(self) -> AuditFields:
+        return {"documents": len(self.documents)}
+
+
+class Displaced(Shape):
+    id: str
+    origin: str
+
+
+class DocumentsAdded(Result):
+    added: int
+    replaced: int
+    unchanged: int
+    chunks: int
+    displaced: list[Displaced] = Field(description="Replaced documents that had come from another file.")
+
+    def audited(self) -> AuditFields:
+        return self.model_dump(exclude={"displaced"})

@@ -1,0 +1,1 @@
+"""Hybrid search, and the status of what it searches."""

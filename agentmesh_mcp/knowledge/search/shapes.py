@@ -1,0 +1,102 @@
+from typing import Literal
+
+from pydantic import Field
+
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.knowledge.namespaces import DEFAULT_NAMESPACE
+from agentmesh_mcp.knowledge.words import require_searchable
+from agentmesh_mcp.policy.access import denied
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, QuotaRemaining, Request, Result, Shape, TraceId
+from agentmesh_mcp.settings.sections import Role, Settings
+
+_DEFAULT_CHUNKS = 24
+
+
+class QueryBudget(Shape):
+    max_chunks: int = Field(default=_DEFAULT_CHUNKS, ge=1, description="Most citations to return.")
+    max_tokens_gen: int = Field(default=0, ge=0, description="With allow_gen: longest answer; 0 for a short one.")
+    timeout_s: float = Field(
+        default=8, gt=0, le=300, description="How long to wait for the embedding model before searching by words alone."
+    )
+
+
+class Expansion(Shape):
+    enabled: bool = False
+    hops: int = Field(default=1, ge=0, le=3, description="Steps to walk to parent and child concepts.")
+    limit: int = Field(default=16, ge=1, le=64, description="Most concepts to add.")
+
+
+class Query(Request):
+    query: str = Field(description="A question or keywords, in plain words. It has no search syntax.")
+    namespace: Namespace = Field(default=DEFAULT_NAMESPACE, description="The collection; agent_status lists them.")
+    role: Role | None = Field(default=None, description="Act under a lower role than your own.")
+    budget: QueryBudget = QueryBudget()
+    kg_expansion: Expansion = Field(
+        default=Expansion(), description="Also search for the names of ontology concepts that the query mentions."
+    )
+    allow_gen: bool = Field(default=False, description="Also fill `answer`. Needs the POWER role.")
+    trace_id: TraceId | None = None
+
+    def acting_role(self) -> Role | None:
+        return self.role
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        assert caller.role
+        allowed = settings.rbac.budget(caller.role)
+        if self.allow_gen and not allowed.allow_generation:
+            raise denied(f"The {caller.role} role may not generate answers.", "Leave allow_gen out to get citations.")
+        caps = {"max_chunks": allowed.max_chunks_per_request, "max_tokens_gen": allowed.max_tokens_per_request}
+        for name, cap in caps.items():
+            if name in self.budget.model_fields_set and getattr(self.budget, name) > cap:
+                raise InvalidRequest.at(f"budget.{name}", f"is over the {caller.role} role's limit of {cap}")
+        require_searchable(self.query, "query", settings)
+
+    def audited(self) -> AuditFields:
+        return {"query": self.query, "budget": self.budget.model_dump(), "allow_gen": self.allow_gen}
+
+
+class Citation(Shape):
+    doc_id: str
+    chunk_id: str
+    score: float = Field(description="From 0 to 1.")
+    snippet: str
+    rank: int
+    title: Maybe[str] = None
+    heading: Maybe[str] = None
+    source: Maybe[str] = None
+
+
+class Timings(Shape):
+    total: float
+
+
+class BudgetUsed(Shape):
+    chunks: int
+    tokens_gen: int
+
+
+class AddedConcept(Shape):
+    curie: str
+    label: str
+    hops: int
+
+
+class Diagnostics(Shape):
+    timings_ms: Timings
+    budget_used: BudgetUsed
+    degraded: bool
+    reason: Maybe[str] = Field(default=None, description="Why the search was degraded, or found nothing.")
+    kg_expansion: Maybe[list[AddedConcept]] = None
+    generation: Maybe[Literal["extractive"]] = None
+
+
+class Answer(Result):
+    answer: str = Field(description="Empty unless allow_gen is set. [n] refers to the citation of rank n.")
+    citations: list[Citation]
+    diagnostics: Diagnostics
+    quota_remaining: QuotaRemaining
+    trace_id: str
+
+    def audited(self) -> AuditFields:
+        return {"citations_count": len(self.citations), "degraded": self.diagnostics.degraded}

@@ -1,0 +1,71 @@
+"""The words of a user's text, and the FTS5 expression that searches for them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.settings.sections import Settings
+
+_COMMON = """
+    a about an and any are as at be been but by can could did do does for from had has have how i if in into is it
+    its me my of on or our s should so such t than that the their them then there these they this those to was we
+    were what when where which who why will with would you your
+"""
+_STOP_WORDS = frozenset(_COMMON.split())
+_SENTENCE_END = re.compile(r"(?<=[.!?])\s+|(?<=[\u3002\uff01\uff1f])|\n{2,}")
+
+
+def require_searchable(text: str, field: str, settings: Settings) -> None:
+    limit = settings.security.max_query_length
+    if len(text) > limit:
+        raise InvalidRequest.at(field, f"is {len(text):,} characters long, over the limit of {limit:,}")
+    if not text.strip():
+        raise InvalidRequest.at(field, "is empty")
+
+
+def words(text: str) -> list[str]:
+    """Runs of letters, digits and their marks, in lower case."""
+    if text.isascii():
+        return re.findall(r"[a-z0-9]+", text.lower())
+    return "".join(each if unicodedata.category(each)[0] in "LNM" else " " for each in text.lower()).split()
+
+
+def telling_words(text: str) -> list[str]:
+    """The words less the commonest ones, unless that leaves none."""
+    found = words(text)
+    return [word for word in found if word not in _STOP_WORDS] or found
+
+
+def is_common(text: str) -> bool:
+    return _STOP_WORDS.issuperset(words(text))
+
+
+def fold(text: str) -> str:
+    """A form in which case, accents, punctuation and regular English plurals make no difference."""
+    plain = "".join(each for each in unicodedata.normalize("NFKD", text) if not "\u0300" <= each <= "\u036f")
+    return " ".join(map(_singular, words(plain.casefold())))
+
+
+def sentences(text: str) -> list[str]:
+    return [" ".join(part.split()) for part in _SENTENCE_END.split(text) if part.strip()]
+
+
+def search_terms(query: str) -> list[str]:
+    """Each telling word, and each identifier such as `HP:0001250` or `v2.3.1` as a phrase as well."""
+    compounds = (parts for parts in map(words, query.split()) if len(parts) > 1)
+    return [*telling_words(query), *(" ".join(parts) for parts in compounds if not _STOP_WORDS.issuperset(parts))]
+
+
+def any_of(terms: Iterable[str]) -> str:
+    """An FTS5 expression. Every term is quoted and holds only words, so nothing in it is syntax."""
+    phrases = dict.fromkeys(" ".join(words(term)) for term in terms)
+    return " OR ".join(f'"{phrase}"' for phrase in phrases if phrase)
+
+
+def _singular(word: str) -> str:
+    if len(word) > 4 and word.endswith("ies"):
+        return word[:-3] + "y"
+    if len(word) > 3 and word.endswith("s") and not word.endswith(("ss", "us", "is")):
+        return word[:-1]
+    return word

@@ -1,0 +1,1 @@
+"""Local models, fetched and loaded on first use."""

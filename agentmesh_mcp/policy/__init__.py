@@ -1,0 +1,1 @@
+"""The policy core: how an operation is declared, and the one path that every call takes."""

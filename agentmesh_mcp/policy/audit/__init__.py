@@ -1,0 +1,1 @@
+"""The audit trail: what a row holds, and where it is written."""

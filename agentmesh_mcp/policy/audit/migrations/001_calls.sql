@@ -1,0 +1,5 @@
+CREATE TABLE calls (
+    id     INTEGER PRIMARY KEY AUTOINCREMENT,
+    at     REAL NOT NULL,
+    record TEXT NOT NULL -- JSON
+) STRICT;

@@ -1,0 +1,92 @@
+"""What is known about a call as it passes the pipeline, and the audit row made from that."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Literal
+
+from agentmesh_mcp.clock import iso
+from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.policy.identity import Caller, Credentials, Remote
+from agentmesh_mcp.policy.keys import fingerprint
+from agentmesh_mcp.policy.shapes import AuditFields, QuotaRemaining, Request, Result
+
+Door = Literal["stdio", "mcp", "sse", "rest", "cli"]
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """What a door knows about a call, apart from its arguments."""
+
+    door: Door
+    credentials: Credentials
+    endpoint: str
+    """A tool's name or a route's template; never a real path, which may hold a state address."""
+    method: str
+    user_agent: str | None = None
+    trace_id: str | None = None
+
+
+@dataclass
+class Record:
+    envelope: Envelope
+    operation: str | None
+    trace_id: str
+    at: float
+    caller: Caller | None = None
+    request: Request | None = None
+    quota: QuotaRemaining | None = None
+    result: Result | None = None
+    error: MeshError | None = None
+    handler_s: float = 0
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def status(self) -> int:
+        return self.error.status if self.error else 200
+
+    @property
+    def elapsed_ms(self) -> float:
+        return round((time.perf_counter() - self.started) * 1000, 3)
+
+    def security_events(self) -> list[dict[str, str]]:
+        return (
+            [{"event_type": self.error.event, "reason": self.error.reason}] if self.error and self.error.event else []
+        )
+
+    def row(self, tenant: str, *, redact_queries: bool, max_query_length: int) -> AuditFields:
+        envelope, caller, quota = self.envelope, self.caller, self.quota
+        request = self.request.audited() if self.request else {}
+        if "query" in request:
+            request["query_hash"] = fingerprint(str(request["query"]))
+            query = str(request.pop("query"))
+            if not redact_queries:
+                # A query refused for its length must not fill the trail.
+                request["query"] = query[:max_query_length]
+        response: AuditFields = {"status_code": self.status}
+        if self.error:
+            response["error"] = self.error.code
+        elif self.result:
+            response |= self.result.audited()
+        total, downstream = self.elapsed_ms, round(self.handler_s * 1000, 3)
+        return {
+            "timestamp": iso(self.at),
+            "trace_id": self.trace_id,
+            "tenant": tenant,
+            "operation": self.operation,
+            "door": envelope.door,
+            "endpoint": envelope.endpoint,
+            "method": envelope.method,
+            "key_id": caller and caller.key_id,
+            "api_key_hash": caller and caller.key_hash,
+            "agent": caller and caller.agent,
+            "role": caller and caller.role,
+            "namespace": getattr(self.request, "namespace", None),
+            "ip_address": envelope.credentials.address if isinstance(envelope.credentials, Remote) else None,
+            "user_agent": envelope.user_agent and envelope.user_agent[:200],
+            "request": request,
+            "response": response,
+            "quota": quota
+            and {"requests_remaining": quota.requests_per_minute, "tokens_remaining": quota.tokens_per_day},
+            "timings_ms": {"gateway": round(total - downstream, 3), "downstream": downstream, "total": total},
+            "security_events": self.security_events(),
+        }

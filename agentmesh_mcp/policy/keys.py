@@ -1,0 +1,76 @@
+"""API keys: `am_<id>_<secret>`. The id finds the record, and argon2 checks the whole key."""
+
+import asyncio
+import hashlib
+import re
+import secrets
+from dataclasses import dataclass, field
+
+from argon2 import PasswordHasher
+from argon2.exceptions import VerificationError
+
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Key, Tenant
+from agentmesh_mcp.errors import Unauthenticated
+
+_KEY = re.compile(r"am_([0-9a-f]{12})_[0-9a-f]{48}")
+# OWASP's smallest argon2id profile. The secret is 192 random bits, so more work would add nothing.
+_HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
+
+
+@dataclass(frozen=True)
+class Minted:
+    id: str
+    key: str = field(repr=False)
+    secret_hash: str
+
+
+async def mint() -> Minted:
+    key_id = secrets.token_hex(6)
+    key = f"am_{key_id}_{secrets.token_hex(24)}"
+    return Minted(key_id, key, await asyncio.to_thread(_HASHER.hash, key))
+
+
+def fingerprint(text: str) -> str:
+    return "sha256:" + hashlib.sha256(text.encode()).hexdigest()
+
+
+class KeyVerifier:
+    """Runs argon2 once per key, and reads the key's record on every call so that a revocation holds at once."""
+
+    def __init__(self, control: ControlPlane) -> None:
+        self._control = control
+        self._proven: dict[str, str] = {}
+        self._hashing = asyncio.Lock()
+
+    async def find(self, presented: str) -> tuple[Key, Tenant] | None:
+        """The record that a key claims to be, unchecked."""
+        match = _KEY.fullmatch(presented)
+        return await self._control.key(match[1]) if match else None
+
+    async def verify(self, presented: str) -> tuple[Key, Tenant]:
+        found = await self.find(presented)
+        if found is None or not await self._matches(found[0], presented):
+            raise _refusal("The API key is not valid.")
+        if found[0].revoked_at is not None:
+            raise _refusal("The API key has been revoked.")
+        return found
+
+    async def _matches(self, key: Key, presented: str) -> bool:
+        if key.secret_hash not in self._proven:
+            async with self._hashing:
+                if key.secret_hash not in self._proven:
+                    try:
+                        await asyncio.to_thread(_HASHER.verify, key.secret_hash, presented)
+                    except VerificationError:
+                        return False
+                    self._proven[key.secret_hash] = fingerprint(presented)
+        return secrets.compare_digest(self._proven[key.secret_hash], fingerprint(presented))
+
+
+def _refusal(reason: str) -> Unauthenticated:
+    return Unauthenticated(
+        reason,
+        hint="An admin makes a new one with `agentmesh key create --role READER`.",
+        event="authentication_failed",
+    )

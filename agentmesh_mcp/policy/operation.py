@@ -1,0 +1,111 @@
+"""An operation: a typed request, a typed result, an access rule and a handler, declared once."""
+
+import inspect
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, get_type_hints
+
+from typing_extensions import TypeVar
+
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.policy.access import Access
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.shapes import QuotaRemaining, Request, Result
+from agentmesh_mcp.settings.sections import Budget, Settings
+
+T = TypeVar("T")
+R = TypeVar("R", bound=Result)
+R_co = TypeVar("R_co", bound=Result, covariant=True, default=Result)
+
+
+class Services(Protocol):
+    def __call__(self, tenant: Tenant, kind: type[T], /) -> T: ...
+
+
+@dataclass(frozen=True)
+class Call:
+    """All that a handler knows about a call, whichever door it came through."""
+
+    caller: Caller
+    settings: Settings
+    trace_id: str
+    quota: QuotaRemaining
+    _services: Services
+
+    @property
+    def budget(self) -> Budget:
+        return self.settings.rbac.budget(self.caller.role or "READER")
+
+    def use(self, kind: type[T]) -> T:
+        """A service, bound to the caller's tenant."""
+        return self._services(self.caller.tenant, kind)
+
+
+Handler = Callable[[Call, Any], Awaitable[R]]
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    """`{name}` takes that field of the request from the path."""
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Generic[R_co]):
+    """Not callable: only the pipeline runs the handler."""
+
+    name: str
+    description: str
+    request: type[Request]
+    result: type[R_co]
+    access: Access
+    tool: str | None
+    action: str | None
+    default_action: bool
+    route: Route | None
+    read_only: bool
+    destructive: bool
+    idempotent: bool
+    _handler: Handler[R_co]
+
+
+def operation(
+    *,
+    access: Access,
+    tool: str | None = None,
+    action: str | None = None,
+    default_action: bool = False,
+    route: str | None = None,
+    read_only: bool = False,
+    destructive: bool = False,
+    idempotent: bool = False,
+) -> Callable[[Handler[R]], Operation[R]]:
+    """Declare a handler as an operation. Its docstring is the description that a model reads.
+
+    Operations that share a `tool` are told apart by `action`, and each keeps its own access rule.
+    One with neither `tool` nor `route` is reached only by a command.
+    """
+
+    def declare(handler: Handler[R]) -> Operation[R]:
+        hints = get_type_hints(handler)
+        description = inspect.getdoc(handler)
+        if not description:
+            raise TypeError(f"{handler.__name__} needs a docstring")
+        return Operation(
+            name=".".join(filter(None, (tool, action))) or handler.__name__,
+            description="\n\n".join(" ".join(paragraph.split()) for paragraph in description.split("\n\n")),
+            request=hints["request"],
+            result=hints["return"],
+            access=access,
+            tool=tool,
+            action=action,
+            default_action=default_action,
+            route=Route(*route.split()) if route else None,
+            read_only=read_only,
+            destructive=destructive,
+            idempotent=idempotent or read_only,
+            _handler=handler,
+        )
+
+    return declare

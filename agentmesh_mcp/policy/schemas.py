@@ -1,0 +1,45 @@
+"""JSON Schemas of requests and results, in the plain form that every client accepts."""
+
+from functools import cache
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+JsonSchema = dict[str, Any]
+
+
+@cache
+def input_schema(shape: type[BaseModel]) -> JsonSchema:
+    return _schema(shape, "validation")
+
+
+@cache
+def output_schema(shape: type[BaseModel]) -> JsonSchema:
+    """Open to more properties, because results grow between releases."""
+    return _schema(shape, "serialization")
+
+
+def _schema(shape: type[BaseModel], mode: Literal["validation", "serialization"]) -> JsonSchema:
+    root = shape.model_json_schema(mode=mode)
+    definitions = root.pop("$defs", {})
+    dropped = {"title"} if mode == "validation" else {"title", "additionalProperties", "default"}
+
+    def flatten(node: JsonSchema) -> JsonSchema:
+        node = dict(node)
+        choices = node.get("anyOf", [])
+        if len(choices) == 2 and {"type": "null"} in choices:
+            # An optional field is left out rather than null, so its schema is that of its value.
+            del node["anyOf"]
+            node = next(choice for choice in choices if choice != {"type": "null"}) | node
+        if "$ref" in node:
+            node = definitions[node.pop("$ref").rpartition("/")[2]] | node
+        if node.get("default") is None or "properties" in node:
+            node.pop("default", None)
+        if "properties" in node:
+            node["properties"] = {name: flatten(each) for name, each in node["properties"].items()}
+        if node.get("items"):
+            node["items"] = flatten(node["items"])
+        return {keyword: value for keyword, value in node.items() if keyword not in dropped}
+
+    root.pop("description", None)
+    return flatten(root)

@@ -1,0 +1,124 @@
+"""The bases of every request and result, and the shapes that all operations share."""
+
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+
+from agentmesh_mcp.errors import Detail, MeshError, RateLimited, Unavailable
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.settings.sections import Role, Settings
+
+T = TypeVar("T")
+
+NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
+GRANT_PATTERN = r"^([A-Za-z0-9-]{1,64}|\*)$"
+KEY_ID_PATTERN = r"^[0-9a-f]{12}$"
+TRACE_ID_PATTERN = r"^[A-Za-z0-9_-]{1,128}$"
+AGENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+SLUG_PATTERN = r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$"
+
+IN_WORDS = {
+    NAME_PATTERN: "1 to 64 letters, digits and hyphens",
+    GRANT_PATTERN: "1 to 64 letters, digits and hyphens, or * for all",
+    KEY_ID_PATTERN: "a key's id: the 12 characters after am_",
+    TRACE_ID_PATTERN: "1 to 128 letters, digits, hyphens and underscores",
+    AGENT_PATTERN: "1 to 64 letters, digits, dots, hyphens and underscores, starting with a letter or digit",
+    SLUG_PATTERN: "1 to 63 lower-case letters, digits and inner hyphens",
+}
+
+Namespace = Annotated[str, Field(pattern=NAME_PATTERN)]
+TraceId = Annotated[str, Field(pattern=TRACE_ID_PATTERN)]
+AgentName = Annotated[str, Field(pattern=AGENT_PATTERN)]
+
+# Some clients refuse a property that names no type.
+Json = Annotated[
+    Any,
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "object"},
+                {"type": "array", "items": {}},
+                {"type": "string"},
+                {"type": "number"},
+                {"type": "boolean"},
+                {"type": "null"},
+            ]
+        }
+    ),
+]
+
+Maybe = Annotated[T | None, Field(exclude_if=lambda value: value is None)]
+"""A result field that is left out when it has no value."""
+
+AuditFields = dict[str, object]
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        strict=True,
+        frozen=True,
+        defer_build=True,
+        hide_input_in_errors=True,
+    )
+
+
+class Request(Shape):
+    """The pipeline checks the caller's right to a field named `namespace`, and audits under one named `trace_id`."""
+
+    @classmethod
+    def is_secret(cls, name: str) -> bool:
+        """A field declared with `repr=False` is a secret, and has no place in a URL."""
+        return any(each.lower() == name.lower() and not field.repr for each, field in cls.model_fields.items())
+
+    def acting_role(self) -> Role | None:
+        """A lower role that the caller asks to act under."""
+        return None
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        """Refuse arguments that this caller or these settings do not allow. Runs before any quota is used."""
+
+    def audited(self) -> AuditFields:
+        """What the audit row keeps. Nothing is kept unless it is named here."""
+        return {}
+
+
+class Result(Shape):
+    def audited(self) -> AuditFields:
+        return {}
+
+
+class Acknowledged(Result):
+    ok: bool = True
+
+
+class QuotaRemaining(Shape):
+    requests_per_minute: int
+    tokens_per_day: int
+
+
+class ErrorBody(Shape):
+    error: str = Field(description="A code such as `invalid_request`.")
+    status: int
+    reason: str
+    hint: Maybe[str] = Field(default=None, description="What to do next.")
+    details: Maybe[list[Detail]] = None
+    trace_id: str
+    retry_after_s: Maybe[int] = None
+    quota_remaining: Maybe[QuotaRemaining] = None
+    degraded: Maybe[bool] = None
+
+    @classmethod
+    def of(cls, error: MeshError, trace_id: str, quota: QuotaRemaining | None = None) -> Self:
+        limited = isinstance(error, RateLimited)
+        return cls(
+            error=error.code,
+            status=error.status,
+            reason=error.reason,
+            hint=error.hint,
+            details=list(error.details) or None,
+            trace_id=trace_id,
+            retry_after_s=error.retry_after_s if isinstance(error, RateLimited) else None,
+            quota_remaining=quota if limited else None,
+            degraded=isinstance(error, Unavailable) or None,
+        )

@@ -1,0 +1,78 @@
+"""The OpenAPI document, derived from the operations."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from agentmesh_mcp import __version__
+from agentmesh_mcp.policy.operation import Operation
+from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
+from agentmesh_mcp.policy.shapes import TRACE_ID_PATTERN, ErrorBody
+from agentmesh_mcp.server.exchange import TENANT_HEADER, TRACE_HEADER
+from agentmesh_mcp.server.rest import operations_by_path
+from agentmesh_mcp.settings.sections import Settings
+
+_HEADERS = {
+    "Tenant": {
+        "name": TENANT_HEADER,
+        "in": "header",
+        "description": "The tenant, for a call without a key. With a key it must be the key's own.",
+        "schema": {"type": "string"},
+    },
+    "Trace": {
+        "name": TRACE_HEADER,
+        "in": "header",
+        "description": "Names the call in the audit trail and the logs.",
+        "schema": {"type": "string", "pattern": TRACE_ID_PATTERN},
+    },
+}
+
+
+def openapi_document(operations: Iterable[Operation], settings: Settings) -> dict[str, Any]:
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "AgentMesh", "version": __version__, "license": {"name": "MIT", "identifier": "MIT"}},
+        "paths": {
+            path: {method.lower(): _describe(operation, method, path) for method, operation in methods.items()}
+            for path, methods in operations_by_path(operations, settings).items()
+        },
+        "components": {
+            "schemas": {"Error": output_schema(ErrorBody)},
+            "parameters": _HEADERS,
+            "securitySchemes": {
+                "apiKey": {"type": "apiKey", "in": "header", "name": settings.auth.api_key_header},
+                "bearer": {"type": "http", "scheme": "bearer"},
+            },
+        },
+    }
+
+
+def _describe(operation: Operation, method: str, path: str) -> dict[str, Any]:
+    schema = input_schema(operation.request)
+    in_path = {name: form for name, form in schema["properties"].items() if f"{{{name}}}" in path}
+    others = {name: form for name, form in schema["properties"].items() if name not in in_path}
+    required = [name for name in schema.get("required", ()) if name in others]
+    parameters = [{"name": name, "in": "path", "required": True, "schema": form} for name, form in in_path.items()]
+    description: dict[str, Any] = {
+        "operationId": operation.name.replace(".", "_"),
+        "description": operation.description,
+        "security": [*([{}] if operation.access.keyless_route else []), {"apiKey": []}, {"bearer": []}],
+        "parameters": parameters,
+        "responses": {
+            "200": {"description": "The result."} | _json(output_schema(operation.result)),
+            "default": {"description": "An error."} | _json({"$ref": "#/components/schemas/Error"}),
+        },
+    }
+    if method == "GET":
+        parameters += [
+            {"name": name, "in": "query", "required": name in required, "schema": form}
+            for name, form in others.items()
+            if not operation.request.is_secret(name)
+        ]
+    elif others:
+        description["requestBody"] = {"required": True} | _json(schema | {"properties": others, "required": required})
+    parameters += [{"$ref": f"#/components/parameters/{name}"} for name in _HEADERS]
+    return description
+
+
+def _json(schema: JsonSchema) -> dict[str, Any]:
+    return {"content": {"application/json": {"schema": schema}}}

@@ -1,0 +1,87 @@
+"""The reference for the operations: as Markdown for the docs, and as the `/docs` page."""
+
+import json
+from collections.abc import Iterable, Iterator
+
+from markdown_it import MarkdownIt
+
+from agentmesh_mcp.policy.operation import Operation
+from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
+from agentmesh_mcp.policy.shapes import ErrorBody
+from agentmesh_mcp.server.rest import operations_by_path
+from agentmesh_mcp.settings.sections import Settings
+
+_STYLE = """
+:root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif }
+body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
+h2 { margin-top: 3rem; padding-top: 1rem; border-top: 1px solid #8885 }
+table { border-collapse: collapse; width: 100%; margin: 1rem 0; font-size: .9rem; table-layout: fixed }
+th, td { text-align: left; vertical-align: top; padding: .3rem .6rem; border-bottom: 1px solid #8883 }
+td { overflow-wrap: anywhere }
+th:nth-child(1) { width: 36% }
+th:nth-child(2) { width: 20% }
+code { background: #8882; padding: .1rem .3rem; border-radius: 4px }
+"""
+
+
+def reference_markdown(operations: Iterable[Operation], settings: Settings) -> str:
+    operations = [each for each in operations if each.tool or each.route]
+    routes = {
+        operation: f"{method} {path}"
+        for path, methods in operations_by_path(operations, settings).items()
+        for method, operation in methods.items()
+    }
+    lines = [
+        "# Tools and routes",
+        "",
+        "A tool and its route take the same arguments and give the same result. A `GET` takes them from the URL, "
+        f"other methods from a JSON body. Send a key in `{settings.auth.api_key_header}` or `Authorization: Bearer`. "
+        "A running server has the same facts at `/openapi.json`.",
+    ]
+    for operation in operations:
+        tool = f"`{operation.tool}`" + (f" with `action: {operation.action}`" if operation.action else "")
+        facts = [f"- Tool: {tool}"] if operation.tool else []
+        if operation in routes:
+            facts.append(f"- Route: `{routes[operation]}`" + (", which needs no key" * operation.access.keyless_route))
+        lines += ["", f"## {operation.name}", "", operation.description, "", *facts]
+        lines.append(f"- Lowest role: {operation.access.role}")
+        lines += _table("Argument", input_schema(operation.request))
+        lines += _table("Result", output_schema(operation.result))
+    lines += ["", "## Errors", "", "Every failure has this shape. Over MCP it is the text of a result with `isError`."]
+    return "\n".join([*lines, *_table("Field", output_schema(ErrorBody)), ""])
+
+
+def reference_page(operations: Iterable[Operation], settings: Settings) -> str:
+    """It has no script and loads nothing."""
+    body = MarkdownIt("commonmark", {"html": False}).enable("table").render(reference_markdown(operations, settings))
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f'<title>AgentMesh API</title><link rel="icon" href="data:,"><style>{_STYLE}</style><main>{body}</main></html>'
+    )
+
+
+def _table(heading: str, schema: JsonSchema) -> list[str]:
+    rows = list(_rows(schema, "", mark_required=heading == "Argument"))
+    return ["", f"| {heading} | Type | Notes |", "|---|---|---|", *rows] if rows else []
+
+
+def _rows(schema: JsonSchema, prefix: str, *, mark_required: bool) -> Iterator[str]:
+    for name, form in schema.get("properties", {}).items():
+        notes = [
+            "Required." if mark_required and name in schema.get("required", ()) else "",
+            form.get("description", ""),
+            f"At least {form['minimum']}." if "minimum" in form else "",
+            f"At most {form['maximum']:,}." if "maximum" in form else "",
+            f"Default `{json.dumps(form['default'])}`." if "default" in form else "",
+        ]
+        yield f"| `{prefix}{name}` | {_type(form)} | {' '.join(filter(None, notes))} |"
+        inner = f"{prefix}{name}[]." if "items" in form else f"{prefix}{name}."
+        yield from _rows(form.get("items", form), inner, mark_required=mark_required)
+
+
+def _type(form: JsonSchema) -> str:
+    if choices := form.get("enum") or ("const" in form and [form["const"]]):
+        return ", ".join(f"`{choice}`" for choice in choices)
+    if "items" in form:
+        return f"list of {_type(form['items'])}"
+    return str(form.get("type", "any JSON"))

@@ -1,0 +1,71 @@
+"""MCP over stdin and stdout."""
+
+from typing import Any, TextIO
+
+import anyio
+import mcp_types as types
+from anyio.abc import ObjectReceiveStream, ObjectSendStream
+from mcp.server.stdio import stdio_server
+from mcp.shared.message import SessionMessage
+
+from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.identity import Local
+from agentmesh_mcp.server.protocol import build_server
+
+_LAST_ANSWERS_S = 10
+
+
+async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
+    """Serve until stdin closes."""
+    envelope = Envelope("stdio", credentials, endpoint="stdio", method="tools/call")
+    server = build_server(mesh, lambda _: (envelope, credentials.role))
+    unanswered: set[object] = set()
+    async with mesh, stdio_server(stdout=anyio.wrap_file(wire)) as (incoming, outgoing):
+        await server.run(
+            _Requests(incoming, unanswered), _Answers(outgoing, unanswered), server.create_initialization_options()
+        )
+
+
+class _Requests(ObjectReceiveStream[SessionMessage | Exception]):
+    """Holds back the end of input until what was asked is answered. The SDK would cancel it, mid-write."""
+
+    def __init__(self, stream: Any, unanswered: set[object]) -> None:
+        self._stream = stream
+        self._unanswered = unanswered
+
+    async def receive(self) -> SessionMessage | Exception:
+        try:
+            item: SessionMessage | Exception = await self._stream.receive()
+        except anyio.EndOfStream:
+            with anyio.move_on_after(_LAST_ANSWERS_S):
+                while self._unanswered:  # noqa: ASYNC110 - runs once, at exit
+                    await anyio.sleep(0.005)
+            raise
+        match item:
+            case SessionMessage(message=types.JSONRPCRequest(id=request_id)):
+                self._unanswered.add(request_id)
+            case SessionMessage(
+                message=types.JSONRPCNotification(
+                    method="notifications/cancelled", params={"requestId": int() | str() as request_id}
+                )
+            ):
+                self._unanswered.discard(request_id)
+        return item
+
+    async def aclose(self) -> None:
+        await self._stream.aclose()
+
+
+class _Answers(ObjectSendStream[SessionMessage]):
+    def __init__(self, stream: Any, unanswered: set[object]) -> None:
+        self._stream = stream
+        self._unanswered = unanswered
+
+    async def send(self, item: SessionMessage) -> None:
+        await self._stream.send(item)
+        if isinstance(item.message, types.JSONRPCResponse | types.JSONRPCError):
+            self._unanswered.discard(item.message.id)
+
+    async def aclose(self) -> None:
+        await self._stream.aclose()

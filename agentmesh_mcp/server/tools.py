@@ -1,0 +1,87 @@
+"""MCP tools, derived from the operations."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from agentmesh_mcp.errors import InvalidRequest, MeshError, NotFound, suggest
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.operation import Operation
+from agentmesh_mcp.policy.pipeline import Answer, Pipeline
+from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
+from agentmesh_mcp.settings.sections import Role
+
+Definition = dict[str, Any]
+"""A tool as `tools/list` and `mcp_tool.json` spell it."""
+
+
+class Toolbox:
+    def __init__(self, operations: Iterable[Operation]) -> None:
+        self._tools: dict[str, list[Operation]] = {}
+        for operation in operations:
+            if operation.tool:
+                self._tools.setdefault(operation.tool, []).append(operation)
+
+    def definitions(self, role: Role | None) -> list[Definition]:
+        """Only the tools and actions that the role may use."""
+        usable = {name: [each for each in group if each.access.admits(role)] for name, group in self._tools.items()}
+        return [_define(name, group) for name, group in usable.items() if group]
+
+    async def call(self, pipeline: Pipeline, envelope: Envelope, name: str, arguments: Mapping[str, Any]) -> Answer:
+        if name in self._tools:
+            envelope = replace(envelope, endpoint=name)
+        try:
+            operation, arguments = self._resolve(name, arguments)
+        except MeshError as error:
+            return await pipeline.refuse(envelope, error)
+        return await pipeline.run(operation, envelope, arguments)
+
+    def _resolve(self, name: str, arguments: Mapping[str, Any]) -> tuple[Operation, Mapping[str, Any]]:
+        if name not in self._tools:
+            raise NotFound(f"There is no tool {name[:64]!a}; {suggest(name, self._tools)}.")
+        group = self._tools[name]
+        if group[0].action is None:
+            return group[0], arguments
+        rest = dict(arguments)
+        action = str(rest.pop("action", None) or "").lower()
+        for operation in group:
+            if operation.action == action or (operation.default_action and not action):
+                return operation, rest
+        raise InvalidRequest.at("action", suggest(action, (each.action or "" for each in group)))
+
+
+def _define(name: str, group: Sequence[Operation]) -> Definition:
+    inputs = _merge([input_schema(each.request) for each in group])
+    description = group[0].description
+    if group[0].action:
+        default = next((each.action for each in group if each.default_action), None)
+        action = {"type": "string", "enum": [each.action for each in group]} | ({"default": default} if default else {})
+        inputs["properties"] = {"action": action} | inputs["properties"]
+        inputs["required"] = inputs["required"] if default else ["action", *inputs["required"]]
+        description = "\n".join(f"{each.action}: {each.description}" for each in group)
+    return {
+        "name": name,
+        "description": description,
+        "inputSchema": inputs,
+        "outputSchema": _merge([output_schema(each.result) for each in group]),
+        "annotations": {
+            "readOnlyHint": all(each.read_only for each in group),
+            "destructiveHint": any(each.destructive for each in group),
+            "idempotentHint": all(each.idempotent for each in group),
+            "openWorldHint": False,
+        },
+    }
+
+
+def _merge(schemas: Sequence[JsonSchema]) -> JsonSchema:
+    """One flat object for several actions, since many clients refuse a choice at the root."""
+    forms: dict[str, list[JsonSchema]] = {}
+    for schema in schemas:
+        for name, form in schema.get("properties", {}).items():
+            if form not in forms.setdefault(name, []):
+                forms[name].append(form)
+    return {
+        "type": "object",
+        "properties": {name: each[0] if len(each) == 1 else {"anyOf": each} for name, each in forms.items()},
+        "required": [name for name in forms if all(name in schema.get("required", ()) for schema in schemas)],
+    }

@@ -1,0 +1,1 @@
+"""Settings: their sections, and where they are read from."""

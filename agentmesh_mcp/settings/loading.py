@@ -1,0 +1,134 @@
+"""Builds settings from the defaults, then the YAML file, then the environment."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_origin
+
+import yaml
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from agentmesh_mcp.decoding import Warn, read_text
+from agentmesh_mcp.errors import InvalidRequest, suggest
+from agentmesh_mcp.settings.sections import MB, RESERVED, Section, Settings
+
+_PREFIX = "AGENTMESH_"
+_WRAPPER = "agent_gateway"
+_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+
+
+def load_settings(home: Path, config: Path | None, environ: Mapping[str, str], warn: Warn) -> Settings:
+    path = config or home / "config.yaml"
+    values = Settings().model_dump()
+    if config or path.exists():
+        document = _expand(_read_yaml(path, warn), environ, warn, path)
+        wrapped = document.pop(_WRAPPER, None)
+        for layer in (wrapped, document):
+            _overlay(values, Settings, layer, str(path))
+    for name, value in environ.items():
+        if name.startswith(_PREFIX) and "__" in name and value:
+            nested: Any = value
+            for key in reversed(name.removeprefix(_PREFIX).split("__")):
+                nested = {key: nested}
+            _overlay(values, Settings, nested, name)
+    try:
+        settings = Settings.model_validate(values)
+    except ValidationError as error:
+        problems = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+        raise InvalidRequest(f"Bad setting in {path} or an {_PREFIX} variable. {problems}.") from None
+    defaults = {name: value for name, _, value in each_setting(Settings())}
+    idle = [
+        name
+        for name, field, value in each_setting(settings)
+        if field.description == RESERVED and value != defaults[name]
+    ]
+    if idle:
+        warn(f"These settings have no effect in this release: {', '.join(idle)}.")
+    return settings
+
+
+def each_setting(section: Section, prefix: str = "") -> Iterator[tuple[str, FieldInfo, object]]:
+    """The dotted name, declaration and value of every setting."""
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, Section):
+            yield from each_setting(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, field, value
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """Refuse a repeated key, of which PyYAML would keep only the last."""
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"{key.value} appears twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def _read_yaml(path: Path, warn: Warn) -> dict[str, Any]:
+    try:
+        document = yaml.load(read_text(path, max_bytes=MB, warn=warn), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InvalidRequest(f"{path} is not valid YAML at line {line}: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise InvalidRequest(f"{path} is not valid YAML: it holds a control character.") from None
+    if not isinstance(document, dict | None):
+        raise InvalidRequest(f"{path} must hold sections such as `api:`, not a list or a single value.")
+    return document or {}
+
+
+def _expand(value: Any, environ: Mapping[str, str], warn: Warn, path: Path) -> Any:
+    """Replace `${VAR}` after parsing, so that a variable's text is never read as YAML."""
+    if isinstance(value, dict):
+        return {key: _expand(item, environ, warn, path) for key, item in value.items()}
+    if isinstance(value, list):
+        return [each for item in value if (each := _expand(item, environ, warn, path)) is not None]
+    if not isinstance(value, str):
+        return value
+    for match in _VARIABLE.finditer(value):
+        if match[1] in environ or match[2] is not None:
+            continue
+        if match[0] != value:
+            raise InvalidRequest(f"{path} uses the variable {match[1]}, which is not set.")
+        warn(f"{path} uses the variable {match[1]}, which is not set, so that setting keeps its default.")
+        return None
+    return _VARIABLE.sub(lambda match: environ.get(match[1]) or match[2] or "", value)
+
+
+def _overlay(values: dict[str, Any], section: type[Section], given: object, source: str, prefix: str = "") -> None:
+    if given is None:
+        return
+    if not isinstance(given, dict):
+        raise InvalidRequest(f"{source}: {prefix.rstrip('.') or _WRAPPER} must be a section with settings under it.")
+    names = {name.lower(): name for name in section.model_fields}
+    for key, value in given.items():
+        name = names.get(str(key).lower())
+        if name is None:
+            raise InvalidRequest(f"{source}: unknown setting {prefix}{key}; {_advice(str(key), section, prefix)}.")
+        kind = section.model_fields[name].annotation
+        if isinstance(kind, type) and issubclass(kind, Section):
+            _overlay(values[name], kind, value, source, f"{prefix}{name}.")
+        elif get_origin(kind) is list and isinstance(value, str):
+            values[name] = _as_list(value)
+        elif value is not None:
+            values[name] = value
+
+
+def _advice(key: str, section: type[Section], prefix: str) -> str:
+    elsewhere = [name for name, _, _ in each_setting(Settings()) if f".{name}".endswith(f".{key.lower()}")]
+    if elsewhere:
+        return f"did you mean {elsewhere[0]}"
+    return suggest(key, section.model_fields).replace("did you mean ", f"did you mean {prefix}")
+
+
+def _as_list(text: str) -> object:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return [item.strip() for item in text.split(",") if item.strip()]

@@ -1,0 +1,1 @@
+"""StateVector: shared state, written with a secret and read with its hash."""

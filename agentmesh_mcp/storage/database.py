@@ -1,0 +1,165 @@
+"""One SQLite file, used from the event loop at one thread hop per unit of work."""
+
+import asyncio
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import aiosqlite
+
+from agentmesh_mcp.storage.migrations import Schema, migrate
+from agentmesh_mcp.storage.sqlite import Connection, Synchronous, begin_write, connect, storage_errors
+
+T = TypeVar("T")
+Work = Callable[[Connection], T]
+Steps = Generator[None, None, T]
+
+_MAX_READERS = 4
+_PAUSE_BETWEEN_STEPS_S = 0.004
+
+
+class _Worker(aiosqlite.Connection):
+    async def run(self, work: Work[T]) -> T:
+        return cast(T, await self._execute(work, self._conn))  # type: ignore[no-untyped-call]
+
+
+@dataclass
+class _Write:
+    work: Work[Any]
+    done: asyncio.Future[Any]
+    result: Any = None
+    error: Exception | None = None
+
+
+class Database:
+    """Opens and migrates the file on first use. Reads run side by side; concurrent writes share a commit."""
+
+    def __init__(
+        self,
+        path: Path,
+        schemas: Sequence[Schema],
+        *,
+        patience_s: float,
+        synchronous: Synchronous = "FULL",
+        vectors: bool = False,
+    ) -> None:
+        self._path = path
+        self._schemas = schemas
+        self._patience_s = patience_s
+        self._synchronous = synchronous
+        self._vectors = vectors
+        self._workers: list[_Worker] = []
+        self._idle_readers: list[_Worker] = []
+        self._reader_slots = asyncio.Semaphore(_MAX_READERS)
+        self._writer: _Worker | None = None
+        self._queue: list[_Write] = []
+        self._flusher: asyncio.Task[None] | None = None
+
+    async def read(self, work: Work[T]) -> T:
+        """Run `work` on one consistent snapshot."""
+
+        def in_snapshot(connection: Connection) -> T:
+            connection.execute("BEGIN")
+            try:
+                return work(connection)
+            finally:
+                connection.rollback()
+
+        async with self._reader_slots:
+            with storage_errors(self._path):
+                reader = self._idle_readers.pop() if self._idle_readers else await self._open()
+                try:
+                    return await reader.run(in_snapshot)
+                finally:
+                    self._idle_readers.append(reader)
+
+    async def write(self, work: Work[T]) -> T:
+        """Run `work` atomically and return once it is committed. If it raises, it changes nothing."""
+        write = _Write(work, asyncio.get_running_loop().create_future())
+        self._queue.append(write)
+        if self._flusher is None:
+            self._flusher = asyncio.create_task(self._flush())
+        await write.done
+        if write.error:
+            with storage_errors(self._path):
+                raise write.error
+        return cast(T, write.result)
+
+    async def write_in_steps(self, work: Callable[[Connection], Steps[T]]) -> T:
+        """Run a long job that yields wherever it may commit and let other writers in."""
+        steps: Steps[T] | None = None
+
+        def advance(connection: Connection) -> StopIteration | None:
+            nonlocal steps
+            steps = steps or work(connection)
+            try:
+                next(steps)
+            except StopIteration as end:
+                return end
+            return None
+
+        while True:
+            end = await self.write(advance)
+            await asyncio.sleep(_PAUSE_BETWEEN_STEPS_S)
+            if end:
+                return cast(T, end.value)
+
+    async def aclose(self) -> None:
+        if self._flusher:
+            await self._flusher
+        while self._workers:
+            await self._workers.pop().close()
+        self._idle_readers.clear()
+        self._writer = None
+
+    async def _open(self) -> _Worker:
+        def connector() -> Connection:
+            connection = connect(
+                self._path, synchronous=self._synchronous, patience_s=self._patience_s, vectors=self._vectors
+            )
+            try:
+                migrate(connection, self._schemas, self._patience_s)
+            except BaseException:
+                connection.close()
+                raise
+            return connection
+
+        worker = _Worker(connector, iter_chunk_size=64)
+        await worker
+        self._workers.append(worker)
+        return worker
+
+    async def _flush(self) -> None:
+        try:
+            while self._queue:
+                batch, self._queue = self._queue, []
+                await self._commit(batch)
+        finally:
+            self._flusher = None
+
+    async def _commit(self, batch: list[_Write]) -> None:
+        try:
+            self._writer = self._writer or await self._open()
+            await self._writer.run(lambda connection: self._transact(connection, batch))
+        except Exception as error:  # noqa: BLE001 - raised again in each writer's own task
+            for write in batch:
+                write.error = error
+        for write in batch:
+            if not write.done.cancelled():
+                write.done.set_result(None)
+
+    def _transact(self, connection: Connection, batch: list[_Write]) -> None:
+        begin_write(connection, self._patience_s)
+        with connection:
+            for write in batch:
+                connection.execute("SAVEPOINT unit")
+                try:
+                    write.result = write.work(connection)
+                except Exception as error:
+                    if not connection.in_transaction:
+                        # A full disk makes SQLite roll back the whole batch.
+                        raise
+                    connection.execute("ROLLBACK TO unit")
+                    write.error = error
+                connection.execute("RELEASE unit")

@@ -1,0 +1,19 @@
+"""Where things are in a home folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @property
+    def control(self) -> Path:
+        return self.root / "control.db"
+
+    def tenant_data(self, tenant_id: str) -> Path:
+        return self.root / "tenants" / tenant_id / "engram.db"
+
+    def tenant_audit(self, tenant_id: str) -> Path:
+        return self.root / "tenants" / tenant_id / "audit.db"

@@ -1,0 +1,61 @@
+"""Numbered SQL migrations. Each feature owns a folder of them and has its own version in the file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.storage.sqlite import Connection, begin_write, sqlite3
+
+
+@dataclass(frozen=True)
+class Schema:
+    name: str
+    folder: Path
+
+    def scripts(self) -> list[Path]:
+        return sorted(self.folder.glob("[0-9]*.sql"))
+
+
+def written_by_newer_release() -> Unavailable:
+    return Unavailable("This home was written by a newer release of AgentMesh.", hint="Upgrade AgentMesh to open it.")
+
+
+def migrate(connection: Connection, schemas: Sequence[Schema], patience_s: float) -> None:
+    """Bring a file up to date, all or nothing, under its write lock."""
+    if not _pending(connection, schemas):
+        return
+    begin_write(connection, patience_s)
+    with connection:
+        connection.execute("CREATE TABLE IF NOT EXISTS schemas (name TEXT PRIMARY KEY, version INTEGER NOT NULL)")
+        # Another process may have migrated while this one waited for the lock.
+        for name, version, script in _pending(connection, schemas):
+            for statement in _split(script.read_text(encoding="utf-8")):
+                connection.execute(statement)
+            connection.execute("INSERT OR REPLACE INTO schemas VALUES (?, ?)", (name, version))
+
+
+def _pending(connection: Connection, schemas: Sequence[Schema]) -> list[tuple[str, int, Path]]:
+    versions: dict[str, int] = {}
+    if connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'schemas'").fetchall():
+        versions = dict(connection.execute("SELECT name, version FROM schemas").fetchall())
+    scripts = {schema.name: schema.scripts() for schema in schemas}
+    if any(version > len(scripts.get(name, ())) for name, version in versions.items()):
+        raise written_by_newer_release()
+    return [
+        (name, version, script)
+        for name, paths in scripts.items()
+        for version, script in enumerate(paths, 1)
+        if version > versions.get(name, 0)
+    ]
+
+
+def _split(script: str) -> Iterator[str]:
+    # `executescript` would commit first, and so give up the lock.
+    statement = ""
+    for line in script.splitlines(keepends=True):
+        statement += line
+        if sqlite3.complete_statement(statement):
+            yield statement
+            statement = ""
+    yield statement

@@ -1,0 +1,108 @@
+"""The SQLite build in use, and how its connections are opened and locked."""
+
+import importlib.util
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from agentmesh_mcp.errors import Unavailable
+
+if TYPE_CHECKING:
+    import sqlite3
+else:
+    try:
+        # Many Python builds cannot load extensions, and SQLite up to 3.51.2 has a WAL-reset bug.
+        from pysqlite3 import dbapi2 as sqlite3
+    except ImportError:
+        import sqlite3
+
+__all__ = ["Connection", "Synchronous", "begin_write", "connect", "sqlite3", "storage_errors"]
+
+Connection = sqlite3.Connection
+Synchronous = Literal["NORMAL", "FULL"]
+
+_BUSY = 5
+
+
+def connect(path: Path, *, synchronous: Synchronous, patience_s: float, vectors: bool = False) -> Connection:
+    """Open a connection in WAL mode that starts no transaction by itself."""
+    for folder in reversed(path.parents):
+        if not folder.exists():
+            folder.mkdir(mode=0o700, exist_ok=True)
+    new = not path.exists()
+    connection = sqlite3.connect(path, timeout=patience_s, isolation_level=None, check_same_thread=False)
+    try:
+        if new:
+            with suppress(OSError):  # some mounted disks have no permissions
+                path.chmod(0o600)
+        _insist(connection, "PRAGMA journal_mode = WAL", patience_s)
+        connection.execute(f"PRAGMA synchronous = {synchronous}")
+        connection.execute("PRAGMA foreign_keys = ON")
+        if vectors:
+            _load_vectors(connection)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def begin_write(connection: Connection, patience_s: float) -> None:
+    """Take the write lock.
+
+    SQLite's own waiting backs off to one try in 100 ms, which misses the short gaps that a long
+    ingest leaves, so the waiting is done here.
+    """
+    connection.execute("PRAGMA busy_timeout = 0")
+    try:
+        _insist(connection, "BEGIN IMMEDIATE", patience_s)
+    finally:
+        connection.execute(f"PRAGMA busy_timeout = {int(patience_s * 1000)}")
+
+
+@contextmanager
+def storage_errors(path: Path) -> Iterator[None]:
+    """Turn a failure of the disk or the file into the product's own error."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        cause = "another process has been writing to it for too long" if _is_busy(error) else str(error)
+        raise Unavailable(f"The database {path.name} cannot be used: {cause}.") from error
+    except OSError as error:
+        raise Unavailable(
+            f"The database {path.name} cannot be opened: {error.strerror}.",
+            hint="Check that the home is a folder this user can write to.",
+        ) from error
+
+
+def _insist(connection: Connection, statement: str, patience_s: float) -> None:
+    deadline = time.monotonic() + patience_s
+    while True:
+        try:
+            connection.execute(statement).fetchall()
+        except sqlite3.OperationalError as error:
+            if not _is_busy(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.001)
+        else:
+            return
+
+
+def _is_busy(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == _BUSY
+
+
+def _load_vectors(connection: Connection) -> None:
+    if not hasattr(connection, "enable_load_extension"):
+        raise Unavailable(
+            "This Python's SQLite cannot load extensions, which vector search needs.",
+            hint="Use a Python from uv, Homebrew or your Linux distribution.",
+        )
+    connection.enable_load_extension(True)
+    # Found without importing the package, which would import NumPy for every call that opens a tenant's file.
+    package = importlib.util.find_spec("sqlite_vec")
+    if package is None or package.origin is None:
+        raise Unavailable("The sqlite-vec package is missing.", hint="Install AgentMesh again.")
+    connection.load_extension(str(Path(package.origin).with_name("vec0")))
+    connection.enable_load_extension(False)
