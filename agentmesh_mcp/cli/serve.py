@@ -1,7 +1,9 @@
 import asyncio
+import gc
 import os
 import signal
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options, RoleName, require_agent_name
@@ -53,11 +55,23 @@ def _claim_stdout() -> TextIO:
     return wire
 
 
+@contextmanager
+def _long_lived() -> Iterator[None]:
+    """Imports make many objects that never die, and looking among them for garbage only slows the start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _serve_stdio(options: Options, agent: str | None, role: RoleName, wire: TextIO) -> None:
-    from agentmesh_mcp.logs import configure_logs
-    from agentmesh_mcp.mesh import Mesh
-    from agentmesh_mcp.policy.identity import Local
-    from agentmesh_mcp.server.stdio import serve_stdio
+    with _long_lived():
+        from agentmesh_mcp.logs import configure_logs
+        from agentmesh_mcp.mesh import Mesh
+        from agentmesh_mcp.policy.identity import Local
+        from agentmesh_mcp.server.stdio import serve_stdio
 
     if agent is not None:
         require_agent_name(agent)

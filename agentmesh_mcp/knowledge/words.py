@@ -13,6 +13,7 @@ _COMMON = """
     were what when where which who why will with would you your
 """
 _STOP_WORDS = frozenset(_COMMON.split())
+_ACCENTS = re.compile(r"[\u0300-\u036f]")
 _SENTENCE_END = re.compile(r"(?<=[.!?])\s+|(?<=[\u3002\uff01\uff1f])|\n{2,}")
 
 
@@ -43,7 +44,7 @@ def is_common(text: str) -> bool:
 
 def fold(text: str) -> str:
     """A form in which case, accents, punctuation and regular English plurals make no difference."""
-    plain = "".join(each for each in unicodedata.normalize("NFKD", text) if not "\u0300" <= each <= "\u036f")
+    plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", text))
     return " ".join(map(_singular, words(plain.casefold())))
 
 

@@ -11,6 +11,7 @@ _TAG = re.compile(r"([\w-]+)\s*:\s*(.*)")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*(\w*)')
 _COMMENT = re.compile(r"(?:^|\s)!.*")
 _QUALIFIERS = re.compile(r"\s\{[^{}=]*=[^{}]*\}$")
+_ESCAPE = re.compile(r"\\(.)")
 _ESCAPES = {"n": "\n", "t": "\t", "W": " "}
 _SYNONYM_TAGS = {"synonym", "exact_synonym", "related_synonym", "broad_synonym", "narrow_synonym"}
 _PURL = "http://purl.obolibrary.org/obo/"
@@ -53,7 +54,8 @@ def parse_obo(text: str, file_name: str) -> Ontology:
             # Stanzas that share an id describe one term.
             term = terms.setdefault(curie, Term(curie, _iri(curie, prefixes), label=curie))
             for number, tag, value in tags:
-                _apply(term, tag, value, f"{file_name}, line {number}")
+                if not _apply(term, tag, value):
+                    raise InvalidRequest(f"{file_name}, line {number}: the text of {tag} should be in double quotes.")
     if not terms:
         raise InvalidRequest(f"{file_name} holds no [Term] stanza, so it is not an OBO ontology.")
     name = (header.get("ontology") or file_name).rstrip("/").removeprefix(_PURL).lower()
@@ -83,11 +85,12 @@ def _stanzas(text: str, file_name: str) -> Iterator[tuple[str, int, list[tuple[i
     yield kind, start, tags
 
 
-def _apply(term: Term, tag: str, value: str, place: str) -> None:
+def _apply(term: Term, tag: str, value: str) -> bool:
+    """False if the value is malformed."""
     if tag == "def" or tag in _SYNONYM_TAGS:
         quoted = _QUOTED.match(value)
         if not quoted:
-            raise InvalidRequest(f"{place}: the text of {tag} should be in double quotes.")
+            return False
         if tag == "def":
             term.definition = _unescape(quoted[1])
         else:
@@ -102,6 +105,7 @@ def _apply(term: Term, tag: str, value: str, place: str) -> None:
         term.parents += _plain(value).split()[:1]
     elif tag == "replaced_by":
         term.replaced_by += _plain(value).split()[:1]
+    return True
 
 
 def _plain(value: str) -> str:
@@ -109,7 +113,7 @@ def _plain(value: str) -> str:
 
 
 def _unescape(value: str) -> str:
-    return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), value).strip()
+    return _ESCAPE.sub(lambda match: _ESCAPES.get(match[1], match[1]), value).strip()
 
 
 def _iri(curie: str, prefixes: dict[str, str]) -> str:

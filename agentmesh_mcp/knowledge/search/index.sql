@@ -13,3 +13,6 @@ WHERE chunks.id = ? AND documents.live;
 
 -- name: unfinished
 SELECT total(chunks) FROM documents WHERE namespace_id = ? AND NOT live;
+
+-- name: chunks_with
+SELECT count(*) FROM chunk_words_{namespace} WHERE chunk_words_{namespace} MATCH ?;

@@ -14,7 +14,6 @@ from agentmesh_mcp.knowledge.search.shapes import (
     Timings,
 )
 from agentmesh_mcp.knowledge.search.vectors import VectorBuilder, still_missing
-from agentmesh_mcp.knowledge.words import any_of, search_terms
 from agentmesh_mcp.models.embedder import Embedder
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import READER
@@ -32,13 +31,13 @@ async def query(call: Call, request: Query) -> Answer:
     """
     started = time.perf_counter()
     corpus = await call.use(Namespaces).open(request.namespace, call.caller)
-    terms, text, added = search_terms(request.query), request.query, None
+    text, synonyms, added = request.query, [], None
     if request.kg_expansion.enabled:
         related = await call.use(ConceptFinder).expand(
             request.query, request.kg_expansion.hops, request.kg_expansion.limit
         )
         added = [AddedConcept(curie=each.curie, label=each.label, hops=each.hops) for each in related]
-        terms += [name for each in related for name in (each.curie, *each.names)]
+        synonyms = [name for each in related for name in (each.curie, *each.names)]
         # An identifier means nothing to the embedding model, but its label does.
         text = " ".join([text, *(each.label for each in related if each.hops == 0)])
 
@@ -51,7 +50,7 @@ async def query(call: Call, request: Query) -> Answer:
         vector, reason = await _vector(call, request, text)
         degraded = reason is not None
         limit = min(request.budget.max_chunks, call.budget.max_chunks_per_request)
-        passages = await call.use(SearchIndex).search(request.namespace, any_of(terms), vector, limit)
+        passages = await call.use(SearchIndex).search(request.namespace, request.query, synonyms, vector, limit)
 
     snippets = [passage.text for passage in passages]
     return Answer(
