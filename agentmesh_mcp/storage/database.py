@@ -125,7 +125,9 @@ class Database:
                 raise
             return connection
 
-        worker = _Worker(connector, iter_chunk_size=64)
+        # Opened first, because aiosqlite does not wait for its thread to end when opening fails.
+        opened = await asyncio.to_thread(connector)
+        worker = _Worker(lambda: opened, iter_chunk_size=64)
         await worker
         self._workers.append(worker)
         return worker

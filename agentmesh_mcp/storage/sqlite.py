@@ -23,7 +23,8 @@ __all__ = ["Connection", "Synchronous", "begin_write", "connect", "sqlite3", "st
 Connection = sqlite3.Connection
 Synchronous = Literal["NORMAL", "FULL"]
 
-_BUSY = 5
+_BUSY, _READ_ONLY, _CANNOT_OPEN = 5, 8, 14
+_CHECK_THE_HOME = "Check that the home is a folder this user can write to."
 
 
 def connect(path: Path, *, synchronous: Synchronous, patience_s: float, vectors: bool = False) -> Connection:
@@ -67,12 +68,13 @@ def storage_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        cause = "another process has been writing to it for too long" if _is_busy(error) else str(error)
-        raise Unavailable(f"The database {path.name} cannot be used: {cause}.") from error
+        cause = "another process has been writing to it for too long" if _code(error) == _BUSY else str(error)
+        hint = _CHECK_THE_HOME if _code(error) in (_READ_ONLY, _CANNOT_OPEN) else None
+        raise Unavailable(f"The database {path.name} cannot be used: {cause}.", hint=hint) from error
     except OSError as error:
         raise Unavailable(
             f"The database {path.name} cannot be opened: {error.strerror}.",
-            hint="Check that the home is a folder this user can write to.",
+            hint=_CHECK_THE_HOME,
         ) from error
 
 
@@ -82,15 +84,15 @@ def _insist(connection: Connection, statement: str, patience_s: float) -> None:
         try:
             connection.execute(statement).fetchall()
         except sqlite3.OperationalError as error:
-            if not _is_busy(error) or time.monotonic() > deadline:
+            if _code(error) != _BUSY or time.monotonic() > deadline:
                 raise
             time.sleep(0.001)
         else:
             return
 
 
-def _is_busy(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF == _BUSY
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def _load_vectors(connection: Connection) -> None:

@@ -1,0 +1,31 @@
+import json
+import sys
+
+from tests.harness import AGENTMESH, ROOT, process
+
+
+def test_the_demo_finds_the_right_passages_and_leaves_the_users_home_alone(model, home):
+    done = process(*AGENTMESH, "demo", "--json")
+    assert done.returncode == 0, done.stderr
+    results = [(call["tool"], call["result"]) for call in json.loads(done.stdout)["calls"]]
+    best = [result["citations"][0]["chunk_id"] for tool, result in results if tool == "agent_query"]
+    assert best == ["payments.md#0000", "caching.md#0000"]
+    assert dict(results)["sv_read"]["val"] == {"status": "refunding", "refunds": 12}
+    assert not home.exists()
+
+
+def test_a_built_wheel_runs_the_demo_outside_the_checkout_even_with_no_model(tmp_path):
+    uv, environment = [sys.executable, "-m", "uv"], tmp_path / "venv"
+    for arguments in (
+        ["build", "--wheel", "--out-dir", tmp_path, ROOT],
+        ["venv", "--python", sys.executable, environment],
+    ):
+        assert (done := process(*uv, *arguments, cwd=tmp_path)).returncode == 0, done.stderr
+    (wheel,) = tmp_path.glob("*.whl")
+    installed = process(*uv, "pip", "install", "-p", environment, wheel, "-c", ROOT / "constraints.txt", cwd=tmp_path)
+    assert installed.returncode == 0, installed.stderr
+    offline = {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(tmp_path / "empty"), "PYTHONDONTWRITEBYTECODE": ""}
+    done = process(environment / "bin" / "agentmesh", "demo", cwd=tmp_path, env=offline)
+    assert done.returncode == 0, done.stderr
+    assert "[1] caching.md#0000" in done.stdout
+    assert "degraded: 7 documents, 11 chunks, 9 concepts" in done.stdout

@@ -1,0 +1,101 @@
+import json
+import os
+import subprocess
+from contextlib import AsyncExitStack
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from agentmesh_mcp.cli.app import run
+from agentmesh_mcp.logs import configure_logs
+from agentmesh_mcp.models.files import locate
+from agentmesh_mcp.settings.sections import Models, Telemetry
+from tests.harness import AGENTMESH, NO_MODEL, ROOT, FakeClock, Site
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture(autouse=True)
+def isolated(monkeypatch, tmp_path):
+    """No test sees the developer's own home or settings."""
+    for name in [name for name in os.environ if name.startswith("AGENTMESH_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AGENTMESH_HOME", str(tmp_path / "home"))
+    configure_logs(Telemetry())
+
+
+@pytest.fixture(scope="session")
+def model():
+    """The real embedding model's files. Fails if they cannot be had."""
+    return locate(Models().embedder, ROOT)
+
+
+@pytest.fixture
+def home(tmp_path):
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def clock():
+    return FakeClock()
+
+
+@pytest.fixture
+async def open_site(home, clock):
+    """Opens the home, with no embedding model unless `models` says otherwise."""
+    async with AsyncExitStack() as stack:
+
+        async def open_one(*, http=False, **sections):
+            site = Site(home, clock, **{"models": NO_MODEL} | sections)
+            await stack.enter_async_context(site.mesh)
+            if http:
+                await site.serve(stack)
+            return site
+
+        yield open_one
+
+
+@pytest.fixture
+async def site(open_site):
+    return await open_site()
+
+
+@pytest.fixture
+async def web(open_site):
+    return await open_site(http=True)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs a command in this process, with no embedding model."""
+    monkeypatch.setenv("AGENTMESH_MODELS__EMBEDDER", NO_MODEL["embedder"])
+
+    def command(*arguments, code=0):
+        capsys.readouterr()
+        exit_code = run(list(map(str, arguments)))
+        out, err = capsys.readouterr()
+        assert exit_code == code, err
+        assert "Traceback" not in err
+        return SimpleNamespace(out=out, err=err, json=json.loads(out) if out.startswith("{") else None)
+
+    return command
+
+
+@pytest.fixture
+def served(home, tmp_path):
+    """`agentmesh serve --http` as a process of its own."""
+    with (tmp_path / "server.log").open("w") as log:
+        command = [*AGENTMESH, "serve", "--http", "--port", "0", "--json"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as server:
+            try:
+                url = json.loads("".join(server.stdout.readline() for _ in range(3)))["url"]
+                yield SimpleNamespace(url=url, process=server, log=tmp_path / "server.log")
+            finally:
+                server.terminate()

@@ -1,0 +1,164 @@
+"""An installation to test against, and a real client for each of its doors."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
+
+import anyio
+import httpx
+import httpx2
+from mcp import Client, StdioServerParameters
+from mcp.client.sse import sse_client
+from mcp.client.stdio import stdio_client
+from mcp.client.streamable_http import streamable_http_client
+from sse_starlette.sse import AppStatus
+
+import agentmesh_mcp.cli.tour
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.mesh import OPERATIONS, Mesh
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.identity import Local
+from agentmesh_mcp.server.web import http_server, listen
+from agentmesh_mcp.settings.loading import load_settings
+from agentmesh_mcp.storage.sqlite import connect
+
+ROOT = Path(__file__).parent.parent
+TOUR = Path(agentmesh_mcp.cli.tour.__file__).parent
+AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
+BY_NAME = {operation.name: operation for operation in OPERATIONS}
+MCP_DOORS = ["stdio", "stdio-legacy", "http", "http-legacy", "sse", "sse-legacy"]
+NO_MODEL = {"embedder": "./no-such-model"}
+# Generous, so that a busy machine is not mistaken for a missing model.
+PATIENT = {"timeout_s": 120}
+
+
+class FakeClock(Clock):
+    def __init__(self):
+        self.time = 1_800_000_000.0
+
+    def now(self):
+        return self.time
+
+    def monotonic(self):
+        return self.time
+
+
+class Site:
+    """A home, with a mesh open on it in this process."""
+
+    def __init__(self, home, clock, **settings):
+        self.home = home
+        self.clock = clock
+        home.mkdir(exist_ok=True)
+        (home / "config.yaml").write_text(json.dumps(settings))
+        self.mesh = Mesh(home, load_settings(home, None, {}, warn=lambda _: None), clock)
+        self.url = None
+
+    async def call(self, name, /, *, as_role=None, tenant="default", **arguments):
+        """An operation's result or error: as the operator, or with `as_role` as an agent on stdio."""
+        credentials = Local(tenant, as_role or "ADMIN", operator=as_role is None)
+        answer = await self.mesh.pipeline.run(BY_NAME[name], Envelope("cli", credentials, name, "test"), arguments)
+        return answer.body.model_dump(mode="json")
+
+    async def ok(self, name, /, **arguments):
+        body = await self.call(name, **arguments)
+        assert "error" not in body, body
+        return body
+
+    async def key(self, role="POWER", **arguments):
+        return (await self.ok("admin_keys.create", role=role, **arguments))["key"]
+
+    async def add(self, documents, **arguments):
+        listed = [{"id": doc_id, "text": text} for doc_id, text in documents.items()]
+        return await self.ok("add_documents", documents=listed, **arguments)
+
+    async def found(self, query, **arguments):
+        answer = await self.ok("agent_query", query=query, **{"budget": PATIENT} | arguments)
+        return [citation["doc_id"] for citation in answer["citations"]]
+
+    async def add_faults(self):
+        await self.ok("add_ontology", content=(TOUR / "faults.obo").read_text(), file_name="faults.obo")
+
+    def sql(self, statement, file="engram.db", tenant="default"):
+        return query_file(self.home, statement, file, tenant)
+
+    def audit(self, tenant="default"):
+        return [json.loads(row) for (row,) in self.sql("SELECT record FROM calls ORDER BY id", "audit.db", tenant)]
+
+    async def serve(self, stack):
+        """Serve HTTP on a free loopback port until the stack closes."""
+        AppStatus.should_exit = False  # a global, left set by the last server that stopped
+        listener = stack.enter_context(listen("127.0.0.1", 0))
+        self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        server = http_server(self.mesh)
+        running = asyncio.create_task(server.serve([listener]))
+
+        async def stop():
+            server.should_exit = True
+            await running
+
+        stack.push_async_callback(stop)
+        self.http = await stack.enter_async_context(httpx.AsyncClient(base_url=self.url, timeout=120, trust_env=False))
+
+    @asynccontextmanager
+    async def client(self, door, role="POWER", key=None):
+        kind, _, legacy = door.partition("-")
+        mode = "legacy" if legacy else "auto"
+        if kind == "stdio":
+            with (self.home.parent / "stderr.log").open("a") as log:
+                async with Client(stdio_client(stdio_server(self.home, "--role", role), log), mode=mode) as client:
+                    yield client
+            return
+        headers = {"X-API-Key": key or await self.key(role)}
+        async with httpx2.AsyncClient(headers=headers, timeout=120, trust_env=False) as http:
+            if kind == "http":
+                transport = streamable_http_client(f"{self.url}/mcp", http_client=http)
+            else:
+                transport = sse_client(f"{self.url}/sse", headers=headers)
+            async with Client(transport, mode=mode) as client:
+                yield client
+
+    async def rest(self, operation, key=None, /, **arguments):
+        method, path = operation.route.method, operation.route.path.format(**arguments)
+        rest = {name: value for name, value in arguments.items() if f"{{{name}}}" not in operation.route.path}
+        headers = {"X-API-Key": key} if key else {}
+        return await self.http.request(method, path, headers=headers, **{"params" if method == "GET" else "json": rest})
+
+
+def query_file(home, statement, file="engram.db", tenant="default"):
+    with closing(connect(home / "control.db", synchronous="NORMAL", patience_s=30)) as control:
+        ((tenant_id,),) = control.execute("SELECT id FROM tenants WHERE slug = ?", (tenant,))
+    path = home / "tenants" / tenant_id / file
+    with closing(connect(path, synchronous="NORMAL", patience_s=30, vectors=True)) as connection:
+        return connection.execute(statement).fetchall()
+
+
+def stdio_server(home, *options, env=None):
+    arguments = [*AGENTMESH[1:], "serve", "--home", str(home), *options]
+    return StdioServerParameters(command=AGENTMESH[0], args=arguments, env=os.environ | (env or {}))
+
+
+async def tool(client, name, /, **arguments):
+    """A tool's result or error, having checked that its text and its structured form agree."""
+    result = await client.call_tool(name, arguments)
+    body = json.loads(result.content[0].text)
+    assert result.is_error == ("error" in body)
+    assert result.structured_content == (None if result.is_error else body)
+    return body
+
+
+async def eventually(condition, seconds=60):
+    with anyio.fail_after(seconds):
+        while not await condition():
+            await anyio.sleep(0.02)
+
+
+def process(*command, env=None, **options):
+    environment = os.environ | (env or {})
+    return subprocess.run(
+        list(map(str, command)), env=environment, capture_output=True, encoding="utf-8", timeout=300, **options
+    )

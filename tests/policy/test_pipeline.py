@@ -1,0 +1,91 @@
+"""Walks the list of operations to show that no door has a way round the pipeline."""
+
+import hashlib
+import re
+
+import pytest
+
+from agentmesh_mcp.mesh import OPERATIONS
+from agentmesh_mcp.policy.access import ROLES
+from agentmesh_mcp.state.store import StateStore
+from tests.harness import ROOT, tool
+
+pytestmark = pytest.mark.anyio
+
+VALID = {
+    "agent_query": {"query": "x"},
+    "concept_lookup": {"text": "x"},
+    "agent_status": {},
+    "sv_write": {"key": "k", "val": {}},
+    "sv_read": {"address": hashlib.sha256(b"kept").hexdigest()},
+    "sv_update": {"key": "k", "op": "incr", "field": "n"},
+    "sv_delete": {"key": "k"},
+    "admin_keys.create": {"role": "READER"},
+    "admin_keys.list": {},
+    "admin_keys.revoke": {},
+}
+READER_MAY = {"agent_query", "concept_lookup", "agent_status", "sv_read"}
+MAY = {"READER": READER_MAY, "POWER": READER_MAY | {"sv_write", "sv_update", "sv_delete"}, "ADMIN": set(VALID)}
+PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
+
+
+@pytest.fixture
+async def valid(web):
+    await web.ok("sv_write", key="kept", val=1)
+    return VALID | {"admin_keys.revoke": {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}}
+
+
+def test_only_the_pipeline_touches_a_handler():
+    users = [
+        path.name for path in (ROOT / "agentmesh_mcp").rglob("*.py") if re.search(r"\._handler\b", path.read_text())
+    ]
+    assert users == ["pipeline.py"]
+    assert not any(map(callable, OPERATIONS))
+    assert len({each.name for each in OPERATIONS}) == len(OPERATIONS)
+
+
+@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize("door", ["stdio", "http", "sse"])
+async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transport(web, valid, door, role):
+    async with web.client(door, role) as client:
+        listed = {each.name for each in (await client.list_tools()).tools}
+        assert listed == {name.split(".")[0] for name in MAY[role]}
+        left = []
+        for operation in PUBLIC:
+            before = len(web.audit())
+            action = {"action": operation.action} if operation.action else {}
+            body = await tool(client, operation.tool, **action, **valid[operation.name])
+            (row,) = web.audit()[before:]
+            assert (row["operation"], row["role"], row["door"]) == (operation.name, role, door.replace("http", "mcp"))
+            assert row["response"]["status_code"] == (200 if operation.name in MAY[role] else 403), body
+            left += [row["quota"]["requests_remaining"]] if row["quota"] else []
+    assert left == list(range(left[0], left[0] - len(MAY[role]), -1))
+
+
+@pytest.mark.parametrize("role", [None, *ROLES])
+async def test_every_route_is_authorized_and_audited_once(web, valid, role):
+    key = role and await web.key(role)
+    for operation in PUBLIC:
+        before = len(web.audit())
+        response = await web.rest(operation, key, **valid[operation.name])
+        (row,) = web.audit()[before:]
+        allowed = operation.route.path.startswith("/v") or operation.name in MAY.get(role, ())
+        assert response.status_code == row["response"]["status_code"] == (200 if allowed else 403 if role else 401)
+        assert (row["operation"], row["endpoint"]) == (operation.name, operation.route.path)
+
+
+async def test_an_operation_with_no_tool_or_route_is_the_operators_alone(site):
+    private = [each.name for each in OPERATIONS if each not in PUBLIC]
+    assert "create_tenant" in private
+    assert {(await site.call(name, as_role="ADMIN"))["status"] for name in private} == {403}
+
+
+async def test_a_bug_is_an_audited_error_that_reveals_nothing(site, monkeypatch):
+    async def broken(_store, address):
+        raise RuntimeError(f"private {address}")
+
+    monkeypatch.setattr(StateStore, "read", broken)
+    failure = await site.call("sv_read", key="k")
+    assert (failure["error"], failure["status"]) == ("internal", 500)
+    assert site.audit()[-1]["trace_id"] == failure["trace_id"]
+    assert "private" not in str(failure)

@@ -1,0 +1,104 @@
+import jsonschema
+import pytest
+from mcp_types.version import HANDSHAKE_PROTOCOL_VERSIONS
+
+from agentmesh_mcp.mesh import OPERATIONS
+from agentmesh_mcp.server.tools import Toolbox
+from tests.harness import BY_NAME, MCP_DOORS, tool
+
+pytestmark = pytest.mark.anyio
+
+ACCEPT = {"Accept": "application/json, text/event-stream"}
+
+
+def message(method, **params):
+    return {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
+
+
+def hello(version="2025-11-25"):
+    return message("initialize", protocolVersion=version, capabilities={}, clientInfo={"name": "t", "version": "1"})
+
+
+def nodes(schema):
+    yield schema
+    for child in [*schema.get("properties", {}).values(), *schema.get("anyOf", ())]:
+        yield from nodes(child)
+    if schema.get("items"):
+        yield from nodes(schema["items"])
+
+
+@pytest.mark.parametrize("definition", Toolbox(OPERATIONS).definitions("ADMIN"), ids=lambda each: each["name"])
+def test_a_tools_schemas_are_plain_enough_for_any_client(definition):
+    for schema in (definition["inputSchema"], definition["outputSchema"]):
+        jsonschema.Draft202012Validator.check_schema(schema)
+        assert schema["type"] == "object"
+        assert not {"oneOf", "anyOf", "allOf"} & schema.keys()
+        assert "$ref" not in str(schema)
+        for node in nodes(schema):
+            assert "type" in node or "anyOf" in node
+            assert node.get("type") != "array" or "items" in node
+
+
+@pytest.mark.parametrize("door", MCP_DOORS)
+async def test_an_untidy_client_searches_looks_up_and_shares_state(web, door):
+    await web.add({f"d{n}": f"cache stampede number {n}" for n in range(9)})
+    await web.add_faults()
+    async with web.client(door) as client:
+        assert client.protocol_version == ("2025-11-25" if "legacy" in door else "2026-07-28")
+        answer = await tool(
+            client, "agent_query", query="cache", budget='{"max_chunks": 5}', allow_gen="false", role=None
+        )
+        assert len(answer["citations"]) == 5
+        found = await tool(client, "concept_lookup", text="dogpile", top_k="1", ontologies='["faults"]')
+        assert [concept["curie"] for concept in found["concepts"]] == ["FAULT:0003"]
+        await tool(client, "sv_write", key="k", val='{"a": 1}', ttl="60")
+        assert (await tool(client, "sv_read", key="k"))["val"] == '{"a": 1}'
+        failure = await tool(client, "agent_query")
+        assert failure == {
+            "error": "invalid_request",
+            "status": 400,
+            "reason": "query: is required.",
+            "details": [{"path": "query", "message": "is required"}],
+            "trace_id": web.audit()[-1]["trace_id"],
+        }
+        assert "did you mean sv_read" in (await tool(client, "sv_reed"))["reason"]
+        assert web.audit()[-1]["response"] == {"status_code": 404, "error": "not_found"}
+
+
+async def test_a_tools_result_equals_its_routes_body(web):
+    await web.add({"a": "text"})
+    async with web.client("http") as client:
+        assert await tool(client, "agent_status") == (await web.rest(BY_NAME["agent_status"], await web.key())).json()
+
+
+@pytest.mark.parametrize("path", ["/mcp", "/mcp/"])
+@pytest.mark.parametrize("version", HANDSHAKE_PROTOCOL_VERSIONS)
+async def test_every_older_revision_works_with_or_without_a_slash_and_no_redirect(web, path, version):
+    headers = ACCEPT | {"Authorization": f"Bearer {await web.key()}"}
+    opened = await web.http.post(path, json=hello(version), headers=headers)
+    assert (opened.status_code, opened.json()["result"]["protocolVersion"]) == (200, version)
+    headers |= {"Mcp-Session-Id": opened.headers["Mcp-Session-Id"], "MCP-Protocol-Version": version}
+    called = await web.http.post(
+        path, json=message("tools/call", name="sv_delete", arguments={"key": "k"}), headers=headers
+    )
+    assert called.json()["result"]["content"] == [{"type": "text", "text": '{"ok":true}'}]
+
+
+@pytest.mark.parametrize(
+    ("method", "path"), [("POST", "/mcp"), ("GET", "/mcp"), ("GET", "/sse"), ("POST", "/messages")]
+)
+async def test_mcp_over_http_needs_a_key(web, method, path):
+    response = await web.http.request(method, path, json=hello(), headers=ACCEPT)
+    assert (response.status_code, response.json()["error"]) == (401, "unauthenticated")
+
+
+async def test_a_session_cannot_be_continued_with_another_key(web):
+    mine, theirs = (ACCEPT | {"X-API-Key": key} for key in [await web.key(), await web.key()])
+    session = {"Mcp-Session-Id": (await web.http.post("/mcp", json=hello(), headers=mine)).headers["Mcp-Session-Id"]}
+    assert (await web.http.post("/mcp", json=message("ping"), headers=theirs | session)).status_code == 404
+    assert (await web.http.post("/mcp", json=message("ping"), headers=mine | session)).status_code == 200
+    async with web.http.stream("GET", "/sse", headers=mine) as stream:
+        lines = stream.aiter_lines()
+        endpoint = [await anext(lines), await anext(lines)][1].removeprefix("data: ")
+        assert (await web.http.post(endpoint, json=hello(), headers=theirs)).status_code == 404
+        assert (await web.http.post(endpoint, json=hello(), headers=mine)).status_code == 202

@@ -1,0 +1,74 @@
+import json
+import sys
+
+from tests.harness import AGENTMESH, process
+
+NOISY = """
+import atexit, os, subprocess, sys
+from agentmesh_mcp.cli.app import main
+
+class NoisyImport:
+    def find_spec(self, name, path, target=None):
+        if name in ("mcp", "sqlalchemy"):
+            print("buffered noise")
+            os.write(1, b"raw noise\\n")
+            subprocess.call([sys.executable, "-c", "print('child noise')"])
+
+sys.meta_path.insert(0, NoisyImport())
+atexit.register(print, "noise at exit")
+main()
+"""
+HEAVY = ("numpy", "onnxruntime", "tokenizers", "huggingface_hub", "sqlalchemy", "alembic")
+REPORTING = f"""
+import atexit, sys
+from agentmesh_mcp.cli.app import main
+atexit.register(lambda: print("loaded:", [name for name in {HEAVY} if name in sys.modules]))
+main()
+"""
+
+
+def session(*requests):
+    hello = {"protocolVersion": "2024-11-05", "capabilities": {}, "clientInfo": {"name": "t", "version": "1"}}
+    messages = [
+        {"id": 0, "method": "initialize", "params": hello},
+        {"method": "notifications/initialized"},
+        *({"id": number, **request} for number, request in enumerate(requests, 1)),
+    ]
+    return "".join(json.dumps({"jsonrpc": "2.0", **each}, ensure_ascii=False) + "\n" for each in messages)
+
+
+def call(name, **arguments):
+    return {"method": "tools/call", "params": {"name": name, "arguments": arguments}}
+
+
+def answers(output):
+    return {each["id"]: each["result"] for each in map(json.loads, output.splitlines())}
+
+
+def test_the_server_exits_when_stdin_closes_and_leaves_an_unused_home_alone(home):
+    done = process(*AGENTMESH, "serve", input="")
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    assert not home.exists()
+
+
+def test_what_was_asked_before_stdin_closed_is_answered_whatever_the_locale():
+    script = "not json\n" + session(call("sv_update", key="k", op="append", val="日本"))
+    done = process(*AGENTMESH, "serve", input=script, env={"LC_ALL": "C", "PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0
+    assert answers(done.stdout)[1]["structuredContent"]["val"] == ["日本"]
+
+
+def test_nothing_but_protocol_reaches_stdout():
+    done = process(
+        sys.executable, "-c", NOISY, "serve", input=session(call("sv_delete", key="k")), env={"PYTHONUNBUFFERED": ""}
+    )
+    assert list(answers(done.stdout)) == [0, 1]
+    for noise in ("buffered noise", "raw noise", "child noise", "noise at exit", '"event": "gateway_request"'):
+        assert noise in done.stderr
+
+
+def test_listing_tools_loads_no_heavy_library_and_the_default_role_is_power():
+    done = process(sys.executable, "-c", REPORTING, "serve", input=session({"method": "tools/list"}))
+    assert "loaded: []" in done.stderr
+    names = [each["name"] for each in answers(done.stdout)[1]["tools"]]
+    assert names == ["agent_query", "concept_lookup", "agent_status", "sv_write", "sv_read", "sv_update", "sv_delete"]

@@ -1,0 +1,161 @@
+import asyncio
+import hashlib
+import json
+
+import pytest
+
+from tests.harness import tool
+
+pytestmark = pytest.mark.anyio
+
+SECRET = "team:plan:é🔑"
+ADDRESS = hashlib.sha256(SECRET.encode("utf-8")).hexdigest()
+VALUES = [None, False, 0, "", 1.5, 2**70, "42", '{"a": 1}', "😀\0\u2028", [], {"a": {"b": [None]}, "c": None}]
+
+
+async def test_the_http_binding_needs_only_the_secret_or_the_address(web):
+    written = await web.http.put("/v", json={"key": SECRET, "val": {"n": 1}})
+    assert written.json() == {"ok": True, "hash": ADDRESS, "version": 1}
+    assert (await web.http.get(f"/v/{ADDRESS}")).json() == {"val": {"n": 1}, "ts": web.clock.time, "version": 1}
+    web.clock.time += 5
+    updated = await web.http.patch("/v", json={"key": SECRET, "op": "incr", "field": "n", "amount": 2})
+    assert updated.json() == {"ok": True, "hash": ADDRESS, "val": {"n": 3}, "version": 2}
+    assert (await web.http.get(f"/v/{ADDRESS.upper()}")).json()["ts"] == web.clock.time
+    for _ in range(2):
+        assert (await web.http.request("DELETE", "/v", json={"key": SECRET})).json() == {"ok": True}
+        assert (await web.http.get(f"/v/{ADDRESS}")).status_code == 404
+
+
+async def test_an_address_cannot_write_or_delete(site):
+    await site.ok("sv_write", key=SECRET, val="mine")
+    await site.ok("sv_write", key=ADDRESS, val="theirs")
+    await site.ok("sv_delete", key=ADDRESS)
+    assert (await site.ok("sv_read", address=ADDRESS))["val"] == "mine"
+
+
+async def test_each_tenant_has_its_own_keyless_space(web):
+    await web.ok("create_tenant", slug="acme")
+    await web.http.put("/v", json={"key": SECRET, "val": 1}, headers={"X-Engram-Tenant": "acme"})
+    assert (await web.ok("sv_read", key=SECRET, tenant="acme"))["val"] == 1
+    assert (await web.http.get(f"/v/{ADDRESS}")).status_code == 404
+    unknown = await web.http.put("/v", json={"key": SECRET, "val": 1}, headers={"X-Engram-Tenant": "../acme"})
+    assert unknown.json()["reason"] == "There is no tenant named '../acme'."
+
+
+@pytest.mark.parametrize("door", ["stdio", "http", "http-legacy", "sse"])
+async def test_every_json_value_comes_back_unchanged(web, door):
+    async with web.client(door) as client:
+        for value in VALUES:
+            await tool(client, "sv_write", key=SECRET, val=value, ttl=None)
+            assert json.dumps((await tool(client, "sv_read", address=ADDRESS, key=None))["val"]) == json.dumps(value)
+            assert json.dumps((await web.http.get(f"/v/{ADDRESS}")).json()["val"]) == json.dumps(value)
+
+
+@pytest.mark.parametrize(
+    ("stored", "update", "result"),
+    [
+        (..., {"op": "incr", "field": "n"}, {"n": 1}),
+        ({"a": 1}, {"op": "incr", "field": "n", "amount": -2.5, "val": None}, {"a": 1, "n": -2.5}),
+        ({"n": 2**60}, {"op": "incr", "field": "n", "amount": None}, {"n": 2**60 + 1}),
+        ({"n": 4}, {"op": "incr", "field": "n", "amount": 0}, {"n": 4}),
+        (..., {"op": "merge", "val": {"a": 1}}, {"a": 1}),
+        (
+            {"a": {"x": 1}, "b": 2},
+            {"op": "merge", "val": {"a": {"y": 1}, "c": None}},
+            {"a": {"y": 1}, "b": 2, "c": None},
+        ),
+        ({"a": 1}, {"op": "merge", "val": '{"b": 2}'}, {"a": 1, "b": 2}),
+        (..., {"op": "append", "val": [1]}, [[1]]),
+        ([1], {"op": "append", "val": None}, [1, None]),
+        ([1], {"op": "append", "val": "2"}, [1, "2"]),
+        ([1, 2, 3], {"op": "append", "val": 4, "max": 2}, [3, 4]),
+        (list(range(50)), {"op": "append", "val": 50}, list(range(1, 51))),
+    ],
+)
+async def test_an_update_gives_and_stores_its_result(site, stored, update, result):
+    if stored is not ...:
+        await site.ok("sv_write", key=SECRET, val=stored)
+    assert json.dumps((await site.ok("sv_update", key=SECRET, **update))["val"]) == json.dumps(result)
+    assert (await site.ok("sv_read", key=SECRET))["val"] == result
+
+
+@pytest.mark.parametrize(
+    ("stored", "update", "reason"),
+    [
+        ({}, {"op": "double"}, "op: should be 'incr', 'merge' or 'append'"),
+        ({}, {}, "op: is required"),
+        ({}, {"op": "incr"}, "field: is required for incr"),
+        ({}, {"op": "merge"}, "val: is required for merge"),
+        ([], {"op": "append"}, "val: is required for append"),
+        ([], {"op": "append", "val": 1, "max": 0}, "max: should be greater"),
+        ([], {"op": "incr", "field": "n"}, "incr needs an object, and the entry holds a list"),
+        ({"n": "1"}, {"op": "incr", "field": "n"}, "it holds a string"),
+        ({"n": True}, {"op": "incr", "field": "n"}, "it holds a boolean"),
+        ({"n": 1e308}, {"op": "incr", "field": "n", "amount": 1e308}, "too large"),
+        ({"n": 10**400}, {"op": "incr", "field": "n", "amount": 0.5}, "too large"),
+        (None, {"op": "merge", "val": {}}, "merge needs an object, and the entry holds null"),
+        ({}, {"op": "merge", "val": [1]}, "val: should be an object"),
+        ({}, {"op": "merge", "val": "text"}, "val: should be an object"),
+        (7, {"op": "append", "val": 1}, "append needs a list, and the entry holds a number"),
+    ],
+)
+async def test_a_bad_update_is_400_and_changes_nothing(site, stored, update, reason):
+    await site.ok("sv_write", key=SECRET, val=stored)
+    before = await site.ok("sv_read", key=SECRET)
+    refusal = await site.call("sv_update", key=SECRET, **update)
+    assert refusal["status"] == 400
+    assert reason in refusal["reason"]
+    assert await site.ok("sv_read", key=SECRET) == before
+
+
+async def test_an_entry_expires_on_time_even_if_updated_and_is_removed_when_read(site):
+    await site.ok("sv_write", key=SECRET, val={}, ttl=10)
+    site.clock.time += 9.9
+    await site.ok("sv_update", key=SECRET, op="incr", field="n")
+    await site.ok("sv_read", key=SECRET)
+    site.clock.time += 0.2
+    assert (await site.call("sv_read", key=SECRET))["status"] == 404
+    assert site.sql("SELECT * FROM state_entries") == []
+    assert (await site.call("sv_write", key=SECRET, val=1, ttl=-1))["status"] == 400
+
+
+async def test_an_expired_entry_is_absent_to_updates_and_a_new_write_drops_the_expiry(site):
+    for key in ("updated", "rewritten", "forgotten"):
+        await site.ok("sv_write", key=key, val="old", ttl=1)
+    await site.ok("sv_write", key="rewritten", val="new")
+    site.clock.time += 1
+    assert (await site.ok("sv_update", key="updated", op="append", val=1))["val"] == [1]
+    assert sorted(site.sql("SELECT value, expires_at FROM state_entries")) == [('"new"', None), ("[1]", None)]
+
+
+async def test_a_version_never_repeats_and_makes_a_write_conditional(site):
+    first = (await site.ok("sv_write", key=SECRET, val={}, if_version=0))["version"]
+    for name, arguments in (("sv_write", {"val": 1}), ("sv_update", {"op": "merge", "val": {}}), ("sv_delete", {})):
+        refusal = await site.call(name, key=SECRET, if_version=0, **arguments)
+        assert (refusal["error"], refusal["reason"]) == ("conflict", f"The entry is at version {first}, not 0.")
+    await site.ok("sv_delete", key=SECRET, if_version=first)
+    assert (await site.ok("sv_write", key=SECRET, val=1, if_version=0))["version"] > first
+
+
+async def test_a_value_is_held_to_the_size_limit_however_it_grows(open_site):
+    site = await open_site(state={"max_value_bytes": 10})
+    await site.ok("sv_write", key=SECRET, val=["ééé"])
+    assert (await site.call("sv_write", key=SECRET, val=["éééa"]))["error"] == "too_large"
+    assert (await site.call("sv_update", key=SECRET, op="append", val=1))["status"] == 413
+    assert (await site.ok("sv_read", key=SECRET))["val"] == ["ééé"]
+
+
+async def test_a_read_needs_exactly_one_entry_named(site):
+    assert (await site.call("sv_read"))["status"] == 400
+    assert (await site.call("sv_read", key="other", address=ADDRESS))["status"] == 400
+    assert "64 hexadecimal" in (await site.call("sv_read", address="my secret"))["reason"]
+
+
+async def test_no_increment_is_lost_between_processes(web):
+    async def count(client):
+        for _ in range(25):
+            assert (await tool(client, "sv_update", key=SECRET, op="incr", field="n"))["ok"]
+
+    async with web.client("stdio") as one, web.client("stdio") as two, web.client("http") as three:
+        await asyncio.gather(*(count(client) for client in (one, two, three) for _ in range(2)))
+    assert (await web.ok("sv_read", key=SECRET))["val"] == {"n": 150}

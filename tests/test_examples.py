@@ -1,0 +1,25 @@
+import sys
+
+from tests.harness import AGENTMESH, ROOT, TOUR, process
+
+
+def example(name, *arguments, **options):
+    done = process(sys.executable, ROOT / "examples" / name, *arguments, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_every_example_has_a_test_here():
+    assert {path.name for path in (ROOT / "examples").glob("*.py")} == {"search.py", "remote.py", "shared_counter.py"}
+
+
+def test_search(model):
+    process(*AGENTMESH, "ingest", TOUR / "documents")
+    assert example("search.py", "why are cards charged twice?").startswith("[1] payments.md#0000: A card is charged")
+
+
+def test_remote_and_shared_counter(served):
+    process(*AGENTMESH, "ontology", "add", TOUR / "faults.obo")
+    key = process(*AGENTMESH, "key", "create", "--role", "READER").stdout.strip()
+    assert example("remote.py", served.url, "dogpile", env={"API_KEY": key}) == "FAULT:0003 Cache stampede (synonym)\n"
+    assert example("shared_counter.py", served.url) == "{'pages': 40}\n"
