@@ -14,6 +14,7 @@ _COMMON = """
 """
 _STOP_WORDS = frozenset(_COMMON.split())
 _ACCENTS = re.compile(r"[\u0300-\u036f]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _SENTENCE_END = re.compile(r"(?<=[.!?])\s+|(?<=[\u3002\uff01\uff1f])|\n{2,}")
 
 
@@ -23,6 +24,12 @@ def require_searchable(text: str, field: str, settings: Settings) -> None:
         raise InvalidRequest.at(field, f"is {len(text):,} characters long, over the limit of {limit:,}")
     if not text.strip():
         raise InvalidRequest.at(field, "is empty")
+
+
+def clean(text: str) -> str:
+    """The text without what an editor or a terminal added: odd line ends, trailing and no-break spaces, colours."""
+    text = _COLOUR.sub("", unicodedata.normalize("NFC", text)).replace("\r\n", "\n").replace("\r", "\n")
+    return "\n".join(line.rstrip() for line in text.replace("\0", " ").replace("\xa0", " ").split("\n"))
 
 
 def words(text: str) -> list[str]:

@@ -56,6 +56,10 @@ def test_plain_text_has_no_headings_and_a_title_alone_is_a_document():
     assert outline("", title="Only a title") == ("Only a title", [("", "Only a title")])
 
 
+def test_what_editors_and_terminals_add_makes_no_difference():
+    assert outline("\x1b[32mCre\u0300me\x1b[0m\xa0one \t\r\ntwo") == ("", [("", "Crème one\ntwo")])
+
+
 def test_an_overlong_title_is_not_lost():
     title = "long " * 60 + "ending"
     assert outline("text", title=title)[1] == [("", "text"), ("", title)]

@@ -1,11 +1,11 @@
 """Reads the parts of an OBO 1.2 or 1.4 file that look-ups use."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.knowledge.words import clean
 
 _TAG = re.compile(r"([\w-]+)\s*:\s*(.*)")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*(\w*)')
@@ -42,7 +42,7 @@ def parse_obo(text: str, file_name: str) -> Ontology:
     header: dict[str, str] = {}
     prefixes: dict[str, str] = {}
     terms: dict[str, Term] = {}
-    for kind, start, tags in _stanzas(unicodedata.normalize("NFC", text), file_name):
+    for kind, start, tags in _stanzas(clean(text), file_name):
         if kind == "header":
             header = {tag: _plain(value) for _, tag, value in tags}
             spaces = (value.split() for _, tag, value in tags if tag == "idspace")

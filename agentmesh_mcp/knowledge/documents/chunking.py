@@ -3,12 +3,12 @@
 import hashlib
 import math
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from agentmesh_mcp.knowledge.documents.markdown import Section, outline
 from agentmesh_mcp.knowledge.documents.shapes import Document
+from agentmesh_mcp.knowledge.words import clean
 
 # With its title, about the 256 tokens that the embedding model reads. Counted in characters so
 # that a document is cut the same way whether or not the model is there.
@@ -36,9 +36,9 @@ class Chunked:
 
 
 def chunk(document: Document) -> Chunked:
-    text = _clean(document.text)
+    text = clean(document.text)
     title, sections = outline(text) if document.format == "markdown" else ("", [Section((), text)])
-    title = " ".join(_clean(document.title or title).split())
+    title = " ".join(clean(document.title or title).split())
     # A title or heading too long to be a label is also kept as text, so that none of it is lost.
     overlong = [
         each for each in dict.fromkeys([title, *(h for s in sections for h in s.headings)]) if len(each) > _MAX_LABEL
@@ -74,7 +74,3 @@ def _best_break(text: str, start: int, ideal: int) -> int:
         if ends:
             return min(ends, key=lambda end: abs(end - ideal))
     return ideal
-
-
-def _clean(text: str) -> str:
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").replace("\0", " ")
