@@ -1,6 +1,7 @@
 """Every failure a caller can see. No reason, hint or detail may repeat a secret."""
 
 import difflib
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -11,14 +12,21 @@ class Detail:
     message: str
 
 
+@dataclass(frozen=True)
+class Event:
+    """The security event that a refusal is. Both names come from a fixed set, since they label metrics."""
+
+    type: str
+    cause: str
+
+
 class MeshError(Exception):
     code = "internal"
     status = 500
 
     def __init__(
-        self, reason: str, *, hint: str | None = None, details: Sequence[Detail] = (), event: str | None = None
+        self, reason: str, *, hint: str | None = None, details: Sequence[Detail] = (), event: Event | None = None
     ) -> None:
-        """`event` names the security event that the audit trail records for this failure."""
         super().__init__(reason)
         self.reason = reason
         self.hint = hint
@@ -37,9 +45,15 @@ class InvalidRequest(MeshError):
 class Unauthenticated(MeshError):
     code, status = "unauthenticated", 401
 
+    def __init__(self, reason: str, *, cause: str, hint: str | None = None) -> None:
+        super().__init__(reason, hint=hint, event=Event("authentication_failed", cause))
+
 
 class Forbidden(MeshError):
     code, status = "forbidden", 403
+
+    def __init__(self, reason: str, *, cause: str, hint: str | None = None, event: str = "permission_denied") -> None:
+        super().__init__(reason, hint=hint, event=Event(event, cause))
 
 
 class NotFound(MeshError):
@@ -61,10 +75,14 @@ class TooLarge(MeshError):
 class RateLimited(MeshError):
     code, status = "rate_limited", 429
 
-    def __init__(self, reason: str, *, retry_after_s: int, requests_left: int) -> None:
-        super().__init__(reason, hint=f"Try again in {retry_after_s} s.", event="quota_exceeded")
-        self.retry_after_s = retry_after_s
+    def __init__(self, reason: str, *, cause: str, wait_s: float, requests_left: int = 0) -> None:
+        self.retry_after_s = max(1, math.ceil(wait_s))
+        super().__init__(reason, hint=f"Try again in {self.retry_after_s} s.", event=Event("quota_exceeded", cause))
         self.requests_left = requests_left
+
+
+class QuotaExceeded(RateLimited):
+    code = "quota_exceeded"
 
 
 class Unavailable(MeshError):

@@ -1,13 +1,15 @@
 """Builds the services from settings and lists the operations. The only place that wires things."""
 
+import asyncio
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
-from agentmesh_mcp.admin import keys, tenants
+from agentmesh_mcp.admin import audit, files, keys, members, tenants
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.concepts import operations as concepts
 from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder
@@ -15,16 +17,22 @@ from agentmesh_mcp.knowledge.concepts.store import OntologyStore
 from agentmesh_mcp.knowledge.documents import operations as documents
 from agentmesh_mcp.knowledge.documents.store import DocumentStore
 from agentmesh_mcp.knowledge.namespaces import Namespaces
-from agentmesh_mcp.knowledge.search.building import build_vectors
+from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 from agentmesh_mcp.knowledge.search.index import SearchIndex
 from agentmesh_mcp.knowledge.search.query import query
 from agentmesh_mcp.knowledge.search.status import status
 from agentmesh_mcp.knowledge.search.vectors import VectorBuilder
 from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
-from agentmesh_mcp.policy.identity import Authenticator
+from agentmesh_mcp.policy.authentication.authenticator import Authenticator
+from agentmesh_mcp.policy.limits import tokens
+from agentmesh_mcp.policy.limits.limiter import Limiter
+from agentmesh_mcp.policy.limits.quotas import Quotas
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.pipeline import Pipeline
+from agentmesh_mcp.policy.telemetry.lines import LogLines
+from agentmesh_mcp.policy.telemetry.observer import Observer
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state import operations as state
 from agentmesh_mcp.state.store import SCHEMA as STATE_SCHEMA
@@ -39,12 +47,16 @@ OPERATIONS: Sequence[Operation] = (
     *concepts.OPERATIONS,
     status,
     *documents.OPERATIONS,
+    load_model,
     build_vectors,
     *state.OPERATIONS,
     *keys.OPERATIONS,
+    *audit.OPERATIONS,
+    *members.OPERATIONS,
     *tenants.OPERATIONS,
+    files.check_files,
 )
-TENANT_SCHEMAS = (knowledge.SCHEMA, STATE_SCHEMA)
+TENANT_SCHEMAS = (knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA)
 
 
 class Mesh:
@@ -57,9 +69,17 @@ class Mesh:
         self._clock = clock or Clock()
         self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s)
         self._embedder = Embedder(settings.models.embedder, home, self._clock)
-        self._trail = AuditTrail(self._home, settings)
+        self.limiter = Limiter(settings.quotas, self._clock)
+        self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
+        self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
-        self.pipeline = Pipeline(settings, self._clock, Authenticator(self._control), self._trail, self._service)
+        authenticator = Authenticator(self._control, settings, self._clock)
+        quotas = Quotas(settings, self.limiter, self._service)
+        self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
+
+    async def check_ready(self) -> None:
+        """Raises Unavailable unless callers can be identified and their calls audited."""
+        await self._service(await self._control.default_tenant(), AuditTrail).probe()
 
     async def __aenter__(self) -> Self:
         return self
@@ -68,9 +88,12 @@ class Mesh:
         for services in self._tenants.values():
             await services[VectorBuilder].aclose()
             await services[Database].aclose()
+            await services[AuditTrail].aclose()
         await self._embedder.aclose()
-        await self._trail.aclose()
+        await self.limiter.aclose()
         await self._control.aclose()
+        for observer in self.observers:
+            await asyncio.to_thread(observer.close)
 
     def _service(self, tenant: Tenant, kind: type[T], /) -> T:
         if tenant.id not in self._tenants:
@@ -84,7 +107,10 @@ class Mesh:
             Clock: clock,
             ControlPlane: self._control,
             Embedder: self._embedder,
+            Limiter: self.limiter,
             Database: database,
+            AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy),
+            tokens.TokenLedger: tokens.TokenLedger(database),
             Namespaces: Namespaces(database),
             DocumentStore: DocumentStore(database, clock),
             VectorBuilder: VectorBuilder(database, self._embedder, clock),
@@ -93,3 +119,15 @@ class Mesh:
             ConceptFinder: ConceptFinder(database),
             StateStore: StateStore(database, clock, self.settings.state),
         }
+
+
+def _tracing(settings: Settings) -> list[Observer]:
+    if not settings.telemetry.otlp_endpoint:
+        return []
+    try:
+        from agentmesh_mcp.policy.telemetry.spans import Spans
+    except ImportError:
+        raise InvalidRequest(
+            "telemetry.otlp_endpoint needs the OpenTelemetry SDK.", hint='In the clone, run `pip install ".[otel]"`.'
+        ) from None
+    return [Spans(settings.telemetry.otlp_endpoint)]

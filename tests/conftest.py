@@ -1,6 +1,5 @@
 import json
 import os
-import subprocess
 from contextlib import AsyncExitStack
 from types import SimpleNamespace
 
@@ -11,7 +10,8 @@ from agentmesh_mcp.cli.app import run
 from agentmesh_mcp.logs import configure_logs
 from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.settings.sections import Models, Telemetry
-from tests.harness import AGENTMESH, NO_MODEL, ROOT, FakeClock, Site
+from tests.harness import NO_MODEL, ROOT, FakeClock, Held, Site, serving
+from tests.services import IdentityProvider, Redis
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
@@ -56,7 +56,7 @@ async def open_site(home, clock):
             site = Site(home, clock, **{"models": NO_MODEL} | sections)
             await stack.enter_async_context(site.mesh)
             if http:
-                await site.serve(stack)
+                await site.serve(stack, None if http is True else http)
             return site
 
         yield open_one
@@ -90,12 +90,24 @@ def cli(capsys, monkeypatch):
 
 @pytest.fixture
 def served(home, tmp_path):
-    """`agentmesh serve --http` as a process of its own."""
-    with (tmp_path / "server.log").open("w") as log:
-        command = [*AGENTMESH, "serve", "--http", "--port", "0", "--json"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as server:
-            try:
-                url = json.loads("".join(server.stdout.readline() for _ in range(3)))["url"]
-                yield SimpleNamespace(url=url, process=server, log=tmp_path / "server.log")
-            finally:
-                server.terminate()
+    with serving(tmp_path / "server.log") as server:
+        yield server
+
+
+@pytest.fixture
+def held(monkeypatch):
+    return Held(monkeypatch)
+
+
+@pytest.fixture
+def redis(tmp_path):
+    server = Redis(tmp_path)
+    server.start()
+    yield server
+    server.kill()
+
+
+@pytest.fixture
+def provider():
+    with IdentityProvider() as running:
+        yield running

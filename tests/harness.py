@@ -5,8 +5,9 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import anyio
 import httpx
@@ -15,15 +16,15 @@ from mcp import Client, StdioServerParameters
 from mcp.client.sse import sse_client
 from mcp.client.stdio import stdio_client
 from mcp.client.streamable_http import streamable_http_client
-from sse_starlette.sse import AppStatus
 
 import agentmesh_mcp.cli.tour
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.mesh import OPERATIONS, Mesh
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Local
-from agentmesh_mcp.server.web import http_server, listen
+from agentmesh_mcp.server.running import HttpServer, listen
 from agentmesh_mcp.settings.loading import load_settings
+from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.sqlite import connect
 
 ROOT = Path(__file__).parent.parent
@@ -89,17 +90,16 @@ class Site:
     def audit(self, tenant="default"):
         return [json.loads(row) for (row,) in self.sql("SELECT record FROM calls ORDER BY id", "audit.db", tenant)]
 
-    async def serve(self, stack):
+    async def serve(self, stack, listener=None):
         """Serve HTTP on a free loopback port until the stack closes."""
-        AppStatus.should_exit = False  # a global, left set by the last server that stopped
-        listener = stack.enter_context(listen("127.0.0.1", 0))
+        listener = stack.enter_context(listener or listen("127.0.0.1", 0))
         self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        server = http_server(self.mesh)
-        running = asyncio.create_task(server.serve([listener]))
+        self.server = HttpServer(self.mesh)
+        self.serving = asyncio.create_task(self.server.serve(listener))
 
         async def stop():
-            server.should_exit = True
-            await running
+            self.server.stop()
+            await self.serving
 
         stack.push_async_callback(stop)
         self.http = await stack.enter_async_context(httpx.AsyncClient(base_url=self.url, timeout=120, trust_env=False))
@@ -127,6 +127,44 @@ class Site:
         rest = {name: value for name, value in arguments.items() if f"{{{name}}}" not in operation.route.path}
         headers = {"X-API-Key": key} if key else {}
         return await self.http.request(method, path, headers=headers, **{"params" if method == "GET" else "json": rest})
+
+
+@contextmanager
+def serving(log, *options, env=None):
+    """`agentmesh serve --http` as a process of its own."""
+    command = [*AGENTMESH, "serve", "--http", "--port", "0", "--json", *options]
+    with (
+        log.open("w") as stderr,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=stderr, text=True, env=os.environ | (env or {})
+        ) as server,
+    ):
+        try:
+            url = json.loads("".join(server.stdout.readline() for _ in range(3)))["url"]
+            yield SimpleNamespace(url=url, process=server, log=log)
+        finally:
+            server.terminate()
+
+
+class Held:
+    """Holds every state read in its handler until `release` is set."""
+
+    def __init__(self, monkeypatch):
+        self.count, self.release = 0, asyncio.Event()
+        read = StateStore.read
+
+        async def held_read(store, address):
+            self.count += 1
+            await self.release.wait()
+            return await read(store, address)
+
+        monkeypatch.setattr(StateStore, "read", held_read)
+
+    async def reached(self, count):
+        async def enough():
+            return self.count >= count
+
+        await eventually(enough)
 
 
 def query_file(home, statement, file="engram.db", tenant="default"):

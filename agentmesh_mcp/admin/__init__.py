@@ -1,1 +1,1 @@
-"""Operations on tenants and their keys."""
+"""Operations on tenants: their keys, members and audit trail."""

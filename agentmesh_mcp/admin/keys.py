@@ -1,5 +1,6 @@
 """A tenant's API keys."""
 
+from dataclasses import replace
 from typing import Annotated, Self
 
 from pydantic import Field
@@ -7,10 +8,10 @@ from pydantic import Field
 from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import ALL_NAMESPACES, Key
-from agentmesh_mcp.errors import NotFound
+from agentmesh_mcp.errors import Conflict, NotFound
 from agentmesh_mcp.policy.access import ADMIN, require_namespace
+from agentmesh_mcp.policy.authentication.keys import mint
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.policy.keys import mint
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import (
     GRANT_PATTERN,
@@ -24,6 +25,8 @@ from agentmesh_mcp.policy.shapes import (
 )
 from agentmesh_mcp.settings.sections import Role, Settings
 
+_CENTURY_S = 100 * 365 * 86_400
+
 
 class NewKey(Request):
     role: Role = Field(description="For create: the key's role.")
@@ -33,6 +36,9 @@ class NewKey(Request):
         min_length=1,
         max_length=1000,
         description="For create: the namespaces it may use. By default, all that the caller may use.",
+    )
+    expiresInSeconds: int | None = Field(
+        default=None, ge=1, le=_CENTURY_S, description="For create: the key's lifetime. By default it has no end."
     )
 
     def check(self, caller: Caller, settings: Settings) -> None:
@@ -44,10 +50,16 @@ class NewKey(Request):
 
 
 class KeyId(Request):
-    id: str = Field(pattern=KEY_ID_PATTERN, description="For revoke: the key's id.")
+    id: str = Field(pattern=KEY_ID_PATTERN, description="For rotate and revoke: the key's id.")
 
     def audited(self) -> AuditFields:
         return self.model_dump()
+
+
+class Rotation(KeyId):
+    overlapSeconds: int = Field(
+        default=3600, ge=0, le=_CENTURY_S, description="For rotate: how long the old key goes on working."
+    )
 
 
 class KeySummary(Result):
@@ -57,6 +69,7 @@ class KeySummary(Result):
     agent: Maybe[str] = None
     namespaces: list[str] = Field(description=f"`{ALL_NAMESPACES}` stands for all.")
     createdAt: str
+    expiresAt: Maybe[str] = None
     revokedAt: Maybe[str] = None
 
     @classmethod
@@ -68,6 +81,7 @@ class KeySummary(Result):
             agent=record.agent,
             namespaces=record.namespaces,
             createdAt=iso(record.created_at),
+            expiresAt=None if record.expires_at is None else iso(record.expires_at),
             revokedAt=None if record.revoked_at is None else iso(record.revoked_at),
             **more,
         )
@@ -87,15 +101,19 @@ class Keys(Result):
 @operation(tool="admin_keys", action="create", route="POST /api/keys", access=ADMIN)
 async def create_key(call: Call, request: NewKey) -> CreatedKey:
     """Make an API key for this tenant, for an agent that connects over HTTP."""
-    minted = await mint()
+    minted, now = await mint(), call.use(Clock).now()
     record = Key(
         id=minted.id,
         tenant_id=call.caller.tenant.id,
+        lineage=minted.id,
         secret_hash=minted.secret_hash,
+        checksum=minted.checksum,
         role=request.role,
         agent=request.agent,
         namespaces=sorted(set(request.namespaces or call.caller.namespaces)),
-        created_at=call.use(Clock).now(),
+        created_at=now,
+        lifetime_s=request.expiresInSeconds,
+        expires_at=request.expiresInSeconds and now + request.expiresInSeconds,
     )
     await call.use(ControlPlane).run(lambda store: store.add_key(record))
     return CreatedKey.of(record, call.caller.tenant.slug, key=minted.key)
@@ -112,11 +130,35 @@ async def list_keys(call: Call, request: Request) -> Keys:
 )
 async def revoke_key(call: Call, request: KeyId) -> Acknowledged:
     """End a key for good. Its next call fails, in every process."""
-    if not any(record.id == request.id for record in await _manageable(call)):
-        raise NotFound(f"This tenant has no key {request.id}.", hint="`agentmesh key list` shows the ids.")
+    await _find(call, request.id)
     now = call.use(Clock).now()
     await call.use(ControlPlane).run(lambda store: store.revoke_key(request.id, now))
     return Acknowledged()
+
+
+@operation(tool="admin_keys", action="rotate", route="POST /api/keys/{id}/rotate", access=ADMIN, destructive=True)
+async def rotate_key(call: Call, request: Rotation) -> CreatedKey:
+    """Replace a key with a new one that has the same rights and lifetime. The old one ends after the overlap."""
+    old = await _find(call, request.id)
+    minted, now = await mint(), call.use(Clock).now()
+    new = replace(
+        old,
+        id=minted.id,
+        secret_hash=minted.secret_hash,
+        checksum=minted.checksum,
+        created_at=now,
+        expires_at=old.lifetime_s and now + old.lifetime_s,
+    )
+    if not await call.use(ControlPlane).run(lambda store: store.rotate_key(old.id, new, now + request.overlapSeconds)):
+        raise Conflict(f"The key {old.id} has been revoked or has expired.", hint="Create a new one.")
+    return CreatedKey.of(new, call.caller.tenant.slug, key=minted.key)
+
+
+async def _find(call: Call, key_id: str) -> Key:
+    for record in await _manageable(call):
+        if record.id == key_id:
+            return record
+    raise NotFound(f"This tenant has no key {key_id}.", hint="`agentmesh key list` shows the ids.")
 
 
 async def _manageable(call: Call) -> list[Key]:
@@ -125,4 +167,4 @@ async def _manageable(call: Call) -> list[Key]:
     return [record for record in records if all(map(call.caller.may_use, record.namespaces))]
 
 
-OPERATIONS = (create_key, list_keys, revoke_key)
+OPERATIONS = (create_key, list_keys, rotate_key, revoke_key)

@@ -10,9 +10,23 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from agentmesh_mcp import __version__
-from agentmesh_mcp.cli import call, connect, demo, ingest, key, models, ontology, query, serve, tenant
+from agentmesh_mcp.cli import (
+    audit,
+    call,
+    connect,
+    demo,
+    doctor,
+    ingest,
+    key,
+    member,
+    models,
+    ontology,
+    query,
+    serve,
+    tenant,
+)
 from agentmesh_mcp.cli.output import Failed, complain, say_json
-from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.errors import InvalidRequest, MeshError
 
 _VALUED_OPTIONS = ("--home", "--config", "--tenant")
 
@@ -31,10 +45,11 @@ _COMMANDS: list[Callable[..., object]] = [
     ingest.ingest,
     query.query,
     call.call,
+    doctor.doctor,
 ]
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, key.app, tenant.app, models.app):
+for group in (ontology.app, key.app, member.app, tenant.app, audit.app, models.app):
     app.command(group)
 
 
@@ -43,19 +58,13 @@ def run(arguments: Sequence[str]) -> int:
     try:
         app(_command_first(list(arguments)), exit_on_error=False, print_error=False)
     except CycloptsError as error:
-        complain(str(error), "Add --help to see what the command takes.")
+        _fail(arguments, InvalidRequest(str(error), hint="Add --help to see what the command takes."))
         return 2
     except Failed as failure:
-        if failure.body is not None and "--json" in arguments:
-            say_json(failure.body)
-        complain(failure.reason, failure.hint)
+        _fail(arguments, InvalidRequest(failure.reason, hint=failure.hint), failure.body)
         return 1
     except MeshError as error:
-        if "--json" in arguments:
-            from agentmesh_mcp.policy.shapes import ErrorBody
-
-            say_json(ErrorBody.of(error, trace_id=os.urandom(16).hex()).model_dump(mode="json"))
-        complain(error.reason, error.hint)
+        _fail(arguments, error)
         return 1
     except KeyboardInterrupt:
         complain("Interrupted.")
@@ -68,9 +77,18 @@ def run(arguments: Sequence[str]) -> int:
         cause: BaseException = error
         while isinstance(cause, BaseExceptionGroup):
             cause = cause.exceptions[0]
-        complain(cause.reason if isinstance(cause, Failed) else f"{type(cause).__name__}: {cause}")
+        reason = cause.reason if isinstance(cause, Failed | MeshError) else f"{type(cause).__name__}: {cause}"
+        _fail(arguments, MeshError(reason))
         return 1
     return 0
+
+
+def _fail(arguments: Sequence[str], error: MeshError, body: object = None) -> None:
+    if "--json" in arguments:
+        from agentmesh_mcp.policy.shapes import ErrorBody
+
+        say_json(body or ErrorBody.of(error, trace_id=os.urandom(16).hex()).model_dump(mode="json"))
+    complain(error.reason, error.hint)
 
 
 def main() -> None:

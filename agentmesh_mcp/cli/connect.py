@@ -19,7 +19,7 @@ _WHERE = {
 }
 
 
-def connect(
+async def connect(
     client: Client, /, *, agent: str | None = None, role: RoleName | None = None, options: Options = DEFAULTS
 ) -> None:
     """Print the setting that connects an MCP client to this home over stdio.
@@ -35,6 +35,12 @@ def connect(
     """
     if agent is not None:
         require_agent_name(agent)
+    options.settings()  # a setting that cannot work should fail here, not inside the client
+    if options.tenant != DEFAULTS.tenant:
+        from agentmesh_mcp.cli.owner import run_once
+        from agentmesh_mcp.knowledge.concepts.operations import list_ontologies
+
+        await run_once(options, list_ontologies)  # fails if there is no such tenant
     command = [*own_command(), "serve", "--home", str(options.home_folder), "--agent", agent or client]
     tenant = None if options.tenant == DEFAULTS.tenant else options.tenant
     for flag, value in (("--config", options.config_file), ("--tenant", tenant), ("--role", role)):

@@ -39,6 +39,7 @@ async def ingest(
         problems.append(problem)
         complain(problem)
 
+    displaced: dict[str, list[str]] = {}
     totals: Counter[str] = Counter(added=0, replaced=0, unchanged=0, chunks=0)
     async with as_owner(options) as owner:
         reader = FileReader(owner.mesh.settings.security.max_file_bytes, encoding, warn, fail)
@@ -51,18 +52,26 @@ async def ingest(
                 added = await owner.run(add_documents, namespace=namespace, documents=batch)
                 totals.update(added.model_dump(exclude={"displaced"}))
                 for each in added.displaced:
-                    warn(f"The document {each.id!r} had come from {each.origin}, and has been replaced.")
+                    displaced.setdefault(each.origin, []).append(each.id)
                 bar.update(task, completed=files_read)
             bar.update(task, completed=len(sources))
+        for origin, ids in displaced.items():
+            warn(f"Replaced {count(len(ids), 'document')} that had come from {origin}, such as {ids[0]!r}.")
         vectors = await build_missing_vectors(owner, namespace) if totals["chunks"] else None
 
     documents = totals["added"] + totals["replaced"] + totals["unchanged"]
     if vectors and vectors.missing:
         warn(f"{vectors.reason} Search is by words alone until it is there; the vectors are then added by themselves.")
+    counts = {
+        "documents": documents,
+        **totals,
+        "skipped": reader.skipped,
+        "without_vectors": vectors.missing if vectors else 0,
+    }
+    summary = {"namespace": namespace, **counts, "problems": problems}
     if options.json:
-        without_vectors = vectors.missing if vectors else 0
-        counts = {"documents": documents, **totals, "skipped": reader.skipped, "without_vectors": without_vectors}
-        say_json({"namespace": namespace, **counts, "problems": problems})
+        if not problems:
+            say_json(summary)
     elif documents or not problems:
         outcomes = {name: totals[name] for name in ("added", "replaced", "unchanged")}
         detail = ", ".join(f"{number:,} {name}" for name, number in outcomes.items() if number) or "nothing added"
@@ -71,7 +80,9 @@ async def ingest(
             say(f"Skipped {reader.skipped:,} that had no text or are of another kind.")
     if problems:
         raise Failed(
-            f"{count(len(problems), 'problem')}, named above.", "All the rest was ingested." if documents else None
+            f"{count(len(problems), 'problem')}, named above.",
+            "All the rest was ingested." if documents else None,
+            summary,
         )
 
 

@@ -1,14 +1,27 @@
+import re
+from typing import TYPE_CHECKING
+
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options, RoleName
-from agentmesh_mcp.cli.output import note, say, say_json, say_table
+from agentmesh_mcp.cli.output import Failed, note, report, table
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.admin.keys import CreatedKey
 
 app = App(name="key", help="Manage the API keys that HTTP callers use.")
+
+_SECONDS_IN = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 @app.command
 async def create(
-    *, role: RoleName, agent: str | None = None, namespace: list[str] | None = None, options: Options = DEFAULTS
+    *,
+    role: RoleName,
+    agent: str | None = None,
+    namespace: list[str] | None = None,
+    expires_in: str | None = None,
+    options: Options = DEFAULTS,
 ) -> None:
     """Make a key and print it, this once.
 
@@ -20,39 +33,50 @@ async def create(
         The agent that it belongs to.
     namespace
         A namespace that it may use; repeat for more. Default: all.
+    expires_in
+        Its lifetime, such as 90d, 12h, 30m or 45s. Default: no end.
     """
     from agentmesh_mcp.admin.keys import create_key
-    from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.cli.owner import run_once
 
-    async with as_owner(options) as owner:
-        created = await owner.run(create_key, role=role, agent=agent, namespaces=namespace)
-    if options.json:
-        say_json(created.model_dump(mode="json"))
-    else:
-        note(f"Made the {role} key {created.id} for the tenant {created.tenant}. It is not shown again.")
-        say(created.key)
+    lifetime = None if expires_in is None else _seconds(expires_in, "--expires-in")
+    _show(
+        options,
+        await run_once(options, create_key, role=role, agent=agent, namespaces=namespace, expiresInSeconds=lifetime),
+    )
 
 
 @app.command(name="list")
 async def list_(*, options: Options = DEFAULTS) -> None:
     """List the tenant's keys."""
     from agentmesh_mcp.admin.keys import list_keys
-    from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.cli.owner import run_once
 
-    async with as_owner(options) as owner:
-        found = await owner.run(list_keys)
-    if options.json:
-        say_json(found.model_dump(mode="json"))
-    else:
-        rows = [
-            (key.id, key.role, key.agent, ",".join(key.namespaces), key.createdAt, key.revokedAt) for key in found.keys
-        ]
-        say_table(("ID", "ROLE", "AGENT", "NAMESPACES", "CREATED", "REVOKED"), rows)
+    found = await run_once(options, list_keys)
+    rows = [(key.id, key.role, key.agent, ",".join(key.namespaces), key.expiresAt, key.revokedAt) for key in found.keys]
+    report(options, found, table(("ID", "ROLE", "AGENT", "NAMESPACES", "EXPIRES", "REVOKED"), rows))
+
+
+@app.command
+async def rotate(key_id: str, /, *, overlap: str = "1h", options: Options = DEFAULTS) -> None:
+    """Replace a key with a new one that has the same rights and lifetime, and print that.
+
+    Parameters
+    ----------
+    key_id
+        The id that `key list` shows.
+    overlap
+        How long the old key goes on working, such as 7d, 1h or 0.
+    """
+    from agentmesh_mcp.admin.keys import rotate_key
+    from agentmesh_mcp.cli.owner import run_once
+
+    _show(options, await run_once(options, rotate_key, id=key_id, overlapSeconds=_seconds(overlap, "--overlap")))
 
 
 @app.command
 async def revoke(key_id: str, /, *, yes: bool = False, options: Options = DEFAULTS) -> None:
-    """End a key. Its next call fails, in every process.
+    """End a key. Its next call fails, in every process, and its open streams are closed.
 
     Parameters
     ----------
@@ -62,11 +86,19 @@ async def revoke(key_id: str, /, *, yes: bool = False, options: Options = DEFAUL
         Accepted for scripts. Revoking destroys no data, so it never asks.
     """
     from agentmesh_mcp.admin.keys import revoke_key
-    from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.cli.owner import run_once
 
-    async with as_owner(options) as owner:
-        revoked = await owner.run(revoke_key, id=key_id)
-    if options.json:
-        say_json(revoked.model_dump(mode="json"))
-    else:
-        say(f"Revoked {key_id}.")
+    report(options, await run_once(options, revoke_key, id=key_id), f"Revoked {key_id}.")
+
+
+def _show(options: Options, created: "CreatedKey") -> None:
+    if not options.json:
+        note(f"Made the {created.role} key {created.id} for the tenant {created.tenant}. It is not shown again.")
+    report(options, created, created.key)
+
+
+def _seconds(duration: str, flag: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,12})\s*([smhd]?)", duration.strip().lower())
+    if not match:
+        raise Failed(f"{flag} should be a whole number with s, m, h or d, such as 90d.")
+    return int(match[1]) * _SECONDS_IN[match[2]]

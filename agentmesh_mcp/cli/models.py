@@ -1,14 +1,17 @@
+import asyncio
 from typing import TYPE_CHECKING
 
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import count, progress_bar, say, say_json
+from agentmesh_mcp.cli.output import count, note, progress_bar, say, say_json
 from agentmesh_mcp.errors import Unavailable
 
 if TYPE_CHECKING:
     from agentmesh_mcp.cli.owner import Owner
     from agentmesh_mcp.knowledge.search.building import VectorsBuilt
+
+_SILENCE_S = 4
 
 app = App(name="models", help="Manage the local models.")
 
@@ -31,9 +34,14 @@ async def fetch(*, options: Options = DEFAULTS) -> None:
 
 async def build_missing_vectors(owner: "Owner", namespace: str | None) -> "VectorsBuilt":
     """Go on until none is missing, or the model turns out not to be there."""
-    from agentmesh_mcp.knowledge.search.building import build_vectors
+    from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 
     # Outside the bar, because a first download draws its own.
+    waiting = asyncio.get_running_loop().call_later(_SILENCE_S, note, "Getting the embedding model ready ...")
+    try:
+        await owner.run(load_model)
+    finally:
+        waiting.cancel()
     step = await owner.run(build_vectors, namespace=namespace)
     built = step.built
     if not step.reason:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -17,6 +18,16 @@ if TYPE_CHECKING:
 RoleName = Annotated[
     Literal["READER", "POWER", "ADMIN"], Parameter(converter=lambda _type, tokens: _role(tokens[0].value))
 ]
+
+
+Place = Annotated[Path, Parameter(converter=lambda _type, tokens: _place(tokens[0].value))]
+
+
+def _place(text: str) -> Path:
+    if not text.strip():
+        # An unset shell variable would otherwise mean the working folder.
+        raise ValueError("The path is empty.")
+    return Path(text)
 
 
 def _role(name: str) -> str:
@@ -35,9 +46,9 @@ def require_agent_name(name: str) -> None:
 @Parameter(name="*", group="Shared options")
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    home: Path | None = None
+    home: Place | None = None
     """Folder that holds all data. Default: AGENTMESH_HOME, or the platform's data folder."""
-    config: Path | None = None
+    config: Place | None = None
     """Settings file. Default: AGENTMESH_CONFIG, or config.yaml in the home."""
     tenant: str = "default"
     """Tenant to act in."""
@@ -54,7 +65,7 @@ class Options:
         named = self.config or os.environ.get("AGENTMESH_CONFIG")
         return Path(named).expanduser().absolute() if named else None
 
-    def settings(self) -> "Settings":
+    def settings(self, warn: Callable[[str], None] = warn) -> "Settings":
         from agentmesh_mcp.settings.loading import load_settings
 
         return load_settings(self.home_folder, self.config_file, os.environ, warn)

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from agentmesh_mcp.cli.options import Options
+    from agentmesh_mcp.policy.shapes import Result
+
 # A document could otherwise send the terminal escape sequences.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 class Failed(Exception):
-    """Ends a command with exit code 1. `body` is what `--json` prints."""
+    """Ends a command with exit code 1. `body` is what `--json` prints, in place of the error shape."""
 
     def __init__(self, reason: str, hint: str | None = None, body: object = None) -> None:
         super().__init__(reason)
@@ -32,11 +35,18 @@ def say_json(value: object) -> None:
     print(json.dumps(value, indent=2), flush=True)
 
 
-def say_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+def report(options: "Options", result: "Result", text: str) -> None:
+    """The result with --json, and the text for people otherwise."""
+    if options.json:
+        say_json(result.model_dump(mode="json"))
+    else:
+        say(text)
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     cells = [list(headings), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def note(text: str) -> None:

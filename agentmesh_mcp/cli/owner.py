@@ -15,6 +15,7 @@ from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.pipeline import Answer
 from agentmesh_mcp.policy.shapes import ErrorBody, Result
 from agentmesh_mcp.server.tools import Toolbox
+from agentmesh_mcp.settings.sections import Settings
 
 R = TypeVar("R", bound=Result)
 
@@ -39,13 +40,18 @@ class Owner:
 
 
 @asynccontextmanager
-async def as_owner(options: Options) -> AsyncIterator[Owner]:
-    settings = options.settings()
+async def as_owner(options: Options, settings: Settings | None = None) -> AsyncIterator[Owner]:
+    settings = settings or options.settings()
     # A command reports in its own words, so its log is kept for what went wrong inside.
     quiet = settings.telemetry.model_copy(update={"log_level": "ERROR", "log_format": "text"})
     configure_logs(settings.telemetry if settings.telemetry.log_level == "DEBUG" else quiet)
     async with Mesh(options.home_folder, settings) as mesh:
         yield Owner(mesh, Local(options.tenant, "ADMIN", operator=True))
+
+
+async def run_once(options: Options, operation: Operation[R], **arguments: object) -> R:
+    async with as_owner(options) as owner:
+        return await owner.run(operation, **arguments)
 
 
 def _result(answer: Answer) -> Result:

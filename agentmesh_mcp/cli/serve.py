@@ -3,7 +3,7 @@ import gc
 import os
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TextIO
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options, RoleName, require_agent_name
@@ -15,6 +15,7 @@ def serve(
     http: bool = False,
     host: str | None = None,
     port: int | None = None,
+    workers: int | None = None,
     agent: str | None = None,
     role: RoleName | None = None,
     options: Options = DEFAULTS,
@@ -29,6 +30,8 @@ def serve(
         With --http: the address to listen on. Default: the api.host setting, 127.0.0.1.
     port
         With --http: the port, or 0 for a free one. Default: the api.port setting, 8080.
+    workers
+        With --http: how many processes serve the port. Default: 1.
     agent
         Over stdio: the agent's name in the audit trail.
     role
@@ -36,10 +39,10 @@ def serve(
     """
     if http and (agent or role or options.tenant != DEFAULTS.tenant):
         raise Failed("--agent, --role and --tenant are for stdio.", "Over HTTP each key has its own.")
-    if not http and (host or port is not None):
-        raise Failed("--host and --port need --http.")
+    if not http and (host or port is not None or workers is not None):
+        raise Failed("--host, --port and --workers need --http.")
     if http:
-        _serve_http(options, host, port)
+        _serve_http(options, host, port, 1 if workers is None else workers)
     else:
         _serve_stdio(options, agent, role or "POWER", _claim_stdout())
 
@@ -82,23 +85,38 @@ def _serve_stdio(options: Options, agent: str | None, role: RoleName, wire: Text
     asyncio.run(serve_stdio(Mesh(options.home_folder, settings), Local(options.tenant, role, agent), wire))
 
 
-def _serve_http(options: Options, host: str | None, port: int | None) -> None:
-    import structlog
+def _serve_http(options: Options, host: str | None, port: int | None, workers: int) -> None:
+    with _long_lived():
+        import structlog
 
-    from agentmesh_mcp.logs import configure_logs
-    from agentmesh_mcp.mesh import Mesh
-    from agentmesh_mcp.server.web import http_server, listen
+        from agentmesh_mcp.logs import configure_logs
+        from agentmesh_mcp.mesh import Mesh
+        from agentmesh_mcp.server.running import HttpServer, check_certificate, listen
+        from agentmesh_mcp.server.workers import run_workers
 
     if port is not None and not 0 <= port <= 65535:
         raise Failed("--port should be from 0 to 65535.")
+    if not 1 <= workers <= 256:
+        raise Failed("--workers should be from 1 to 256.")
     settings = options.settings()
     api = settings.api.model_copy(update={"host": host or settings.api.host})
+    settings = settings.model_copy(update={"api": api})
     configure_logs(settings.telemetry)
+    log = structlog.get_logger()
+    check_certificate(api)
+    # Built even for workers, so that a bad setting is reported once, here.
+    mesh = Mesh(options.home_folder, settings)
+    if settings.in_the_clear:
+        log.warning("no_tls", advice="Set api.tls_cert, or name the proxy that ends TLS in security.trusted_proxies.")
+    if workers > 1 and not settings.quotas.redis_url:
+        log.warning("limits_per_worker", advice="Set quotas.redis_url, or each worker allows the full limits.")
     with listen(api.host, api.port if port is None else port) as listener:
-        server = http_server(Mesh(options.home_folder, settings.model_copy(update={"api": api})))
-        url = f"http://{f'[{api.host}]' if ':' in api.host else api.host}:{listener.getsockname()[1]}"
-        structlog.get_logger().info("listening", mcp=f"{url}/mcp", sse=f"{url}/sse", docs=f"{url}/docs")
+        name = f"[{api.host}]" if ":" in api.host else api.host
+        url = f"{'https' if api.tls_cert else 'http'}://{name}:{listener.getsockname()[1]}"
+        log.info("listening", mcp=f"{url}/mcp", sse=f"{url}/sse", docs=f"{url}/docs")
         if options.json:
             say_json({"url": url})
-        with suppress(KeyboardInterrupt):
-            server.run([listener])
+        if workers == 1:
+            HttpServer(mesh).run(listener)
+        else:
+            run_workers(options.home_folder, settings, listener, workers)

@@ -1,7 +1,7 @@
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import say, say_json, say_table
+from agentmesh_mcp.cli.output import report, table
 
 app = App(name="tenant", help="Manage tenants. Each has its own documents, state, keys and audit trail.")
 
@@ -18,26 +18,54 @@ async def create(slug: str, /, *, plan: str = "self-hosted", options: Options = 
         One of self-hosted, free, pro, team and enterprise. It is recorded, and sets no limit in this release.
     """
     from agentmesh_mcp.admin.tenants import create_tenant
-    from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.cli.owner import run_once
 
-    async with as_owner(options) as owner:
-        created = await owner.run(create_tenant, slug=slug, plan=plan)
-    if options.json:
-        say_json(created.model_dump(mode="json"))
-    else:
-        say(f"Created the tenant {slug}. Give it a key with: agentmesh key create --tenant {slug} --role POWER")
+    created = await run_once(options, create_tenant, slug=slug, plan=plan)
+    report(
+        options, created, f"Created the tenant {slug}. Give it a key: agentmesh key create --tenant {slug} --role POWER"
+    )
 
 
 @app.command(name="list")
 async def list_(*, options: Options = DEFAULTS) -> None:
     """List the tenants."""
     from agentmesh_mcp.admin.tenants import list_tenants
-    from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.cli.owner import run_once
 
-    async with as_owner(options) as owner:
-        found = await owner.run(list_tenants)
-    if options.json:
-        say_json(found.model_dump(mode="json"))
-    else:
-        rows = [(each.slug, each.id, each.plan, each.createdAt) for each in found.tenants]
-        say_table(("SLUG", "ID", "PLAN", "CREATED"), rows)
+    found = await run_once(options, list_tenants)
+    rows = [(each.slug, each.id, each.plan, each.status, each.createdAt) for each in found.tenants]
+    report(options, found, table(("SLUG", "ID", "PLAN", "STATUS", "CREATED"), rows))
+
+
+@app.command
+async def suspend(slug: str, /, *, yes: bool = False, options: Options = DEFAULTS) -> None:
+    """Refuse a tenant's calls, and close its open streams. Its data is kept.
+
+    Parameters
+    ----------
+    slug
+        The tenant.
+    yes
+        Accepted for scripts. Suspending destroys no data, so it never asks.
+    """
+    await _set_suspended(options, slug, suspended=True)
+
+
+@app.command
+async def resume(slug: str, /, *, options: Options = DEFAULTS) -> None:
+    """Accept a suspended tenant's calls again.
+
+    Parameters
+    ----------
+    slug
+        The tenant.
+    """
+    await _set_suspended(options, slug, suspended=False)
+
+
+async def _set_suspended(options: Options, slug: str, *, suspended: bool) -> None:
+    from agentmesh_mcp.admin.tenants import suspend_tenant
+    from agentmesh_mcp.cli.owner import run_once
+
+    tenant = await run_once(options, suspend_tenant, slug=slug, suspended=suspended)
+    report(options, tenant, f"The tenant {slug} is {tenant.status}.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.control.records import DEFAULT_TENANT, Key, Plan, Tenant
+from agentmesh_mcp.control.records import DEFAULT_TENANT, Key, Member, Plan, Tenant
 from agentmesh_mcp.storage.sqlite import Connection, connect, storage_errors
 
 if TYPE_CHECKING:
@@ -45,6 +45,19 @@ class ControlPlane:
 
     async def key(self, key_id: str) -> tuple[Key, Tenant] | None:
         return await self._cached(("key", key_id), lambda store: store.key(key_id))
+
+    async def member(self, tenant_id: str, user_id: str) -> Member | None:
+        return await self._cached(
+            ("member", f"{tenant_id} {user_id}"), lambda store: next(iter(store.members_of(tenant_id, user_id)), None)
+        )
+
+    async def has_other_tenants(self) -> bool:
+        """Whether there is any but the default one."""
+        return bool(
+            await self._cached(
+                ("others", ""), lambda store: any(each.slug != DEFAULT_TENANT for each in store.tenants())
+            )
+        )
 
     async def run(self, work: "Callable[[ControlStore], T]") -> T:
         store, _ = await self._open()

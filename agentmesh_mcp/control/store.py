@@ -8,8 +8,8 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError, IntegrityError
 
-from agentmesh_mcp.control.records import Key, Tenant
-from agentmesh_mcp.control.tables import keys, tenants
+from agentmesh_mcp.control.records import Key, Member, Tenant
+from agentmesh_mcp.control.tables import keys, members, tenants
 from agentmesh_mcp.storage.migrations import written_by_newer_release
 from agentmesh_mcp.storage.sqlite import connect, sqlite3, storage_errors
 
@@ -41,6 +41,10 @@ class ControlStore:
     def tenants(self) -> list[Tenant]:
         return self._tenants(sa.true())
 
+    def suspend_tenant(self, tenant_id: str, suspended: bool) -> None:
+        with self._transaction(write=True) as connection:
+            connection.execute(tenants.update().where(tenants.c.id == tenant_id).values(suspended=suspended))
+
     def add_key(self, key: Key) -> None:
         with self._transaction(write=True) as connection:
             connection.execute(keys.insert().values(asdict(key)))
@@ -58,6 +62,36 @@ class ControlStore:
             connection.execute(
                 keys.update().where(keys.c.id == key_id, keys.c.revoked_at.is_(None)).values(revoked_at=at)
             )
+
+    def rotate_key(self, old_id: str, new: Key, old_ends_at: float) -> bool:
+        """Add the new key and cut the old one's life short, together. False if the old one has ended."""
+        ends_later = sa.or_(keys.c.expires_at.is_(None), keys.c.expires_at > old_ends_at)
+        alive = sa.or_(keys.c.expires_at.is_(None), keys.c.expires_at > new.created_at)
+        old = keys.update().where(keys.c.id == old_id, keys.c.revoked_at.is_(None), alive)
+        with self._transaction(write=True) as connection:
+            if not connection.execute(
+                old.values(expires_at=sa.case((ends_later, old_ends_at), else_=keys.c.expires_at))
+            ).rowcount:
+                return False
+            connection.execute(keys.insert().values(asdict(new)))
+        return True
+
+    def put_member(self, member: Member) -> None:
+        this = members.update().where(members.c.tenant_id == member.tenant_id, members.c.user_id == member.user_id)
+        with self._transaction(write=True) as connection:
+            if not connection.execute(this.values(role=member.role)).rowcount:
+                connection.execute(members.insert().values(asdict(member)))
+
+    def members_of(self, tenant_id: str, user_id: str | None = None) -> list[Member]:
+        which = sa.true() if user_id is None else members.c.user_id == user_id
+        query = members.select().where(members.c.tenant_id == tenant_id, which).order_by(members.c.user_id)
+        with self._transaction() as connection:
+            return [Member(*row) for row in connection.execute(query)]
+
+    def remove_member(self, tenant_id: str, user_id: str) -> bool:
+        this = members.delete().where(members.c.tenant_id == tenant_id, members.c.user_id == user_id)
+        with self._transaction(write=True) as connection:
+            return connection.execute(this).rowcount > 0
 
     def close(self) -> None:
         self._engine.dispose()

@@ -1,6 +1,6 @@
 """The control plane's tables as they are now. `migrations/versions` builds them."""
 
-from sqlalchemy import JSON, Column, Double, ForeignKey, MetaData, String, Table
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, ForeignKey, MetaData, String, Table
 
 metadata = MetaData()
 
@@ -11,6 +11,7 @@ tenants = Table(
     Column("slug", String, nullable=False, unique=True),
     Column("plan", String, nullable=False),
     Column("created_at", Double, nullable=False),
+    Column("suspended", Boolean, nullable=False),
 )
 
 keys = Table(
@@ -18,10 +19,23 @@ keys = Table(
     metadata,
     Column("id", String, primary_key=True),
     Column("tenant_id", String, ForeignKey("tenants.id"), nullable=False, index=True),
+    Column("lineage", String, nullable=False),
     Column("secret_hash", String, nullable=False),
+    Column("checksum", String, nullable=False),
     Column("role", String, nullable=False),
     Column("agent", String),
     Column("namespaces", JSON, nullable=False),
     Column("created_at", Double, nullable=False),
+    Column("lifetime_s", BigInteger),
+    Column("expires_at", Double),
     Column("revoked_at", Double),
+)
+
+members = Table(
+    "tenant_members",
+    metadata,
+    Column("tenant_id", String, ForeignKey("tenants.id"), primary_key=True),
+    Column("user_id", String, primary_key=True),
+    Column("role", String, nullable=False),
+    Column("created_at", Double, nullable=False),
 )

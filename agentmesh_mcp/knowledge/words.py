@@ -15,6 +15,8 @@ _COMMON = """
 _STOP_WORDS = frozenset(_COMMON.split())
 _ACCENTS = re.compile(r"[\u0300-\u036f]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_ODD = re.compile(r"[\0\xa0\ufb00-\ufb06]")
+_IDENTIFIER = re.compile(r"[A-Za-z0-9]+(?:[-_:./][A-Za-z0-9]+)+")
 _SENTENCE_END = re.compile(r"(?<=[.!?])\s+|(?<=[\u3002\uff01\uff1f])|\n{2,}")
 
 
@@ -27,16 +29,21 @@ def require_searchable(text: str, field: str, settings: Settings) -> None:
 
 
 def clean(text: str) -> str:
-    """The text without what an editor or a terminal added: odd line ends, trailing and no-break spaces, colours."""
+    """The text without what an editor or terminal added: odd line ends and spaces, ligatures, colours."""
     text = _COLOUR.sub("", unicodedata.normalize("NFC", text)).replace("\r\n", "\n").replace("\r", "\n")
-    return "\n".join(line.rstrip() for line in text.replace("\0", " ").replace("\xa0", " ").split("\n"))
+    return "\n".join(line.rstrip() for line in _ODD.sub(_plain, text).split("\n"))
+
+
+def _plain(odd: re.Match[str]) -> str:
+    return unicodedata.normalize("NFKC", odd[0]).replace("\0", " ")
 
 
 def words(text: str) -> list[str]:
     """Runs of letters, digits and their marks, in lower case."""
     if text.isascii():
         return re.findall(r"[a-z0-9]+", text.lower())
-    return "".join(each if unicodedata.category(each)[0] in "LNM" else " " for each in text.lower()).split()
+    plain = _ODD.sub(_plain, text).lower()
+    return "".join(each if unicodedata.category(each)[0] in "LNM" else " " for each in plain).split()
 
 
 def telling_words(text: str) -> list[str]:
@@ -46,7 +53,8 @@ def telling_words(text: str) -> list[str]:
 
 
 def is_common(text: str) -> bool:
-    return _STOP_WORDS.issuperset(words(text))
+    """Whether a phrase is too ordinary to be taken for the name of a concept."""
+    return _STOP_WORDS.union(("all", "both", "each", "no", "none", "not", "other", "some")).issuperset(words(text))
 
 
 def fold(text: str) -> str:
@@ -65,6 +73,11 @@ def search_terms(query: str) -> list[str]:
     return [*telling_words(query), *(" ".join(parts) for parts in compounds if not _STOP_WORDS.issuperset(parts))]
 
 
+def identifiers(query: str) -> list[str]:
+    """Compounds with a letter, and a digit or an underscore: `OPS-4711` and `v2.3.1`, but not `x-ray` or `2.5`."""
+    return [each for each in _IDENTIFIER.findall(query) if re.search("[A-Za-z]", each) and re.search("[0-9_]", each)]
+
+
 def any_of(terms: Iterable[str]) -> str:
     """An FTS5 expression. Every term is quoted and holds only words, so nothing in it is syntax."""
     phrases = dict.fromkeys(" ".join(words(term)) for term in terms)
@@ -74,6 +87,8 @@ def any_of(terms: Iterable[str]) -> str:
 def _singular(word: str) -> str:
     if len(word) > 4 and word.endswith("ies"):
         return word[:-3] + "y"
+    if word.endswith(("sses", "shes", "xes")):
+        return word[:-2]
     if len(word) > 3 and word.endswith("s") and not word.endswith(("ss", "us", "is")):
         return word[:-1]
     return word

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+_FIRST_CONTACT_S = 15
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 
 
@@ -31,6 +32,7 @@ def locate(name: str, home: Path) -> ModelFiles:
 
 
 def _from_hub(name: str, file: str) -> Path:
+    import httpx2
     import huggingface_hub as hub
 
     # Asked first so that a machine that has the model never touches the network.
@@ -38,11 +40,13 @@ def _from_hub(name: str, file: str) -> Path:
     if isinstance(cached, str):
         return Path(cached)
     try:
+        # One short try first: on a network that drops packets, the download's own retries take minutes.
+        hub.get_hf_file_metadata(hub.hf_hub_url(name, file), timeout=_FIRST_CONTACT_S)
         return Path(hub.hf_hub_download(name, file))
     except Exception as error:  # its HTTP, Xet and file layers share no base class
         if hub.is_offline_mode():
             cause = "HF_HUB_OFFLINE is set"
-        elif isinstance(error, hub.errors.LocalEntryNotFoundError):
+        elif isinstance(error, httpx2.TransportError | hub.errors.LocalEntryNotFoundError):
             cause = "Hugging Face cannot be reached"
         else:
             cause = f"the download of {file} failed ({getattr(error, 'strerror', None) or type(error).__name__})"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import get_args
 
+from agentmesh_mcp.control.records import ALL_NAMESPACES
 from agentmesh_mcp.errors import Forbidden
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.settings.sections import Role
@@ -18,6 +19,8 @@ class Access:
     """On the operation's REST route, the secret or address in the request is the only credential."""
     operator: bool = False
     """Only the command line may call, whatever the role."""
+    whole_tenant: bool = False
+    """A key that is held to some namespaces may not call."""
 
     def admits(self, role: Role | None) -> bool:
         return role is not None and ROLES.index(role) >= ROLES.index(self.role)
@@ -26,25 +29,28 @@ class Access:
 READER = Access("READER")
 POWER = Access("POWER")
 ADMIN = Access("ADMIN")
+TENANT_ADMIN = Access("ADMIN", whole_tenant=True)
 OPERATOR = Access("ADMIN", operator=True)
 BY_ADDRESS = Access("READER", keyless_route=True)
 BY_SECRET = Access("POWER", keyless_route=True)
 
 
-def denied(reason: str, hint: str | None = None) -> Forbidden:
-    return Forbidden(reason, hint=hint, event="permission_denied")
-
-
 def require_access(caller: Caller, access: Access, name: str) -> None:
     if access.operator and not caller.operator:
-        raise denied(f"{name} can be run only from the command line.")
+        raise Forbidden(f"{name} can be run only from the command line.", cause="operator_only")
     if not access.admits(caller.role):
-        raise denied(
-            f"{name} needs the {access.role} role, and the caller is {caller.role}.", how_to_get(access.role, caller)
+        raise Forbidden(
+            f"{name} needs the {access.role} role, and the caller is {caller.role}.",
+            cause="role_too_low",
+            hint=how_to_get(access.role, caller),
         )
+    if access.whole_tenant and ALL_NAMESPACES not in caller.namespaces:
+        raise Forbidden(f"{name} covers every namespace, and the key is held to some.", cause="namespace_not_allowed")
 
 
 def how_to_get(role: Role, caller: Caller) -> str:
+    if caller.user_id:
+        return "The operator changes a member's role with `agentmesh member add USER --role ROLE`."
     if caller.key_id is None:
         return f"Start the server with `agentmesh serve --role {role}`."
     return f"An admin makes such a key with `agentmesh key create --role {role} --tenant {caller.tenant.slug}`."
@@ -53,7 +59,11 @@ def how_to_get(role: Role, caller: Caller) -> str:
 def lowered(caller: Caller, role: Role) -> Caller:
     """The caller, acting under a role that the request asked for."""
     if not Access(role).admits(caller.role):
-        raise denied(f"A request can only lower its role, and the caller is {caller.role}.", "Leave `role` out.")
+        raise Forbidden(
+            f"A request can only lower its role, and the caller is {caller.role}.",
+            cause="role_too_low",
+            hint="Leave `role` out.",
+        )
     return replace(caller, role=role)
 
 
@@ -62,5 +72,6 @@ def require_namespace(caller: Caller, namespace: str) -> None:
         raise Forbidden(
             f"The key may not use the namespace {namespace!r}.",
             hint=f"It may use: {', '.join(caller.namespaces)}.",
+            cause="namespace_not_allowed",
             event="invalid_namespace",
         )

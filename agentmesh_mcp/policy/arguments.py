@@ -112,8 +112,9 @@ def _tidy(kind: Any, value: Any, prefix: str) -> Any:
         return spelt.get(value.lower(), value or None) if isinstance(value, str) else value
     decoded = from_json_string(value)
     if get_origin(kind) is list:
-        if isinstance(value, str) and not isinstance(decoded, list | None):
-            decoded = [item.strip() for item in value.split(",") if item.strip()]
+        # Not taken as absent when empty: for a list of rights, absent can mean all of them.
+        if isinstance(value, str) and not isinstance(decoded, list):
+            decoded = [item.strip() for item in value.split(",") if item.strip() not in ("", "null")]
         if isinstance(decoded, list):
             item_kind = _bare(get_args(kind)[0])
             return [_tidy(item_kind, item, prefix) for item in decoded]
@@ -129,7 +130,7 @@ def _tidy(kind: Any, value: Any, prefix: str) -> Any:
 @cache
 def _fields(shape: type[BaseModel]) -> dict[str, tuple[str, Any]]:
     return {
-        _spelling_aside(name): (field.alias or name, _bare(field.annotation))
+        _spelling_aside(field.alias or name): (field.alias or name, _bare(field.annotation))
         for name, field in shape.model_fields.items()
     }
 

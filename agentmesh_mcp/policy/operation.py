@@ -56,6 +56,8 @@ class Operation(Generic[R_co]):
     """Not callable: only the pipeline runs the handler."""
 
     name: str
+    feature: str
+    """The folder that declares it, which is its `type` in the audit trail."""
     description: str
     request: type[Request]
     result: type[R_co]
@@ -67,6 +69,7 @@ class Operation(Generic[R_co]):
     read_only: bool
     destructive: bool
     idempotent: bool
+    waits: bool
     _handler: Handler[R_co]
 
 
@@ -80,11 +83,13 @@ def operation(
     read_only: bool = False,
     destructive: bool = False,
     idempotent: bool = False,
+    waits: bool = False,
 ) -> Callable[[Handler[R]], Operation[R]]:
     """Declare a handler as an operation. Its docstring is the description that a model reads.
 
     Operations that share a `tool` are told apart by `action`, and each keeps its own access rule.
-    One with neither `tool` nor `route` is reached only by a command.
+    One with neither `tool` nor `route` is reached only by a command. One that `waits` is a long
+    poll, and takes none of the slots that the caller's other calls need.
     """
 
     def declare(handler: Handler[R]) -> Operation[R]:
@@ -94,6 +99,7 @@ def operation(
             raise TypeError(f"{handler.__name__} needs a docstring")
         return Operation(
             name=".".join(filter(None, (tool, action))) or handler.__name__,
+            feature=handler.__module__.removeprefix("agentmesh_mcp.").partition(".")[0],
             description="\n\n".join(" ".join(paragraph.split()) for paragraph in description.split("\n\n")),
             request=hints["request"],
             result=hints["return"],
@@ -105,6 +111,7 @@ def operation(
             read_only=read_only,
             destructive=destructive,
             idempotent=idempotent or read_only,
+            waits=waits,
             _handler=handler,
         )
 

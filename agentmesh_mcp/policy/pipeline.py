@@ -4,8 +4,8 @@ import asyncio
 import re
 import secrets
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import AbstractContextManager, asynccontextmanager, nullcontext, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,19 +13,23 @@ import anyio
 import structlog
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.errors import InvalidRequest, MeshError, RateLimited, Unavailable
+from agentmesh_mcp.errors import InvalidRequest, MeshError, Unavailable
 from agentmesh_mcp.policy.access import lowered, require_access, require_namespace
 from agentmesh_mcp.policy.arguments import parse_arguments
 from agentmesh_mcp.policy.audit.record import Envelope, Record
 from agentmesh_mcp.policy.audit.trail import AuditTrail
-from agentmesh_mcp.policy.identity import Authenticator, Caller, require_own_tenant
-from agentmesh_mcp.policy.limits import Limiter
+from agentmesh_mcp.policy.authentication.authenticator import Authenticator, require_standing
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.limits.quotas import Quotas
 from agentmesh_mcp.policy.operation import Call, Operation, Services
 from agentmesh_mcp.policy.shapes import IN_WORDS, TRACE_ID_PATTERN, ErrorBody, QuotaRemaining, Request, Result
+from agentmesh_mcp.policy.telemetry.observer import Observer
 from agentmesh_mcp.settings.sections import Settings
 
 Arguments = Mapping[str, Any] | Callable[[], Awaitable[Mapping[str, Any]]]
 """A door that must read them first passes a function, so that nothing is read for a caller who is refused."""
+
+_TRACE_ID = re.compile(TRACE_ID_PATTERN)
 
 log = structlog.get_logger()
 
@@ -44,56 +48,67 @@ class Answer:
 
 class Pipeline:
     def __init__(
-        self, settings: Settings, clock: Clock, authenticator: Authenticator, trail: AuditTrail, services: Services
+        self,
+        settings: Settings,
+        clock: Clock,
+        authenticator: Authenticator,
+        quotas: Quotas,
+        services: Services,
+        observers: Sequence[Observer],
     ) -> None:
+        self.running = 0
+        """Calls that have no answer yet."""
         self._settings = settings
         self._clock = clock
         self._authenticator = authenticator
-        self._limiter = Limiter(clock)
-        self._trail = trail
+        self._quotas = quotas
         self._services = services
+        self._observers = observers
 
     async def run(self, operation: Operation, envelope: Envelope, arguments: Arguments) -> Answer:
         """Take one call from its credentials to its answer. A failure is an answer too."""
-        keyless = operation.access.keyless_route and envelope.door == "rest"
-        async with self._recorded(envelope, operation.name) as record:
-            caller = await self._identify(record, keyless=keyless)
-            if not keyless:
-                require_access(caller, operation.access, operation.name)
-            request = await self._parse(record, operation, arguments)
-            acting = self._authorize(record, caller, request)
+        access = operation.access
+        keyless = access.keyless_route and envelope.door == "rest"
+        async with self._recorded(self._record(envelope, operation)) as record:
             try:
-                with self._limits(caller) as requests_left:
-                    record.quota = self._quota(acting, requests_left)
-                    call = Call(acting, self._settings, record.trace_id, record.quota, self._services)
-                    await self._handle(record, operation, call, request)
-            except RateLimited as refusal:
-                record.quota = self._quota(acting, refusal.requests_left)
-                raise
+                caller = await self._identify(record, keyless=keyless, administering=access.role == "ADMIN")
+                if not keyless:
+                    require_access(caller, access, operation.name)
+                if callable(arguments):
+                    await self._quotas.screen(record, caller, operation)
+                request = await self._parse(record, operation, arguments)
+                acting = self._authorize(record, caller, request)
+            except MeshError as refusal:
+                raise await self._quotas.count_refusal(record, refusal) from None
+            if not operation.read_only:
+                await self._services(caller.tenant, AuditTrail).require_writable()
+            async with self._quotas.admit(record, caller, operation) as quota:
+                call = Call(acting, self._settings, record.trace_id, quota, self._services)
+                await self._handle(record, operation, call, request)
         return _answer(record)
 
     async def admit(self, envelope: Envelope) -> Caller | Answer:
-        """Identify who opens a connection or lists tools. Only a refusal is audited."""
+        """Identify who opens a connection, lists tools or keeps a stream open. Only a refusal is audited."""
         record = self._record(envelope, None)
         try:
             return await self._identify(record, keyless=False)
         except MeshError as error:
-            record.error = error
+            record.error = await self._quotas.count_refusal(record, error)
         await self._finish(record)
         return _answer(record)
 
     async def refuse(self, envelope: Envelope, error: MeshError) -> Answer:
         """Audit and answer a call that its door could not match to an operation."""
-        async with self._recorded(envelope, None) as record:
+        async with self._recorded(self._record(envelope, None)) as record:
             with suppress(MeshError):
-                await self._identify(record, keyless=True)
-            raise error
+                record.caller = await self._authenticator.identify(envelope.credentials, keyless=True)
+            raise await self._quotas.count_refusal(record, error)
         return _answer(record)
 
-    async def _identify(self, record: Record, *, keyless: bool) -> Caller:
+    async def _identify(self, record: Record, *, keyless: bool, administering: bool = False) -> Caller:
         credentials = record.envelope.credentials
         record.caller = await self._authenticator.identify(credentials, keyless=keyless)
-        require_own_tenant(record.caller, credentials)
+        require_standing(record.caller, credentials, administering=administering)
         return record.caller
 
     async def _parse(self, record: Record, operation: Operation, arguments: Arguments) -> Request:
@@ -108,48 +123,37 @@ class Pipeline:
         record.request = request
         if role := request.acting_role():
             record.caller = caller = lowered(caller, role)
-        if namespace := getattr(request, "namespace", None):
+        if namespace := request.__dict__.get("namespace"):
             require_namespace(caller, namespace)
         request.check(caller, self._settings)
         return caller
 
-    def _limits(self, caller: Caller) -> AbstractContextManager[int]:
-        quotas = self._settings.quotas
-        if caller.role is None:
-            return self._limiter.admit(
-                caller.id if self._settings.security.rate_limit_by_ip else "keyless", quotas.keyless
-            )
-        limit = quotas.rate_limit(caller.role)
-        if caller.operator:
-            # A command such as ingest makes as many calls as its files need.
-            return nullcontext(limit.requests_per_minute)
-        return self._limiter.admit(f"{caller.tenant.id}:{caller.id}", limit)
-
-    def _quota(self, caller: Caller, requests_left: int) -> QuotaRemaining:
-        tokens = self._settings.rbac.budget(caller.role).max_tokens_per_day if caller.role else 0
-        return QuotaRemaining(requests_per_minute=requests_left, tokens_per_day=tokens)
-
     async def _handle(self, record: Record, operation: Operation, call: Call, request: Request) -> None:
+        record.admitted = True
+        for observer in self._observers:
+            observer.admitted(record)
         started = time.perf_counter()
         try:
             record.result = await operation._handler(call, request)
         finally:
             record.handler_s = time.perf_counter() - started
 
-    def _record(self, envelope: Envelope, operation: str | None) -> Record:
-        trace_id = _valid_trace_id(envelope.trace_id) or secrets.token_hex(16)
-        return Record(envelope, operation, trace_id, self._clock.now())
+    def _record(self, envelope: Envelope, operation: Operation | None) -> Record:
+        request_id = secrets.token_hex(16)
+        trace_id = _valid_trace_id(envelope.trace_id) or request_id
+        name, kind = (operation.name, operation.feature) if operation else (None, None)
+        return Record(envelope, name, kind, request_id, trace_id, self._clock.now())
 
     @asynccontextmanager
-    async def _recorded(self, envelope: Envelope, operation: str | None) -> AsyncIterator[Record]:
+    async def _recorded(self, record: Record) -> AsyncIterator[Record]:
         """However the body ends, its outcome is in the record and the record is in the trail."""
-        record = self._record(envelope, operation)
+        self.running += 1
         try:
             yield record
         except MeshError as error:
             record.error = error
         except Exception:
-            log.exception("operation_failed", trace_id=record.trace_id, operation=operation)
+            log.exception("operation_failed", trace_id=record.trace_id, operation=record.operation)
             record.error = MeshError(
                 "The server failed unexpectedly.", hint="Its log has the place, under this trace_id."
             )
@@ -157,40 +161,32 @@ class Pipeline:
             record.error = _Cancelled("The caller went away.")
             raise
         finally:
-            with anyio.CancelScope(shield=True):
-                await self._finish(record)
+            try:
+                with anyio.CancelScope(shield=True):
+                    await self._finish(record)
+            finally:
+                self.running -= 1
 
     async def _finish(self, record: Record) -> None:
-        caller, tenant = record.caller, None
+        caller, credentials = record.caller, record.envelope.credentials
         try:
-            tenant = (
-                caller.tenant if caller else await self._authenticator.answerable_tenant(record.envelope.credentials)
-            )
-            await self._trail.append(tenant, record)
+            record.tenant = caller.tenant if caller else await self._authenticator.answerable_tenant(credentials)
+            await self._services(record.tenant, AuditTrail).append(record)
+            record.audited = True
         except MeshError as error:
             log.error("audit_failed", trace_id=record.trace_id, cause=error.reason)
             record.error = record.error or Unavailable(
                 f"The call could not be audited. {error.reason}", hint="A write may have taken effect: read it back."
             )
-        for event in record.security_events():
-            log.warning("security_event", trace_id=record.trace_id, api_key_hash=caller and caller.key_hash, **event)
-        log.info(
-            "gateway_request",
-            trace_id=record.trace_id,
-            tenant_slug=tenant and tenant.slug,
-            endpoint=record.envelope.endpoint,
-            method=record.envelope.method,
-            role=caller and caller.role,
-            status_code=record.status,
-            error_code=record.error and record.error.code,
-            latency_ms=record.elapsed_ms,
-            quota_remaining=record.quota
-            and {"requests": record.quota.requests_per_minute, "tokens": record.quota.tokens_per_day},
-        )
+        if record.releasing:
+            # Sent before the row was written, so Redis has usually answered by now.
+            await record.releasing
+        for observer in self._observers:
+            observer.finished(record)
 
 
 def _valid_trace_id(value: object) -> str | None:
-    return value if isinstance(value, str) and re.fullmatch(TRACE_ID_PATTERN, value) else None
+    return value if isinstance(value, str) and _TRACE_ID.fullmatch(value) else None
 
 
 def _answer(record: Record) -> Answer:

@@ -1,17 +1,19 @@
 """The bases of every request and result, and the shapes that all operations share."""
 
+from collections.abc import AsyncIterator
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from agentmesh_mcp.errors import Detail, MeshError, RateLimited, Unavailable
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.settings.sections import Role, Settings
+from agentmesh_mcp.settings.sections import Budget, Role, Settings
 
 T = TypeVar("T")
 
 NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
 GRANT_PATTERN = r"^([A-Za-z0-9-]{1,64}|\*)$"
+HEAD_PATTERN = r"^[0-9]{1,18}:[0-9a-f]{64}$"
 KEY_ID_PATTERN = r"^[0-9a-f]{12}$"
 TRACE_ID_PATTERN = r"^[A-Za-z0-9_-]{1,128}$"
 AGENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -20,6 +22,7 @@ SLUG_PATTERN = r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$"
 IN_WORDS = {
     NAME_PATTERN: "1 to 64 letters, digits and hyphens",
     GRANT_PATTERN: "1 to 64 letters, digits and hyphens, or * for all",
+    HEAD_PATTERN: "a row number, a colon and a hash, as an earlier check gave it",
     KEY_ID_PATTERN: "a key's id: the 12 characters after am_",
     TRACE_ID_PATTERN: "1 to 128 letters, digits, hyphens and underscores",
     AGENT_PATTERN: "1 to 64 letters, digits, dots, hyphens and underscores, starting with a letter or digit",
@@ -69,11 +72,18 @@ class Request(Shape):
     @classmethod
     def is_secret(cls, name: str) -> bool:
         """A field declared with `repr=False` is a secret, and has no place in a URL."""
-        return any(each.lower() == name.lower() and not field.repr for each, field in cls.model_fields.items())
+        return any(
+            each.replace("_", "").lower() == name.replace("_", "").lower() and not field.repr
+            for each, field in cls.model_fields.items()
+        )
 
     def acting_role(self) -> Role | None:
         """A lower role that the caller asks to act under."""
         return None
+
+    def tokens_wanted(self, budget: Budget) -> int:
+        """The most that the call may generate. It is set aside from the daily budget before the handler runs."""
+        return 0
 
     def check(self, caller: Caller, settings: Settings) -> None:
         """Refuse arguments that this caller or these settings do not allow. Runs before any quota is used."""
@@ -84,8 +94,26 @@ class Request(Shape):
 
 
 class Result(Shape):
+    def tokens_used(self) -> int:
+        return 0
+
     def audited(self) -> AuditFields:
         return {}
+
+
+class Streamed(Result):
+    """A JSON array too long to hold in memory. It can have a route or a command, but no tool."""
+
+    pages: Any = Field(exclude=True)
+    """An asynchronous iterator of lists of items, each as JSON text."""
+
+    async def text(self) -> AsyncIterator[str]:
+        separator = "[\n"
+        async for page in self.pages:
+            if page:
+                yield separator + ",\n".join(page)
+                separator = ",\n"
+        yield "[]\n" if separator == "[\n" else "\n]\n"
 
 
 class Acknowledged(Result):
@@ -95,6 +123,9 @@ class Acknowledged(Result):
 class QuotaRemaining(Shape):
     requests_per_minute: int
     tokens_per_day: int
+
+    def less(self, tokens: int) -> Self:
+        return self.model_copy(update={"tokens_per_day": max(0, self.tokens_per_day - tokens)}) if tokens else self
 
 
 class ErrorBody(Shape):

@@ -1,14 +1,15 @@
-"""Checks Host and Origin, so that a web page cannot reach the server through its visitor's browser."""
+"""Checks Host and Origin, so that no web page can reach the server through its visitor's browser. Adds HSTS."""
 
 import ipaddress
 import re
 
 from starlette.datastructures import Headers
 from starlette.requests import Request
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from agentmesh_mcp.errors import Forbidden
 from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.authentication.hosts import public_host
 from agentmesh_mcp.server.exchange import envelope_of, respond
 from agentmesh_mcp.settings.sections import Settings
 
@@ -22,14 +23,23 @@ class Guard:
         self._mesh = mesh
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http":
-            request, settings = Request(scope), self._mesh.settings
-            if refusal := _refusal(request.headers, settings):
-                answer = await self._mesh.pipeline.refuse(envelope_of(request, "rest", "(any)", settings), refusal)
-                return await respond(answer)(scope, receive, send)
-            # A redirect would cost a client its body or its key.
-            scope["path"] = scope["path"].rstrip("/") or "/"
-        return await self._app(scope, receive, send)
+        request, settings = Request(scope), self._mesh.settings
+        added = [(b"x-content-type-options", b"nosniff")]
+        if scope["scheme"] == "https":
+            added.append((b"strict-transport-security", b"max-age=%d" % settings.security.hsts_max_age_s))
+
+        async def hardened(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), *added]
+            await send(message)
+
+        if refusal := _refusal(request.headers, settings):
+            envelope = envelope_of(request, "rest", "(any)", settings)
+            answer = await self._mesh.pipeline.refuse(envelope, refusal)
+            return await respond(answer, envelope, settings)(scope, receive, hardened)
+        # A redirect would cost a client its body or its key.
+        scope["path"] = scope["path"].rstrip("/") or "/"
+        return await self._app(scope, receive, hardened)
 
 
 def _refusal(headers: Headers, settings: Settings) -> Forbidden | None:
@@ -38,6 +48,7 @@ def _refusal(headers: Headers, settings: Settings) -> Forbidden | None:
         return Forbidden(
             f"This server does not answer to the host {host[:100]!a}.",
             hint="The operator lists its names in security.allowed_hosts.",
+            cause="host_not_allowed",
             event="invalid_host",
         )
     origin = ",".join(headers.getlist("Origin")).lower()
@@ -48,6 +59,7 @@ def _refusal(headers: Headers, settings: Settings) -> Forbidden | None:
     return Forbidden(
         f"Pages from {origin[:100]!a} may not call this server.",
         hint="The operator lists other origins in api.cors_origins.",
+        cause="origin_not_allowed",
         event="invalid_origin",
     )
 
@@ -57,7 +69,10 @@ def _known_host(host: str, settings: Settings) -> bool:
     if not match:
         return False
     name = match[1] or match[2]
-    allowed = ("localhost", settings.api.host.lower(), *settings.security.allowed_hosts)
+    api = settings.api
+    allowed = ("localhost", api.host.lower(), public_host(api) or "", *settings.security.allowed_hosts)
+    if api.tenant_domain and api.tenant_domain in (name, name.partition(".")[2]):
+        return True
     if name in allowed or host in allowed or any(each.startswith("*.") and name.endswith(each[1:]) for each in allowed):
         return True
     try:

@@ -1,13 +1,19 @@
 """The MCP server that all three transports run."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mcp_types as types
+from mcp import MCPError
 from mcp.server import Server, ServerRequestContext
+from mcp.server.context import CallNext, HandlerResult
+from pydantic import ValidationError
 
 from agentmesh_mcp import __version__
+from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.arguments import from_json_string
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.server.tools import Toolbox
 from agentmesh_mcp.settings.sections import Role
@@ -21,23 +27,47 @@ INSTRUCTIONS = (
 Context = ServerRequestContext[Any, Any]
 
 
-def build_server(mesh: Mesh, caller_of: Callable[[Context], tuple[Envelope, Role | None]]) -> Server[Any]:
-    """`caller_of` tells who sent a message. Its role only filters the list: the pipeline decides each call."""
+@dataclass
+class Sender:
+    """Who sent a message. The role only filters the list of tools: the pipeline decides each call."""
+
+    envelope: Envelope
+    role: Role | None
+    refusal_audited: bool = False
+
+
+def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[Any]:
     toolbox = Toolbox(mesh.operations)
 
     async def list_tools(context: Context, _params: types.PaginatedRequestParams | None) -> types.ListToolsResult:
-        _, role = caller_of(context)
-        return types.ListToolsResult(tools=[types.Tool.model_validate(each) for each in toolbox.definitions(role)])
+        definitions = toolbox.definitions(sender_of(context).role)
+        return types.ListToolsResult(tools=[types.Tool.model_validate(each) for each in definitions])
 
     async def call_tool(context: Context, params: types.CallToolRequestParams) -> types.CallToolResult:
-        envelope, _ = caller_of(context)
+        envelope, meta = sender_of(context).envelope, dict(context.meta or {})
+        if isinstance(parent := meta.get("traceparent"), str):
+            envelope = replace(envelope, traceparent=parent, tracestate=str(meta.get("tracestate", "")))
         answer = await toolbox.call(mesh.pipeline, envelope, params.name, params.arguments or {})
         content: list[types.ContentBlock] = [types.TextContent(text=answer.body.model_dump_json())]
         if answer.status != 200:
             return types.CallToolResult(content=content, is_error=True)
         return types.CallToolResult(content=content, structured_content=answer.body.model_dump(mode="json"))
 
-    return Server(
+    async def around_calls(ctx: Context, call_next: CallNext) -> HandlerResult:
+        """Take `arguments` that came as JSON text, and audit a call that the SDK refuses as malformed."""
+        if ctx.method != "tools/call":
+            return await call_next(ctx)
+        if ctx.params and isinstance(text := ctx.params.get("arguments"), str):
+            ctx = replace(ctx, params={**ctx.params, "arguments": from_json_string(text)})
+        try:
+            return await call_next(ctx)
+        except (MCPError, ValidationError):
+            sender = sender_of(ctx)
+            await mesh.pipeline.refuse(sender.envelope, InvalidRequest("The call is not valid MCP."))
+            sender.refusal_audited = True
+            raise
+
+    server: Server[Any] = Server(
         "agentmesh",
         title="AgentMesh",
         version=__version__,
@@ -47,3 +77,6 @@ def build_server(mesh: Mesh, caller_of: Callable[[Context], tuple[Envelope, Role
         # No tool takes an argument from a header; without this the SDK lists the tools on every call to find out.
         get_tool_input_schema=lambda _name: None,
     )
+    # In place of the SDK's own tracing: the pipeline makes the spans, the same for every door.
+    server.middleware = [around_calls]
+    return server

@@ -1,7 +1,8 @@
 """MCP over HTTP: Streamable HTTP at `/mcp`, and the older SSE transport at `/sse`."""
 
-from collections.abc import Awaitable, Callable
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 from mcp.server.auth.middleware.bearer_auth import AuthenticatedUser
 from mcp.server.auth.provider import AccessToken
@@ -9,29 +10,34 @@ from mcp.server.sse import SseServerTransport
 from mcp.server.streamable_http_manager import StreamableHTTPSessionManager
 from starlette.requests import Request
 from starlette.routing import Route
-from starlette.types import Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from agentmesh_mcp.errors import MeshError, MethodNotAllowed
+from agentmesh_mcp.errors import InvalidRequest, MeshError, MethodNotAllowed
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.audit.record import Door, Envelope
 from agentmesh_mcp.policy.pipeline import Answer
-from agentmesh_mcp.server.exchange import envelope_of, read_body, respond
-from agentmesh_mcp.server.protocol import Context, build_server
-from agentmesh_mcp.settings.sections import Role
+from agentmesh_mcp.server.body import read_body
+from agentmesh_mcp.server.exchange import envelope_of, respond
+from agentmesh_mcp.server.protocol import Context, Sender, build_server
+from agentmesh_mcp.server.relay import Relay
+from agentmesh_mcp.server.streams import while_admitted
 
-_CALLER = "agentmesh.caller"
+_SENDER = "agentmesh.sender"
+_LEVELS_AROUND_AN_ARGUMENT = 3
 
 
 class RemoteDoors:
-    def __init__(self, mesh: Mesh) -> None:
-        self._server = build_server(mesh, _caller_of)
+    def __init__(self, mesh: Mesh, relay: Relay | None, stopping: Callable[[], bool]) -> None:
+        self._server = build_server(mesh, _sender_of)
         limit = mesh.settings.security.max_body_bytes
         self.sessions = StreamableHTTPSessionManager(self._server, json_response=True, max_request_body_size=limit)
-        self._sse = SseServerTransport("/messages", max_request_body_size=limit)
+        self._sse = SseServerTransport(relay.messages_path if relay else "/messages", max_request_body_size=limit)
+        gate = partial(_Gate, mesh, relay, lambda: stopping() and not mesh.pipeline.running)
+        messages = gate("sse", "/messages", ("POST",), self._sse.handle_post_message)
         self.routes = [
-            Route("/mcp", _Keyed(mesh, "mcp", ("POST", "GET", "DELETE"), self.sessions.handle_request)),
-            Route("/sse", _Keyed(mesh, "sse", ("GET",), self._stream)),
-            Route("/messages", _Keyed(mesh, "sse", ("POST",), self._sse.handle_post_message)),
+            Route("/mcp", gate("mcp", "/mcp", ("POST", "GET", "DELETE"), self.sessions.handle_request)),
+            Route("/sse", gate("sse", "/sse", ("GET",), self._stream)),
+            Route("/messages/{worker:int}" if relay else "/messages", messages),
         ]
 
     async def _stream(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -39,43 +45,60 @@ class RemoteDoors:
             await self._server.run(incoming, outgoing, self._server.create_initialization_options())
 
 
-def _caller_of(context: Context) -> tuple[Envelope, Role | None]:
+def _sender_of(context: Context) -> Sender:
     assert isinstance(context.request, Request)
-    caller: tuple[Envelope, Role | None] = context.request.scope[_CALLER]
-    return caller
+    sender: Sender = context.request.scope[_SENDER]
+    return sender
 
 
-class _Keyed:
-    """Lets a request through to the SDK only with a valid key and a body within the limit."""
+@dataclass(frozen=True)
+class _Gate:
+    """Lets a request through to the SDK only from a known caller, and with a body within the limits."""
 
-    def __init__(
-        self, mesh: Mesh, door: Door, methods: tuple[str, ...], app: Callable[[Scope, Receive, Send], Awaitable[None]]
-    ) -> None:
-        self._mesh = mesh
-        self._door = door
-        self._methods = methods
-        self._app = app
+    mesh: Mesh
+    relay: Relay | None
+    drained: Callable[[], bool]
+    door: Door
+    endpoint: str
+    methods: tuple[str, ...]
+    app: ASGIApp
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        request, pipeline, settings = Request(scope, receive), self._mesh.pipeline, self._mesh.settings
-        envelope = envelope_of(request, self._door, scope["path"], settings)
+        request, pipeline, settings = Request(scope, receive), self.mesh.pipeline, self.mesh.settings
+        envelope = envelope_of(request, self.door, self.endpoint, settings)
         caller = await pipeline.admit(envelope)
         if isinstance(caller, Answer):
-            return await respond(caller)(scope, receive, send)
+            return await respond(caller, envelope, settings)(scope, receive, send)
+        sender = scope[_SENDER] = Sender(replace(envelope, method="tools/call"), caller.role)
+        # The SDK lets only this user continue a session that this user opened.
+        scope["user"] = AuthenticatedUser(AccessToken(token="", client_id=f"{caller.tenant.id}:{caller.id}", scopes=[]))
+        app: ASGIApp = partial(self._here, envelope, sender)
         try:
-            if request.method not in self._methods:
-                raise MethodNotAllowed(f"{scope['path']} takes only {', '.join(self._methods)}.")
-            body = await read_body(request, settings.security.max_body_bytes)
+            if request.method not in self.methods:
+                raise MethodNotAllowed(f"{self.endpoint} takes only {', '.join(self.methods)}.")
+            body = await read_body(request, settings.security, wrapping=_LEVELS_AROUND_AN_ARGUMENT)
+            if self.relay:
+                app = await self.relay.route(request, body, app)
         except MeshError as error:
-            response = respond(await pipeline.refuse(envelope, error))
-            response.headers["Allow"] = ", ".join(self._methods)
+            response = respond(await pipeline.refuse(envelope, error), envelope, settings)
+            response.headers["Allow"] = ", ".join(self.methods)
             return await response(scope, receive, send)
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
         async def replay() -> Message:
             return unread.pop() if unread else await receive()
 
-        scope[_CALLER] = replace(envelope, method="tools/call"), caller.role
-        # The SDK lets only this user continue a session that this user opened.
-        scope["user"] = AuthenticatedUser(AccessToken(token="", client_id=caller.id, scopes=[]))
-        return await self._app(scope, replay, send)
+        return await app(scope, replay, send)
+
+    async def _here(self, envelope: Envelope, sender: Sender, scope: Scope, receive: Receive, send: Send) -> None:
+        async def auditing(message: Message) -> None:
+            # The SDK answers these itself, before any handler of ours.
+            if message["type"] == "http.response.start" and message["status"] >= 400 and not sender.refusal_audited:
+                refusal = InvalidRequest("The request is not valid MCP, or its session is not the caller's.")
+                refusal.status = message["status"]
+                await self.mesh.pipeline.refuse(envelope, refusal)
+            await send(message)
+
+        streaming = scope["method"] == "GET"
+        app = while_admitted(self.app, self.mesh.pipeline, envelope, self.drained) if streaming else self.app
+        await app(scope, receive, auditing)

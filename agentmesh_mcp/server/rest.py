@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from starlette.requests import Request
-from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
@@ -14,7 +13,10 @@ from agentmesh_mcp.errors import InvalidRequest, MethodNotAllowed, NotFound
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.arguments import parse_json_object
 from agentmesh_mcp.policy.operation import Operation
-from agentmesh_mcp.server.exchange import envelope_of, read_body, respond
+from agentmesh_mcp.policy.shapes import Streamed
+from agentmesh_mcp.server.body import read_body
+from agentmesh_mcp.server.exchange import envelope_of, respond
+from agentmesh_mcp.server.streams import while_admitted
 from agentmesh_mcp.settings.sections import Api, Settings
 
 
@@ -44,31 +46,36 @@ class _Resource:
         self._methods = methods
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        response = await self._respond(Request(scope, receive))
-        await response(scope, receive, send)
-
-    async def _respond(self, request: Request) -> Response:
-        pipeline = self._mesh.pipeline
-        envelope = envelope_of(request, "rest", self._path, self._mesh.settings)
-        if operation := self._methods.get("GET" if request.method == "HEAD" else request.method):
-            return respond(await pipeline.run(operation, envelope, partial(self._arguments, request, operation)))
-        if not self._methods:
-            return respond(
-                await pipeline.refuse(envelope, NotFound("There is no such route.", hint="/docs lists them."))
-            )
+        request, pipeline, settings = Request(scope, receive), self._mesh.pipeline, self._mesh.settings
+        envelope = envelope_of(request, "rest", self._path, settings)
         allowed = ", ".join(self._methods)
-        response = respond(await pipeline.refuse(envelope, MethodNotAllowed(f"{self._path} takes only {allowed}.")))
-        response.headers["Allow"] = allowed
-        return response
+        if operation := self._methods.get("GET" if request.method == "HEAD" else request.method):
+            answer = await pipeline.run(operation, envelope, partial(self._arguments, request, operation))
+        elif self._methods:
+            answer = await pipeline.refuse(envelope, MethodNotAllowed(f"{self._path} takes only {allowed}."))
+        else:
+            answer = await pipeline.refuse(envelope, NotFound("There is no such route.", hint="/docs lists them."))
+        response = respond(answer, envelope, settings)
+        if answer.status == 405:
+            response.headers["Allow"] = allowed
+        app = while_admitted(response, pipeline, envelope) if isinstance(answer.body, Streamed) else response
+        await app(scope, receive, send)
 
     async def _arguments(self, request: Request, operation: Operation) -> dict[str, Any]:
+        """From the URL and the body together. Neither is ignored: it may hold a condition such as `if_version`."""
         given: dict[str, Any] = {}
-        if request.method in ("GET", "HEAD"):
-            for name in request.query_params:
-                if operation.request.is_secret(name):
-                    raise InvalidRequest.at(name, "is a secret, and must not be sent in a URL")
-                values = request.query_params.getlist(name)
-                given[name] = values if len(values) > 1 else values[0] or None
-        elif body := (await read_body(request, self._mesh.settings.security.max_body_bytes)).strip():
+        if request.method not in ("GET", "HEAD") and (
+            body := (await read_body(request, self._mesh.settings.security, wrapping=1)).strip()
+        ):
             given = parse_json_object(body.removeprefix(codecs.BOM_UTF8), "The request body")
-        return given | request.path_params
+        in_url: dict[str, Any] = {}
+        for name in request.query_params:
+            if operation.request.is_secret(name):
+                raise InvalidRequest.at(name, "is a secret, and must not be sent in a URL")
+            values = request.query_params.getlist(name)
+            if values != [""] or request.method not in ("GET", "HEAD"):
+                in_url[name] = values if len(values) > 1 else values[0]
+        for name, value in (*in_url.items(), *request.path_params.items()):
+            if given.setdefault(name, value) != value:
+                raise InvalidRequest.at(ascii(name[:64])[1:-1], "is given twice")
+        return given

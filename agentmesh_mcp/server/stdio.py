@@ -1,5 +1,7 @@
 """MCP over stdin and stdout."""
 
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any, TextIO
 
 import anyio
@@ -8,10 +10,11 @@ from anyio.abc import ObjectReceiveStream, ObjectSendStream
 from mcp.server.stdio import stdio_server
 from mcp.shared.message import SessionMessage
 
+from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Local
-from agentmesh_mcp.server.protocol import build_server
+from agentmesh_mcp.server.protocol import Sender, build_server
 
 _LAST_ANSWERS_S = 10
 
@@ -19,20 +22,25 @@ _LAST_ANSWERS_S = 10
 async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
     """Serve until stdin closes."""
     envelope = Envelope("stdio", credentials, endpoint="stdio", method="tools/call")
-    server = build_server(mesh, lambda _: (envelope, credentials.role))
+    sender = Sender(envelope, credentials.role)
+    server = build_server(mesh, lambda _: sender)
+    refuse = partial(mesh.pipeline.refuse, envelope, InvalidRequest("The message is not valid MCP."))
     unanswered: set[object] = set()
     async with mesh, stdio_server(stdout=anyio.wrap_file(wire)) as (incoming, outgoing):
         await server.run(
-            _Requests(incoming, unanswered), _Answers(outgoing, unanswered), server.create_initialization_options()
+            _Requests(incoming, unanswered, refuse),
+            _Answers(outgoing, unanswered),
+            server.create_initialization_options(),
         )
 
 
 class _Requests(ObjectReceiveStream[SessionMessage | Exception]):
     """Holds back the end of input until what was asked is answered. The SDK would cancel it, mid-write."""
 
-    def __init__(self, stream: Any, unanswered: set[object]) -> None:
+    def __init__(self, stream: Any, unanswered: set[object], refuse: Callable[[], Awaitable[object]]) -> None:
         self._stream = stream
         self._unanswered = unanswered
+        self._refuse = refuse
 
     async def receive(self) -> SessionMessage | Exception:
         try:
@@ -43,6 +51,8 @@ class _Requests(ObjectReceiveStream[SessionMessage | Exception]):
                     await anyio.sleep(0.005)
             raise
         match item:
+            case Exception():
+                await self._refuse()
             case SessionMessage(message=types.JSONRPCRequest(id=request_id)):
                 self._unanswered.add(request_id)
             case SessionMessage(

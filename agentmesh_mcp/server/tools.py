@@ -46,8 +46,16 @@ class Toolbox:
         action = str(rest.pop("action", None) or "").lower()
         for operation in group:
             if operation.action == action or (operation.default_action and not action):
+                _require_own_arguments(operation, group, rest)
                 return operation, rest
         raise InvalidRequest.at("action", suggest(action, (each.action or "" for each in group)))
+
+
+def _require_own_arguments(chosen: Operation, group: Sequence[Operation], arguments: Mapping[str, Any]) -> None:
+    for name in arguments.keys() - input_schema(chosen.request).get("properties", {}).keys():
+        owners = [each.action or "" for each in group if name in input_schema(each.request).get("properties", {})]
+        if owners and arguments[name] is not None:
+            raise InvalidRequest.at(name, f"is for the action {' or '.join(owners)}, and the action is {chosen.action}")
 
 
 def _define(name: str, group: Sequence[Operation]) -> Definition:

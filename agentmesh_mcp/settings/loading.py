@@ -9,6 +9,7 @@ from typing import Any, get_origin
 import yaml
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
 
 from agentmesh_mcp.decoding import Warn, read_text
 from agentmesh_mcp.errors import InvalidRequest, suggest
@@ -16,6 +17,7 @@ from agentmesh_mcp.settings.sections import MB, RESERVED, Section, Settings
 
 _PREFIX = "AGENTMESH_"
 _WRAPPER = "agent_gateway"
+_PATHS = (("api", "tls_cert"), ("api", "tls_key"), ("audit", "log_path"))
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 
@@ -33,10 +35,13 @@ def load_settings(home: Path, config: Path | None, environ: Mapping[str, str], w
             for key in reversed(name.removeprefix(_PREFIX).split("__")):
                 nested = {key: nested}
             _overlay(values, Settings, nested, name)
+    for section, name in _PATHS:
+        if isinstance(given := values[section][name], str):
+            values[section][name] = home / Path(given).expanduser() if given else None
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:
-        problems = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+        problems = "; ".join(map(_problem, error.errors()))
         raise InvalidRequest(f"Bad setting in {path} or an {_PREFIX} variable. {problems}.") from None
     defaults = {name: value for name, _, value in each_setting(Settings())}
     idle = [
@@ -47,6 +52,10 @@ def load_settings(home: Path, config: Path | None, environ: Mapping[str, str], w
     if idle:
         warn(f"These settings have no effect in this release: {', '.join(idle)}.")
     return settings
+
+
+def _problem(error: ErrorDetails) -> str:
+    return ": ".join(filter(None, (".".join(map(str, error["loc"])), error["msg"].removeprefix("Value error, "))))
 
 
 def each_setting(section: Section, prefix: str = "") -> Iterator[tuple[str, FieldInfo, object]]:
@@ -129,6 +138,10 @@ def _advice(key: str, section: type[Section], prefix: str) -> str:
 
 def _as_list(text: str) -> object:
     try:
-        return json.loads(text)
+        return json.loads(text) if text.lstrip().startswith("[") else _split(text)
     except ValueError:
-        return [item.strip() for item in text.split(",") if item.strip()]
+        return _split(text)
+
+
+def _split(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]

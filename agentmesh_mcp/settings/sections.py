@@ -1,13 +1,25 @@
 """Every setting, with its default. The reference page is generated from the descriptions here."""
 
+import ipaddress
+import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveInt
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    model_validator,
+)
 
 Role = Literal["READER", "POWER", "ADMIN"]
 
 MB = 1024 * 1024
+_LOOPBACK_URL = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/|$)"
 RESERVED = "Accepted, and without effect in this release."
 
 
@@ -21,30 +33,97 @@ def _exact_origin(origin: str) -> str:
     return origin.rstrip("/").lower()
 
 
+def _private_or_tls(url: str) -> str:
+    if not re.match(f"https://[^/]|{_LOOPBACK_URL}", url):
+        raise ValueError("should be an https:// address, or http:// on localhost")
+    return url
+
+
+def _redis_url(url: str) -> str:
+    if not url.startswith(("redis://", "rediss://", "unix://")):
+        raise ValueError("should start with redis://, rediss:// or unix://")
+    return url
+
+
+Origin = Annotated[str, AfterValidator(_exact_origin)]
+Network = Annotated[str, AfterValidator(lambda text: str(ipaddress.ip_network(text, strict=False)))]
+
+
 class Api(Section):
     host: str = Field(default="127.0.0.1", description="Address that `serve --http` listens on.")
     port: int = Field(default=8080, ge=0, le=65535, description="Its port; 0 picks a free one.")
     base_path: str = Field(
         default="/agents/v1", pattern=r"^(/[\w.-]+)+$", description="Prefix of the query, concepts and status routes."
     )
-    cors_origins: list[Annotated[str, AfterValidator(_exact_origin)]] = Field(
+    cors_origins: list[Origin] = Field(
         default=[], description="Other origins whose web pages may call the server. No wildcards."
     )
+    public_url: Annotated[str, Field(pattern=r"^https?://[^/]+/?$"), AfterValidator(_exact_origin)] | None = Field(
+        default=None,
+        description="Where clients reach the server, such as `https://mesh.example.com`. Needed for OAuth sign-in.",
+    )
+    tenant_domain: Annotated[str, AfterValidator(str.lower)] | None = Field(
+        default=None, description="With `example.com`, the host `acme.example.com` names the tenant `acme`."
+    )
+    tls_cert: Path | None = Field(
+        default=None, description="PEM certificate chain. With it, the server speaks only TLS."
+    )
+    tls_key: Path | None = Field(default=None, description="Its PEM private key, unless that is in the same file.")
+    lame_duck_s: int = Field(
+        default=0, ge=0, description="After SIGTERM, how long to go on serving while `/readyz` says 503."
+    )
+    drain_s: int = Field(default=20, ge=1, description="After that, how long calls in progress get to finish.")
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("tls_key needs tls_cert")
+        return self
 
 
 class Auth(Section):
     api_key_header: str = Field(
         default="X-API-Key", pattern=r"^[A-Za-z0-9-]+$", description="Header for a key, beside `Authorization: Bearer`."
     )
-    jwt_enabled: bool = Field(default=False, description=RESERVED)
-    jwt_secret: str | None = Field(default=None, repr=False, description=RESERVED)
-    jwt_algorithms: list[str] = Field(default=["HS256"], description=RESERVED)
+    jwt_enabled: bool = Field(default=False, description="Also accept an identity provider's JWTs.")
+    jwt_secret: str | None = Field(default=None, repr=False, description="For HS256: 32 or more characters.")
+    jwks_url: Annotated[str, AfterValidator(_private_or_tls)] | None = Field(
+        default=None, description="For RS256 and ES256: where the provider publishes its keys."
+    )
+    jwt_algorithms: list[Literal["HS256", "RS256", "ES256"]] = Field(
+        default=["HS256", "RS256", "ES256"], description="Of these, only those with a secret or a JWKS are accepted."
+    )
+    jwt_issuer: str | None = Field(default=None, description="The `iss` that a token must have.")
+    jwt_audience: list[str] = Field(
+        default=[], description="Values of `aud` to accept, beside the `/mcp` address under `api.public_url`."
+    )
+    oauth_scopes: list[Annotated[str, Field(pattern=r"^[!#-\[\]-~]+$")]] = Field(
+        default=[], description="Scopes that clients are told to ask the provider for."
+    )
+
+    @property
+    def usable_algorithms(self) -> list[str]:
+        return [each for each in self.jwt_algorithms if (self.jwt_secret if each == "HS256" else self.jwks_url)]
+
+    @model_validator(mode="after")
+    def _tokens_can_be_checked(self) -> Self:
+        if not self.jwt_enabled:
+            return self
+        if not self.usable_algorithms:
+            raise ValueError(
+                "jwt_enabled needs jwt_secret with HS256, or jwks_url with RS256 or ES256, in jwt_algorithms"
+            )
+        if "HS256" in self.usable_algorithms and len(self.jwt_secret or "") < 32:
+            raise ValueError("jwt_secret should have 32 or more characters")
+        if not self.jwt_issuer:
+            raise ValueError("jwt_enabled needs jwt_issuer")
+        return self
 
 
 class Budget(Section):
     max_chunks_per_request: PositiveInt = Field(le=1000, description="Most citations in one answer.")
     max_tokens_per_request: NonNegativeInt = Field(description="Highest `budget.max_tokens_gen`.")
-    max_tokens_per_day: NonNegativeInt = Field(description="Daily generation budget. Extracted answers use none of it.")
+    max_tokens_per_day: NonNegativeInt = Field(description="Tokens of answers in a UTC day, for each caller.")
     allow_generation: bool = Field(description="Whether the role may set `allow_gen`.")
 
 
@@ -79,10 +158,26 @@ class RateLimits(Section):
     ADMIN: RateLimit = RateLimit(requests_per_minute=500, max_concurrent=50)
 
 
+class Bucket(Section):
+    requests_per_second: float = Field(default=2000, gt=0, description="A tenant's steady rate, for each operation.")
+    burst: PositiveInt = Field(default=4000, description="Calls that it may make at once above that rate.")
+
+
 class Quotas(Section):
     rate_limits: RateLimits = RateLimits()
     keyless: RateLimit = RateLimit(requests_per_minute=12_000, max_concurrent=200)
-    redis_url: str | None = Field(default=None, repr=False, description=RESERVED)
+    per_tenant: Bucket = Bucket()
+    per_address: PositiveInt = Field(default=60_000, description="Calls in any 60 seconds from one client address.")
+    max_waiting: PositiveInt = Field(
+        default=1000, description="Long polls at once for each caller, apart from its calls."
+    )
+    redis_url: Annotated[str, AfterValidator(_redis_url)] | None = Field(
+        default=None, repr=False, description="Count limits in this Redis, so that they hold across processes."
+    )
+    redis_timeout_s: float = Field(
+        default=0.5, gt=0, description="How long Redis may take before calls go on without it."
+    )
+    lease_s: float = Field(default=15, ge=1, description="How long a crashed process keeps its concurrency slots.")
 
     def rate_limit(self, role: Role) -> RateLimit:
         limit: RateLimit = getattr(self.rate_limits, role)
@@ -101,14 +196,12 @@ class Services(Section):
 
 class Audit(Section):
     enabled: bool = Field(default=True, description="Write a row for every call.")
-    log_path: Path | None = Field(
-        default=None, description="Also append each row to this JSONL file. A relative path starts in the home."
-    )
+    log_path: Path | None = Field(default=None, description="Also append each row to this JSONL file.")
     redact_queries: bool = Field(default=False, description="Keep only a query's hash, without its text.")
     synchronous: Literal["NORMAL", "FULL"] = Field(
         default="NORMAL", description="`NORMAL` survives a killed process, `FULL` also a power cut."
     )
-    retention_days: PositiveInt = Field(default=90, description=RESERVED)
+    retention_days: NonNegativeInt = Field(default=90, description="Days that rows are kept; 0 keeps them all.")
 
 
 class Security(Section):
@@ -119,11 +212,16 @@ class Security(Section):
         default=True, description="When false, pages served from any port of `localhost` may also call the server."
     )
     rate_limit_by_ip: bool = Field(
-        default=True, description="Apply `quotas.keyless` to each client address; when false, to all of them together."
+        default=True, description="When false, `quotas.per_address` is off and keyless callers share one limit."
     )
+    trusted_proxies: list[Network] = Field(
+        default=[], description="Addresses or networks whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed."
+    )
+    hsts_max_age_s: NonNegativeInt = Field(default=31_536_000, description="`max-age` of HSTS, sent over TLS.")
     max_query_length: PositiveInt = Field(default=1000, description="Characters in a query or a concept's text.")
     max_body_bytes: PositiveInt = Field(default=4 * MB, description="Bytes in an HTTP request body.")
     max_json_depth: PositiveInt = Field(default=64, le=128, description="Levels of nesting in one argument.")
+    max_json_items: PositiveInt = Field(default=250_000, description="List items and object fields in an HTTP body.")
     max_file_bytes: PositiveInt = Field(default=200 * MB, description="Bytes in an ingested file or an ontology.")
 
 
@@ -148,6 +246,12 @@ class Telemetry(Section):
         Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(lambda level: str(level).upper())
     ] = Field(default="INFO", description="`DEBUG`, `INFO`, `WARNING` or `ERROR`.")
     log_format: Literal["json", "text"] = Field(default="json", description="`json` or `text`.")
+    metrics_token: str | None = Field(
+        default=None, min_length=16, repr=False, description="Bearer token for `/metrics`, needed except on loopback."
+    )
+    otlp_endpoint: str | None = Field(
+        default=None, pattern=r"^https?://", repr=False, description="Send spans to this OTLP/HTTP collector."
+    )
 
 
 class Settings(Section):
@@ -162,3 +266,25 @@ class Settings(Section):
     storage: Storage = Storage()
     models: Models = Models()
     telemetry: Telemetry = Telemetry()
+    # These have no settings yet.
+    control: Section = Section()
+    community: Section = Section()
+    delegation: Section = Section()
+
+    @property
+    def exposed(self) -> bool:
+        """Whether other machines can reach the HTTP server, directly or through a proxy."""
+        on_loopback = re.fullmatch(r"localhost|127(\.\d+){3}|::1", self.api.host.lower())
+        named = self.security.allowed_hosts or self.api.tenant_domain or self.security.trusted_proxies
+        remote_url = self.api.public_url and not re.match(_LOOPBACK_URL, self.api.public_url)
+        return bool(not on_loopback or named or remote_url)
+
+    @property
+    def in_the_clear(self) -> bool:
+        return self.exposed and not (self.api.tls_cert or self.security.trusted_proxies)
+
+    @model_validator(mode="after")
+    def _tokens_have_an_audience(self) -> Self:
+        if self.auth.jwt_enabled and not (self.auth.jwt_audience or self.api.public_url):
+            raise ValueError("auth.jwt_enabled needs auth.jwt_audience or api.public_url")
+        return self

@@ -53,6 +53,7 @@ class Database:
         self._idle_readers: list[_Worker] = []
         self._reader_slots = asyncio.Semaphore(_MAX_READERS)
         self._writer: _Worker | None = None
+        self._direct: Connection | None = None
         self._queue: list[_Write] = []
         self._flusher: asyncio.Task[None] | None = None
 
@@ -73,6 +74,20 @@ class Database:
                     return await reader.run(in_snapshot)
                 finally:
                     self._idle_readers.append(reader)
+
+    async def peek(self, statement: str, values: Sequence[object] = ()) -> list[Any]:
+        """Run one indexed look-up on the event loop itself, where it costs far less than a thread hop.
+
+        In WAL mode a reader never waits for a writer.
+        """
+        with storage_errors(self._path):
+            if self._direct is None:
+                opened = await asyncio.to_thread(self._connect)
+                if self._direct is None:
+                    self._direct = opened
+                else:
+                    opened.close()
+            return self._direct.execute(statement, values).fetchall()
 
     async def write(self, work: Work[T]) -> T:
         """Run `work` atomically and return once it is committed. If it raises, it changes nothing."""
@@ -112,21 +127,24 @@ class Database:
             await self._workers.pop().close()
         self._idle_readers.clear()
         self._writer = None
+        if self._direct:
+            self._direct.close()
+            self._direct = None
+
+    def _connect(self) -> Connection:
+        connection = connect(
+            self._path, synchronous=self._synchronous, patience_s=self._patience_s, vectors=self._vectors
+        )
+        try:
+            migrate(connection, self._schemas, self._patience_s)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
 
     async def _open(self) -> _Worker:
-        def connector() -> Connection:
-            connection = connect(
-                self._path, synchronous=self._synchronous, patience_s=self._patience_s, vectors=self._vectors
-            )
-            try:
-                migrate(connection, self._schemas, self._patience_s)
-            except BaseException:
-                connection.close()
-                raise
-            return connection
-
         # Opened first, because aiosqlite does not wait for its thread to end when opening fails.
-        opened = await asyncio.to_thread(connector)
+        opened = await asyncio.to_thread(self._connect)
         worker = _Worker(lambda: opened, iter_chunk_size=64)
         await worker
         self._workers.append(worker)

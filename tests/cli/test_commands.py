@@ -41,6 +41,16 @@ def test_call_prints_a_tools_result_and_is_audited(cli, home, monkeypatch):
         (["serve", "--http", "--role", "ADMIN"], 1, "are for stdio"),
         (["serve", "--http", "--port", "70000"], 1, "from 0 to 65535"),
         (["connect", "cursor", "--agent", "a b"], 1, "--agent should be"),
+        (["connect", "cursor", "--tenant", "nobody"], 1, "no tenant named"),
+        (["connect", "cursor", "--config", "absent.yaml"], 1, "cannot be read"),
+        (["tenant", "list", "--home", ""], 2, "path is empty"),
+        (["tenant", "create", "api"], 1, "all tenants share"),
+        (["tenant", "suspend", "nobody"], 1, "no tenant named"),
+        (["key", "create", "--role", "READER", "--expires-in", "soon"], 1, "such as 90d"),
+        (["member", "remove", "nobody"], 1, "no member"),
+        (["audit", "export", "--from", "yesterday"], 1, "should be a date"),
+        (["audit", "verify", "--head", "12"], 1, "a row number, a colon and a hash"),
+        (["serve", "--http", "--workers", "0"], 1, "from 1 to 256"),
         (["ingst"], 2, "ingest"),
     ],
 )
@@ -52,6 +62,7 @@ def test_a_failure_is_a_plain_message_and_an_exit_code(cli, arguments, code, mes
 
 def test_with_json_a_failure_also_prints_the_error_shape(cli):
     assert cli("call", "sv_read", '{"key": "absent"}', "--json", code=1).json["error"] == "not_found"
+    assert cli("query", "--json", "--limit", "x", "hi", code=2).json["error"] == "invalid_request"
     assert cli("ontology", "add", "absent.obo", "--json", code=1).json["error"] == "invalid_request"
 
 
@@ -89,9 +100,35 @@ def test_tenants_and_keys_are_created_and_listed(cli):
     assert cli("key", "list", "--json").json == {"keys": []}
 
 
+def test_keys_are_rotated_members_managed_and_tenants_suspended(cli):
+    old = cli("key", "create", "--role", "READER", "--expires-in", "90d", "--json").json
+    assert cli("key", "rotate", old["id"], "--overlap", "0").out.startswith("am_")
+    assert cli("key", "list", "--json").json["keys"][0]["expiresAt"] < old["expiresAt"]
+    cli("member", "add", "user|1", "--role", "viewer")
+    cli("member", "add", "user|1", "--role", "owner")
+    assert cli("member", "list").out == "USER    ROLE\nuser|1  owner\n"
+    cli("member", "remove", "user|1")
+    assert cli("tenant", "suspend", "default").out == "The tenant default is suspended.\n"
+    assert "agentmesh tenant resume default" in cli("call", "agent_status", code=1).err
+    assert cli("audit", "verify", "--json").json["ok"]
+    assert cli("tenant", "resume", "default", "--json").json["status"] == "active"
+
+
+def test_the_trail_is_exported_and_a_break_fails_verify(cli, home):
+    cli("call", "sv_delete", '{"key": "k"}')
+    assert [row["operation"] for row in json.loads(cli("audit", "export", "--type", "state").out)] == ["sv_delete"]
+    assert json.loads(cli("audit", "export", "--to", "2000-01-01").out) == []
+    head = cli("audit", "verify").out.split()[-1]
+    query_file(home, "DELETE FROM calls WHERE id >= 3", "audit.db")
+    done = cli("audit", "verify", "--head", head, "--json", code=1)
+    assert (done.json["fault"], done.json["brokenAt"]) == ("cut", 3)
+    assert "cut from the end" in done.err
+
+
 @pytest.mark.parametrize("client", ["claude-code", "claude-desktop", "cursor", "vscode"])
 def test_connect_prints_the_same_command_in_each_clients_form(cli, tmp_path, client):
     options = ["--home", tmp_path / "it's my home", "--tenant", "acme", "--role", "READER"]
+    cli("tenant", "create", "acme", *options[:2])
     done = cli("connect", client, *options)
     if client == "claude-code":
         assert done.out.startswith("claude mcp add agentmesh -- ")

@@ -62,7 +62,7 @@ def test_each_problem_is_named_and_the_rest_goes_in(cli, write, home, tmp_path, 
         "line 4: the row has no `id`",
         "line 5: the row has no `text`, only 'id', 'body'",
         "line 6: `text` should be a string",
-        "line 7 has the id 'a'",
+        "line 7: it has the id 'a'",
         "line 8: the id should be",
         "big.txt is over the limit of 500 bytes",
         "binary.txt is not text",
@@ -80,6 +80,16 @@ def test_one_file_never_replaces_another_in_silence(cli, write, home):
     assert "already took" in cli("ingest", one, two, code=1).err
     assert stored(home) == [("README.md", "", "first")]
     assert f"had come from {one.resolve()}" in cli("ingest", two).err
+
+
+def test_rows_that_replace_another_files_are_reported_once_and_so_is_a_file_of_bad_rows(cli, write):
+    one, two = (
+        write(f"{name}.jsonl", f'{{"id": 1, "text": "{name}"}}\n{{"id": 2, "text": "{name}"}}') for name in "ab"
+    )
+    cli("ingest", one)
+    assert f"Replaced 2 documents that had come from {one.resolve()}" in cli("ingest", two).err
+    problems = cli("ingest", write("bad.jsonl", "oops\n" * 500), "--json", code=1).json["problems"]
+    assert (len(problems), "480 more" in problems[-1]) == (21, True)
 
 
 def test_nothing_to_ingest_and_a_bad_namespace_are_errors(cli, write):

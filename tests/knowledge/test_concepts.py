@@ -58,7 +58,7 @@ name: part of
 @pytest.fixture
 async def lookup(site):
     loaded = await site.ok("add_ontology", content=SIGNS, file_name="x.obo")
-    assert loaded == {"name": "sign", "version": "2026-03-04", "concepts": 5}
+    assert loaded == {"name": "sign", "version": "2026-03-04", "concepts": 5, "replaced": False}
 
     async def find(text, **arguments):
         return (await site.ok("concept_lookup", text=text, **arguments))["concepts"]
@@ -90,6 +90,8 @@ async def test_a_concept_comes_with_all_its_facts(lookup):
         ("epilepsy", "SIGN:1", "related", 0.85),
         ("cafe au lait spots", "SIGN:3", "exact", 0.9),
         ("CD4+ cell", "SIGN:7", "exact", 1.0),
+        ("CD4+ cells", "SIGN:7", "exact", 0.9),
+        ("CD4- cells", "SIGN:6", "exact", 0.9),
         ("sign:2", "SIGN:2", "curie", 1.0),
         ("SIGN_2", "SIGN:2", "curie", 1.0),
         ("https://purl.obolibrary.org/obo/SIGN_2", "SIGN:2", "curie", 1.0),
@@ -120,7 +122,7 @@ async def test_a_look_up_can_be_held_to_some_ontologies_and_names_those_not_load
 
 async def test_a_new_version_replaces_the_old_and_removal_leaves_nothing(site, lookup, monkeypatch):
     monkeypatch.setattr(store, "CONCEPTS_PER_COMMIT", 2)
-    await site.ok("add_ontology", content=SIGNS.replace("Convulsion", "Spasm"), file_name="y.obo")
+    assert (await site.ok("add_ontology", content=SIGNS.replace("Convulsion", "Spasm"), file_name="y.obo"))["replaced"]
     assert (await lookup("convulsion"), len(await lookup("spasm")), len(await lookup("SIGN:1"))) == ([], 1, 1)
     await site.ok("remove_ontology", name="sign")
     for table in ("ontologies", "concepts", "concept_names", "concept_parents", "concept_words_docsize"):
@@ -152,3 +154,4 @@ def test_a_file_with_no_header_is_named_after_itself_and_repeated_stanzas_merge(
     ontology = parse_obo('[Term]\nid: A:1\nname: One\n[Term]\nid: A:1\nexact_synonym: "Uno" []', "My Terms.obo")
     assert (ontology.name, ontology.version) == ("my-terms", None)
     assert [(term.label, term.synonyms) for term in ontology.terms] == [("One", [("Uno", True)])]
+    assert parse_obo("[Term]\nid: A:1", "Фрукты.obo").name == "фрукты"

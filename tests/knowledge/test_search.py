@@ -126,6 +126,7 @@ async def test_expansion_finds_a_text_that_uses_another_name_for_the_concept(sit
     await site.add({"herd": "Beware the thundering herd.", "load": "Shed overload early.", "other": "Unrelated."})
     assert await site.found("what is FAULT:0003?") == []
     assert await site.found("what is FAULT:0003?", kg_expansion={"enabled": True, "hops": 0}) == ["herd"]
+    assert set(await site.found("`FAULT:0003`/overload", kg_expansion={"enabled": True, "hops": 0})) == {"herd", "load"}
     assert set(await site.found("a cache stampede", kg_expansion={"enabled": True})) == {"herd", "load"}
     answer = await site.ok("agent_query", query="dogpile", kg_expansion={"enabled": True, "hops": 2, "limit": 4})
     added = [(each["label"], each["hops"]) for each in answer["diagnostics"]["kg_expansion"]]
@@ -143,6 +144,14 @@ async def test_allow_gen_answers_with_cited_sentences_within_the_budget(site):
     assert short["answer"] == "Refunds take five days. [1]"
 
 
-async def test_status_says_that_a_configured_redis_is_not_in_use(open_site):
-    site = await open_site(quotas={"redis_url": "redis://cache.example"})
-    assert (await site.ok("agent_status"))["services"]["quotas"]["degraded"]
+async def test_an_identifier_outranks_its_look_alikes(hybrid):
+    tickets = {f"t{n}": f"Ticket OPS-47{n}: the printer is slow." for n in range(20, 50)}
+    await hybrid.add(tickets | {"review": "We found that the fans had failed last winter, as OPS-4711 had warned."})
+    await hybrid.ok("build_vectors")
+    for query in ("OPS-4711", "ticket `ops-4711`?"):
+        assert (await hybrid.found(query))[0] == "review"
+
+
+async def test_ligatures_are_their_letters(site):
+    await site.add({"pdf": "The con\ufb01guration", "plain": "A workflow"})
+    assert (await site.found("configuration"), await site.found("work\ufb02ow")) == (["pdf"], ["plain"])

@@ -75,10 +75,13 @@ async def test_a_running_server_recovers_when_a_damaged_model_is_mended(open_sit
         (folder / name).write_text("cut short")
     site = await open_site(models={"embedder": str(folder)})
     await site.add(NOTES)
+
+    async def status_names_the_cause():
+        status = str(await site.ok("agent_status"))
+        return "files cannot be loaded" in status and str(tmp_path) not in status
+
+    await eventually(status_names_the_cause)
     assert await site.found("antarctic birds") == []
-    reason = (await site.ok("agent_status"))["services"]["hybrid_search"]["reason"]
-    assert "files cannot be loaded" in reason
-    assert str(tmp_path) not in reason
     install(model, folder)
     site.clock.time += 30
     await healthy(site)
@@ -101,7 +104,18 @@ async def test_a_server_leaves_the_work_to_an_ingest_in_progress_and_takes_over_
     await ingest.add({f"d{n}": f"note {n}" for n in range(70)})
     assert await ingest.ok("build_vectors") == {"built": 64, "missing": 6}
     answer = await server.ok("agent_query", query="note", budget=PATIENT)
-    assert "6 chunks are found by their words alone" in answer["diagnostics"]["reason"]
+    assert "with 6 to go" in answer["diagnostics"]["reason"]
     server.clock.time += 16
     await healthy(server)
     assert server.sql("SELECT count(*) FROM chunk_vectors_1") == [(70,)]
+
+
+def test_an_ingest_gives_up_on_a_silent_hub_after_one_try(cli, tmp_path, monkeypatch):
+    (notes := tmp_path / "notes.txt").write_text("text")
+    monkeypatch.setattr("agentmesh_mcp.models.files._FIRST_CONTACT_S", 0.2)
+    monkeypatch.setenv("AGENTMESH_MODELS__EMBEDDER", "example/model")
+    with socket.create_server(("127.0.0.1", 0)) as silent_hub:
+        monkeypatch.setattr("huggingface_hub.hf_hub_url", lambda *_: f"http://127.0.0.1:{silent_hub.getsockname()[1]}")
+        monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda *_: pytest.fail("it would retry for minutes"))
+        monkeypatch.setattr("huggingface_hub.constants.HF_HUB_DISABLE_IMPLICIT_TOKEN", True)
+        assert "is not on this machine" in cli("ingest", notes).err

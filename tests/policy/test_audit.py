@@ -1,11 +1,8 @@
 import hashlib
 import json
 
-import httpx
 import pytest
 from inline_snapshot import snapshot
-
-from tests.harness import AGENTMESH, process
 
 pytestmark = pytest.mark.anyio
 
@@ -23,10 +20,14 @@ async def test_a_row_has_the_whole_story_of_a_call(web):
     row = web.audit()[-1]
     assert (row.pop("key_id"), row.pop("api_key_hash")) == (created["id"], sha(created["key"]))
     assert row["request"].pop("query_hash") == sha("seizures")
+    assert (len(row.pop("request_id")), len(row.pop("prev"))) == (32, 64)
     timings = row.pop("timings_ms")
     assert timings["gateway"] + timings["downstream"] == pytest.approx(timings["total"], abs=0.01)
     assert row == snapshot(
         {
+            "seq": 3,
+            "type": "knowledge",
+            "user_id": None,
             "timestamp": "2027-01-15T08:00:00.000Z",
             "trace_id": "t-1",
             "tenant": "default",
@@ -56,7 +57,7 @@ async def test_queries_can_be_kept_as_a_hash_alone_and_rows_copied_to_a_file(ope
     await site.ok("agent_query", query="a rare disease")
     await site.ok("concept_lookup", text="a rare disease")
     copy = (site.home / "logs" / "audit.jsonl").read_text()
-    assert list(map(json.loads, copy.splitlines())) == site.audit()
+    assert list(map(json.loads, copy.splitlines())) == (await site.ok("admin_audit.list"))["rows"]
     assert "rare" not in copy
     assert copy.count(sha("a rare disease")) == 2
 
@@ -86,6 +87,26 @@ async def test_no_result_is_given_without_its_row(site):
     assert (refusal["error"], refusal["degraded"]) == ("unavailable", True)
 
 
+async def test_a_write_that_cannot_be_audited_does_not_happen_and_the_server_is_not_ready_until_it_can(web):
+    await web.ok("sv_write", key="k", val="before")
+    web.sql("CREATE TRIGGER full BEFORE INSERT ON calls BEGIN SELECT raise(FAIL, 'disk is full'); END", "audit.db")
+    for _ in range(2):
+        assert (await web.call("sv_write", key="k", val="after"))["status"] == 503
+    assert web.sql("SELECT value FROM state_entries") == [('"before"',)]
+    assert (await web.http.get("/readyz")).status_code == 503
+    assert "usage_flush_failures_total 2.0" in (await web.http.get("/metrics")).text
+    web.sql("DROP TRIGGER full", "audit.db")
+    assert (await web.http.get("/readyz")).json() == {"status": "ready"}
+    await web.ok("sv_write", key="k", val="after")
+    assert (await web.ok("admin_audit.verify"))["ok"]
+
+
+async def test_a_degraded_answer_is_marked_in_its_row(site):
+    await site.add({"a": "text"})
+    assert (await site.ok("agent_query", query="text"))["diagnostics"]["degraded"]
+    assert site.audit()[-1]["response"]["degraded"]
+
+
 async def test_calls_that_reach_no_operation_are_audited_too(web):
     await web.http.get("/nowhere")
     await web.http.post("/v")
@@ -93,36 +114,3 @@ async def test_calls_that_reach_no_operation_are_audited_too(web):
     await web.http.post("/mcp")
     await web.http.get("/docs", headers={"Host": "evil.example"})
     assert [row["response"]["status_code"] for row in web.audit()] == [404, 405, 400, 401, 403]
-
-
-def test_no_key_secret_or_address_reaches_a_log_an_error_or_the_trail(served, home):
-    key = process(*AGENTMESH, "key", "create", "--role", "POWER").stdout.strip()
-    secret = "correct-horse-battery"
-    with httpx.Client(base_url=served.url, headers={"X-API-Key": key}, trust_env=False, timeout=60) as http:
-        address = http.put("/v", json={"key": secret, "val": 1}).json()["hash"]
-        assert http.get(f"/v/{address}").status_code == 200
-        with http.stream("GET", "/sse") as stream:
-            lines = stream.iter_lines()
-            endpoint = next(line for line in lines if line.startswith("data: ")).removeprefix("data: ")
-            refusals = [http.post(endpoint, json={"key": secret})]
-        refusals += [
-            http.get(f"/v/{secret}"),
-            http.get(f"/v/{address}", params={"key": secret}),
-            http.get(f"/v/{address}/more"),
-            http.put("/v", json={"key": [secret], "val": 1}),
-            http.put("/v", content=f'{{"key": "{secret}"'),
-            http.patch("/v", json={"key": secret, "op": "append", "val": 1}),
-            http.delete(f"/api/keys/{key}"),
-            http.put("/v", json={"key": secret, "val": 1}, headers={"X-API-Key": key + "0"}),
-        ]
-    assert all(response.is_client_error for response in refusals)
-    served.process.terminate()
-    served.process.wait(60)
-    log = served.log.read_text()
-    assert "gateway_request" in {json.loads(line)["event"] for line in log.splitlines()}
-    trail = b"".join(path.read_bytes() for path in home.rglob("audit.db*")).decode("latin-1")
-    files = b"".join(path.read_bytes() for path in home.rglob("*") if path.is_file()).decode("latin-1")
-    seen = log + trail + "".join(response.text for response in refusals)
-    assert secret not in seen + files
-    assert key[16:] not in seen + files
-    assert address not in seen

@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 from argon2 import PasswordHasher
 
@@ -22,11 +24,13 @@ async def test_a_key_works_in_either_header_and_nothing_else_does(web):
         assert (await web.http.get(STATUS, headers=right)).status_code == 200
 
 
-async def test_argon2_runs_once_for_a_key_and_a_wrong_secret_still_fails_afterwards(web, monkeypatch):
+async def test_argon2_runs_once_for_a_right_key_and_never_for_a_flood_of_wrong_secrets(web, monkeypatch):
     key, verified, verify = await web.key(), [], PasswordHasher.verify
     monkeypatch.setattr(PasswordHasher, "verify", lambda *given: verified.append(given[1]) or verify(*given))
-    codes = [(await web.rest(BY_NAME["agent_status"], each)).status_code for each in (key, key, altered(key), key)]
-    assert codes == [200, 200, 401, 200]
+    flood = [f"{key[:16]}{n:048x}" for n in range(30)]
+    for keys, codes in (([*flood, key, key], [401] * 30 + [200, 200]), ([altered(key), key], [401, 200])):
+        responses = await asyncio.gather(*(web.rest(BY_NAME["agent_status"], each) for each in keys))
+        assert [response.status_code for response in responses] == codes
     assert [stored[:10] for stored in verified] == ["$argon2id$"]
 
 
@@ -66,3 +70,35 @@ async def test_a_key_limited_to_namespaces_sees_no_others(web):
     assert (await web.rest(BY_NAME["agent_query"], key, query="words")).status_code == 403
     status = (await web.rest(BY_NAME["agent_status"], key)).json()
     assert (status["namespace"], status["namespaces"]) == ("open", ["open"])
+
+
+async def test_the_host_or_the_header_names_the_tenant_and_they_must_agree_with_each_other_and_the_key(open_site):
+    web = await open_site(http=True, api={"tenant_domain": "mesh.example"})
+    await web.ok("create_tenant", slug="acme")
+    address, key = (await web.ok("sv_write", key="k", val=1, tenant="acme"))["hash"], await web.key(tenant="acme")
+    for headers, code in (
+        ({"Host": "ACME.mesh.example:443"}, 200),
+        ({"Host": "api.mesh.example", "X-Engram-Tenant": "acme"}, 200),
+        ({"Host": "api.mesh.example", "X-API-Key": key}, 200),
+        ({"Host": "api.mesh.example"}, 404),
+        ({"Host": "acme.mesh.example", "X-Engram-Tenant": "default"}, 400),
+        ([("X-Engram-Tenant", "acme"), ("X-Engram-Tenant", "default")], 400),
+        ({"Host": "default.mesh.example", "X-API-Key": key}, 403),
+        ({"Host": "a.acme.mesh.example"}, 403),
+    ):
+        assert (await web.http.get(f"/v/{address}", headers=headers)).status_code == code, headers
+
+
+async def test_a_suspended_tenant_is_refused_at_every_door_until_it_is_resumed(web):
+    key = await web.key("ADMIN")
+    await web.ok("suspend_tenant", slug="default", suspended=True)
+    for method, path, headers in (
+        ("GET", "/api/keys", {"X-API-Key": key}),
+        ("POST", "/mcp", {"X-API-Key": key}),
+        ("PUT", "/v", {}),
+    ):
+        response = await web.http.request(method, path, headers=headers)
+        assert (response.status_code, response.json()["reason"]) == (403, "The tenant 'default' is suspended.")
+    assert (await web.call("admin_keys.list", as_role="ADMIN"))["status"] == 403
+    await web.ok("suspend_tenant", slug="default", suspended=False)
+    assert (await web.rest(BY_NAME["agent_status"], key)).status_code == 200

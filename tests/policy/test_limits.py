@@ -1,48 +1,17 @@
+"""Limits as callers meet them."""
+
 import asyncio
-from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 
-from agentmesh_mcp.errors import RateLimited
-from agentmesh_mcp.policy.limits import Limiter
-from agentmesh_mcp.settings.sections import RateLimit
-from agentmesh_mcp.state.store import StateStore
-from tests.harness import BY_NAME, eventually
+from tests.harness import BY_NAME
 
-LIMIT = RateLimit(requests_per_minute=3, max_concurrent=2)
+pytestmark = pytest.mark.anyio
+
+STATUS = "/agents/v1/status"
 
 
-def use(limiter, caller="a"):
-    with limiter.admit(caller, LIMIT) as left:
-        return left
-
-
-def test_the_window_slides_and_a_refusal_uses_nothing(clock):
-    limiter = Limiter(clock)
-    assert use(limiter) == 2
-    clock.time += 40
-    assert [use(limiter), use(limiter), use(limiter, "b")] == [1, 0, 2]
-    with pytest.raises(RateLimited) as raised:
-        use(limiter)
-    assert raised.value.retry_after_s == 20
-    clock.time += 20
-    assert use(limiter) == 0
-
-
-def test_a_running_call_keeps_its_slot_past_the_window_and_quiet_callers_are_forgotten(clock):
-    limiter = Limiter(clock)
-    use(limiter, "quiet")
-    with ExitStack() as running:
-        for _ in range(2):
-            running.enter_context(limiter.admit("a", LIMIT))
-        clock.time += 61
-        with pytest.raises(RateLimited, match="2 concurrent"):
-            use(limiter)
-    assert use(limiter) == 2
-    assert list(limiter._uses) == ["a"]
-
-
-@pytest.mark.anyio
 async def test_a_readers_51st_call_in_a_minute_is_refused_until_the_minute_has_passed(web):
     key, other = await web.key("READER"), await web.key("READER")
     query = BY_NAME["agent_query"]
@@ -63,20 +32,9 @@ async def test_a_readers_51st_call_in_a_minute_is_refused_until_the_minute_has_p
     assert (await web.rest(query, key, query="x")).status_code == 200
 
 
-@pytest.mark.anyio
-async def test_a_readers_sixth_concurrent_call_is_refused_and_cancelled_calls_free_their_slots(site, monkeypatch):
-    waiting = []
-
-    async def slow_read(*_):
-        waiting.append(1)
-        await asyncio.Event().wait()
-
-    async def all_waiting():
-        return len(waiting) == 5
-
-    monkeypatch.setattr(StateStore, "read", slow_read)
+async def test_a_readers_sixth_concurrent_call_is_refused_and_cancelled_calls_free_their_slots(site, held):
     calls = [asyncio.create_task(site.call("sv_read", key="k", as_role="READER")) for _ in range(5)]
-    await eventually(all_waiting)
+    await held.reached(5)
     assert "5 concurrent" in (await site.call("concept_lookup", text="x", as_role="READER"))["reason"]
     for call in calls:
         call.cancel()
@@ -85,8 +43,83 @@ async def test_a_readers_sixth_concurrent_call_is_refused_and_cancelled_calls_fr
     assert [row["response"]["status_code"] for row in site.audit()] == [429, 499, 499, 499, 499, 499, 200]
 
 
-@pytest.mark.anyio
 async def test_keyless_callers_are_limited_by_address_whatever_they_claim(open_site):
     web = await open_site(http=True, quotas={"keyless": {"requests_per_minute": 2}})
     responses = [await web.http.get(f"/v/{'0' * 64}", headers={"X-Forwarded-For": f"192.0.2.{n}"}) for n in range(3)]
     assert [response.status_code for response in responses] == [404, 404, 429]
+
+
+async def test_a_caller_over_its_limit_is_refused_before_its_body_is_read(open_site):
+    web = await open_site(http=True, quotas={"keyless": {"requests_per_minute": 1}})
+    await web.http.put("/v", json={"key": "k", "val": 1})
+    assert (await web.http.put("/v", content="not JSON")).status_code == 429
+
+
+async def test_forwarded_addresses_count_only_from_a_trusted_proxy(open_site):
+    web = await open_site(http=True, quotas={"per_address": 1}, security={"trusted_proxies": ["127.0.0.0/8"]})
+    key = await web.key()
+
+    async def code(forwarded):
+        return (await web.http.get(STATUS, headers={"X-API-Key": key, "X-Forwarded-For": forwarded})).status_code
+
+    assert [await code(each) for each in ("192.0.2.1", "192.0.2.2", "198.51.100.9, 192.0.2.1")] == [200, 200, 429]
+    assert (web.audit()[-1]["ip_address"], web.audit()[-1]["security_events"][0]["quota_type"]) == (
+        "192.0.2.1",
+        "address_limit",
+    )
+    assert [await code(each) for each in ("2001:db8::1", "2001:db8::2", "2001:db8:1::1")] == [200, 429, 200]
+
+
+async def test_a_flood_of_wrong_keys_is_limited_and_locks_out_no_right_key(open_site):
+    web = await open_site(http=True, quotas={"per_address": 2})
+    codes = [(await web.http.get(STATUS, headers={"X-API-Key": "wrong"})).status_code for _ in range(3)]
+    assert codes == [401, 401, 429]
+    assert (await web.http.get(STATUS, headers={"X-API-Key": await web.key()})).status_code == 200
+
+
+async def test_a_tenants_bucket_is_shared_by_its_keys_and_by_no_other_tenant_route_or_stranger(open_site):
+    web = await open_site(http=True, quotas={"per_tenant": {"requests_per_second": 1, "burst": 2}})
+    await web.ok("create_tenant", slug="acme")
+    delete, keys = BY_NAME["sv_delete"], [None, None, None, await web.key(), await web.key(), await web.key()]
+    assert [(await web.rest(delete, key, key="k")).status_code for key in keys] == [200, 200, 429] * 2
+    assert (await web.rest(BY_NAME["agent_status"], keys[-1])).status_code == 200
+    assert (await web.rest(delete, await web.key(tenant="acme"), key="k")).status_code == 200
+    web.clock.time += 1
+    assert [(await web.rest(delete, keys[-1], key="k")).status_code for _ in range(2)] == [200, 429]
+
+
+async def test_long_polls_leave_a_callers_slots_to_its_other_calls(open_site, held, monkeypatch):
+    site = await open_site(quotas={"max_waiting": 8})
+    monkeypatch.setitem(BY_NAME, "poll", replace(BY_NAME["sv_read"], waits=True))
+    polls = [asyncio.create_task(site.call("poll", key="k", as_role="READER")) for _ in range(8)]
+    await held.reached(8)
+    await site.ok("concept_lookup", text="x", as_role="READER")
+    assert (await site.call("poll", key="k", as_role="READER"))["status"] == 429
+    held.release.set()
+    await asyncio.gather(*polls)
+
+
+async def test_tokens_are_reserved_then_settled_and_run_out_until_the_next_day_in_every_process(open_site):
+    settings = {"rbac": {"roles": {"POWER": {"max_tokens_per_day": 20}}}}
+    one, two = await open_site(**settings), await open_site(**settings)
+    await one.add({"a": "Refunds take five days."})
+    asking = {"query": "refunds", "allow_gen": True, "budget": {"max_tokens_gen": 10}, "as_role": "POWER"}
+    for site, left in ((one, 13), (two, 6)):
+        answer = await site.ok("agent_query", **asking)
+        assert (answer["diagnostics"]["budget_used"]["tokens_gen"], answer["quota_remaining"]["tokens_per_day"]) == (
+            7,
+            left,
+        )
+        assert site.audit()[-1]["quota"]["tokens_remaining"] == left
+    refusal = await one.call("agent_query", **asking)
+    assert (refusal["error"], refusal["status"], refusal["retry_after_s"]) == ("quota_exceeded", 429, 16 * 3600)
+    assert refusal["quota_remaining"] == {"requests_per_minute": 199, "tokens_per_day": 6}
+    one.clock.time += 16 * 3600
+    assert (await one.ok("agent_query", **asking))["quota_remaining"]["tokens_per_day"] == 13
+
+
+async def test_a_failed_or_rate_limited_call_gives_its_tokens_back(open_site):
+    site = await open_site(quotas={"rate_limits": {"POWER": {"requests_per_minute": 1}}})
+    for status in (404, 429):
+        refusal = await site.call("agent_query", query="x", namespace="absent", allow_gen=True, as_role="POWER")
+        assert (refusal["status"], site.sql("SELECT used FROM token_use")) == (status, [(0,)])

@@ -1,14 +1,16 @@
 """Walks the list of operations to show that no door has a way round the pipeline."""
 
 import hashlib
+import json
 import re
+from contextlib import nullcontext
 
 import pytest
 
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.access import ROLES
 from agentmesh_mcp.state.store import StateStore
-from tests.harness import ROOT, tool
+from tests.harness import BY_NAME, ROOT, tool
 
 pytestmark = pytest.mark.anyio
 
@@ -22,17 +24,23 @@ VALID = {
     "sv_delete": {"key": "k"},
     "admin_keys.create": {"role": "READER"},
     "admin_keys.list": {},
+    "admin_keys.rotate": {},
     "admin_keys.revoke": {},
+    "admin_audit.list": {},
+    "admin_audit.verify": {},
+    "export_audit": {},
 }
 READER_MAY = {"agent_query", "concept_lookup", "agent_status", "sv_read"}
 MAY = {"READER": READER_MAY, "POWER": READER_MAY | {"sv_write", "sv_update", "sv_delete"}, "ADMIN": set(VALID)}
+TOOLS = [each for each in OPERATIONS if each.tool]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
 
 
 @pytest.fixture
 async def valid(web):
     await web.ok("sv_write", key="kept", val=1)
-    return VALID | {"admin_keys.revoke": {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}}
+    key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
+    return VALID | {"admin_keys.rotate": key, "admin_keys.revoke": key}
 
 
 def test_only_the_pipeline_touches_a_handler():
@@ -49,9 +57,9 @@ def test_only_the_pipeline_touches_a_handler():
 async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transport(web, valid, door, role):
     async with web.client(door, role) as client:
         listed = {each.name for each in (await client.list_tools()).tools}
-        assert listed == {name.split(".")[0] for name in MAY[role]}
+        assert listed == {BY_NAME[name].tool for name in MAY[role]} - {None}
         left = []
-        for operation in PUBLIC:
+        for operation in TOOLS:
             before = len(web.audit())
             action = {"action": operation.action} if operation.action else {}
             body = await tool(client, operation.tool, **action, **valid[operation.name])
@@ -59,7 +67,7 @@ async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transp
             assert (row["operation"], row["role"], row["door"]) == (operation.name, role, door.replace("http", "mcp"))
             assert row["response"]["status_code"] == (200 if operation.name in MAY[role] else 403), body
             left += [row["quota"]["requests_remaining"]] if row["quota"] else []
-    assert left == list(range(left[0], left[0] - len(MAY[role]), -1))
+    assert left == list(range(left[0], left[0] - len(MAY[role] - {"export_audit"}), -1))
 
 
 @pytest.mark.parametrize("role", [None, *ROLES])
@@ -72,6 +80,35 @@ async def test_every_route_is_authorized_and_audited_once(web, valid, role):
         allowed = operation.route.path.startswith("/v") or operation.name in MAY.get(role, ())
         assert response.status_code == row["response"]["status_code"] == (200 if allowed else 403 if role else 401)
         assert (row["operation"], row["endpoint"]) == (operation.name, operation.route.path)
+
+
+@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize("door", ["stdio", "http", "sse", "rest"])
+async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, valid, door, role):
+    await web.ok("create_tenant", slug="acme")
+    await web.add({"theirs": "x classified"}, tenant="acme", namespace="plans")
+    await web.ok("add_ontology", content="[Term]\nid: A:1\nname: x classified", file_name="a.obo", tenant="acme")
+    written = await web.ok("sv_write", key="k", val={"classified": 1}, tenant="acme")
+    key = await web.ok("admin_keys.create", role="ADMIN", agent="classified", tenant="acme")
+    theirs = {"namespace": "plans", "address": written["hash"], "id": key["id"]}
+
+    async def their_things():
+        return await web.ok("sv_read", key="k", tenant="acme"), await web.ok("admin_keys.list", tenant="acme")
+
+    before, own_key = await their_things(), await web.key(role)
+    async with nullcontext() if door == "rest" else web.client(door, role) as client:
+        # Read first, while this tenant has nothing of its own at that address.
+        for operation in sorted(PUBLIC if door == "rest" else TOOLS, key=lambda each: not each.read_only):
+            aimed = {name: value for name, value in theirs.items() if name in operation.request.model_fields}
+            arguments = valid[operation.name] | aimed
+            if door == "rest":
+                body = (await web.rest(operation, own_key, **arguments)).json()
+            else:
+                body = await tool(client, operation.tool, action=operation.action, **arguments)
+            assert "classified" not in json.dumps(body)
+            assert not aimed or body["status"] in (403, 404), operation.name
+    assert await their_things() == before
+    assert {row["door"] for row in web.audit("acme")} == {"cli"}
 
 
 async def test_an_operation_with_no_tool_or_route_is_the_operators_alone(site):

@@ -28,7 +28,9 @@ async def test_a_cap_below_the_default_budget_becomes_the_default(open_site):
 async def test_a_reader_may_not_generate_and_the_attempt_is_a_security_event(site):
     refusal = await site.call("agent_query", query="x", allow_gen=True, budget={"max_tokens_gen": 9}, as_role="READER")
     assert (refusal["status"], refusal["reason"]) == (403, "The READER role may not generate answers.")
-    assert site.audit()[-1]["security_events"] == [{"event_type": "permission_denied", "reason": refusal["reason"]}]
+    (event,) = site.audit()[-1]["security_events"]
+    assert (event["event_type"], event["cause"]) == ("permission_denied", "generation_not_allowed")
+    assert event["reason"] == refusal["reason"]
     await site.ok("agent_query", query="x", allow_gen=True, as_role="POWER")
 
 

@@ -1,3 +1,6 @@
+import asyncio
+import json
+
 import jsonschema
 import pytest
 from mcp_types.version import HANDSHAKE_PROTOCOL_VERSIONS
@@ -102,3 +105,34 @@ async def test_a_session_cannot_be_continued_with_another_key(web):
         endpoint = [await anext(lines), await anext(lines)][1].removeprefix("data: ")
         assert (await web.http.post(endpoint, json=hello(), headers=theirs)).status_code == 404
         assert (await web.http.post(endpoint, json=hello(), headers=mine)).status_code == 202
+
+
+async def test_arguments_may_be_json_text_and_a_malformed_call_gets_one_audit_row(web):
+    headers = ACCEPT | {"X-API-Key": await web.key()}
+    headers["Mcp-Session-Id"] = (await web.http.post("/mcp", json=hello(), headers=headers)).headers["Mcp-Session-Id"]
+    before = len(web.audit())
+    for arguments in ('{"key": "k"}', [1], {"key": "\ud83d"}):
+        await web.http.post(
+            "/mcp",
+            content=json.dumps(message("tools/call", name="sv_delete", arguments=arguments)),
+            headers=headers | {"Content-Type": "application/json"},
+        )
+    assert [row["response"]["status_code"] for row in web.audit()[before:]] == [200, 400, 400]
+
+
+@pytest.mark.parametrize("path", ["/mcp", "/sse"])
+@pytest.mark.parametrize("ending", ["revoked", "expired", "suspended"])
+async def test_an_open_stream_ends_with_the_right_to_it(web, path, ending):
+    created = await web.ok("admin_keys.create", role="READER", expiresInSeconds=60)
+    headers = ACCEPT | {"X-API-Key": created["key"]}
+    headers["Mcp-Session-Id"] = (await web.http.post("/mcp", json=hello(), headers=headers)).headers["Mcp-Session-Id"]
+    async with asyncio.timeout(60), web.http.stream("GET", path, headers=headers) as stream:
+        assert stream.status_code == 200
+        if ending == "revoked":
+            await web.ok("admin_keys.revoke", id=created["id"])
+        elif ending == "suspended":
+            await web.ok("suspend_tenant", slug="default", suspended=True)
+        else:
+            web.clock.time += 60
+        await stream.aread()
+    assert any(ending in event["cause"] for row in web.audit() for event in row["security_events"])

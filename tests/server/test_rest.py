@@ -48,7 +48,7 @@ async def test_a_get_takes_its_arguments_from_the_url(web, query):
         (b'{"key": "k", "val": "\\ud800"}', "not valid JSON"),
         (b'{"key": "k", "val": 1e999}', "too large"),
         (b'{"key": "k", "val": ' + b"9" * 5000 + b"}", "not valid JSON"),
-        (b"[" * 100_000, "not valid JSON"),
+        (b"[" * 100_000, "nested more than 64"),
     ],
     ids=range(8),
 )
@@ -77,6 +77,14 @@ async def test_a_body_over_the_limit_is_413_whether_or_not_its_length_is_declare
     assert (await web.http.request(method, path, content=b" " * 100, headers=headers)).status_code != 413
     for content in (b" " * 101, chunks()):
         assert (await web.http.request(method, path, content=content, headers=headers)).json()["error"] == "too_large"
+
+
+async def test_a_condition_in_the_url_is_never_ignored(web):
+    await web.ok("sv_write", key="k", val=1)
+    assert (await web.http.request("DELETE", "/v?if_version=999", json={"key": "k"})).status_code == 409
+    assert (await web.http.request("DELETE", "/v?if_version=9", json={"key": "k", "if_version": 1})).status_code == 400
+    assert (await web.http.delete("/v?key=k")).status_code == 400
+    await web.ok("sv_read", key="k")
 
 
 async def test_a_wrong_route_method_or_trace_id_gets_the_one_error_shape(web):

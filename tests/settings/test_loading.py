@@ -35,7 +35,9 @@ def load(tmp_path):
 
 
 def test_no_file_and_an_empty_file_give_the_defaults(load, tmp_path):
-    assert load_settings(tmp_path, None, {}, pytest.fail) == load("# nothing\n") == load("api:\n") == Settings()
+    assert (
+        load_settings(tmp_path, None, {}, pytest.fail) == load("# nothing\n") == load("api:\ncontrol: {}") == Settings()
+    )
 
 
 def test_a_named_file_must_exist(tmp_path):
@@ -48,7 +50,7 @@ def test_every_gateway_key_loads_and_those_without_effect_are_named(load):
     assert (settings.api.port, settings.rbac.roles.POWER.max_chunks_per_request) == (9090, 40)
     assert settings.auth.jwt_secret is None
     assert "UNSET_SECRET" in load.warnings[0]
-    assert load.warnings[1].endswith("quotas.redis_url, services.rag_service.url, services.knowledge_graph.url.")
+    assert load.warnings[1].endswith(": services.rag_service.url, services.knowledge_graph.url.")
 
 
 def test_a_partial_section_keeps_the_other_defaults(load):
@@ -90,6 +92,15 @@ def test_an_expanded_variable_is_text_and_never_yaml(load):
         ("", {"AGENTMESH_API__PROT": "1"}, "AGENTMESH_API__PROT: unknown setting api.PROT; did you mean api.port"),
         ("api: {port: many}", {}, "api.port: Input should be a valid integer"),
         ("api: {cors_origins: ['*']}", {}, "no wildcard"),
+        ("auth: {jwt_enabled: true}", {}, "auth: jwt_enabled needs jwt_secret"),
+        ("auth: {jwt_enabled: true, jwt_secret: short}", {}, "32 or more"),
+        ("auth: {jwt_enabled: true, jwks_url: 'https://id.example'}", {}, "needs jwt_issuer"),
+        ("auth: {jwt_enabled: true, jwks_url: 'https://id.example', jwt_issuer: i}", {}, "needs auth.jwt_audience"),
+        ("auth: {jwks_url: 'http://localhost.example/keys'}", {}, "should be an https:// address"),
+        ("auth: {jwt_algorithms: [none]}", {}, "auth.jwt_algorithms.0"),
+        ("security: {trusted_proxies: ['*']}", {}, "IPv4 or IPv6 network"),
+        ("quotas: {redis_url: 'localhost:6379'}", {}, "should start with redis://"),
+        ("api: {tls_key: key.pem}", {}, "needs tls_cert"),
         ("api: 5", {}, "api must be a section"),
         ("- api", {}, "must hold sections"),
         ("api:\n\tport: 1", {}, "not valid YAML at line 2"),

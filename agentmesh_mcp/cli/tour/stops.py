@@ -2,7 +2,6 @@
 
 import json
 import secrets
-import shutil
 import tempfile
 import textwrap
 from collections.abc import Callable
@@ -35,9 +34,13 @@ async def take_tour(options: Options, say: Callable[[str], None]) -> list[dict[s
             for stop in (_search, _concepts, _state, _policy):
                 await stop(guide, responder, observer)
 
+        guide.stop("Each of those calls is in a hash-chained audit trail")
+        await guide.command("audit", "verify", folder=_MATERIAL)
+
+    program = " ".join(own_command())
     say("\nNext, with your own files:")
-    say(f"   {_program()} ingest ~/notes")
-    say(f"   {_program()} connect claude-code    (or claude-desktop, cursor, vscode)")
+    say(f"   {program} ingest ~/notes")
+    say(f"   {program} connect claude-code    (or claude-desktop, cursor, vscode)")
     return guide.calls
 
 
@@ -78,7 +81,7 @@ async def _state(guide: Guide, responder: Agent, observer: Agent) -> None:
 
 
 async def _policy(guide: Guide, _responder: Agent, observer: Agent) -> None:
-    guide.stop("Every call passes one policy core, and is audited")
+    guide.stop("Every call passes one policy core")
     refusal = await observer.call("sv_delete", key="not-the-observer's-to-delete", refused=True)
     guide.tell(f"{refusal['status']} {refusal['error']}: {refusal['reason']} {refusal['hint']}")
     status = await observer.call("agent_status")
@@ -94,9 +97,3 @@ def _tell_citations(guide: Guide, found: Any) -> None:
     for citation in found["citations"]:
         snippet = textwrap.shorten(citation["snippet"], 170, placeholder=" ...")
         guide.tell(f"[{citation['rank']}] {citation['chunk_id']} (score {citation['score']:.2f}): {snippet}")
-
-
-def _program() -> str:
-    """How the user can run this installation from their shell."""
-    command = own_command()
-    return "agentmesh" if shutil.which("agentmesh") == command[0] else " ".join(command)

@@ -1,7 +1,9 @@
 """Finds concepts by name or identifier, and the concepts around those that a query mentions."""
 
 import json
+import re
 from dataclasses import dataclass
+from itertools import chain, zip_longest
 
 from agentmesh_mcp.knowledge.concepts import names
 from agentmesh_mcp.knowledge.concepts.shapes import Concept
@@ -14,7 +16,7 @@ SQL = statements_beside(__file__)
 
 _PARTIAL_CANDIDATES = 200
 _LONGEST_MENTION = 6
-_PUNCTUATION = "\"'()[]<>.,;:!?"
+_TOKEN = re.compile(r"https?://[\w./#-]*\w|\w+(?:[-:.']\w+)*[+-]?")
 
 Matches = dict[int, tuple[names.MatchType, float]]
 
@@ -49,9 +51,13 @@ class ConceptFinder:
         def work(connection: Connection) -> list[Related]:
             distance = dict.fromkeys(_mentioned(connection, query), 0)
             for hop in range(1, hops + 1):
-                for concept_id in [each for each in list(distance)[:limit] if distance[each] == hop - 1]:
-                    for neighbour, _ in connection.execute(SQL["neighbours"], {"id": concept_id, "limit": limit}):
-                        distance.setdefault(neighbour, hop)
+                frontier = [each for each in list(distance)[:limit] if distance[each] == hop - 1]
+                around = [
+                    connection.execute(SQL["neighbours"], {"id": each, "limit": limit}).fetchall() for each in frontier
+                ]
+                # In turns, so that one broad concept's children do not use up the limit.
+                for neighbour, _ in filter(None, chain.from_iterable(zip_longest(*around))):
+                    distance.setdefault(neighbour, hop)
             return [_related(connection, *each) for each in list(distance.items())[:limit]]
 
         return await self._database.read(work)
@@ -63,12 +69,12 @@ def _named(connection: Connection, text: str, ontologies: str | None) -> Matches
     spelling = " ".join(text.casefold().split())
     spelt_alike = {concept_id for concept_id, _, name, _ in rows if name.casefold() == spelling}
     matches: Matches = {}
-    for concept_id, kind, _, obsolete in rows:
+    for concept_id, kind, name, obsolete in rows:
         match_type, score = names.BY_KIND[kind]
         if obsolete:
             score = names.OBSOLETE
         elif match_type != "curie" and concept_id not in spelt_alike:
-            score -= names.RESPELT
+            score -= names.RESPELT * (1 if names.signs(name) == names.signs(text) else 2)
         if concept_id not in matches or score > matches[concept_id][1]:
             matches[concept_id] = match_type, score
     return matches
@@ -87,7 +93,7 @@ def _partial(connection: Connection, text: str, ontologies: str | None) -> Match
 
 def _mentioned(connection: Connection, query: str) -> list[int]:
     """Concepts whose identifier, label or exact synonym is in the query. The longest name wins."""
-    tokens = [token.strip(_PUNCTUATION) for token in query.split()]
+    tokens = _TOKEN.findall(query)
     found: list[int] = []
     start = 0
     while start < len(tokens):

@@ -1,5 +1,6 @@
 """How a text is matched to a concept's names, and how well each kind of match scores."""
 
+import re
 from typing import Literal
 
 from agentmesh_mcp.knowledge.words import fold
@@ -14,7 +15,7 @@ BY_KIND: dict[str, tuple[MatchType, float]] = {
     "related": ("related", 0.85),
 }
 RESPELT = 0.1
-"""Taken off when no name of the concept is spelt as the text is."""
+"""Taken off when no name of the concept is spelt as the text is, and twice if their signs differ too."""
 BEST_PARTIAL = 0.7
 OBSOLETE = 0.5
 
@@ -23,6 +24,11 @@ def fold_identifier(identifier: str) -> str:
     """One form for `HP:0001250`, `hp_0001250` and the term's OBO address. The `#` keeps it apart from words."""
     text = identifier.strip().lower().replace("https://", "http://").removeprefix("http://purl.obolibrary.org/obo/")
     return "#" + text.replace("_", ":").replace(" ", "")
+
+
+def signs(name: str) -> list[str]:
+    """The pluses and closing minuses, which are all that tells `CD4+ cell` from `CD4- cell`."""
+    return re.findall(r"\+|(?<=\w)-(?!\w)", name)
 
 
 def overlap(text: str, name: str) -> float:

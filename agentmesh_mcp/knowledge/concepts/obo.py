@@ -59,7 +59,9 @@ def parse_obo(text: str, file_name: str) -> Ontology:
     if not terms:
         raise InvalidRequest(f"{file_name} holds no [Term] stanza, so it is not an OBO ontology.")
     name = (header.get("ontology") or file_name).rstrip("/").removeprefix(_PURL).lower()
-    name = re.sub(r"[^a-z0-9_.]+", "-", re.sub(r"\.(obo|owl)$", "", name)).strip("-")[-64:] or "ontology"
+    name = re.sub(r"[^\w.]+", "-", re.sub(r"\.(obo|owl)$", "", name)).strip("-")[-64:]
+    if not name:
+        raise InvalidRequest(f"{file_name} has no usable name.", hint="Give it an `ontology:` line, or rename it.")
     version = header.get("data-version")
     dated = re.search(r"\d{4}-\d\d-\d\d", version or "")
     return Ontology(name, dated[0] if dated and "/" in (version or "") else version, list(terms.values()))

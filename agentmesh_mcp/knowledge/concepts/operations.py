@@ -9,6 +9,7 @@ from agentmesh_mcp.knowledge.concepts.shapes import (
     Concepts,
     Lookup,
     Ontologies,
+    OntologyAdded,
     OntologyName,
     OntologySummary,
 )
@@ -37,10 +38,11 @@ async def lookup(call: Call, request: Lookup) -> Concepts:
 
 
 @operation(access=OPERATOR, destructive=True, idempotent=True)
-async def add_ontology(call: Call, request: AddOntology) -> OntologySummary:
+async def add_ontology(call: Call, request: AddOntology) -> OntologyAdded:
     """Load an OBO ontology, replacing any with the same name."""
     ontology = await asyncio.to_thread(parse_obo, request.content, request.file_name)
-    return OntologySummary(**asdict(await call.use(OntologyStore).add(ontology)))
+    replaced = ontology.name in await _loaded(call)
+    return OntologyAdded(**asdict(await call.use(OntologyStore).add(ontology)), replaced=replaced)
 
 
 @operation(access=OPERATOR, read_only=True)

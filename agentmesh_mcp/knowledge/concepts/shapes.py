@@ -66,5 +66,9 @@ class OntologySummary(Result):
         return self.model_dump()
 
 
+class OntologyAdded(OntologySummary):
+    replaced: bool
+
+
 class Ontologies(Result):
     ontologies: list[OntologySummary]

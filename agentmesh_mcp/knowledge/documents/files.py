@@ -14,6 +14,7 @@ from agentmesh_mcp.knowledge.documents.shapes import MAX_ID_LENGTH, Document
 _MARKDOWN = {".md", ".markdown"}
 _JSONL = {".jsonl", ".ndjson"}
 SUFFIXES = _MARKDOWN | _JSONL | {".txt", ".text"}
+_BAD_LINES_NAMED = 20
 _NOT_DOCUMENTS = {"node_modules", "__pycache__", "__MACOSX"}
 
 
@@ -51,18 +52,22 @@ class FileReader:
         except MeshError as error:
             self.fail(" ".join(filter(None, (error.reason, error.hint))))
             return
+        origin = _printable(str(source.path.resolve()))
         if suffix in _JSONL:
-            yield from self._rows(source, text)
+            yield from self._rows(source, text, origin)
             return
         document = Document(
             id=source.name[-MAX_ID_LENGTH:],
             text=text,
             format="markdown" if suffix in _MARKDOWN else "text",
             source=source.name,
-            origin=_printable(str(source.path.resolve())),
+            origin=origin,
         )
-        if self._wanted(document, str(source.path), " Ingest a folder that holds both, or use two namespaces."):
-            yield document, 1
+        try:
+            if self._wanted(document, str(source.path)):
+                yield document, 1
+        except InvalidRequest as error:
+            self.fail(f"{source.path}: {error.reason} Ingest a folder that holds both, or use two namespaces.")
 
     def _below(self, path: Path) -> Iterator[Source]:
         if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
@@ -81,26 +86,26 @@ class FileReader:
         else:
             self.fail(f"{path} is not a kind of file that can be ingested: {', '.join(sorted(SUFFIXES))}.")
 
-    def _rows(self, source: Source, text: str) -> Iterator[tuple[Document, float]]:
+    def _rows(self, source: Source, text: str, origin: str) -> Iterator[tuple[Document, float]]:
         # Not `splitlines`, which also breaks at separators that JSON strings may hold.
-        lines = text.split("\n")
+        lines, bad = text.split("\n"), 0
         for number, line in enumerate(lines, 1):
             # Joining files leaves their byte-order marks in the middle.
             if not (line := line.strip().lstrip("\ufeff")):
                 continue
             place = f"{source.path}, line {number}"
             try:
-                document = _row(line, source.name)
+                if self._wanted(document := _row(line, source.name, origin), place):
+                    yield document, number / len(lines)
             except InvalidRequest as error:
-                self.fail(f"{place}: {error.reason}")
-                continue
-            if self._wanted(document, place):
-                yield document, number / len(lines)
+                if (bad := bad + 1) <= _BAD_LINES_NAMED:
+                    self.fail(f"{place}: {error.reason}")
+        if bad > _BAD_LINES_NAMED:
+            self.fail(f"{source.path}: {bad - _BAD_LINES_NAMED:,} more of its lines could not be ingested.")
 
-    def _wanted(self, document: Document, place: str, advice: str = "") -> bool:
+    def _wanted(self, document: Document, place: str) -> bool:
         if document.id in self._seen:
-            self.fail(f"{place} has the id {document.id!r}, which {self._seen[document.id]} already took.{advice}")
-            return False
+            raise InvalidRequest(f"it has the id {document.id!r}, which {self._seen[document.id]} already took.")
         self._seen[document.id] = place
         if not (document.text.strip() or document.title.strip()):
             self.skipped += 1
@@ -108,7 +113,7 @@ class FileReader:
         return True
 
 
-def _row(line: str, source: str) -> Document:
+def _row(line: str, source: str, origin: str) -> Document:
     try:
         # Numbers stay as they were written, for ids such as 1.10.
         row = json.loads(line, strict=False, parse_int=str, parse_float=str)
@@ -130,7 +135,9 @@ def _row(line: str, source: str) -> Document:
     doc_id = _printable(fields["id"].strip())
     if not 1 <= len(doc_id) <= MAX_ID_LENGTH:
         raise InvalidRequest(f"the id should be 1 to {MAX_ID_LENGTH} characters.")
-    return Document(id=doc_id, title=_printable(fields["title"]), text=_printable(fields["text"]), source=source)
+    return Document(
+        id=doc_id, title=_printable(fields["title"]), text=_printable(fields["text"]), source=source, origin=origin
+    )
 
 
 def _printable(text: str) -> str:

@@ -14,7 +14,7 @@ class Document(Shape):
     title: str = ""
     format: Literal["text", "markdown"] = "text"
     source: str = ""
-    origin: str | None = Field(default=None, description="The file that the id was taken from.")
+    origin: str | None = Field(default=None, description="The full path of the file that it was read from.")
 
 
 class AddDocuments(Request):

@@ -60,6 +60,8 @@ class _Writer:
         versions = self._versions(document.id)
         old = next((each for each in versions if each.live), None)
         if old and old.digest == new.digest:
+            if old.origin != document.origin:
+                self._run("move", (document.origin, old.id))
             # Anything else under this id was left by an interrupted ingest, or loses to this one.
             yield from self._remove([each.id for each in versions if not each.live])
             return "unchanged"

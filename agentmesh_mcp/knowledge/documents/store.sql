@@ -41,3 +41,6 @@ DELETE FROM documents WHERE id = ?;
 
 -- name: condemn
 UPDATE documents SET digest = '' WHERE id = ?;
+
+-- name: move
+UPDATE documents SET origin = ? WHERE id = ?;

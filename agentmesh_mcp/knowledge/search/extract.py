@@ -1,5 +1,6 @@
 """An answer made of the citations' own best sentences."""
 
+import math
 from collections.abc import Sequence
 
 from agentmesh_mcp.knowledge.words import fold, sentences, telling_words
@@ -9,8 +10,12 @@ _SENTENCES = 3
 _CHARACTERS_PER_TOKEN = 4
 
 
+def tokens_in(text: str) -> int:
+    return math.ceil(len(text) / _CHARACTERS_PER_TOKEN)
+
+
 def extract_answer(query: str, snippets: Sequence[str], max_tokens: int) -> str:
-    """Each sentence is followed by the rank of its citation. A `max_tokens` of 0 sets no limit."""
+    """Each sentence is followed by the rank of its citation."""
     wanted = set(map(fold, telling_words(query)))
     candidates: dict[str, tuple[int, int]] = {}
     for rank, snippet in enumerate(snippets[:_CITATIONS_READ], 1):
@@ -25,6 +30,6 @@ def extract_answer(query: str, snippets: Sequence[str], max_tokens: int) -> str:
     answer = ""
     for sentence in best[:_SENTENCES]:
         longer = f"{answer} {sentence} [{candidates[sentence][1]}]".strip()
-        if not max_tokens or len(longer) <= max_tokens * _CHARACTERS_PER_TOKEN:
+        if tokens_in(longer) <= max_tokens:
             answer = longer
     return answer

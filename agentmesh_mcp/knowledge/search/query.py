@@ -2,7 +2,7 @@ import time
 
 from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder
 from agentmesh_mcp.knowledge.namespaces import Namespaces
-from agentmesh_mcp.knowledge.search.extract import extract_answer
+from agentmesh_mcp.knowledge.search.extract import extract_answer, tokens_in
 from agentmesh_mcp.knowledge.search.index import Passage, QueryVector, SearchIndex
 from agentmesh_mcp.knowledge.search.shapes import (
     AddedConcept,
@@ -53,18 +53,19 @@ async def query(call: Call, request: Query) -> Answer:
         passages = await call.use(SearchIndex).search(request.namespace, request.query, synonyms, vector, limit)
 
     snippets = [passage.text for passage in passages]
+    answer = extract_answer(text, snippets, request.tokens_wanted(call.budget)) if request.allow_gen else ""
     return Answer(
-        answer=extract_answer(text, snippets, request.budget.max_tokens_gen) if request.allow_gen else "",
+        answer=answer,
         citations=[_cite(passage, rank) for rank, passage in enumerate(passages, 1)],
         diagnostics=Diagnostics(
             timings_ms=Timings(total=round((time.perf_counter() - started) * 1000, 1)),
-            budget_used=BudgetUsed(chunks=len(passages), tokens_gen=0),
+            budget_used=BudgetUsed(chunks=len(passages), tokens_gen=tokens_in(answer)),
             degraded=degraded,
             reason=reason,
             kg_expansion=added,
             generation="extractive" if request.allow_gen else None,
         ),
-        quota_remaining=call.quota,
+        quota_remaining=call.quota.less(tokens_in(answer)),
         trace_id=call.trace_id,
     )
 

@@ -2,20 +2,20 @@ from typing import Literal
 
 from pydantic import Field
 
-from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.errors import Forbidden, InvalidRequest
 from agentmesh_mcp.knowledge.namespaces import DEFAULT_NAMESPACE
 from agentmesh_mcp.knowledge.words import require_searchable
-from agentmesh_mcp.policy.access import denied
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, QuotaRemaining, Request, Result, Shape, TraceId
-from agentmesh_mcp.settings.sections import Role, Settings
+from agentmesh_mcp.settings.sections import Budget, Role, Settings
 
 _DEFAULT_CHUNKS = 24
+_DEFAULT_ANSWER_TOKENS = 256
 
 
 class QueryBudget(Shape):
     max_chunks: int = Field(default=_DEFAULT_CHUNKS, ge=1, description="Most citations to return.")
-    max_tokens_gen: int = Field(default=0, ge=0, description="With allow_gen: longest answer; 0 for a short one.")
+    max_tokens_gen: int = Field(default=0, ge=0, description="With allow_gen: longest answer; 0 means 256.")
     timeout_s: float = Field(
         default=8, gt=0, le=300, description="How long to wait for the embedding model before searching by words alone."
     )
@@ -41,11 +41,20 @@ class Query(Request):
     def acting_role(self) -> Role | None:
         return self.role
 
+    def tokens_wanted(self, budget: Budget) -> int:
+        if not self.allow_gen:
+            return 0
+        return self.budget.max_tokens_gen or min(_DEFAULT_ANSWER_TOKENS, budget.max_tokens_per_request)
+
     def check(self, caller: Caller, settings: Settings) -> None:
         assert caller.role
         allowed = settings.rbac.budget(caller.role)
         if self.allow_gen and not allowed.allow_generation:
-            raise denied(f"The {caller.role} role may not generate answers.", "Leave allow_gen out to get citations.")
+            raise Forbidden(
+                f"The {caller.role} role may not generate answers.",
+                cause="generation_not_allowed",
+                hint="Leave allow_gen out to get citations.",
+            )
         caps = {"max_chunks": allowed.max_chunks_per_request, "max_tokens_gen": allowed.max_tokens_per_request}
         for name, cap in caps.items():
             if name in self.budget.model_fields_set and getattr(self.budget, name) > cap:
@@ -97,6 +106,9 @@ class Answer(Result):
     diagnostics: Diagnostics
     quota_remaining: QuotaRemaining
     trace_id: str
+
+    def tokens_used(self) -> int:
+        return self.diagnostics.budget_used.tokens_gen
 
     def audited(self) -> AuditFields:
         return {"citations_count": len(self.citations), "degraded": self.diagnostics.degraded}

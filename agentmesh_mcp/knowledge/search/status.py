@@ -9,6 +9,7 @@ from agentmesh_mcp.knowledge.search.vectors import VectorBuilder, still_missing
 from agentmesh_mcp.models.embedder import Embedder
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import READER
+from agentmesh_mcp.policy.limits.limiter import Limiter
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, Request, Result, Shape, TraceId
 
@@ -68,7 +69,7 @@ async def status(call: Call, request: StatusRequest) -> Status:
     corpus = await call.use(Namespaces).open(name, caller)
     ontologies = await call.use(OntologyStore).all()
     search = Health.of(await _search_problem(call, name))
-    quotas = Health.of("Limits are kept in each process, not in Redis." if call.settings.quotas.redis_url else None)
+    quotas = Health.of(await call.use(Limiter).problem())
     return Status(
         status="degraded" if search.degraded or quotas.degraded else "healthy",
         namespace=name,
@@ -91,6 +92,9 @@ async def status(call: Call, request: StatusRequest) -> Status:
 async def _search_problem(call: Call, namespace: str) -> str | None:
     try:
         await call.use(Embedder).check(wait_s=_MODEL_WAIT_S)
+        missing = await call.use(VectorBuilder).catch_up(namespace, wait_s=_MODEL_WAIT_S)
+        # Building them loads the model, which may have shown that its files are damaged.
+        await call.use(Embedder).check(wait_s=0)
     except ModelUnavailable as failure:
         return f"{failure} Search is by words alone. The operator can run `agentmesh models fetch`."
-    return still_missing(await call.use(VectorBuilder).catch_up(namespace, wait_s=_MODEL_WAIT_S))
+    return still_missing(missing)

@@ -128,4 +128,8 @@ class VectorBuilder:
 
 def still_missing(count: int) -> str | None:
     """Why search is degraded while `count` chunks wait for their vectors."""
-    return f"Vectors are still being built: {count:,} chunks are found by their words alone." if count else None
+    return (
+        f"Vectors are still being built, with {count:,} to go. Those chunks are found by words alone."
+        if count
+        else None
+    )

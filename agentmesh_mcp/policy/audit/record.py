@@ -1,13 +1,14 @@
 """What is known about a call as it passes the pipeline, and the audit row made from that."""
 
 import time
+from collections.abc import Awaitable
 from dataclasses import dataclass, field
 from typing import Literal
 
 from agentmesh_mcp.clock import iso
+from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError
-from agentmesh_mcp.policy.identity import Caller, Credentials, Remote
-from agentmesh_mcp.policy.keys import fingerprint
+from agentmesh_mcp.policy.identity import Caller, Credentials, Remote, fingerprint
 from agentmesh_mcp.policy.shapes import AuditFields, QuotaRemaining, Request, Result
 
 Door = Literal["stdio", "mcp", "sse", "rest", "cli"]
@@ -24,19 +25,28 @@ class Envelope:
     method: str
     user_agent: str | None = None
     trace_id: str | None = None
+    traceparent: str | None = None
+    tracestate: str | None = None
 
 
 @dataclass
 class Record:
     envelope: Envelope
     operation: str | None
+    type: str | None
+    request_id: str
+    """Made by the server, so unique, as a trace id need not be."""
     trace_id: str
     at: float
+    tenant: Tenant | None = None
     caller: Caller | None = None
     request: Request | None = None
     quota: QuotaRemaining | None = None
     result: Result | None = None
     error: MeshError | None = None
+    admitted: bool = False
+    audited: bool = False
+    releasing: Awaitable[object] | None = None
     handler_s: float = 0
     started: float = field(default_factory=time.perf_counter)
 
@@ -45,15 +55,25 @@ class Record:
         return self.error.status if self.error else 200
 
     @property
+    def namespace(self) -> str | None:
+        return self.request.__dict__.get("namespace") if self.request else None
+
+    @property
     def elapsed_ms(self) -> float:
         return round((time.perf_counter() - self.started) * 1000, 3)
 
-    def security_events(self) -> list[dict[str, str]]:
-        return (
-            [{"event_type": self.error.event, "reason": self.error.reason}] if self.error and self.error.event else []
-        )
+    def security_events(self) -> list[dict[str, str | None]]:
+        if not (self.error and (event := self.error.event)):
+            return []
+        fields = {"event_type": event.type, "cause": event.cause, "reason": self.error.reason}
+        about: dict[str, dict[str, str | None]] = {
+            "quota_exceeded": {"quota_type": event.cause},
+            "invalid_namespace": {"namespace": self.namespace},
+        }
+        key_hash = self.caller.key_hash if self.caller else None
+        return [{**fields, **about.get(event.type, {}), "api_key_hash": key_hash, "timestamp": iso(self.at)}]
 
-    def row(self, tenant: str, *, redact_queries: bool, max_query_length: int) -> AuditFields:
+    def row(self, *, redact_queries: bool, max_query_length: int) -> AuditFields:
         envelope, caller, quota = self.envelope, self.caller, self.quota
         request = self.request.audited() if self.request else {}
         if "query" in request:
@@ -70,17 +90,20 @@ class Record:
         total, downstream = self.elapsed_ms, round(self.handler_s * 1000, 3)
         return {
             "timestamp": iso(self.at),
+            "request_id": self.request_id,
             "trace_id": self.trace_id,
-            "tenant": tenant,
+            "tenant": self.tenant and self.tenant.slug,
+            "type": self.type,
             "operation": self.operation,
             "door": envelope.door,
             "endpoint": envelope.endpoint,
             "method": envelope.method,
             "key_id": caller and caller.key_id,
             "api_key_hash": caller and caller.key_hash,
+            "user_id": caller and caller.user_id,
             "agent": caller and caller.agent,
             "role": caller and caller.role,
-            "namespace": getattr(self.request, "namespace", None),
+            "namespace": self.namespace,
             "ip_address": envelope.credentials.address if isinstance(envelope.credentials, Remote) else None,
             "user_agent": envelope.user_agent and envelope.user_agent[:200],
             "request": request,

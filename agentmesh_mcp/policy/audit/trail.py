@@ -1,72 +1,130 @@
-"""Writes audit rows to each tenant's own audit file."""
+"""One tenant's audit trail, in a file of its own."""
 
 import asyncio
 import json
-import os
+import math
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import structlog
 
-from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.errors import MeshError, Unavailable
+from agentmesh_mcp.policy.audit import chain
+from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.record import Record
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.database import Database
-from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.migrations import Schema
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
 
 SCHEMA = Schema("audit", Path(__file__).with_name("migrations"))
+SQL = statements_beside(__file__)
+
+ROWS_PER_PAGE = 1000
+_BETWEEN_PRUNINGS_S = 3600
+_ENCODE = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 log = structlog.get_logger()
 
 
-class AuditTrail:
-    def __init__(self, home: Home, settings: Settings) -> None:
-        self._home = home
-        self._settings = settings.audit
-        self._patience_s = settings.storage.busy_timeout_s
-        self._max_query = settings.security.max_query_length
-        self._files: dict[str, Database] = {}
-        self._copy = settings.audit.log_path and home.root / settings.audit.log_path.expanduser()
-        self._copy_failing = False
+@dataclass(frozen=True)
+class Selection:
+    type: str | None = None
+    since: str | None = None
+    before: str | None = None
 
-    async def append(self, tenant: Tenant, record: Record) -> None:
+
+class AuditTrail:
+    def __init__(self, path: Path, settings: Settings, clock: Clock, copy: JsonlCopy | None) -> None:
+        self._settings = settings.audit
+        self._max_query = settings.security.max_query_length
+        self._clock = clock
+        self._copy = copy
+        self._file = Database(
+            path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous
+        )
+        self._failing = False
+        self._pruned_at = -math.inf
+        self._pruning: asyncio.Task[None] | None = None
+
+    async def append(self, record: Record) -> None:
         """Return once the row is committed."""
         if not self._settings.enabled:
             return
-        fields = record.row(tenant.slug, redact_queries=self._settings.redact_queries, max_query_length=self._max_query)
-        row = json.dumps(fields, separators=(",", ":"))
-        await self._file(tenant).write(
-            lambda connection: connection.execute(
-                "INSERT INTO calls (at, record) VALUES (?, ?)", (record.at, row)
-            ).close()
-        )
-        if self._copy:
-            await asyncio.to_thread(self._append_copy, self._copy, row)
+        fields = _ENCODE(record.row(redact_queries=self._settings.redact_queries, max_query_length=self._max_query))
+        await self._add(fields)
+        if self._settings.retention_days and self._clock.monotonic() - self._pruned_at >= _BETWEEN_PRUNINGS_S:
+            self._pruned_at = self._clock.monotonic()
+            self._pruning = self._pruning or asyncio.create_task(self._prune())
+
+    async def require_writable(self) -> None:
+        """Asked before a call changes anything, since a change cannot be taken back when its row fails."""
+        try:
+            await self.probe()
+        except MeshError as error:
+            raise Unavailable(f"The call was refused, because it could not be audited. {error.reason}") from None
+
+    async def probe(self) -> None:
+        """Raises Unavailable if a row could not be written now."""
+        if not self._settings.enabled:
+            return
+        if self._failing:
+            # A full disk shows only at a commit, so after a failure nothing but a real row is believed.
+            fields = _ENCODE({"timestamp": iso(self._clock.now()), "type": "admin", "operation": "audit.resume"})
+            await self._add(fields)
+        else:
+            await self._file.write(_rehearse)
+
+    async def check(self, saved: chain.Link | None) -> chain.Checked:
+        return await self._file.read(lambda connection: chain.check(connection, saved))
+
+    async def pages(self, selection: Selection, after: int = 0) -> AsyncIterator[list[tuple[int, str]]]:
+        """The selected rows that there are now, oldest first, each with its number. A page may be empty."""
+        end = (await self._file.read(chain.head)).seq
+        while after < end:
+            values = vars(selection) | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
+            rows = await self._file.read(partial(_page, values=values))
+            yield [(seq, chain.exported(record, digest)) for seq, record, digest, wanted in rows if wanted]
+            after = rows[-1][0] if rows else end
 
     async def aclose(self) -> None:
-        for file in self._files.values():
-            await file.aclose()
+        if self._pruning:
+            # A short command would otherwise never get to prune.
+            await asyncio.wait([pruning := self._pruning], timeout=2)
+            pruning.cancel()
+        await self._file.aclose()
 
-    def _file(self, tenant: Tenant) -> Database:
-        if tenant.id not in self._files:
-            self._files[tenant.id] = Database(
-                self._home.tenant_audit(tenant.id),
-                [SCHEMA],
-                patience_s=self._patience_s,
-                synchronous=self._settings.synchronous,
-            )
-        return self._files[tenant.id]
-
-    def _append_copy(self, path: Path, row: str) -> None:
-        """The database is the record, so a copy that cannot be written fails no call."""
+    async def _add(self, fields: str) -> None:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            # Opened each time so that log rotation works, and unbuffered so that processes do not mix lines.
-            with open(path, "ab", buffering=0, opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                file.write(f"{row}\n".encode())
-        except OSError as error:
-            if not self._copy_failing:
-                log.error("audit_copy_failed", path=str(path), cause=error.strerror)
-            self._copy_failing = True
-        else:
-            self._copy_failing = False
+            row = await self._file.write(lambda connection: chain.append(connection, fields))
+        except MeshError:
+            self._failing = True
+            raise
+        self._failing = False
+        if self._copy:
+            await asyncio.to_thread(self._copy.append, [row])
+
+    async def _prune(self) -> None:
+        now, keep_s = self._clock.now(), self._settings.retention_days * 86_400
+        try:
+            added = await self._file.write_in_steps(lambda connection: chain.prune(connection, now, keep_s))
+            if self._copy and added:
+                await asyncio.to_thread(self._copy.append, added)
+        except MeshError as error:
+            log.warning("audit_not_pruned", cause=error.reason)
+        finally:
+            self._pruning = None
+
+
+def _page(connection: Connection, values: dict[str, object]) -> list[tuple[int, str, str, int]]:
+    return connection.execute(SQL["page"], values).fetchall()
+
+
+def _rehearse(connection: Connection) -> None:
+    connection.execute("SAVEPOINT rehearsal")
+    chain.append(connection, '{"rehearsal":true}')
+    connection.execute("ROLLBACK TO rehearsal")

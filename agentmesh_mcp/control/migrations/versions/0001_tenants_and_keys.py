@@ -1,7 +1,7 @@
-"""Tenants and their API keys."""
+"""Tenants, their API keys and their members."""
 
 from alembic import op
-from sqlalchemy import JSON, Column, Double, ForeignKey, String
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, ForeignKey, String
 
 revision = "0001"
 down_revision = None
@@ -14,15 +14,27 @@ def upgrade() -> None:
         Column("slug", String, nullable=False, unique=True),
         Column("plan", String, nullable=False),
         Column("created_at", Double, nullable=False),
+        Column("suspended", Boolean, nullable=False),
     )
     op.create_table(
         "api_keys",
         Column("id", String, primary_key=True),
         Column("tenant_id", String, ForeignKey("tenants.id"), nullable=False, index=True),
+        Column("lineage", String, nullable=False),
         Column("secret_hash", String, nullable=False),
+        Column("checksum", String, nullable=False),
         Column("role", String, nullable=False),
         Column("agent", String),
         Column("namespaces", JSON, nullable=False),
         Column("created_at", Double, nullable=False),
+        Column("lifetime_s", BigInteger),
+        Column("expires_at", Double),
         Column("revoked_at", Double),
+    )
+    op.create_table(
+        "tenant_members",
+        Column("tenant_id", String, ForeignKey("tenants.id"), primary_key=True),
+        Column("user_id", String, primary_key=True),
+        Column("role", String, nullable=False),
+        Column("created_at", Double, nullable=False),
     )

@@ -1,7 +1,6 @@
 """API keys: `am_<id>_<secret>`. The id finds the record, and argon2 checks the whole key."""
 
 import asyncio
-import hashlib
 import re
 import secrets
 from dataclasses import dataclass, field
@@ -9,11 +8,14 @@ from dataclasses import dataclass, field
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
+from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Key, Tenant
 from agentmesh_mcp.errors import Unauthenticated
+from agentmesh_mcp.policy.identity import fingerprint
 
-_KEY = re.compile(r"am_([0-9a-f]{12})_[0-9a-f]{48}")
+PREFIX = "am_"
+_KEY = re.compile(PREFIX + r"([0-9a-f]{12})_[0-9a-f]{48}")
 # OWASP's smallest argon2id profile. The secret is 192 random bits, so more work would add nothing.
 _HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
 
@@ -23,23 +25,21 @@ class Minted:
     id: str
     key: str = field(repr=False)
     secret_hash: str
+    checksum: str
 
 
 async def mint() -> Minted:
     key_id = secrets.token_hex(6)
-    key = f"am_{key_id}_{secrets.token_hex(24)}"
-    return Minted(key_id, key, await asyncio.to_thread(_HASHER.hash, key))
-
-
-def fingerprint(text: str) -> str:
-    return "sha256:" + hashlib.sha256(text.encode()).hexdigest()
+    key = f"{PREFIX}{key_id}_{secrets.token_hex(24)}"
+    return Minted(key_id, key, await asyncio.to_thread(_HASHER.hash, key), _checksum(key))
 
 
 class KeyVerifier:
     """Runs argon2 once per key, and reads the key's record on every call so that a revocation holds at once."""
 
-    def __init__(self, control: ControlPlane) -> None:
+    def __init__(self, control: ControlPlane, clock: Clock) -> None:
         self._control = control
+        self._clock = clock
         self._proven: dict[str, str] = {}
         self._hashing = asyncio.Lock()
 
@@ -51,13 +51,18 @@ class KeyVerifier:
     async def verify(self, presented: str) -> tuple[Key, Tenant]:
         found = await self.find(presented)
         if found is None or not await self._matches(found[0], presented):
-            raise _refusal("The API key is not valid.")
-        if found[0].revoked_at is not None:
-            raise _refusal("The API key has been revoked.")
+            raise _refusal("The API key is not valid.", "invalid_key")
+        key = found[0]
+        if key.revoked_at is not None:
+            raise _refusal("The API key has been revoked.", "revoked_key")
+        if key.expires_at is not None and key.expires_at <= self._clock.now():
+            raise _refusal("The API key has expired.", "expired_key")
         return found
 
     async def _matches(self, key: Key, presented: str) -> bool:
         if key.secret_hash not in self._proven:
+            if not secrets.compare_digest(key.checksum, _checksum(presented)):
+                return False
             async with self._hashing:
                 if key.secret_hash not in self._proven:
                     try:
@@ -68,9 +73,12 @@ class KeyVerifier:
         return secrets.compare_digest(self._proven[key.secret_hash], fingerprint(presented))
 
 
-def _refusal(reason: str) -> Unauthenticated:
+def _checksum(key: str) -> str:
+    """32 bits: one wrong key in four billion reaches argon2, and 160 bits of the secret stay hidden."""
+    return fingerprint(key)[-8:]
+
+
+def _refusal(reason: str, cause: str) -> Unauthenticated:
     return Unauthenticated(
-        reason,
-        hint="An admin makes a new one with `agentmesh key create --role READER`.",
-        event="authentication_failed",
+        reason, cause=cause, hint="An admin makes a new one with `agentmesh key create --role READER`."
     )

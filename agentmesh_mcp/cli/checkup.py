@@ -1,0 +1,130 @@
+"""The checks that `agentmesh doctor` makes."""
+
+import platform
+import shutil
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from cryptography import x509
+
+from agentmesh_mcp.admin.audit import verify
+from agentmesh_mcp.admin.files import check_files
+from agentmesh_mcp.cli.options import Options
+from agentmesh_mcp.cli.output import Failed, count
+from agentmesh_mcp.cli.owner import Owner, as_owner
+from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.knowledge.search.status import status
+from agentmesh_mcp.policy.authentication.jwks import fetch_keys
+from agentmesh_mcp.server.running import check_certificate
+from agentmesh_mcp.settings.sections import MB
+
+Outcome = tuple[Literal["ok", "warn", "fail"], str]
+
+_LITTLE_SPACE = 500 * MB
+_SOON_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    status: str
+    detail: str
+
+
+async def examine(options: Options) -> AsyncIterator[Finding]:
+    warnings: list[str] = []
+    try:
+        settings = options.settings(warnings.append)
+        async with as_owner(options, settings) as owner:
+            yield Finding("settings", "warn" if warnings else "ok", " ".join(warnings) or "They load.")
+            for name, check in _CHECKS.items():
+                try:
+                    yield Finding(name, *await check(owner, options.home_folder))
+                except (Failed, MeshError) as error:
+                    yield _failure(name, error)
+    except MeshError as error:
+        yield _failure("settings", error)
+
+
+def _failure(name: str, error: Failed | MeshError) -> Finding:
+    return Finding(name, "fail", " ".join(filter(None, (error.reason, error.hint))))
+
+
+async def _storage(owner: Owner, home: Path) -> Outcome:
+    files = await owner.run(check_files)
+    if files.problems:
+        return "fail", f"The tenant's file is damaged: {files.problems[0]}. Restore it from a copy."
+    free = shutil.disk_usage(home).free
+    detail = f"{home} is sound, with {free // MB:,} MB free. Python {platform.python_version()}, SQLite {files.sqlite}."
+    return "warn" if free < _LITTLE_SPACE else "ok", detail
+
+
+async def _audit(owner: Owner, _home: Path) -> Outcome:
+    settings = owner.mesh.settings.audit
+    if not settings.enabled:
+        return "warn", "audit.enabled is false, so calls leave no record."
+    verdict = await owner.run(verify)
+    if verdict.reason:
+        return "fail", verdict.reason
+    if owner.mesh.audit_copy and (problem := owner.mesh.audit_copy.problem):
+        return "fail", f"audit.log_path cannot be written: {problem}."
+    return "ok", f"The chain is whole: {count(verdict.checked, 'row')}."
+
+
+async def _search(owner: Owner, _home: Path) -> Outcome:
+    reason = (await owner.run(status)).services.hybrid_search.reason
+    return (
+        ("warn", reason) if reason else ("ok", f"The model {owner.mesh.settings.models.embedder} is on this machine.")
+    )
+
+
+async def _redis(owner: Owner, _home: Path) -> Outcome:
+    if not owner.mesh.settings.quotas.redis_url:
+        return "ok", "Not set, so each process counts its own limits."
+    reason = await owner.mesh.limiter.problem()
+    return (
+        ("fail", f"{reason} Check quotas.redis_url.") if reason else ("ok", "It answers, and runs the limits' scripts.")
+    )
+
+
+async def _tokens(owner: Owner, _home: Path) -> Outcome:
+    settings = owner.mesh.settings
+    if not settings.auth.jwt_enabled:
+        return "ok", "Off, so only API keys are accepted."
+    detail = f"Accepting {', '.join(settings.auth.usable_algorithms)}."
+    if settings.auth.jwks_url:
+        detail += f" The provider publishes {count(len(await fetch_keys(settings.auth.jwks_url)), 'key')}."
+    if not settings.api.public_url:
+        return "warn", f"{detail} Without api.public_url, clients are not told where to sign in."
+    return "ok", detail
+
+
+async def _tls(owner: Owner, _home: Path) -> Outcome:
+    settings = owner.mesh.settings
+    check_certificate(settings.api)
+    if settings.api.tls_cert:
+        days = _days_left(settings.api.tls_cert)
+        if days < 0:
+            return "fail", "The certificate has expired."
+        return "warn" if days < _SOON_DAYS else "ok", f"The certificate has {count(int(days), 'day')} left."
+    if settings.in_the_clear:
+        return "warn", "Keys would cross the network in the clear. Set api.tls_cert, or security.trusted_proxies."
+    return "ok", "Left to the proxy." if settings.exposed else "Not needed on loopback."
+
+
+def _days_left(certificate: Path) -> float:
+    leaf = x509.load_pem_x509_certificates(certificate.read_bytes())[0]
+    return (leaf.not_valid_after_utc.timestamp() - time.time()) / 86_400
+
+
+_CHECKS: dict[str, Callable[[Owner, Path], Awaitable[Outcome]]] = {
+    "storage": _storage,
+    "audit": _audit,
+    "search": _search,
+    "redis": _redis,
+    "tokens": _tokens,
+    "tls": _tls,
+}

@@ -1,0 +1,1 @@
+"""From credentials to a caller in a tenant."""

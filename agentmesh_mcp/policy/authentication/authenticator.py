@@ -1,0 +1,122 @@
+"""Authenticates a caller, resolves its tenant, and checks that it belongs there."""
+
+from typing import TYPE_CHECKING
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import DEFAULT_TENANT, Membership, Tenant
+from agentmesh_mcp.errors import Forbidden, InvalidRequest, NotFound, Unauthenticated
+from agentmesh_mcp.policy.authentication.hosts import public_origin
+from agentmesh_mcp.policy.authentication.keys import PREFIX, KeyVerifier
+from agentmesh_mcp.policy.identity import Caller, Credentials, Local, Remote, fingerprint
+from agentmesh_mcp.settings.sections import Role, Settings
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.policy.authentication.jwts import TokenVerifier
+
+ROLE_OF: dict[Membership, Role] = {"owner": "ADMIN", "admin": "ADMIN", "member": "POWER", "viewer": "READER"}
+
+
+class Authenticator:
+    def __init__(self, control: ControlPlane, settings: Settings, clock: Clock) -> None:
+        self._control = control
+        self._settings = settings
+        self._clock = clock
+        self._keys = KeyVerifier(control, clock)
+        self._tokens: TokenVerifier | None = None
+
+    async def identify(self, credentials: Credentials, *, keyless: bool = False) -> Caller:
+        """Who the credentials prove. `require_standing` then says whether that caller may go on."""
+        if isinstance(credentials, Local):
+            tenant = await self._tenant(credentials.tenant)
+            name = f"local:{credentials.role}:{credentials.agent or ''}"
+            return Caller(tenant, name, credentials.role, credentials.agent, operator=credentials.operator)
+        if credentials.key is None:
+            if not keyless:
+                raise Unauthenticated(
+                    f"This call needs an API key{' or a token' if self._settings.auth.jwt_enabled else ''}.",
+                    cause="no_credentials",
+                    hint="Send one as `Authorization: Bearer KEY`. An admin makes a key with "
+                    "`agentmesh key create --role READER`.",
+                )
+            tenant = await self._tenant(_named_tenant(credentials) or DEFAULT_TENANT)
+            return Caller(tenant, "keyless", role=None, namespaces=())
+        if self._settings.auth.jwt_enabled and not credentials.key.startswith(PREFIX):
+            return await self._user(credentials.key, credentials)
+        key, tenant = await self._keys.verify(credentials.key)
+        key_hash = fingerprint(credentials.key)
+        return Caller(tenant, f"key:{key.lineage}", key.role, key.agent, tuple(key.namespaces), key.id, key_hash)
+
+    async def answerable_tenant(self, credentials: Credentials) -> Tenant:
+        """The tenant whose trail records a call that could not be identified."""
+        if isinstance(credentials, Remote):
+            if credentials.key and (found := await self._keys.find(credentials.key)):
+                return found[1]
+            if (slug := credentials.host_tenant or credentials.tenant) and (named := await self._control.tenant(slug)):
+                return named
+        return await self._control.default_tenant()
+
+    async def _user(self, token: str, credentials: Remote) -> Caller:
+        if self._tokens is None:
+            from agentmesh_mcp.policy.authentication.jwts import TokenVerifier
+
+            self._tokens = TokenVerifier(self._settings.auth, self._clock)
+        origin = public_origin(self._settings.api, credentials.host_tenant)
+        own = [f"{origin}{path}" for path in ("/mcp", "/sse", "/", "")] if origin else []
+        user_id = await self._tokens.subject(token, [*self._settings.auth.jwt_audience, *own])
+        slug = _named_tenant(credentials)
+        if slug is None and await self._control.has_other_tenants():
+            raise InvalidRequest(
+                "The call names no tenant.", hint="Use the tenant's own host name, or send X-Engram-Tenant."
+            )
+        tenant = await self._control.tenant(slug or DEFAULT_TENANT)
+        if tenant is None:
+            raise _not_a_member(user_id, slug or DEFAULT_TENANT)
+        member = await self._control.member(tenant.id, user_id)
+        role = ROLE_OF[member.role] if member else None
+        return Caller(tenant, f"user:{user_id}", role, user_id=user_id)
+
+    async def _tenant(self, slug: str) -> Tenant:
+        tenant = await self._control.tenant(slug)
+        if tenant is None:
+            raise NotFound(
+                f"There is no tenant named {slug[:64]!a}.",
+                hint="The operator creates one with `agentmesh tenant create SLUG`.",
+            )
+        return tenant
+
+
+def require_standing(caller: Caller, credentials: Credentials, *, administering: bool) -> None:
+    """The operator may still administer a suspended tenant."""
+    if isinstance(credentials, Remote) and _named_tenant(credentials) not in (None, caller.tenant.slug):
+        raise Forbidden(
+            "The key belongs to another tenant than the one that the host or X-Engram-Tenant names.",
+            cause="wrong_tenant",
+            hint="A key names its own tenant, so it needs no header.",
+        )
+    if caller.user_id and caller.role is None:
+        raise _not_a_member(caller.user_id, caller.tenant.slug)
+    if caller.tenant.suspended and not (caller.operator and administering):
+        raise Forbidden(
+            f"The tenant {caller.tenant.slug!r} is suspended.",
+            cause="tenant_suspended",
+            hint=f"The operator lifts this with `agentmesh tenant resume {caller.tenant.slug}`.",
+        )
+
+
+def _named_tenant(credentials: Remote) -> str | None:
+    named = {slug.strip() for slug in (credentials.host_tenant or "", *(credentials.tenant or "").split(","))} - {""}
+    if len(named) > 1:
+        raise InvalidRequest(
+            "The tenant is ambiguous: the host and X-Engram-Tenant name more than one.", hint="Name just one."
+        )
+    return next(iter(named), None)
+
+
+def _not_a_member(user_id: str, slug: str) -> Forbidden:
+    """The same whether or not the tenant exists."""
+    return Forbidden(
+        f"The user {user_id!a} is not a member of the tenant {slug[:64]!a}.",
+        cause="not_a_member",
+        hint="The operator adds members with `agentmesh member add USER --role member --tenant SLUG`.",
+    )

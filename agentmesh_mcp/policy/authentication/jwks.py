@@ -1,0 +1,87 @@
+"""An identity provider's published keys, cached."""
+
+import asyncio
+import json
+import math
+
+import httpx2
+import structlog
+from jwt import PyJWK, PyJWKSet, PyJWTError
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.errors import Unavailable
+
+_FRESH_S = 300
+_USABLE_S = 24 * 3600
+_BETWEEN_TRIES_S = 10
+_TIMEOUT_S = 5
+_MAX_BYTES = 1024 * 1024
+
+log = structlog.get_logger()
+
+
+async def fetch_keys(url: str) -> list[PyJWK]:
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_TIMEOUT_S):
+            # Building a client reads the certificate store, which is slow.
+            http = await asyncio.to_thread(httpx2.AsyncClient)
+            async with http, http.stream("GET", url) as response:
+                if response.status_code != 200:
+                    raise _unavailable(f"it answered {response.status_code}")
+                async for part in response.aiter_bytes():
+                    body += part
+                    if len(body) > _MAX_BYTES:
+                        raise _unavailable("its answer is over 1 MB")
+        return [key for key in PyJWKSet(json.loads(body)["keys"]) if key.public_key_use in (None, "sig")]
+    except (httpx2.HTTPError, httpx2.InvalidURL, TimeoutError) as error:
+        raise _unavailable(f"it cannot be reached ({type(error).__name__})") from None
+    except (PyJWTError, ValueError, KeyError, TypeError, RecursionError):
+        raise _unavailable("its answer holds no usable key") from None
+
+
+def _unavailable(cause: str) -> Unavailable:
+    return Unavailable(f"The identity provider's keys cannot be had: {cause}.", hint="API keys still work.")
+
+
+class KeySet:
+    def __init__(self, url: str, clock: Clock) -> None:
+        self._url = url
+        self._clock = clock
+        self._keys: list[PyJWK] = []
+        self._fetched_at = -math.inf
+        self._next_try_at = -math.inf
+        self._failure = _unavailable("they are out of date")
+        self._fetching: asyncio.Task[None] | None = None
+
+    async def find(self, kid: str | None, algorithm: str) -> list[PyJWK]:
+        """A token with a known key never waits for the provider, whatever other tokens ask for."""
+        now = self._clock.monotonic()
+        known = self._matching(kid, algorithm)
+        if (not known or now - self._fetched_at > _FRESH_S) and not self._fetching and now >= self._next_try_at:
+            self._fetching = asyncio.create_task(self._fetch())
+        if known:
+            return known
+        if self._fetching:
+            await asyncio.shield(self._fetching)
+        if self._clock.monotonic() - self._fetched_at > _USABLE_S:
+            raise Unavailable(self._failure.reason, hint=self._failure.hint)
+        return self._matching(kid, algorithm)
+
+    def _matching(self, kid: str | None, algorithm: str) -> list[PyJWK]:
+        if self._clock.monotonic() - self._fetched_at > _USABLE_S:
+            return []
+        return [key for key in self._keys if key.algorithm_name == algorithm and kid in (None, key.key_id)]
+
+    async def _fetch(self) -> None:
+        first = not self._keys
+        try:
+            self._keys = await fetch_keys(self._url)
+            self._fetched_at = self._clock.monotonic()
+        except Unavailable as failure:
+            log.warning("jwks_unavailable", cause=failure.reason)
+            self._failure = failure
+        finally:
+            # The first fetch is free, so that a key that is rotated just after a start is found at once.
+            self._next_try_at = self._clock.monotonic() + (0 if first and self._keys else _BETWEEN_TRIES_S)
+            self._fetching = None

@@ -1,0 +1,82 @@
+"""Checks an identity provider's JWTs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jwt
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.errors import Unauthenticated
+from agentmesh_mcp.policy.authentication.jwks import KeySet
+from agentmesh_mcp.settings.sections import Auth
+
+_MAX_LENGTH = 16_384
+_PROVIDER_MAY_RUN_AHEAD_S = 60
+
+
+class TokenVerifier:
+    def __init__(self, settings: Auth, clock: Clock) -> None:
+        self._settings = settings
+        self._clock = clock
+        self._published = KeySet(settings.jwks_url or "", clock)
+
+    async def subject(self, token: str, audiences: Sequence[str]) -> str:
+        """The user that a valid token names."""
+        try:
+            claims = await self._claims(token, audiences)
+        except jwt.InvalidIssuerError:
+            raise _refusal("is from another issuer") from None
+        except jwt.InvalidAudienceError:
+            raise _refusal("is meant for another audience") from None
+        except jwt.MissingRequiredClaimError as error:
+            raise _refusal(f"has no {error.claim} claim") from None
+        except (jwt.PyJWTError, RecursionError):
+            raise _refusal("is malformed") from None
+        expires, starts, now = claims["exp"], claims.get("nbf", 0), self._clock.now()
+        if not all(type(each) is int or (type(each) is float and math.isfinite(each)) for each in (expires, starts)):
+            raise _refusal("has an exp or nbf that is not a number")
+        if expires <= now:
+            raise _refusal("has expired", "expired_token")
+        if starts > now + _PROVIDER_MAY_RUN_AHEAD_S:
+            raise _refusal("is not valid yet")
+        subject: str = claims["sub"]
+        if not (0 < len(subject) <= 255 and subject.isprintable()):
+            raise _refusal("has an unusable sub claim")
+        return subject
+
+    async def _claims(self, token: str, audiences: Sequence[str]) -> dict[str, Any]:
+        if len(token) > _MAX_LENGTH:
+            raise _refusal("is too long")
+        header = jwt.get_unverified_header(token)
+        algorithm = header.get("alg")
+        if not isinstance(algorithm, str) or algorithm not in self._settings.usable_algorithms:
+            raise _refusal(f"is not signed with {' or '.join(self._settings.usable_algorithms)}")
+        # HS256 only ever meets the shared secret, so a published key cannot be passed off as one.
+        keys: Sequence[jwt.PyJWK | str] = (
+            [self._settings.jwt_secret or ""]
+            if algorithm == "HS256"
+            else await self._published.find(header.get("kid"), algorithm)
+        )
+        for key in keys:
+            try:
+                return jwt.decode(
+                    token,
+                    key,
+                    algorithms=[algorithm],
+                    audience=audiences,
+                    issuer=self._settings.jwt_issuer,
+                    options={
+                        "require": ["exp", "iss", "aud", "sub"],
+                        "verify_exp": False,
+                        "verify_nbf": False,
+                        "verify_iat": False,
+                    },
+                )
+            except jwt.InvalidSignatureError:
+                continue
+        raise _refusal("is not signed by a known key")
+
+
+def _refusal(fault: str, cause: str = "invalid_token") -> Unauthenticated:
+    return Unauthenticated(f"The token {fault}.", cause=cause, hint="Sign in again.")

@@ -1,0 +1,77 @@
+"""Admits calls: by Redis's counts when there is one that answers, and by this process's otherwise."""
+
+from collections.abc import Awaitable
+from typing import TYPE_CHECKING
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.errors import RateLimited
+from agentmesh_mcp.policy.limits.demand import Demand, Slots
+from agentmesh_mcp.policy.limits.local import LocalCounts
+from agentmesh_mcp.settings.sections import Quotas
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.policy.limits.shared import SharedCounts
+
+
+class Limiter:
+    def __init__(self, settings: Quotas, clock: Clock) -> None:
+        self._settings = settings
+        self._local = LocalCounts(clock)
+        self._opened: SharedCounts | None = None
+
+    async def problem(self) -> str | None:
+        """Why limits are degraded, if they are."""
+        cause = await shared.problem() if (shared := self._shared()) else None
+        return cause and f"{cause}, so each process counts its own limits."
+
+    async def admit(self, demand: Demand, call_id: str) -> int:
+        """The calls left in the caller's window. A refusal, RateLimited, uses nothing; any other call is released."""
+        left = None
+        if shared := self._shared():
+            try:
+                left = await shared.admit(demand, call_id)
+            except RateLimited:
+                raise
+            except BaseException:
+                # Cancelled while Redis was granting the slot.
+                self._release_shared(demand, call_id)
+                raise
+        if left is None:
+            left = self._local.check(demand)
+        # Counted here in any case, so that an outage of Redis does not hand out a fresh minute.
+        self._local.take(demand)
+        if shared and (slots := _slots(demand)):
+            shared.hold(slots, call_id)
+        return left
+
+    def check_here(self, demand: Demand) -> None:
+        """Raise RateLimited if this process's own counts are enough to refuse."""
+        self._local.check(demand)
+
+    def left_here(self, demand: Demand) -> int:
+        """The calls left in the caller's window, as far as this process knows."""
+        return self._local.left(demand[0])
+
+    def release(self, demand: Demand, call_id: str) -> Awaitable[object] | None:
+        """Free the call's slot. What is returned ends when other processes can see that."""
+        self._local.release(demand)
+        return self._release_shared(demand, call_id)
+
+    async def aclose(self) -> None:
+        if self._opened:
+            await self._opened.aclose()
+
+    def _release_shared(self, demand: Demand, call_id: str) -> Awaitable[object] | None:
+        slots = _slots(demand)
+        return self._opened.release(slots, call_id) if self._opened and slots else None
+
+    def _shared(self) -> "SharedCounts | None":
+        if self._opened is None and (url := self._settings.redis_url):
+            from agentmesh_mcp.policy.limits.shared import SharedCounts
+
+            self._opened = SharedCounts(url, timeout_s=self._settings.redis_timeout_s, lease_s=self._settings.lease_s)
+        return self._opened
+
+
+def _slots(demand: Demand) -> Slots | None:
+    return next((limit for limit in demand if isinstance(limit, Slots)), None)

@@ -1,0 +1,1 @@
+"""What operators see of calls: log lines, metrics and spans."""

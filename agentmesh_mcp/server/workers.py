@@ -1,0 +1,95 @@
+"""Several server processes on one port, restarted when they die."""
+
+import multiprocessing
+import os
+import secrets
+import signal
+import socket
+import tempfile
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+import structlog
+from prometheus_client import multiprocess
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.logs import configure_logs
+from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.telemetry.metrics import SHARED_FOLDER
+from agentmesh_mcp.server.relay import Peers
+from agentmesh_mcp.server.running import HttpServer, listen
+from agentmesh_mcp.settings.sections import Settings
+
+_MAX_DEATHS_IN_A_MINUTE_EACH = 5
+_SPAWN = multiprocessing.get_context("spawn")
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class _Post:
+    """All that a worker needs. The sockets stay open here, so a restart drops no connection that is waiting."""
+
+    home: Path
+    settings: Settings
+    peers: Peers
+    listener: socket.socket
+    private: socket.socket
+
+
+def run_workers(home: Path, settings: Settings, listener: socket.socket, count: int) -> None:
+    """Returns once SIGTERM or Ctrl-C has drained them all."""
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    with ExitStack() as stack:
+        os.environ[SHARED_FOLDER] = stack.enter_context(tempfile.TemporaryDirectory(prefix="agentmesh-metrics-"))
+        private = [stack.enter_context(listen("127.0.0.1", 0)) for _ in range(count)]
+        ports, token = tuple(each.getsockname()[1] for each in private), secrets.token_hex(16)
+        posts = [_Post(home, settings, Peers(index, ports, token), listener, private[index]) for index in range(count)]
+        # Workers stop when this pipe closes, which it also does if this process is killed.
+        watched, lifeline = _SPAWN.Pipe(duplex=False)
+        workers = [_start(post, watched) for post in posts]
+        try:
+            _supervise(workers, posts, watched, stopping)
+        finally:
+            lifeline.close()
+            listener.close()
+            for worker in workers:
+                worker.join()
+
+
+def _supervise(workers: list[BaseProcess], posts: list[_Post], watched: Connection, stopping: threading.Event) -> None:
+    deaths: list[float] = []
+    while wait([worker.sentinel for worker in workers], timeout=0.1) is not None and not stopping.is_set():
+        for index, worker in enumerate(workers):
+            if worker.is_alive():
+                continue
+            log.error("worker_died", worker=index, pid=worker.pid, exit_code=worker.exitcode)
+            multiprocess.mark_process_dead(worker.pid)  # type: ignore[no-untyped-call]
+            deaths = [*(each for each in deaths if each > time.monotonic() - 60), time.monotonic()]
+            if len(deaths) > _MAX_DEATHS_IN_A_MINUTE_EACH * len(workers):
+                raise Unavailable("Workers keep dying, so the server has stopped.", hint="Their log is above.")
+            workers[index] = _start(posts[index], watched)
+
+
+def _start(post: _Post, watched: Connection) -> BaseProcess:
+    worker = _SPAWN.Process(target=_work, args=(post, watched))
+    worker.start()
+    log.info("worker_started", worker=post.peers.index, pid=worker.pid)
+    return worker
+
+
+def _work(post: _Post, watched: Connection) -> None:
+    def stop_with_the_supervisor() -> None:
+        wait([watched])
+        signal.raise_signal(signal.SIGTERM)
+
+    configure_logs(post.settings.telemetry)
+    threading.Thread(target=stop_with_the_supervisor, daemon=True).start()
+    HttpServer(Mesh(post.home, post.settings), post.peers).run(post.listener, post.private)

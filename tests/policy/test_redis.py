@@ -1,0 +1,82 @@
+import asyncio
+from collections import Counter
+
+import httpx
+import pytest
+
+from agentmesh_mcp.policy.limits.link import RedisLink
+from tests.harness import BY_NAME, eventually, serving
+
+pytestmark = pytest.mark.anyio
+
+
+async def quotas(site):
+    return (await site.ok("agent_status"))["services"]["quotas"]
+
+
+async def test_two_servers_on_one_redis_admit_exactly_50_of_200_simultaneous_calls(open_site, redis, tmp_path):
+    site = await open_site(quotas={"redis_url": redis.url, "rate_limits": {"READER": {"max_concurrent": 200}}})
+    headers = {"X-API-Key": await site.key("READER")}
+    with serving(tmp_path / "one.log") as one, serving(tmp_path / "two.log") as two:
+        async with httpx.AsyncClient(headers=headers, timeout=120, limits=httpx.Limits(), trust_env=False) as http:
+            calls = [http.get(f"{server.url}/agents/v1/concepts?text=x") for server in (one, two) * 100]
+            responses = await asyncio.gather(*calls)
+    assert Counter(response.status_code for response in responses) == {200: 50, 429: 150}
+    assert (await site.ok("admin_audit.verify"))["checked"] == 201
+
+
+async def test_all_of_a_calls_limits_are_one_script(open_site, redis):
+    web = await open_site(http=True, quotas={"redis_url": redis.url, "redis_timeout_s": 10})
+    await web.rest(BY_NAME["sv_delete"], await web.key(), key="k")
+    assert redis.client.info("commandstats")["cmdstat_evalsha"]["calls"] == 1
+    assert {key.split(":")[1] for key in redis.client.keys("*")} - {"bucket"} == {"rate", "address"}
+
+
+@pytest.mark.parametrize("fault", ["dead", "hanging", "read-only"])
+async def test_without_redis_calls_go_on_under_local_limits_after_one_try_and_it_is_used_again_when_back(
+    open_site, redis, monkeypatch, fault
+):
+    site = await open_site(quotas={"redis_url": redis.url, "rate_limits": {"POWER": {"requests_per_minute": 6}}})
+
+    async def left():
+        return (await site.call("concept_lookup", text="x", as_role="POWER"))["quota_remaining"]["requests_per_minute"]
+
+    assert (await left(), await quotas(site)) == (5, {"status": "healthy", "degraded": False})
+    tried, exchange = [], RedisLink._exchange
+    monkeypatch.setattr(
+        RedisLink, "_exchange", lambda link, commands: tried.append(commands) or exchange(link, commands)
+    )
+    breaks, mends = {
+        "dead": (redis.kill, redis.start),
+        "hanging": (redis.hang, redis.wake),
+        "read-only": (
+            lambda: redis.client.config_set("min-replicas-to-write", 1),
+            lambda: redis.client.config_set("min-replicas-to-write", 0),
+        ),
+    }[fault]
+    breaks()
+    assert [await left() for _ in range(5)] == [4, 3, 2, 1, 0]
+    assert (await site.call("concept_lookup", text="x", as_role="POWER"))["status"] == 429
+    assert len([commands for commands in tried if "probe" not in commands[0]]) == 1
+    reason = (await quotas(site))["reason"]
+    assert "each process counts its own limits" in reason
+    assert "password" not in reason
+    mends()
+
+    async def recovered():
+        return not (await quotas(site))["degraded"]
+
+    await eventually(recovered)
+    redis.client.flushdb()
+    assert await left() == 5
+
+
+async def test_a_dropped_connection_or_flushed_scripts_are_no_outage(open_site, redis):
+    site = await open_site(quotas={"redis_url": redis.url, "redis_timeout_s": 10})
+    for disturb in (
+        redis.client.ping,
+        redis.client.script_flush,
+        lambda: redis.client.client_kill_filter(_type="normal"),
+    ):
+        disturb()
+        assert not (await quotas(site))["degraded"]
