@@ -2,8 +2,9 @@
 api:
   port: ${PORT:-8080}
   cors_origins: [https://app.example.com]
+  public_url: https://mesh.example.com
 security:
-  allowed_hosts: [mesh.example.com]
+  trusted_proxies: [127.0.0.1]
 quotas:
   rate_limits:
     READER: {requests_per_minute: 120}

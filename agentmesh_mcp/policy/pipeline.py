@@ -178,9 +178,6 @@ class Pipeline:
             record.error = record.error or Unavailable(
                 f"The call could not be audited. {error.reason}", hint="A write may have taken effect: read it back."
             )
-        if record.releasing:
-            # Sent before the row was written, so Redis has usually answered by now.
-            await record.releasing
         for observer in self._observers:
             observer.finished(record)
 

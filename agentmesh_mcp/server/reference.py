@@ -35,7 +35,7 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         "# Tools and routes",
         "",
         "A tool and its route take the same arguments and give the same result. A `GET` takes them from the URL, "
-        f"other methods from a JSON body. Send a key in `{settings.auth.api_key_header}` or `Authorization: Bearer`. "
+        f"other methods from a JSON body. Send a key or token in `{settings.auth.api_key_header}` or `Authorization: Bearer`. "
         "A running server has the same facts at `/openapi.json`.",
     ]
     for operation in operations:
@@ -61,6 +61,8 @@ def reference_page(operations: Iterable[Operation], settings: Settings) -> str:
 
 
 def _table(heading: str, schema: JsonSchema) -> list[str]:
+    if schema["type"] == "array":
+        return ["", "The result is a JSON array of objects."]
     rows = list(_rows(schema, "", mark_required=heading == "Argument"))
     return ["", f"| {heading} | Type | Notes |", "|---|---|---|", *rows] if rows else []
 

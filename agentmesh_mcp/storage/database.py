@@ -9,13 +9,14 @@ from typing import Any, TypeVar, cast
 import aiosqlite
 
 from agentmesh_mcp.storage.migrations import Schema, migrate
-from agentmesh_mcp.storage.sqlite import Connection, Synchronous, begin_write, connect, storage_errors
+from agentmesh_mcp.storage.sqlite import Connection, Synchronous, begin_write, connect, storage_errors, try_begin_write
 
 T = TypeVar("T")
 Work = Callable[[Connection], T]
 Steps = Generator[None, None, T]
 
 _MAX_READERS = 4
+_SMALL_WRITES_PER_CHECKPOINT = 100
 _PAUSE_BETWEEN_STEPS_S = 0.004
 
 
@@ -54,6 +55,8 @@ class Database:
         self._reader_slots = asyncio.Semaphore(_MAX_READERS)
         self._writer: _Worker | None = None
         self._direct: Connection | None = None
+        self._opening_direct = asyncio.Lock()
+        self._small_writes = 0
         self._queue: list[_Write] = []
         self._flusher: asyncio.Task[None] | None = None
 
@@ -81,13 +84,26 @@ class Database:
         In WAL mode a reader never waits for a writer.
         """
         with storage_errors(self._path):
-            if self._direct is None:
-                opened = await asyncio.to_thread(self._connect)
-                if self._direct is None:
-                    self._direct = opened
-                else:
-                    opened.close()
-            return self._direct.execute(statement, values).fetchall()
+            return (self._direct or await self._open_direct()).execute(statement, values).fetchall()
+
+    async def write_small(self, work: Work[T]) -> T:
+        """As `write`, for a row or two. When nothing would have to be waited for, it runs on the event loop itself.
+
+        That takes `synchronous=NORMAL`, where a commit does not touch the disk, and a free lock. Otherwise, and
+        now and then so that the log is checkpointed, it joins the shared commit on the writer's thread.
+        """
+        self._small_writes += 1
+        if (
+            self._synchronous == "NORMAL"
+            and self._flusher is None
+            and self._small_writes % _SMALL_WRITES_PER_CHECKPOINT
+        ):
+            with storage_errors(self._path):
+                connection = self._direct or await self._open_direct()
+                if try_begin_write(connection):
+                    with connection:
+                        return work(connection)
+        return await self.write(work)
 
     async def write(self, work: Work[T]) -> T:
         """Run `work` atomically and return once it is committed. If it raises, it changes nothing."""
@@ -141,6 +157,16 @@ class Database:
             connection.close()
             raise
         return connection
+
+    async def _open_direct(self) -> Connection:
+        async with self._opening_direct:
+            if self._direct is None:
+                connection = await asyncio.to_thread(self._connect)
+                if self._synchronous == "NORMAL":
+                    connection.execute("PRAGMA wal_autocheckpoint = 0")
+                    connection.execute("PRAGMA busy_timeout = 0")
+                self._direct = connection
+            return self._direct
 
     async def _open(self) -> _Worker:
         # Opened first, because aiosqlite does not wait for its thread to end when opening fails.

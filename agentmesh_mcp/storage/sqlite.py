@@ -18,7 +18,7 @@ else:
     except ImportError:
         import sqlite3
 
-__all__ = ["Connection", "Synchronous", "begin_write", "connect", "sqlite3", "storage_errors"]
+__all__ = ["Connection", "Synchronous", "begin_write", "connect", "sqlite3", "storage_errors", "try_begin_write"]
 
 Connection = sqlite3.Connection
 Synchronous = Literal["NORMAL", "FULL"]
@@ -60,6 +60,17 @@ def begin_write(connection: Connection, patience_s: float) -> None:
         _insist(connection, "BEGIN IMMEDIATE", patience_s)
     finally:
         connection.execute(f"PRAGMA busy_timeout = {int(patience_s * 1000)}")
+
+
+def try_begin_write(connection: Connection) -> bool:
+    """Take the write lock if it is free. The connection's busy timeout must be 0."""
+    try:
+        connection.execute("BEGIN IMMEDIATE")
+    except sqlite3.OperationalError as error:
+        if _code(error) != _BUSY:
+            raise
+        return False
+    return True
 
 
 @contextmanager

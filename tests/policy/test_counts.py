@@ -57,8 +57,8 @@ async def test_a_window_admits_exactly_its_limit_and_says_when_to_return(pair):
 async def test_a_slot_is_free_again_once_released(pair):
     demand = (ROOMY, Slots("s", 2))
     assert [await attempt(pair[n % 2], *demand, call_id=str(n)) for n in range(3)] == [999, 998, "concurrency_limit"]
-    if released := pair[0].release(demand, "0"):
-        await released
+    await pair[0].release(demand, "0")
+    await pair[0].problem()  # a round trip, after which Redis has seen the release
     assert await attempt(pair[1], *demand) == 997
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 import httpx
 import pytest
 
-from agentmesh_mcp.policy.limits.link import RedisLink
+from agentmesh_mcp.policy.limits.link import _Line
 from tests.harness import BY_NAME, eventually, serving
 
 pytestmark = pytest.mark.anyio
@@ -42,10 +42,8 @@ async def test_without_redis_calls_go_on_under_local_limits_after_one_try_and_it
         return (await site.call("concept_lookup", text="x", as_role="POWER"))["quota_remaining"]["requests_per_minute"]
 
     assert (await left(), await quotas(site)) == (5, {"status": "healthy", "degraded": False})
-    tried, exchange = [], RedisLink._exchange
-    monkeypatch.setattr(
-        RedisLink, "_exchange", lambda link, commands: tried.append(commands) or exchange(link, commands)
-    )
+    tried, send = [], _Line.send
+    monkeypatch.setattr(_Line, "send", lambda line, command: tried.append(str(command)) or send(line, command))
     breaks, mends = {
         "dead": (redis.kill, redis.start),
         "hanging": (redis.hang, redis.wake),
@@ -57,7 +55,8 @@ async def test_without_redis_calls_go_on_under_local_limits_after_one_try_and_it
     breaks()
     assert [await left() for _ in range(5)] == [4, 3, 2, 1, 0]
     assert (await site.call("concept_lookup", text="x", as_role="POWER"))["status"] == 429
-    assert len([commands for commands in tried if "probe" not in commands[0]]) == 1
+    # Only the first call tried Redis: twice, if it found its connection closed.
+    assert len({command for command in tried if "window" in command}) == 1
     reason = (await quotas(site))["reason"]
     assert "each process counts its own limits" in reason
     assert "password" not in reason

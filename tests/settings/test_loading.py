@@ -116,4 +116,4 @@ def test_a_mistake_is_named(load, text, environ, message):
 
 def test_the_example_settings_load(tmp_path):
     settings = load_settings(tmp_path, ROOT / "examples" / "config.yaml", {"PORT": "81"}, pytest.fail)
-    assert (settings.api.port, settings.security.allowed_hosts) == (81, ["mesh.example.com"])
+    assert (settings.api.port, settings.audit.log_path) == (81, tmp_path / "audit.jsonl")

@@ -112,3 +112,18 @@ async def test_a_damaged_file_is_our_own_error(open_database, tmp_path):
     (tmp_path / "data.db").write_bytes(b"not a database, but long enough to be read as one" * 10)
     with pytest.raises(Unavailable, match=r"data\.db cannot be used: file is not a database"):
         await open_database().read(notes)
+
+
+async def test_small_writes_wait_their_turn_off_the_loop_and_the_log_does_not_grow_without_end(tmp_path, scripts):
+    database = Database(tmp_path / "data.db", [Schema("notes", scripts)], patience_s=30, synchronous="NORMAL")
+    for _ in range(3000):
+        await database.write_small(insert("x" * 1000))
+    assert (tmp_path / "data.db-wal").stat().st_size < 8_000_000
+    with closing(connect(tmp_path / "data.db", synchronous="NORMAL", patience_s=1)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        waiting = [asyncio.create_task(database.write_small(insert("later"))) for _ in range(5)]
+        assert await database.peek("SELECT count(*) FROM notes") == [(3000,)]
+        await asyncio.sleep(0)
+        other.execute("COMMIT")
+    assert await asyncio.gather(*waiting) == [1] * 5
+    await database.aclose()

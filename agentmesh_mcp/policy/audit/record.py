@@ -1,7 +1,6 @@
 """What is known about a call as it passes the pipeline, and the audit row made from that."""
 
 import time
-from collections.abc import Awaitable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -46,7 +45,6 @@ class Record:
     error: MeshError | None = None
     admitted: bool = False
     audited: bool = False
-    releasing: Awaitable[object] | None = None
     handler_s: float = 0
     started: float = field(default_factory=time.perf_counter)
 

@@ -77,7 +77,7 @@ class AuditTrail:
             fields = _ENCODE({"timestamp": iso(self._clock.now()), "type": "admin", "operation": "audit.resume"})
             await self._add(fields)
         else:
-            await self._file.write(_rehearse)
+            await self._file.write_small(_rehearse)
 
     async def check(self, saved: chain.Link | None) -> chain.Checked:
         return await self._file.read(lambda connection: chain.check(connection, saved))
@@ -100,7 +100,7 @@ class AuditTrail:
 
     async def _add(self, fields: str) -> None:
         try:
-            row = await self._file.write(lambda connection: chain.append(connection, fields))
+            row = await self._file.write_small(lambda connection: chain.append(connection, fields))
         except MeshError:
             self._failing = True
             raise

@@ -1,6 +1,5 @@
 """Admits calls: by Redis's counts when there is one that answers, and by this process's otherwise."""
 
-from collections.abc import Awaitable
 from typing import TYPE_CHECKING
 
 from agentmesh_mcp.clock import Clock
@@ -34,7 +33,7 @@ class Limiter:
                 raise
             except BaseException:
                 # Cancelled while Redis was granting the slot.
-                self._release_shared(demand, call_id)
+                await self._release_shared(demand, call_id)
                 raise
         if left is None:
             left = self._local.check(demand)
@@ -52,18 +51,18 @@ class Limiter:
         """The calls left in the caller's window, as far as this process knows."""
         return self._local.left(demand[0])
 
-    def release(self, demand: Demand, call_id: str) -> Awaitable[object] | None:
-        """Free the call's slot. What is returned ends when other processes can see that."""
+    async def release(self, demand: Demand, call_id: str) -> None:
+        """Free the call's slot. Redis is told before the caller has its answer, but is not waited for."""
         self._local.release(demand)
-        return self._release_shared(demand, call_id)
+        await self._release_shared(demand, call_id)
 
     async def aclose(self) -> None:
         if self._opened:
             await self._opened.aclose()
 
-    def _release_shared(self, demand: Demand, call_id: str) -> Awaitable[object] | None:
-        slots = _slots(demand)
-        return self._opened.release(slots, call_id) if self._opened and slots else None
+    async def _release_shared(self, demand: Demand, call_id: str) -> None:
+        if self._opened and (slots := _slots(demand)):
+            await self._opened.release(slots, call_id)
 
     def _shared(self) -> "SharedCounts | None":
         if self._opened is None and (url := self._settings.redis_url):

@@ -1,25 +1,25 @@
-"""One connection to Redis that never holds a call up twice.
+"""One connection to Redis that never holds calls up twice.
 
-Commands that arrive together go out as one pipeline, so there is no pool to queue for, and a timeout
-measures Redis alone. After one failure every command fails at once, until a probe gets through.
+Commands are written as they come and replies matched in order, so there is no pool to queue for and a
+timeout measures Redis alone. After one failure every command fails at once, until a probe gets through.
 """
 
 import asyncio
 import hashlib
-from collections.abc import Awaitable, Sequence
+from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import structlog
 from redis.asyncio import ConnectionPool
-from redis.exceptions import RedisError
-from redis.exceptions import TimeoutError as RedisTimeout
+from redis.exceptions import NoScriptError, RedisError, ResponseError
 
-Command = Sequence[str | int | float]
+Command = tuple[str | int, ...]
 
 _BETWEEN_PROBES_S = 1
-_MAX_BATCH = 200
-_TICKS = 20
+_TICKS = 10
 _FAILURES = (RedisError, OSError, ValueError, TypeError)
 
 log = structlog.get_logger()
@@ -30,128 +30,143 @@ class Script:
         self.source = source
         self._sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
-    def __call__(self, keys: Sequence[str], *arguments: str | int | float) -> Command:
+    def __call__(self, keys: Sequence[str], *arguments: str | int) -> Command:
         return ("EVALSHA", self._sha, len(keys), *keys, *arguments)
+
+
+class _Line:
+    """A connection, from its opening to its first failure. A reply's future gets the failure as its result."""
+
+    def __init__(self, url: str, timeout_s: float, scripts: Sequence[Script]) -> None:
+        self.failure: Exception | None = None
+        self.has_answered = False
+        self._timeout_s = timeout_s
+        self._connection: Any = None
+        self._unsent: list[Command] | None = []
+        self._waiting: deque[asyncio.Future[Any]] = deque()
+        self._silent_ticks = 0
+        self._ticker: asyncio.TimerHandle | None = None
+        self.reader = asyncio.create_task(self._read(url, scripts))
+
+    async def send(self, command: Command) -> asyncio.Future[Any]:
+        loop = asyncio.get_running_loop()
+        self._waiting.append(reply := loop.create_future())
+        self._ticker = self._ticker or loop.call_later(self._timeout_s / _TICKS, self._tick)
+        if self._unsent is not None:
+            self._unsent.append(command)
+        elif not self._connection.is_connected:
+            self.fail(ConnectionError())
+        else:
+            try:
+                await self._write([command])
+            except _FAILURES as error:
+                self.fail(error)
+        return reply
+
+    def fail(self, error: Exception) -> None:
+        self.failure = self.failure or error
+        self.reader.cancel()
+        while self._waiting:
+            self._resolve(self.failure)
+
+    async def _read(self, url: str, scripts: Sequence[Script]) -> None:
+        try:
+            # RESP2, which every Redis speaks. The timeout is ours, since an idle line is read without end.
+            pool: Any = ConnectionPool.from_url(url, protocol=2)
+            self._connection = pool.make_connection()
+            self._connection.socket_timeout = None
+            await self._connection.connect()
+            await self._write([("SCRIPT", "LOAD", script.source) for script in scripts])
+            for _ in scripts:
+                await self._connection.read_response()
+            unsent, self._unsent = self._unsent or [], None
+            await self._write(unsent)
+            while True:
+                self._resolve(await self._connection.read_response())
+                self.has_answered = True
+        except _FAILURES as error:
+            self.failure = self.failure or error
+        finally:
+            self.failure = self.failure or ConnectionError()
+            while self._waiting:
+                self._resolve(self.failure)
+            if self._connection:
+                with suppress(*_FAILURES):
+                    await self._connection.disconnect(nowait=True)
+
+    async def _write(self, commands: Sequence[Command]) -> None:
+        packed = b"".join(part for command in commands for part in self._connection.pack_command(*command))
+        await self._connection.send_packed_command(packed, check_health=False)
+
+    def _resolve(self, outcome: object) -> None:
+        self._silent_ticks = 0
+        if not (reply := self._waiting.popleft()).done():
+            reply.set_result(outcome)
+
+    def _tick(self) -> None:
+        """Silence is counted in turns of the loop, not by the clock, so that a busy process does not blame Redis."""
+        self._ticker = None
+        if self._waiting:
+            self._silent_ticks += 1
+            if self._silent_ticks > _TICKS:
+                self.fail(TimeoutError())
+            else:
+                self._ticker = asyncio.get_running_loop().call_later(self._timeout_s / _TICKS, self._tick)
 
 
 class RedisLink:
     def __init__(self, url: str, timeout_s: float, scripts: Sequence[Script], probe: Command) -> None:
         """`probe` must write, or a read-only replica or a full Redis would pass for a healthy one."""
         self.problem: str | None = None
-        self._url = url
-        self._timeout_s = timeout_s
-        self._greeting: list[Command] = [("SCRIPT", "LOAD", script.source) for script in scripts]
+        self._open = partial(_Line, url, timeout_s, scripts)
         self._probe = probe
-        self._connection: Any = None
-        self._queue: list[tuple[Command, asyncio.Future[Any]]] = []
-        self._worker: asyncio.Task[None] | None = None
+        self._line: _Line | None = None
+        self._recovery: asyncio.Task[None] | None = None
 
-    def send(self, command: Command) -> asyncio.Future[Any]:
-        """The reply, or None if Redis cannot be used. The command is sent whether or not anyone waits."""
-        reply = asyncio.get_running_loop().create_future()
+    async def ask(self, command: Command) -> Any:
+        """The reply, or None if Redis cannot be used."""
         if self.problem:
-            reply.set_result(None)
+            return None
+        line = self._current()
+        reply = await (await line.send(command))
+        refused = isinstance(reply, ResponseError) and not isinstance(reply, NoScriptError)
+        if isinstance(reply, Exception) and line.has_answered and not (refused or isinstance(reply, TimeoutError)):
+            # A connection that was closed, or scripts that were flushed, are no outage.
+            reply = await (await self._current().send(command))
+        if not isinstance(reply, Exception):
             return reply
-        self._queue.append((command, reply))
-        self._worker = self._worker or asyncio.create_task(self._work())
-        return reply
+        if not self.problem:
+            self.problem = _describe(reply)
+            log.warning("redis_unavailable", cause=self.problem)
+            self._recovery = asyncio.create_task(self._recover())
+        return None
+
+    async def tell(self, command: Command) -> None:
+        """Write a command without waiting for its reply."""
+        if not self.problem:
+            await self._current().send(command)
 
     async def aclose(self) -> None:
-        if worker := self._worker:
-            worker.cancel()
-            await asyncio.gather(worker, return_exceptions=True)
-        await self._disconnect()
+        tasks = [task for task in (self._recovery, self._line and self._line.reader) if task]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _work(self) -> None:
-        try:
-            while self._queue:
-                batch = self._queue[:_MAX_BATCH]
-                try:
-                    replies = await self._exchange([command for command, _ in batch])
-                except _FAILURES as error:
-                    self.problem = _describe(error)
-                    log.warning("redis_unavailable", cause=self.problem)
-                    self._answer([None] * len(self._queue))
-                    await self._recover()
-                else:
-                    self._answer(replies)
-        finally:
-            self._answer([None] * len(self._queue))
-            self._worker = None
-
-    def _answer(self, replies: Sequence[object]) -> None:
-        for (_, future), reply in zip(self._queue, replies, strict=False):
-            if not future.done():
-                future.set_result(reply)
-        del self._queue[: len(replies)]
+    def _current(self) -> _Line:
+        if self._line is None or self._line.failure:
+            self._line = self._open()
+        return self._line
 
     async def _recover(self) -> None:
         while self.problem:
             await asyncio.sleep(_BETWEEN_PROBES_S)
-            try:
-                await self._exchange([self._probe])
-            except _FAILURES as error:
-                self.problem = _describe(error)
-            else:
-                self.problem = None
-                log.info("redis_recovered")
-
-    async def _exchange(self, commands: list[Command]) -> list[Any]:
-        try:
-            if self._connection:
-                try:
-                    return await self._round_trip(commands)
-                except (RedisTimeout, TimeoutError):
-                    raise
-                except _FAILURES:
-                    # An idle connection was closed, or the scripts were flushed. Neither is an outage.
-                    await self._disconnect()
-            # RESP2, which every Redis speaks, and which needs no handshake.
-            pool: Any = ConnectionPool.from_url(self._url, protocol=2, socket_timeout=None)
-            self._connection = pool.make_connection()
-            return (await self._round_trip([*self._greeting, *commands]))[len(self._greeting) :]
-        except BaseException:
-            await self._disconnect()
-            raise
-
-    async def _round_trip(self, commands: list[Command]) -> list[Any]:
-        connection = self._connection
-
-        async def talk() -> list[Any]:
-            await connection.send_packed_command(connection.pack_commands(commands), check_health=False)
-            return [await connection.read_response() for _ in commands]
-
-        return await _within(self._timeout_s, talk())
-
-    async def _disconnect(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection:
-            with suppress(*_FAILURES):
-                await connection.disconnect(nowait=True)
-
-
-async def _within(seconds: float, work: Awaitable[list[Any]]) -> list[Any]:
-    """Time out after `seconds` of the loop being free to listen: a busy process must not blame Redis."""
-    loop = asyncio.get_running_loop()
-    timer: asyncio.TimerHandle
-    async with asyncio.timeout(None) as limit:
-
-        def tick(ticks_left: int) -> None:
-            nonlocal timer
-            if ticks_left:
-                timer = loop.call_later(seconds / _TICKS, tick, ticks_left - 1)
-            else:
-                limit.reschedule(0)
-
-        timer = loop.call_later(seconds / _TICKS, tick, _TICKS - 1)
-        try:
-            return await work
-        finally:
-            timer.cancel()
+            reply = await (await self._current().send(self._probe))
+            self.problem = _describe(reply) if isinstance(reply, Exception) else None
+        log.info("redis_recovered")
 
 
 def _describe(error: Exception) -> str:
     """Without the error's text, which may hold the address or the password."""
-    if isinstance(error, RedisTimeout | TimeoutError):
+    if isinstance(error, TimeoutError):
         return "Redis does not answer in time"
     return f"Redis cannot be used ({type(error).__name__})"

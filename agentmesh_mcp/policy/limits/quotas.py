@@ -49,7 +49,7 @@ class Quotas:
                 record.quota = QuotaRemaining(requests_per_minute=requests_left, tokens_per_day=tokens_left)
                 yield record.quota
             finally:
-                record.releasing = self._limiter.release(demand, record.request_id)
+                await self._limiter.release(demand, record.request_id)
         except RateLimited as refusal:
             left = self._limiter.left_here(demand) if isinstance(refusal, QuotaExceeded) else refusal.requests_left
             record.quota = record.quota or QuotaRemaining(requests_per_minute=left, tokens_per_day=tokens_left)

@@ -1,7 +1,6 @@
 """Limits counted in Redis, exactly, for every process that uses it."""
 
 import asyncio
-from collections.abc import Awaitable
 from pathlib import Path
 
 from agentmesh_mcp.policy.limits.demand import WINDOW_S, Bucket, Demand, Limit, Slots, Window
@@ -22,13 +21,13 @@ class SharedCounts:
         self._renewer: asyncio.Task[None] | None = None
 
     async def problem(self) -> str | None:
-        await self._link.send(_PROBE)
+        await self._link.ask(_PROBE)
         return self._link.problem
 
     async def admit(self, demand: Demand, call_id: str) -> int | None:
         """The calls left in the caller's window, or None if Redis cannot be used. Raises RateLimited."""
         arguments = [each for limit in demand for each in self._describe(limit)]
-        reply = await self._link.send(_ADMIT([_PREFIX + limit.name for limit in demand], call_id, *arguments))
+        reply = await self._link.ask(_ADMIT([_PREFIX + limit.name for limit in demand], call_id, *arguments))
         if reply is None:
             return None
         refused_by, wait_ms, left = map(int, reply)
@@ -41,9 +40,9 @@ class SharedCounts:
         self._held[call_id] = _PREFIX + slots.name
         self._renewer = self._renewer or asyncio.create_task(self._renew())
 
-    def release(self, slots: Slots, call_id: str) -> Awaitable[object]:
+    async def release(self, slots: Slots, call_id: str) -> None:
         self._held.pop(call_id, None)
-        return self._link.send(("ZREM", _PREFIX + slots.name, call_id))
+        await self._link.tell(("ZREM", _PREFIX + slots.name, call_id))
 
     async def aclose(self) -> None:
         if self._renewer:
@@ -53,8 +52,9 @@ class SharedCounts:
     async def _renew(self) -> None:
         while self._held:
             await asyncio.sleep(self._lease_s / 3)
-            for call_id, key in self._held.items():
-                self._link.send(_RENEW([key], call_id, int(self._lease_s * _MICRO)))
+            for call_id, key in list(self._held.items()):
+                if call_id in self._held:
+                    await self._link.tell(_RENEW([key], call_id, int(self._lease_s * _MICRO)))
         self._renewer = None
 
     def _describe(self, limit: Limit) -> tuple[str, int, int]:
