@@ -35,7 +35,8 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         "# Tools and routes",
         "",
         "A tool and its route take the same arguments and give the same result. A `GET` takes them from the URL, "
-        f"other methods from a JSON body. Send a key or token in `{settings.auth.api_key_header}` or `Authorization: Bearer`. "
+        "other methods from a JSON body. "
+        f"Send a key or token in `{settings.auth.api_key_header}` or `Authorization: Bearer`. "
         "A running server has the same facts at `/openapi.json`.",
     ]
     for operation in operations:
