@@ -25,13 +25,20 @@ class MeshError(Exception):
     status = 500
 
     def __init__(
-        self, reason: str, *, hint: str | None = None, details: Sequence[Detail] = (), event: Event | None = None
+        self,
+        reason: str,
+        *,
+        hint: str | None = None,
+        details: Sequence[Detail] = (),
+        event: Event | None = None,
+        version: int | None = None,
     ) -> None:
         super().__init__(reason)
         self.reason = reason
         self.hint = hint
         self.details = details
         self.event = event
+        self.version = version
 
 
 class InvalidRequest(MeshError):
@@ -75,9 +82,13 @@ class TooLarge(MeshError):
 class RateLimited(MeshError):
     code, status = "rate_limited", 429
 
-    def __init__(self, reason: str, *, cause: str, wait_s: float, requests_left: int = 0) -> None:
+    def __init__(
+        self, reason: str, *, cause: str, wait_s: float, requests_left: int = 0, hint: str | None = None
+    ) -> None:
         self.retry_after_s = max(1, math.ceil(wait_s))
-        super().__init__(reason, hint=f"Try again in {self.retry_after_s} s.", event=Event("quota_exceeded", cause))
+        super().__init__(
+            reason, hint=hint or f"Try again in {self.retry_after_s} s.", event=Event("quota_exceeded", cause)
+        )
         self.requests_left = requests_left
 
 

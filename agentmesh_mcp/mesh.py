@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, keys, members, tenants
 from agentmesh_mcp.clock import Clock
@@ -20,7 +20,7 @@ from agentmesh_mcp.knowledge.namespaces import Namespaces
 from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 from agentmesh_mcp.knowledge.search.index import SearchIndex
 from agentmesh_mcp.knowledge.search.query import query
-from agentmesh_mcp.knowledge.search.status import status
+from agentmesh_mcp.knowledge.search.status import Faults, status
 from agentmesh_mcp.knowledge.search.vectors import VectorBuilder
 from agentmesh_mcp.models.embedder import Embedder
 from agentmesh_mcp.policy.audit.copy import JsonlCopy
@@ -35,10 +35,15 @@ from agentmesh_mcp.policy.telemetry.lines import LogLines
 from agentmesh_mcp.policy.telemetry.observer import Observer
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state import operations as state
-from agentmesh_mcp.state.store import SCHEMA as STATE_SCHEMA
+from agentmesh_mcp.state.backends.backend import Backend
+from agentmesh_mcp.state.backends.sqlite import SCHEMA as STATE_SCHEMA
+from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.state.backends.redis import RedisServer
 
 T = TypeVar("T")
 
@@ -73,6 +78,7 @@ class Mesh:
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
         self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
+        self._state_redis: RedisServer | None = None
         authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)
         self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
@@ -87,8 +93,11 @@ class Mesh:
     async def __aexit__(self, *_: object) -> None:
         for services in self._tenants.values():
             await services[VectorBuilder].aclose()
+            await services[StateStore].aclose()
             await services[Database].aclose()
             await services[AuditTrail].aclose()
+        if self._state_redis:
+            await self._state_redis.aclose()
         await self._embedder.aclose()
         await self.limiter.aclose()
         await self._control.aclose()
@@ -103,11 +112,11 @@ class Mesh:
     def _build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
         database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, vectors=True)
+        store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
         return {
             Clock: clock,
             ControlPlane: self._control,
             Embedder: self._embedder,
-            Limiter: self.limiter,
             Database: database,
             AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy),
             tokens.TokenLedger: tokens.TokenLedger(database),
@@ -117,8 +126,19 @@ class Mesh:
             SearchIndex: SearchIndex(database),
             OntologyStore: OntologyStore(database),
             ConceptFinder: ConceptFinder(database),
-            StateStore: StateStore(database, clock, self.settings.state),
+            StateStore: store,
+            Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
+
+    def _state_backend(self, tenant: Tenant, database: Database) -> Backend:
+        settings = self.settings.state
+        if settings.backend == "sqlite":
+            return SqliteBackend(database, self._clock, settings)
+        from agentmesh_mcp.state.backends.redis import RedisBackend, RedisServer
+
+        url = settings.redis_url or self.settings.quotas.redis_url or ""
+        self._state_redis = self._state_redis or RedisServer(url, settings.redis_timeout_s)
+        return RedisBackend(self._state_redis, tenant.slug, self._clock, settings)
 
 
 def _tracing(settings: Settings) -> list[Observer]:

@@ -4,6 +4,7 @@ import json
 import sys
 from pathlib import Path
 
+from client_types import client_results
 from cyclopts import App
 
 from agentmesh_mcp.cli.app import app
@@ -32,9 +33,11 @@ def contents() -> dict[str, str]:
             documents[f"schemas/{operation.name}.request.json"] = input_schema(operation.request)
             documents[f"schemas/{operation.name}.result.json"] = output_schema(operation.result)
     pages = {"tools": reference_markdown(OPERATIONS, Settings()), "commands": commands(), "settings": settings()}
-    return {name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()} | {
-        f"docs/reference/{name}.md": NOTICE + page for name, page in pages.items()
-    }
+    return (
+        {name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
+        | {f"docs/reference/{name}.md": NOTICE + page for name, page in pages.items()}
+        | {"agentmesh_mcp/client/results.py": client_results(OPERATIONS)}
+    )
 
 
 def settings() -> str:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import AsyncIterator
+from contextlib import aclosing
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 
@@ -76,10 +77,11 @@ class Verdict(Result):
 async def list_rows(call: Call, request: Page) -> Rows:
     """Read this tenant's audit trail, oldest first. Use it to see who called what, and what was refused."""
     found: list[tuple[int, str]] = []
-    async for page in call.use(AuditTrail).pages(request.selection, request.after):
-        found += page
-        if len(found) > request.limit:
-            break
+    async with aclosing(call.use(AuditTrail).pages(request.selection, request.after)) as pages:
+        async for page in pages:
+            found += page
+            if len(found) > request.limit:
+                break
     shown = found[: request.limit]
     return Rows(rows=[json.loads(row) for _, row in shown], next=shown[-1][0] if found != shown else None)
 

@@ -90,6 +90,15 @@ async def _redis(owner: Owner, _home: Path) -> Outcome:
     )
 
 
+async def _state(owner: Owner, _home: Path) -> Outcome:
+    settings = owner.mesh.settings
+    if reason := (await owner.run(status)).services.state.reason:
+        return "fail", reason
+    if settings.exposed and not settings.state.require_key:
+        return "warn", "Anyone who reaches the server can store values through /v. state.require_key closes it."
+    return "ok", f"It is kept in {'Redis' if settings.state.backend == 'redis' else 'SQLite'}."
+
+
 async def _tokens(owner: Owner, _home: Path) -> Outcome:
     settings = owner.mesh.settings
     if not settings.auth.jwt_enabled:
@@ -125,6 +134,7 @@ _CHECKS: dict[str, Callable[[Owner, Path], Awaitable[Outcome]]] = {
     "audit": _audit,
     "search": _search,
     "redis": _redis,
+    "state": _state,
     "tokens": _tokens,
     "tls": _tls,
 }

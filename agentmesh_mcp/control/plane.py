@@ -69,11 +69,15 @@ class ControlPlane:
                 each.close()
             self._opened = None
 
-    async def _cached(self, name: tuple[str, str], find: "Callable[[ControlStore], T | None]") -> T | None:
+    async def revision(self) -> int:
+        """Moves whenever any record changes, in any process. It costs a read of shared memory."""
         _, watcher = await self._open()
         with storage_errors(self._path):
-            # This reads shared memory, and moves whenever any other connection commits.
             ((data_version,),) = watcher.execute("PRAGMA data_version").fetchall()
+        return cast(int, data_version)
+
+    async def _cached(self, name: tuple[str, str], find: "Callable[[ControlStore], T | None]") -> T | None:
+        data_version = await self.revision()
         if data_version != self._data_version:
             self._data_version, self._cache = data_version, {}
         # A record found before a later change goes into the dictionary that the change throws away.

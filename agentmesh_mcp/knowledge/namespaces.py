@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 from agentmesh_mcp.errors import NotFound
 from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
-
-DEFAULT_NAMESPACE = "default"
 
 
 @dataclass(frozen=True)

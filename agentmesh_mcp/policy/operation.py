@@ -10,7 +10,8 @@ from typing_extensions import TypeVar
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.policy.access import Access
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.policy.shapes import QuotaRemaining, Request, Result
+from agentmesh_mcp.policy.shapes import Feed, QuotaRemaining, Request, Result
+from agentmesh_mcp.policy.waits import Wait
 from agentmesh_mcp.settings.sections import Budget, Settings
 
 T = TypeVar("T")
@@ -22,6 +23,12 @@ class Services(Protocol):
     def __call__(self, tenant: Tenant, kind: type[T], /) -> T: ...
 
 
+@dataclass
+class Search:
+    missed: bool = False
+    """Set by the handler when what the request `looked_for` is not there."""
+
+
 @dataclass(frozen=True)
 class Call:
     """All that a handler knows about a call, whichever door it came through."""
@@ -30,6 +37,9 @@ class Call:
     settings: Settings
     trace_id: str
     quota: QuotaRemaining
+    search: Search
+    wait: Wait
+    """Over from the start, unless the operation `waits`."""
     _services: Services
 
     @property
@@ -66,11 +76,17 @@ class Operation(Generic[R_co]):
     action: str | None
     default_action: bool
     route: Route | None
+    resource: str | None
+    """An MCP resource template. Its variables and the URI's query are the arguments."""
     read_only: bool
     destructive: bool
     idempotent: bool
     waits: bool
     _handler: Handler[R_co]
+
+    @property
+    def feeds(self) -> bool:
+        return issubclass(self.result, Feed)
 
 
 def operation(
@@ -80,6 +96,7 @@ def operation(
     action: str | None = None,
     default_action: bool = False,
     route: str | None = None,
+    resource: str | None = None,
     read_only: bool = False,
     destructive: bool = False,
     idempotent: bool = False,
@@ -89,7 +106,8 @@ def operation(
 
     Operations that share a `tool` are told apart by `action`, and each keeps its own access rule.
     One with neither `tool` nor `route` is reached only by a command. One that `waits` is a long
-    poll, and takes none of the slots that the caller's other calls need.
+    poll, and takes none of the slots that the caller's other calls need. One that returns a Feed may share
+    another's route and resource: it serves the event stream and the subscription.
     """
 
     def declare(handler: Handler[R]) -> Operation[R]:
@@ -108,6 +126,7 @@ def operation(
             action=action,
             default_action=default_action,
             route=Route(*route.split()) if route else None,
+            resource=resource,
             read_only=read_only,
             destructive=destructive,
             idempotent=idempotent or read_only,

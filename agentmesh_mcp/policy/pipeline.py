@@ -4,8 +4,8 @@ import asyncio
 import re
 import secrets
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,14 +22,27 @@ from agentmesh_mcp.policy.authentication.authenticator import Authenticator, req
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.limits.quotas import Quotas
 from agentmesh_mcp.policy.operation import Call, Operation, Services
-from agentmesh_mcp.policy.shapes import IN_WORDS, TRACE_ID_PATTERN, ErrorBody, QuotaRemaining, Request, Result
+from agentmesh_mcp.policy.shapes import (
+    IN_WORDS,
+    TRACE_ID_PATTERN,
+    ErrorBody,
+    Feed,
+    Item,
+    QuotaRemaining,
+    Request,
+    Result,
+)
 from agentmesh_mcp.policy.telemetry.observer import Observer
+from agentmesh_mcp.policy.waits import Wait, Waits
 from agentmesh_mcp.settings.sections import Settings
 
 Arguments = Mapping[str, Any] | Callable[[], Awaitable[Mapping[str, Any]]]
 """A door that must read them first passes a function, so that nothing is read for a caller who is refused."""
 
 _TRACE_ID = re.compile(TRACE_ID_PATTERN)
+
+_NO_WAIT = Wait()
+_NO_WAIT.end()
 
 log = structlog.get_logger()
 
@@ -58,6 +71,7 @@ class Pipeline:
     ) -> None:
         self.running = 0
         """Calls that have no answer yet."""
+        self.waits = Waits(authenticator)
         self._settings = settings
         self._clock = clock
         self._authenticator = authenticator
@@ -65,10 +79,15 @@ class Pipeline:
         self._services = services
         self._observers = observers
 
-    async def run(self, operation: Operation, envelope: Envelope, arguments: Arguments) -> Answer:
-        """Take one call from its credentials to its answer. A failure is an answer too."""
+    async def run(
+        self, operation: Operation, envelope: Envelope, arguments: Arguments, held: AsyncExitStack | None = None
+    ) -> Answer:
+        """Take one call from its credentials to its answer. A failure is an answer too.
+
+        A Feed outlives its answer, and keeps its slot until `held` is closed.
+        """
         access = operation.access
-        keyless = access.keyless_route and envelope.door == "rest"
+        keyless = access.keyless_route and envelope.door == "rest" and not self._settings.state.require_key
         async with self._recorded(self._record(envelope, operation)) as record:
             try:
                 caller = await self._identify(record, keyless=keyless, administering=access.role == "ADMIN")
@@ -77,14 +96,34 @@ class Pipeline:
                 if callable(arguments):
                     await self._quotas.screen(record, caller, operation)
                 request = await self._parse(record, operation, arguments)
+                # A body may have taken long enough to arrive for the caller's right to end.
+                if (
+                    callable(arguments)
+                    and envelope.method != "GET"
+                    and (lapse := await self.waits.refusal(envelope.credentials, caller.role))
+                ):
+                    raise lapse
                 acting = self._authorize(record, caller, request)
             except MeshError as refusal:
                 raise await self._quotas.count_refusal(record, refusal) from None
             if not operation.read_only:
                 await self._services(caller.tenant, AuditTrail).require_writable()
-            async with self._quotas.admit(record, caller, operation) as quota:
-                call = Call(acting, self._settings, record.trace_id, quota, self._services)
+            async with AsyncExitStack() as stack:
+                quota = await stack.enter_async_context(self._quotas.admit(record, caller, operation))
+                wait = (
+                    stack.enter_context(self.waits.open(envelope.credentials, caller)) if operation.waits else _NO_WAIT
+                )
+                call = Call(acting, self._settings, record.trace_id, quota, record.search, wait, self._services)
+                if operation.waits and held is None and envelope.gone:
+                    stack.callback(asyncio.create_task(_end_when_gone(wait, envelope.gone)).cancel)
                 await self._handle(record, operation, call, request)
+                if isinstance(feed := record.result, Feed):
+                    assert held
+                    later = self._while_allowed(feed.later, wait, envelope, caller)
+                    record.result = Feed(first=feed.first, later=later)
+                    held.push_async_callback(_close_shielded, later, stack.pop_all())
+                elif operation.waits and (lapse := await self.waits.refusal(envelope.credentials, caller.role)):
+                    raise lapse
         return _answer(record)
 
     async def admit(self, envelope: Envelope) -> Caller | Answer:
@@ -138,6 +177,18 @@ class Pipeline:
         finally:
             record.handler_s = time.perf_counter() - started
 
+    async def _while_allowed(
+        self, items: AsyncGenerator[Item], wait: Wait, envelope: Envelope, caller: Caller
+    ) -> AsyncGenerator[Item]:
+        async with aclosing(items):
+            async for item in items:
+                wait.refusal = await self.waits.refusal(envelope.credentials, caller.role)
+                if wait.refusal:
+                    break
+                yield item
+        if wait.refusal:
+            await self.refuse(envelope, wait.refusal)
+
     def _record(self, envelope: Envelope, operation: Operation | None) -> Record:
         request_id = secrets.token_hex(16)
         trace_id = _valid_trace_id(envelope.trace_id) or request_id
@@ -180,6 +231,17 @@ class Pipeline:
             )
         for observer in self._observers:
             observer.finished(record)
+
+
+async def _end_when_gone(wait: Wait, gone: Callable[[], Awaitable[None]]) -> None:
+    await gone()
+    wait.end()
+
+
+async def _close_shielded(items: AsyncGenerator[Item], stack: AsyncExitStack) -> None:
+    with anyio.CancelScope(shield=True):
+        async with stack:
+            await items.aclose()
 
 
 def _valid_trace_id(value: object) -> str | None:

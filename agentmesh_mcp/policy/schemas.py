@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from agentmesh_mcp.policy.shapes import Streamed
+from agentmesh_mcp.policy.shapes import Feed, Streamed
 
 JsonSchema = dict[str, Any]
 
@@ -18,6 +18,8 @@ def input_schema(shape: type[BaseModel]) -> JsonSchema:
 @cache
 def output_schema(shape: type[BaseModel]) -> JsonSchema:
     """Open to more properties, because results grow between releases."""
+    if issubclass(shape, Feed):
+        return {"type": "string"}
     if issubclass(shape, Streamed):
         return {"type": "array", "items": {"type": "object"}}
     return _schema(shape, "serialization")

@@ -1,17 +1,17 @@
 """The bases of every request and result, and the shapes that all operations share."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator
+from dataclasses import dataclass
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, WithJsonSchema
 
 from agentmesh_mcp.errors import Detail, MeshError, RateLimited, Unavailable
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.settings.sections import Budget, Role, Settings
+from agentmesh_mcp.settings.sections import NAME_PATTERN, Budget, Role, Settings
 
 T = TypeVar("T")
 
-NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
 GRANT_PATTERN = r"^([A-Za-z0-9-]{1,64}|\*)$"
 HEAD_PATTERN = r"^[0-9]{1,18}:[0-9a-f]{64}$"
 KEY_ID_PATTERN = r"^[0-9a-f]{12}$"
@@ -53,6 +53,10 @@ Json = Annotated[
 Maybe = Annotated[T | None, Field(exclude_if=lambda value: value is None)]
 """A result field that is left out when it has no value."""
 
+ABSENT = object()
+"""Stands for no value, where null is one."""
+MaybeJson = Annotated[Json, Field(exclude_if=lambda value: value is ABSENT)]
+
 AuditFields = dict[str, object]
 
 
@@ -85,6 +89,10 @@ class Request(Shape):
         """The most that the call may generate. It is set aside from the daily budget before the handler runs."""
         return 0
 
+    def looked_for(self) -> str | None:
+        """What the answer would show to exist. A caller with no key may look for only so many things in vain."""
+        return None
+
     def check(self, caller: Caller, settings: Settings) -> None:
         """Refuse arguments that this caller or these settings do not allow. Runs before any quota is used."""
 
@@ -116,6 +124,23 @@ class Streamed(Result):
         yield "[]\n" if separator == "[\n" else "\n]\n"
 
 
+@dataclass(frozen=True)
+class Item:
+    id: int
+    """What a caller resumes from, as the request's `last_event_id`."""
+    body: Result
+
+
+class Feed(Result):
+    """Results that keep coming: an event stream on a route, and a subscription to a resource."""
+
+    first: SkipValidation[Item | None] = Field(exclude=True)
+    """News from before the call."""
+    later: SkipValidation[AsyncGenerator[Item]] = Field(exclude=True)
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+
 class Acknowledged(Result):
     ok: bool = True
 
@@ -135,6 +160,7 @@ class ErrorBody(Shape):
     hint: Maybe[str] = Field(default=None, description="What to do next.")
     details: Maybe[list[Detail]] = None
     trace_id: str
+    version: Maybe[int] = Field(default=None, description="Of the state entry in question; 0 if there is none.")
     retry_after_s: Maybe[int] = None
     quota_remaining: Maybe[QuotaRemaining] = None
     degraded: Maybe[bool] = None
@@ -149,6 +175,7 @@ class ErrorBody(Shape):
             hint=error.hint,
             details=list(error.details) or None,
             trace_id=trace_id,
+            version=error.version,
             retry_after_s=error.retry_after_s if isinstance(error, RateLimited) else None,
             quota_remaining=quota if limited else None,
             degraded=isinstance(error, Unavailable) or None,

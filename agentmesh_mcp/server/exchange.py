@@ -7,8 +7,9 @@ from agentmesh_mcp.policy.audit.record import Door, Envelope
 from agentmesh_mcp.policy.authentication.hosts import tenant_of_host
 from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.policy.pipeline import Answer
-from agentmesh_mcp.policy.shapes import ErrorBody, Streamed
+from agentmesh_mcp.policy.shapes import ErrorBody, Feed, Streamed
 from agentmesh_mcp.server.oauth import challenge
+from agentmesh_mcp.server.streams import event_stream
 from agentmesh_mcp.settings.sections import Settings
 
 TENANT_HEADER = "X-Engram-Tenant"
@@ -49,6 +50,8 @@ def respond(answer: Answer, envelope: Envelope, settings: Settings) -> Response:
         headers["Retry-After"] = str(answer.body.retry_after_s)
     if answer.status == 401:
         headers["WWW-Authenticate"] = challenge(envelope, settings)
+    if isinstance(answer.body, Feed):
+        return event_stream(answer.body, headers)
     if isinstance(answer.body, Streamed):
         return StreamingResponse(answer.body.text(), answer.status, headers, media_type="application/json")
     return Response(answer.body.model_dump_json(), answer.status, headers, media_type="application/json")

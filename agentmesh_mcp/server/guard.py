@@ -33,7 +33,8 @@ class Guard:
                 message["headers"] = [*message.get("headers", ()), *added]
             await send(message)
 
-        if refusal := _refusal(request.headers, settings):
+        # A probe comes under any name or none, and learns nothing.
+        if scope["path"] not in ("/healthz", "/readyz") and (refusal := _refusal(request.headers, settings)):
             envelope = envelope_of(request, "rest", "(any)", settings)
             answer = await self._mesh.pipeline.refuse(envelope, refusal)
             return await respond(answer, envelope, settings)(scope, receive, hardened)

@@ -1,6 +1,6 @@
 """The OpenAPI document, derived from the operations."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from agentmesh_mcp import __version__
@@ -9,6 +9,7 @@ from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
 from agentmesh_mcp.policy.shapes import TRACE_ID_PATTERN, ErrorBody
 from agentmesh_mcp.server.exchange import TENANT_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.rest import operations_by_path
+from agentmesh_mcp.server.streams import EVENT_STREAM
 from agentmesh_mcp.settings.sections import Settings
 
 _HEADERS = {
@@ -27,14 +28,21 @@ _HEADERS = {
 }
 
 
-def openapi_document(operations: Iterable[Operation], settings: Settings) -> dict[str, Any]:
+def openapi_document(operations: Sequence[Operation], settings: Settings) -> dict[str, Any]:
+    paths = {
+        path: {method.lower(): _describe(operation, method, path, settings) for method, operation in methods.items()}
+        for path, methods in operations_by_path(operations, settings).items()
+    }
+    for path, methods in operations_by_path(operations, settings, feeds=True).items():
+        for method, feed in methods.items():
+            described = paths[path][method.lower()]
+            described["description"] += f"\n\nWith `Accept: {EVENT_STREAM}`: {feed.description}"
+            described["responses"]["200"]["content"][EVENT_STREAM] = {"schema": output_schema(feed.result)}
+            described["parameters"].append({"name": "Last-Event-ID", "in": "header", "schema": {"type": "integer"}})
     return {
         "openapi": "3.1.0",
         "info": {"title": "AgentMesh", "version": __version__, "license": {"name": "MIT", "identifier": "MIT"}},
-        "paths": {
-            path: {method.lower(): _describe(operation, method, path) for method, operation in methods.items()}
-            for path, methods in operations_by_path(operations, settings).items()
-        },
+        "paths": paths,
         "components": {
             "schemas": {"Error": output_schema(ErrorBody)},
             "parameters": _HEADERS,
@@ -46,7 +54,7 @@ def openapi_document(operations: Iterable[Operation], settings: Settings) -> dic
     }
 
 
-def _describe(operation: Operation, method: str, path: str) -> dict[str, Any]:
+def _describe(operation: Operation, method: str, path: str, settings: Settings) -> dict[str, Any]:
     schema = input_schema(operation.request)
     in_path = {name: form for name, form in schema["properties"].items() if f"{{{name}}}" in path}
     others = {name: form for name, form in schema["properties"].items() if name not in in_path}
@@ -55,7 +63,11 @@ def _describe(operation: Operation, method: str, path: str) -> dict[str, Any]:
     description: dict[str, Any] = {
         "operationId": operation.name.replace(".", "_"),
         "description": operation.description,
-        "security": [*([{}] if operation.access.keyless_route else []), {"apiKey": []}, {"bearer": []}],
+        "security": [
+            *([{}] if operation.access.keyless_route and not settings.state.require_key else []),
+            {"apiKey": []},
+            {"bearer": []},
+        ],
         "parameters": parameters,
         "responses": {
             "200": {"description": "The result."} | _json(output_schema(operation.result)),

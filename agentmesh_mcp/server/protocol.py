@@ -6,7 +6,7 @@ from typing import Any
 
 import mcp_types as types
 from mcp import MCPError
-from mcp.server import Server, ServerRequestContext
+from mcp.server import Server
 from mcp.server.context import CallNext, HandlerResult
 from pydantic import ValidationError
 
@@ -15,16 +15,19 @@ from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.arguments import from_json_string
 from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.server.resources import Audited, Resources
+from agentmesh_mcp.server.subscriptions import Context, Subscriptions
 from agentmesh_mcp.server.tools import Toolbox
 from agentmesh_mcp.settings.sections import Role
 
 INSTRUCTIONS = (
     "Search the team's documents with agent_query, and cite what you use. agent_status lists the namespaces you can "
     "search. concept_lookup turns a term into an ontology identifier. The sv_ tools share state with other agents: "
-    "a secret writes, and its hash reads. A failed call returns JSON whose `hint` says what to do next."
+    "a secret writes, and its hash reads or watches. A failed call returns JSON whose `hint` says what to do next."
 )
 
-Context = ServerRequestContext[Any, Any]
+
+_CALLS = {"tools/call", "resources/read", "resources/subscribe", "subscriptions/listen"}
 
 
 @dataclass
@@ -37,34 +40,61 @@ class Sender:
 
 
 def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[Any]:
-    toolbox = Toolbox(mesh.operations)
+    toolbox, resources = Toolbox(mesh.operations), Resources(mesh.operations, mesh.pipeline)
+    subscriptions = Subscriptions(resources, mesh.pipeline)
+
+    def envelope_of(context: Context) -> Envelope:
+        envelope, meta = replace(sender_of(context).envelope, method=context.method), dict(context.meta or {})
+        if isinstance(parent := meta.get("traceparent"), str):
+            return replace(envelope, traceparent=parent, tracestate=str(meta.get("tracestate", "")))
+        return envelope
 
     async def list_tools(context: Context, _params: types.PaginatedRequestParams | None) -> types.ListToolsResult:
         definitions = toolbox.definitions(sender_of(context).role)
         return types.ListToolsResult(tools=[types.Tool.model_validate(each) for each in definitions])
 
     async def call_tool(context: Context, params: types.CallToolRequestParams) -> types.CallToolResult:
-        envelope, meta = sender_of(context).envelope, dict(context.meta or {})
-        if isinstance(parent := meta.get("traceparent"), str):
-            envelope = replace(envelope, traceparent=parent, tracestate=str(meta.get("tracestate", "")))
-        answer = await toolbox.call(mesh.pipeline, envelope, params.name, params.arguments or {})
+        answer = await toolbox.call(mesh.pipeline, envelope_of(context), params.name, params.arguments or {})
         content: list[types.ContentBlock] = [types.TextContent(text=answer.body.model_dump_json())]
         if answer.status != 200:
             return types.CallToolResult(content=content, is_error=True)
         return types.CallToolResult(content=content, structured_content=answer.body.model_dump(mode="json"))
 
+    async def list_resources(_context: Context, _params: object) -> types.ListResourcesResult:
+        return types.ListResourcesResult(resources=[])
+
+    async def list_templates(context: Context, _params: object) -> types.ListResourceTemplatesResult:
+        return types.ListResourceTemplatesResult(resource_templates=resources.templates(sender_of(context).role))
+
+    async def read_resource(context: Context, params: types.ReadResourceRequestParams) -> types.ReadResourceResult:
+        return await resources.read(envelope_of(context), params.uri)
+
+    async def subscribe(context: Context, params: types.SubscribeRequestParams) -> types.EmptyResult:
+        await subscriptions.subscribe(context, envelope_of(context), params.uri)
+        return types.EmptyResult()
+
+    async def unsubscribe(context: Context, params: types.UnsubscribeRequestParams) -> types.EmptyResult:
+        await subscriptions.unsubscribe(context, params.uri)
+        return types.EmptyResult()
+
+    async def listen(
+        context: Context, params: types.SubscriptionsListenRequestParams
+    ) -> types.SubscriptionsListenResult:
+        uris = params.notifications.resource_subscriptions or []
+        return await subscriptions.listen(context, envelope_of(context), uris)
+
     async def around_calls(ctx: Context, call_next: CallNext) -> HandlerResult:
         """Take `arguments` that came as JSON text, and audit a call that the SDK refuses as malformed."""
-        if ctx.method != "tools/call":
+        if ctx.method not in _CALLS:
             return await call_next(ctx)
         if ctx.params and isinstance(text := ctx.params.get("arguments"), str):
             ctx = replace(ctx, params={**ctx.params, "arguments": from_json_string(text)})
         try:
             return await call_next(ctx)
-        except (MCPError, ValidationError):
-            sender = sender_of(ctx)
-            await mesh.pipeline.refuse(sender.envelope, InvalidRequest("The call is not valid MCP."))
-            sender.refusal_audited = True
+        except (MCPError, ValidationError) as error:
+            if not isinstance(error, Audited):
+                await mesh.pipeline.refuse(envelope_of(ctx), InvalidRequest("The call is not valid MCP."))
+            sender_of(ctx).refusal_audited = True
             raise
 
     server: Server[Any] = Server(
@@ -74,6 +104,12 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         instructions=INSTRUCTIONS,
         on_list_tools=list_tools,
         on_call_tool=call_tool,
+        on_list_resources=list_resources,
+        on_list_resource_templates=list_templates,
+        on_read_resource=read_resource,
+        on_subscribe_resource=subscribe,
+        on_unsubscribe_resource=unsubscribe,
+        on_subscriptions_listen=listen,
         # No tool takes an argument from a header; without this the SDK lists the tools on every call to find out.
         get_tool_input_schema=lambda _name: None,
     )

@@ -8,7 +8,8 @@ from markdown_it import MarkdownIt
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
 from agentmesh_mcp.policy.shapes import ErrorBody
-from agentmesh_mcp.server.rest import operations_by_path
+from agentmesh_mcp.server.rest import path_of
+from agentmesh_mcp.server.streams import EVENT_STREAM
 from agentmesh_mcp.settings.sections import Settings
 
 _STYLE = """
@@ -26,11 +27,6 @@ code { background: #8882; padding: .1rem .3rem; border-radius: 4px }
 
 def reference_markdown(operations: Iterable[Operation], settings: Settings) -> str:
     operations = [each for each in operations if each.tool or each.route]
-    routes = {
-        operation: f"{method} {path}"
-        for path, methods in operations_by_path(operations, settings).items()
-        for method, operation in methods.items()
-    }
     lines = [
         "# Tools and routes",
         "",
@@ -42,8 +38,14 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
     for operation in operations:
         tool = f"`{operation.tool}`" + (f" with `action: {operation.action}`" if operation.action else "")
         facts = [f"- Tool: {tool}"] if operation.tool else []
-        if operation in routes:
-            facts.append(f"- Route: `{routes[operation]}`" + (", which needs no key" * operation.access.keyless_route))
+        if route := operation.route:
+            notes = f" with `Accept: {EVENT_STREAM}`" * operation.feeds
+            notes += ", which needs no key" * (operation.access.keyless_route and not settings.state.require_key)
+            facts.append(f"- Route: `{route.method} {path_of(route, settings)}`{notes}")
+        if operation.resource:
+            facts.append(
+                f"- {'Subscription to the resource' if operation.feeds else 'Resource'}: `{operation.resource}`"
+            )
         lines += ["", f"## {operation.name}", "", operation.description, "", *facts]
         lines.append(f"- Lowest role: {operation.access.role}")
         lines += _table("Argument", input_schema(operation.request))
@@ -62,6 +64,8 @@ def reference_page(operations: Iterable[Operation], settings: Settings) -> str:
 
 
 def _table(heading: str, schema: JsonSchema) -> list[str]:
+    if schema["type"] == "string":
+        return []
     if schema["type"] == "array":
         return ["", "The result is a JSON array of objects."]
     rows = list(_rows(schema, "", mark_required=heading == "Argument"))

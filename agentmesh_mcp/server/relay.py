@@ -14,7 +14,7 @@ import anyio
 import httpx2
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import StreamingResponse
+from starlette.responses import Response, StreamingResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from agentmesh_mcp.errors import Unavailable
@@ -66,13 +66,14 @@ class Relay:
         return with_marked_session
 
     def private(self, app: ASGIApp) -> ASGIApp:
-        """The application as the private port serves it: with the real client's address."""
+        """The application as the private port serves it: to other workers alone, with the real client's address."""
 
         async def relayed(scope: Scope, receive: Receive, send: Send) -> None:
             token, _, address = Request(scope).headers.get(_RELAY_HEADER, "").partition(" ")
             if secrets.compare_digest(token.encode(), self._peers.token.encode()):
                 scope["client"] = (address, 0)
-            await app(scope, receive, send)
+                return await app(scope, receive, send)
+            return await Response(status_code=404)(scope, receive, send)
 
         return relayed
 

@@ -12,27 +12,34 @@ from starlette.requests import Request
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from agentmesh_mcp.errors import InvalidRequest, MeshError, MethodNotAllowed
+from agentmesh_mcp.errors import InvalidRequest, MeshError, MethodNotAllowed, RateLimited
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.audit.record import Door, Envelope
+from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.pipeline import Answer
-from agentmesh_mcp.server.body import read_body
+from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import envelope_of, respond
-from agentmesh_mcp.server.protocol import Context, Sender, build_server
+from agentmesh_mcp.server.protocol import Sender, build_server
 from agentmesh_mcp.server.relay import Relay
-from agentmesh_mcp.server.streams import while_admitted
+from agentmesh_mcp.server.sessions import Sessions
+from agentmesh_mcp.server.streams import hung_up, while_admitted
+from agentmesh_mcp.server.subscriptions import Context
 
 _SENDER = "agentmesh.sender"
 _LEVELS_AROUND_AN_ARGUMENT = 3
 
 
 class RemoteDoors:
-    def __init__(self, mesh: Mesh, relay: Relay | None, stopping: Callable[[], bool]) -> None:
+    def __init__(self, mesh: Mesh, bodies: Bodies, relay: Relay | None, stopping: Callable[[], bool]) -> None:
         self._server = build_server(mesh, _sender_of)
         limit = mesh.settings.security.max_body_bytes
-        self.sessions = StreamableHTTPSessionManager(self._server, json_response=True, max_request_body_size=limit)
+        self.sessions = StreamableHTTPSessionManager(
+            self._server, json_response=True, max_sessions=None, max_request_body_size=limit
+        )
         self._sse = SseServerTransport(relay.messages_path if relay else "/messages", max_request_body_size=limit)
-        gate = partial(_Gate, mesh, relay, lambda: stopping() and not mesh.pipeline.running)
+        gate = partial(
+            _Gate, mesh, bodies, Sessions(mesh.settings.quotas), relay, lambda: stopping() and not mesh.pipeline.running
+        )
         messages = gate("sse", "/messages", ("POST",), self._sse.handle_post_message)
         self.routes = [
             Route("/mcp", gate("mcp", "/mcp", ("POST", "GET", "DELETE"), self.sessions.handle_request)),
@@ -56,6 +63,8 @@ class _Gate:
     """Lets a request through to the SDK only from a known caller, and with a body within the limits."""
 
     mesh: Mesh
+    bodies: Bodies
+    sessions: Sessions
     relay: Relay | None
     drained: Callable[[], bool]
     door: Door
@@ -69,14 +78,16 @@ class _Gate:
         caller = await pipeline.admit(envelope)
         if isinstance(caller, Answer):
             return await respond(caller, envelope, settings)(scope, receive, send)
-        sender = scope[_SENDER] = Sender(replace(envelope, method="tools/call"), caller.role)
+        # On `/messages` the request ends at once, and the answer goes down the stream.
+        gone = partial(hung_up, receive) if self.door == "mcp" else None
+        sender = scope[_SENDER] = Sender(replace(envelope, gone=gone), caller.role)
         # The SDK lets only this user continue a session that this user opened.
         scope["user"] = AuthenticatedUser(AccessToken(token="", client_id=f"{caller.tenant.id}:{caller.id}", scopes=[]))
-        app: ASGIApp = partial(self._here, envelope, sender)
+        app: ASGIApp = partial(self._here, envelope, sender, caller)
         try:
             if request.method not in self.methods:
                 raise MethodNotAllowed(f"{self.endpoint} takes only {', '.join(self.methods)}.")
-            body = await read_body(request, settings.security, wrapping=_LEVELS_AROUND_AN_ARGUMENT)
+            body = await self.bodies.read(request, envelope.credentials, wrapping=_LEVELS_AROUND_AN_ARGUMENT)
             if self.relay:
                 app = await self.relay.route(request, body, app)
         except MeshError as error:
@@ -90,7 +101,9 @@ class _Gate:
 
         return await app(scope, replay, send)
 
-    async def _here(self, envelope: Envelope, sender: Sender, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _here(
+        self, envelope: Envelope, sender: Sender, caller: Caller, scope: Scope, receive: Receive, send: Send
+    ) -> None:
         async def auditing(message: Message) -> None:
             # The SDK answers these itself, before any handler of ours.
             if message["type"] == "http.response.start" and message["status"] >= 400 and not sender.refusal_audited:
@@ -99,6 +112,12 @@ class _Gate:
                 await self.mesh.pipeline.refuse(envelope, refusal)
             await send(message)
 
-        streaming = scope["method"] == "GET"
-        app = while_admitted(self.app, self.mesh.pipeline, envelope, self.drained) if streaming else self.app
-        await app(scope, receive, auditing)
+        pipeline, app = self.mesh.pipeline, self.sessions.counted(self.app, caller) if self.door == "mcp" else self.app
+        if scope["method"] != "GET":
+            return await app(scope, receive, auditing)
+        try:
+            with self.sessions.stream(caller):
+                return await while_admitted(app, pipeline, envelope, self.drained)(scope, receive, auditing)
+        except RateLimited as refusal:
+            response = respond(await pipeline.refuse(envelope, refusal), envelope, self.mesh.settings)
+            return await response(scope, receive, send)

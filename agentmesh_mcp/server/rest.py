@@ -2,6 +2,8 @@
 
 import codecs
 from collections.abc import Iterable
+from contextlib import AsyncExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,45 +14,70 @@ from starlette.types import Receive, Scope, Send
 from agentmesh_mcp.errors import InvalidRequest, MethodNotAllowed, NotFound
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.arguments import parse_json_object
+from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.operation import Operation
+from agentmesh_mcp.policy.operation import Route as Declared
 from agentmesh_mcp.policy.shapes import Streamed
-from agentmesh_mcp.server.body import read_body
+from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import envelope_of, respond
-from agentmesh_mcp.server.streams import while_admitted
+from agentmesh_mcp.server.streams import hung_up, wants_events, while_admitted
 from agentmesh_mcp.settings.sections import Api, Settings
 
 
-def operations_by_path(operations: Iterable[Operation], settings: Settings) -> dict[str, dict[str, Operation]]:
-    """For each path, its operations by method."""
-    paths: dict[str, dict[str, Operation]] = {}
+def path_of(route: Declared, settings: Settings) -> str:
     gateway = Api().base_path
+    moved = route.path.startswith(f"{gateway}/")
+    return settings.api.base_path + route.path.removeprefix(gateway) if moved else route.path
+
+
+def operations_by_path(
+    operations: Iterable[Operation], settings: Settings, *, feeds: bool = False
+) -> dict[str, dict[str, Operation]]:
+    """For each path, its operations by method: those that answer once, or those that stream events."""
+    paths: dict[str, dict[str, Operation]] = {}
     for operation in operations:
-        if route := operation.route:
-            moved = route.path.startswith(f"{gateway}/")
-            path = settings.api.base_path + route.path.removeprefix(gateway) if moved else route.path
-            paths.setdefault(path, {})[route.method] = operation
+        if operation.route and operation.feeds == feeds:
+            paths.setdefault(path_of(operation.route, settings), {})[operation.route.method] = operation
     return paths
 
 
-def rest_routes(mesh: Mesh) -> list[Route]:
+def rest_routes(mesh: Mesh, bodies: Bodies) -> list[Route]:
     """The last of them takes every path that no other route does."""
     paths = operations_by_path(mesh.operations, mesh.settings)
-    routes = [Route(path, _Resource(mesh, path, methods)) for path, methods in paths.items()]
-    return [*routes, Route("/{rest:path}", _Resource(mesh, "(unknown)", {}))]
+    feeds = operations_by_path(mesh.operations, mesh.settings, feeds=True)
+    # A fixed path comes before a template that would also match it.
+    routes = [
+        Route(path, _Resource(mesh, bodies, path, paths[path], feeds.get(path, {})))
+        for path in sorted(paths, key=lambda each: each.count("{"))
+    ]
+    return [*routes, Route("/{rest:path}", _Resource(mesh, bodies, "(unknown)", {}, {}))]
 
 
 class _Resource:
-    def __init__(self, mesh: Mesh, path: str, methods: dict[str, Operation]) -> None:
+    def __init__(
+        self, mesh: Mesh, bodies: Bodies, path: str, methods: dict[str, Operation], feeds: dict[str, Operation]
+    ) -> None:
         self._mesh = mesh
+        self._bodies = bodies
         self._path = path
         self._methods = methods
+        self._feeds = feeds
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request, pipeline, settings = Request(scope, receive), self._mesh.pipeline, self._mesh.settings
         envelope = envelope_of(request, "rest", self._path, settings)
         allowed = ", ".join(self._methods)
+        if (operation := self._feeds.get(request.method)) and wants_events(request):
+            async with AsyncExitStack() as held:
+                answer = await pipeline.run(
+                    operation, envelope, partial(self._arguments, request, envelope, operation), held
+                )
+                await respond(answer, envelope, settings)(scope, receive, send)
+            return
         if operation := self._methods.get("GET" if request.method == "HEAD" else request.method):
-            answer = await pipeline.run(operation, envelope, partial(self._arguments, request, operation))
+            if operation.waits:
+                envelope = replace(envelope, gone=partial(hung_up, receive))
+            answer = await pipeline.run(operation, envelope, partial(self._arguments, request, envelope, operation))
         elif self._methods:
             answer = await pipeline.refuse(envelope, MethodNotAllowed(f"{self._path} takes only {allowed}."))
         else:
@@ -61,11 +88,11 @@ class _Resource:
         app = while_admitted(response, pipeline, envelope) if isinstance(answer.body, Streamed) else response
         await app(scope, receive, send)
 
-    async def _arguments(self, request: Request, operation: Operation) -> dict[str, Any]:
+    async def _arguments(self, request: Request, envelope: Envelope, operation: Operation) -> dict[str, Any]:
         """From the URL and the body together. Neither is ignored: it may hold a condition such as `if_version`."""
         given: dict[str, Any] = {}
         if request.method not in ("GET", "HEAD") and (
-            body := (await read_body(request, self._mesh.settings.security, wrapping=1)).strip()
+            body := (await self._bodies.read(request, envelope.credentials, wrapping=1)).strip()
         ):
             given = parse_json_object(body.removeprefix(codecs.BOM_UTF8), "The request body")
         in_url: dict[str, Any] = {}
@@ -78,4 +105,6 @@ class _Resource:
         for name, value in (*in_url.items(), *request.path_params.items()):
             if given.setdefault(name, value) != value:
                 raise InvalidRequest.at(ascii(name[:64])[1:-1], "is given twice")
+        if operation.feeds and (last_id := request.headers.get("Last-Event-ID")):
+            given["last_event_id"] = last_id
         return given

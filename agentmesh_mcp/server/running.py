@@ -90,6 +90,7 @@ class HttpServer:
             await self._stopped.wait()
             await asyncio.sleep(self._mesh.settings.api.lame_duck_s)
             self._closing = True
+            self._mesh.pipeline.waits.end_all()
             for server, _ in servers:
                 server.should_exit = True
         if self._relay:

@@ -28,7 +28,7 @@ async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
     unanswered: set[object] = set()
     async with mesh, stdio_server(stdout=anyio.wrap_file(wire)) as (incoming, outgoing):
         await server.run(
-            _Requests(incoming, unanswered, refuse),
+            _Requests(incoming, unanswered, refuse, mesh.pipeline.waits.end_all),
             _Answers(outgoing, unanswered),
             server.create_initialization_options(),
         )
@@ -37,15 +37,19 @@ async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
 class _Requests(ObjectReceiveStream[SessionMessage | Exception]):
     """Holds back the end of input until what was asked is answered. The SDK would cancel it, mid-write."""
 
-    def __init__(self, stream: Any, unanswered: set[object], refuse: Callable[[], Awaitable[object]]) -> None:
+    def __init__(
+        self, stream: Any, unanswered: set[object], refuse: Callable[[], Awaitable[object]], at_end: Callable[[], None]
+    ) -> None:
         self._stream = stream
         self._unanswered = unanswered
         self._refuse = refuse
+        self._at_end = at_end
 
     async def receive(self) -> SessionMessage | Exception:
         try:
             item: SessionMessage | Exception = await self._stream.receive()
         except anyio.EndOfStream:
+            self._at_end()
             with anyio.move_on_after(_LAST_ANSWERS_S):
                 while self._unanswered:  # noqa: ASYNC110 - runs once, at exit
                     await anyio.sleep(0.005)

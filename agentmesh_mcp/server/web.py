@@ -11,6 +11,7 @@ from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Re
 from starlette.routing import Route
 
 from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import QUOTA_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.guard import LOOPBACK_ORIGIN, Guard
 from agentmesh_mcp.server.oauth import oauth_routes
@@ -27,7 +28,8 @@ def build_app(
 ) -> Starlette:
     """`stopping` is true from the signal on, and `closing` once no more connections are taken."""
     settings = mesh.settings
-    doors = RemoteDoors(mesh, relay, closing)
+    bodies = Bodies(settings.security)
+    doors = RemoteDoors(mesh, bodies, relay, closing)
     document = openapi_document(mesh.operations, settings)
     page = reference_page(mesh.operations, settings)
 
@@ -57,7 +59,13 @@ def build_app(
     )
     pages = [Route("/", home), Route("/openapi.json", openapi), Route("/docs", docs)]
     return Starlette(
-        routes=[*doors.routes, *pages, *probe_routes(mesh, stopping), *oauth_routes(settings), *rest_routes(mesh)],
+        routes=[
+            *doors.routes,
+            *pages,
+            *probe_routes(mesh, stopping),
+            *oauth_routes(settings),
+            *rest_routes(mesh, bodies),
+        ],
         middleware=[Middleware(Guard, mesh), cors],
         lifespan=lifespan,
     )

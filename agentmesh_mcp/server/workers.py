@@ -59,7 +59,9 @@ def run_workers(home: Path, settings: Settings, listener: socket.socket, count: 
             _supervise(workers, posts, watched, stopping)
         finally:
             lifeline.close()
-            listener.close()
+            # With these copies open, a call relayed to a worker that has gone would wait for nobody.
+            for each in (listener, *private):
+                each.close()
             for worker in workers:
                 worker.join()
 

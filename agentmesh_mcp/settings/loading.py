@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Any, get_args, get_origin
 
 import yaml
 from pydantic import ValidationError
@@ -123,6 +123,15 @@ def _overlay(values: dict[str, Any], section: type[Section], given: object, sour
         kind = section.model_fields[name].annotation
         if isinstance(kind, type) and issubclass(kind, Section):
             _overlay(values[name], kind, value, source, f"{prefix}{name}.")
+        elif get_origin(kind) is dict and isinstance(value, dict):
+            for entry, inner in value.items():
+                # A variable's name has neither lower case nor hyphens.
+                spelt = {each.upper().replace("-", "_"): each for each in values[name]}
+                from_variable = source.startswith(_PREFIX)
+                entry = spelt.get(entry.upper(), entry.lower().replace("_", "-")) if from_variable else str(entry)
+                _overlay(
+                    values[name].setdefault(entry, {}), get_args(kind)[1], inner, source, f"{prefix}{name}.{entry}."
+                )
         elif get_origin(kind) is list and isinstance(value, str):
             values[name] = _as_list(value)
         elif value is not None:

@@ -19,6 +19,9 @@ from pydantic import (
 Role = Literal["READER", "POWER", "ADMIN"]
 
 MB = 1024 * 1024
+MAX_TTL_S = 10**12
+DEFAULT_NAMESPACE = "default"
+NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
 _LOOPBACK_URL = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/|$)"
 RESERVED = "Accepted, and without effect in this release."
 
@@ -169,8 +172,9 @@ class Quotas(Section):
     per_tenant: Bucket = Bucket()
     per_address: PositiveInt = Field(default=60_000, description="Calls in any 60 seconds from one client address.")
     max_waiting: PositiveInt = Field(
-        default=1000, description="Long polls at once for each caller, apart from its calls."
+        default=1000, description="Long polls, watches and streams at once for each caller, apart from its calls."
     )
+    max_sessions: PositiveInt = Field(default=2000, description="MCP sessions at `/mcp` for each tenant, in a process.")
     redis_url: Annotated[str, AfterValidator(_redis_url)] | None = Field(
         default=None, repr=False, description="Count limits in this Redis, so that they hold across processes."
     )
@@ -220,13 +224,51 @@ class Security(Section):
     hsts_max_age_s: NonNegativeInt = Field(default=31_536_000, description="`max-age` of HSTS, sent over TLS.")
     max_query_length: PositiveInt = Field(default=1000, description="Characters in a query or a concept's text.")
     max_body_bytes: PositiveInt = Field(default=4 * MB, description="Bytes in an HTTP request body.")
+    body_timeout_s: float = Field(default=60, gt=0, description="How long an HTTP request body may take to arrive.")
     max_json_depth: PositiveInt = Field(default=64, le=128, description="Levels of nesting in one argument.")
     max_json_items: PositiveInt = Field(default=250_000, description="List items and object fields in an HTTP body.")
     max_file_bytes: PositiveInt = Field(default=200 * MB, description="Bytes in an ingested file or an ontology.")
 
 
-class State(Section):
+class Lifetimes(Section):
+    default_ttl_s: PositiveInt | None = Field(
+        default=None, le=MAX_TTL_S, description="The `ttl` of an entry that is written without one."
+    )
+    max_ttl_s: PositiveInt | None = Field(
+        default=None, le=MAX_TTL_S, description="The highest `ttl`, and the default if there is no other."
+    )
+
+    def ttl(self, asked: int | None) -> int | None:
+        return (self.default_ttl_s or self.max_ttl_s) if asked is None else asked
+
+    @model_validator(mode="after")
+    def _default_is_allowed(self) -> Self:
+        if self.default_ttl_s and self.max_ttl_s and self.default_ttl_s > self.max_ttl_s:
+            raise ValueError("default_ttl_s should be at most max_ttl_s")
+        return self
+
+
+class State(Lifetimes):
+    namespaces: dict[Annotated[str, Field(pattern=NAME_PATTERN)], Lifetimes] = Field(
+        default={}, description="For each namespace named here, its own `default_ttl_s` and `max_ttl_s`."
+    )
+    backend: Literal["sqlite", "redis"] = Field(default="sqlite", description="`sqlite` or `redis`.")
+    redis_url: Annotated[str, AfterValidator(_redis_url)] | None = Field(
+        default=None, repr=False, description="The Redis for that backend; by default, `quotas.redis_url`."
+    )
+    redis_timeout_s: float = Field(default=5, gt=0, description="How long it may take before a call fails with 503.")
+    require_key: bool = Field(default=False, description="Make `/v` need a key or token, and the role that MCP needs.")
     max_value_bytes: PositiveInt = Field(default=MB, description="Bytes in one value, as compact UTF-8 JSON.")
+    max_entries: PositiveInt = Field(default=100_000, description="Entries for each tenant.")
+    max_bytes: PositiveInt = Field(default=256 * MB, description="Bytes in all of a tenant's values.")
+    max_misses_per_minute: PositiveInt = Field(
+        default=120, description="Different empty addresses that a client with no key may ask for."
+    )
+    max_wait_s: PositiveInt = Field(default=300, description="Highest `timeout_s` of a watch.")
+    reap_every_s: float = Field(default=10, gt=0, description="How often expired entries are removed.")
+
+    def lifetimes(self, namespace: str | None) -> Lifetimes:
+        return self.namespaces.get(namespace or DEFAULT_NAMESPACE, self)
 
 
 class Storage(Section):
@@ -287,4 +329,10 @@ class Settings(Section):
     def _tokens_have_an_audience(self) -> Self:
         if self.auth.jwt_enabled and not (self.auth.jwt_audience or self.api.public_url):
             raise ValueError("auth.jwt_enabled needs auth.jwt_audience or api.public_url")
+        return self
+
+    @model_validator(mode="after")
+    def _state_has_a_redis(self) -> Self:
+        if self.state.backend == "redis" and not (self.state.redis_url or self.quotas.redis_url):
+            raise ValueError("state.backend: redis needs state.redis_url or quotas.redis_url")
         return self

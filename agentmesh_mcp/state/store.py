@@ -1,114 +1,94 @@
-"""State entries in the tenant's SQLite file."""
+"""One tenant's state, whichever backend holds it."""
 
+import asyncio
 import json
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import suppress
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.errors import Conflict, Detail, InvalidRequest, TooLarge
+from agentmesh_mcp.errors import InvalidRequest, TooLarge, Unavailable
+from agentmesh_mcp.policy.shapes import ABSENT
+from agentmesh_mcp.policy.waits import Wait
 from agentmesh_mcp.settings.sections import State
-from agentmesh_mcp.state.updates import ABSENT
-from agentmesh_mcp.storage.database import Database
-from agentmesh_mcp.storage.migrations import Schema
-from agentmesh_mcp.storage.sqlite import Connection
-from agentmesh_mcp.storage.statements import statements_beside
+from agentmesh_mcp.state.backends.backend import Backend
+from agentmesh_mcp.state.entries import Draft, Entry, require_version, version_seen
+from agentmesh_mcp.state.watchers import Watchers
 
-SCHEMA = Schema("state", Path(__file__).with_name("migrations"))
-SQL = statements_beside(__file__)
-
-
-@dataclass(frozen=True)
-class Entry:
-    encoded: str
-    written_at: float
-    version: int
-    expires_at: float | None
-
-    @property
-    def value(self) -> object:
-        return json.loads(self.encoded)
-
-    def expired(self, now: float) -> bool:
-        return self.expires_at is not None and self.expires_at <= now
+_ENCODE = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
+_BETWEEN_BATCHES_S = 0.005
 
 
 class StateStore:
-    def __init__(self, database: Database, clock: Clock, settings: State) -> None:
-        self._database = database
+    def __init__(self, backend: Backend, clock: Clock, settings: State) -> None:
+        self._backend = backend
         self._clock = clock
-        self._max_bytes = settings.max_value_bytes
+        self._settings = settings
+        self._watchers = Watchers(backend)
+        self._reaper = asyncio.create_task(self._reap())
 
-    async def read(self, address: str) -> Entry | None:
-        entry = await self._database.read(lambda connection: _get(connection, address))
-        now = self._clock.now()
-        if entry and entry.expired(now):
-            await self._database.write(
-                lambda connection: connection.execute(SQL["delete_if_expired"], (address, now)).close()
-            )
-            return None
+    async def read(self, place: str) -> Entry | None:
+        return await self._backend.get(place)
+
+    async def write(self, place: str, value: object, ttl: int | None, if_version: int | None) -> Entry:
+        entry = await self._backend.put(place, self._draft(value, ttl), if_version)
+        self._watchers.wake(place)
         return entry
 
-    async def write(self, address: str, value: object, ttl: int | None, if_version: int | None) -> Entry:
-        encoded = self._encode(value)
+    async def update(
+        self, place: str, change: Callable[[object], object], ttl_if_new: int | None, if_version: int | None
+    ) -> Entry:
+        """Apply `change` to the value, or to ABSENT, atomically."""
 
-        def work(connection: Connection) -> Entry:
-            now = self._clock.now()
-            if if_version is not None:
-                _current(connection, address, now, if_version)
-            return _put(connection, address, encoded, now, None if ttl is None else now + ttl)
+        def redraft(current: Entry | None) -> Draft:
+            require_version(current.version if current else 0, if_version)
+            return self._draft(change(current.value if current else ABSENT), ttl_if_new, keeps_expiry=True)
 
-        return await self._database.write(work)
+        entry = await self._backend.update(place, redraft)
+        self._watchers.wake(place)
+        return entry
 
-    async def update(self, address: str, change: Callable[[object], object], if_version: int | None) -> Entry:
-        """Apply `change` to the value, or to ABSENT, atomically. The entry keeps its expiry."""
+    async def delete(self, place: str, if_version: int | None) -> None:
+        await self._backend.delete(place, if_version)
+        self._watchers.wake(place)
 
-        def work(connection: Connection) -> Entry:
-            now = self._clock.now()
-            entry = _current(connection, address, now, if_version)
-            encoded = self._encode(change(entry.value if entry else ABSENT))
-            return _put(connection, address, encoded, now, entry.expires_at if entry else None)
+    async def spend(self, nonce: str, until: float) -> bool:
+        return await self._backend.spend(nonce, until)
 
-        return await self._database.write(work)
+    async def watch(self, place: str, after_version: int, wait: Wait) -> Entry | None:
+        """The entry, as soon as it is past `after_version` or the wait is over."""
+        with self._watchers.watching(place, wait):
+            while True:
+                entry = await self.read(place)
+                if wait.over or version_seen(entry, after_version) > after_version:
+                    return entry
+                expires_at = entry.expires_at if entry and entry.expires_at is not None else math.inf
+                await wait.sleep(expires_at - self._clock.now())
 
-    async def delete(self, address: str, if_version: int | None) -> None:
-        def work(connection: Connection) -> None:
-            if if_version is not None:
-                _current(connection, address, self._clock.now(), if_version)
-            connection.execute(SQL["delete"], (address,))
-
-        await self._database.write(work)
-
-    def _encode(self, value: object) -> str:
+    async def problem(self) -> str | None:
         try:
-            encoded = json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+            await self._backend.reap()
+        except Unavailable as error:
+            return error.reason
+        return None
+
+    async def aclose(self) -> None:
+        self._reaper.cancel()
+        await asyncio.wait([self._reaper])
+        await self._watchers.aclose()
+
+    async def _reap(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.reap_every_s)
+            with suppress(Unavailable):  # calls report it, and the next round tries again
+                while await self._backend.reap():  # noqa: ASYNC110 - lets other writers in
+                    await asyncio.sleep(_BETWEEN_BATCHES_S)
+
+    def _draft(self, value: object, ttl: int | None, *, keeps_expiry: bool = False) -> Draft:
+        try:
+            encoded = _ENCODE(value)
         except ValueError:
             raise InvalidRequest("The value would hold a number too large for JSON.") from None
-        if (size := len(encoded.encode())) > self._max_bytes:
-            raise TooLarge(f"The value would be {size:,} bytes, over the limit of {self._max_bytes:,}.")
-        return encoded
-
-
-def _get(connection: Connection, address: str) -> Entry | None:
-    return next((Entry(*row) for row in connection.execute(SQL["get"], (address,)).fetchall()), None)
-
-
-def _current(connection: Connection, address: str, now: float, if_version: int | None) -> Entry | None:
-    entry = _get(connection, address)
-    if entry and entry.expired(now):
-        entry = None
-    version = entry.version if entry else 0
-    if if_version not in (None, version):
-        raise Conflict(
-            f"The entry is at version {version}, not {if_version}." if entry else "There is no entry (version 0).",
-            hint="Read it again, and retry with its version.",
-            details=[Detail("if_version", f"the current version is {version}")],
-        )
-    return entry
-
-
-def _put(connection: Connection, address: str, encoded: str, now: float, expires_at: float | None) -> Entry:
-    connection.execute(SQL["reap_some"], (now,))
-    ((version,),) = connection.execute(SQL["next_version"]).fetchall()
-    connection.execute(SQL["put"], (address, encoded, now, version, expires_at))
-    return Entry(encoded, now, version, expires_at)
+        if (size := len(encoded.encode())) > (limit := self._settings.max_value_bytes):
+            raise TooLarge(f"The value would be {size:,} bytes, over the limit of {limit:,}.")
+        return Draft(encoded, size, ttl, keeps_expiry)

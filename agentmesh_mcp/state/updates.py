@@ -3,9 +3,7 @@
 from typing import Any
 
 from agentmesh_mcp.errors import InvalidRequest
-
-ABSENT = object()
-"""Stands for no entry, since null is a value."""
+from agentmesh_mcp.policy.shapes import ABSENT
 
 _KINDS = {dict: "an object", list: "a list", str: "a string", bool: "a boolean", type(None): "null"}
 

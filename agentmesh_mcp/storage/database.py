@@ -199,6 +199,8 @@ class Database:
         begin_write(connection, self._patience_s)
         with connection:
             for write in batch:
+                if write.done.cancelled():
+                    continue
                 connection.execute("SAVEPOINT unit")
                 try:
                     write.result = write.work(connection)

@@ -7,7 +7,7 @@ from agentmesh_mcp.knowledge.concepts.shapes import Lookup
 from agentmesh_mcp.knowledge.search.shapes import Query
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.arguments import parse_arguments
-from agentmesh_mcp.state.shapes import Update, Write
+from agentmesh_mcp.state.requests import Update, Write
 
 
 def parse(shape, **arguments):

@@ -21,13 +21,13 @@ from agentmesh_mcp.policy.operation import Call, Operation, operation
 from agentmesh_mcp.policy.shapes import Acknowledged
 from agentmesh_mcp.policy.telemetry.metrics import Metrics
 from agentmesh_mcp.settings.loading import load_settings
-from agentmesh_mcp.state.shapes import Keyed
+from agentmesh_mcp.state.requests import Delete
 
 ROUNDS = 20
 UNLIMITED = ("RATE_LIMITS__POWER__REQUESTS_PER_MINUTE", "PER_ADDRESS", "PER_TENANT__BURST")
 
 
-async def nothing(call: Call, request: Keyed) -> Acknowledged:
+async def nothing(call: Call, request: Delete) -> Acknowledged:
     """An empty handler, so that all of the time is the pipeline's."""
     return Acknowledged()
 

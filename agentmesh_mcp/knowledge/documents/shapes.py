@@ -2,8 +2,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from agentmesh_mcp.knowledge.namespaces import DEFAULT_NAMESPACE
 from agentmesh_mcp.policy.shapes import AuditFields, Namespace, Request, Result, Shape
+from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE
 
 MAX_ID_LENGTH = 1024
 

@@ -3,11 +3,10 @@ from typing import Literal
 from pydantic import Field
 
 from agentmesh_mcp.errors import Forbidden, InvalidRequest
-from agentmesh_mcp.knowledge.namespaces import DEFAULT_NAMESPACE
 from agentmesh_mcp.knowledge.words import require_searchable
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, QuotaRemaining, Request, Result, Shape, TraceId
-from agentmesh_mcp.settings.sections import Budget, Role, Settings
+from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, Budget, Role, Settings
 
 _DEFAULT_CHUNKS = 24
 _DEFAULT_ANSWER_TOKENS = 256

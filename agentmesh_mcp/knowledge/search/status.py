@@ -1,19 +1,29 @@
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from typing import Literal, Self
 
 from pydantic import Field
 
 from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.knowledge.concepts.store import OntologyStore
-from agentmesh_mcp.knowledge.namespaces import DEFAULT_NAMESPACE, Namespaces
+from agentmesh_mcp.knowledge.namespaces import Namespaces
 from agentmesh_mcp.knowledge.search.vectors import VectorBuilder, still_missing
 from agentmesh_mcp.models.embedder import Embedder
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import READER
-from agentmesh_mcp.policy.limits.limiter import Limiter
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, Request, Result, Shape, TraceId
+from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE
 
 _MODEL_WAIT_S = 3
+
+
+@dataclass(frozen=True)
+class Faults:
+    """For each service outside this feature, a check that says what is wrong with it, if anything."""
+
+    quotas: Callable[[], Awaitable[str | None]]
+    state: Callable[[], Awaitable[str | None]]
 
 
 class StatusRequest(Request):
@@ -36,6 +46,7 @@ class ServiceHealth(Shape):
     knowledge_graph: Health
     rag_service: Health
     quotas: Health
+    state: Health
 
 
 class CorpusStats(Shape):
@@ -69,9 +80,9 @@ async def status(call: Call, request: StatusRequest) -> Status:
     corpus = await call.use(Namespaces).open(name, caller)
     ontologies = await call.use(OntologyStore).all()
     search = Health.of(await _search_problem(call, name))
-    quotas = Health.of(await call.use(Limiter).problem())
+    quotas, state = Health.of(await call.use(Faults).quotas()), Health.of(await call.use(Faults).state())
     return Status(
-        status="degraded" if search.degraded or quotas.degraded else "healthy",
+        status="degraded" if search.degraded or quotas.degraded or state.degraded else "healthy",
         namespace=name,
         corpus_stats=CorpusStats(
             documents=corpus.documents if corpus else 0,
@@ -81,7 +92,7 @@ async def status(call: Call, request: StatusRequest) -> Status:
         ),
         # The concept graph is in the tenant's file, which has just answered; retrieval is the search itself.
         services=ServiceHealth(
-            hybrid_search=search, knowledge_graph=Health.of(None), rag_service=search, quotas=quotas
+            hybrid_search=search, knowledge_graph=Health.of(None), rag_service=search, quotas=quotas, state=state
         ),
         snapshot_age_seconds=max(0, int(call.use(Clock).now() - corpus.updated_at)) if corpus else 0,
         namespaces=await call.use(Namespaces).usable_by(caller),

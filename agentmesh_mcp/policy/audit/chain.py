@@ -70,16 +70,24 @@ def prune(connection: Connection, now: float, keep_s: float) -> Steps[list[str]]
             "older_than": cutoff,
         }
         added.append(append(connection, json.dumps(fields, separators=(",", ":"))))
-        connection.execute("DELETE FROM calls WHERE id <= ?", (through.seq,))
         connection.execute("DELETE FROM latest_pruning")
-        connection.execute("INSERT INTO latest_pruning VALUES (?)", (head(connection).seq,))
+        connection.execute(
+            "INSERT INTO latest_pruning SELECT ?, record FROM calls WHERE id = ?", (head(connection).seq, through.seq)
+        )
+        connection.execute("DELETE FROM calls WHERE id <= ?", (through.seq,))
         yield
     return added
 
 
-def check(connection: Connection, saved: Link | None) -> Checked:
-    """Find the first row that is not as it was written. Only a `saved` head can show that the end was cut."""
+def check(connection: Connection, saved: Link | None, kept_since: str) -> Checked:
+    """Find the first row that is not as it was written.
+
+    Only a `saved` head can show that the end was cut, or that rows newer than `kept_since` were passed off as pruned.
+    """
     start = last = _start(connection)
+    if saved and start.seq and not _removed_before(connection, start, kept_since):
+        reason = f"Rows up to {start.seq} were removed sooner than audit.retention_days allows."
+        return Checked(0, start, Break(start.seq, "removed", reason))
     for this, _, broken in _walk(connection, start):
         if broken is None and saved and saved.seq == this.seq and saved != this:
             seq = this.seq
@@ -124,6 +132,13 @@ def _start(connection: Connection) -> Link:
         if fields.get("operation") == PRUNING and seq.isdecimal():
             return Link(int(seq), digest)
     return Link(0, GENESIS)
+
+
+def _removed_before(connection: Connection, start: Link, moment: str) -> bool:
+    return any(
+        hashlib.sha256(record).hexdigest() == start.hash and str(_fields(record).get("timestamp")) < moment
+        for (record,) in connection.execute("SELECT CAST(last_removed AS BLOB) FROM latest_pruning")
+    )
 
 
 def _last_old_row(connection: Connection, cutoff: str) -> Link | None:

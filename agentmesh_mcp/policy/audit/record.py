@@ -1,13 +1,15 @@
 """What is known about a call as it passes the pipeline, and the audit row made from that."""
 
 import time
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
 from agentmesh_mcp.clock import iso
 from agentmesh_mcp.control.records import Tenant
-from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.errors import Event, MeshError
 from agentmesh_mcp.policy.identity import Caller, Credentials, Remote, fingerprint
+from agentmesh_mcp.policy.operation import Search
 from agentmesh_mcp.policy.shapes import AuditFields, QuotaRemaining, Request, Result
 
 Door = Literal["stdio", "mcp", "sse", "rest", "cli"]
@@ -26,6 +28,8 @@ class Envelope:
     trace_id: str | None = None
     traceparent: str | None = None
     tracestate: str | None = None
+    gone: Callable[[], Awaitable[None]] | None = None
+    """Returns when the caller has hung up, where a door would not otherwise notice."""
 
 
 @dataclass
@@ -43,6 +47,9 @@ class Record:
     quota: QuotaRemaining | None = None
     result: Result | None = None
     error: MeshError | None = None
+    masked: MeshError | None = None
+    """The refusal that `error`, a 429 for too many refusals, took the place of."""
+    search: Search = field(default_factory=Search)
     admitted: bool = False
     audited: bool = False
     handler_s: float = 0
@@ -61,15 +68,16 @@ class Record:
         return round((time.perf_counter() - self.started) * 1000, 3)
 
     def security_events(self) -> list[dict[str, str | None]]:
-        if not (self.error and (event := self.error.event)):
-            return []
-        fields = {"event_type": event.type, "cause": event.cause, "reason": self.error.reason}
+        return [self._event(error, error.event) for error in (self.masked, self.error) if error and error.event]
+
+    def _event(self, error: MeshError, event: Event) -> dict[str, str | None]:
+        fields = {"event_type": event.type, "cause": event.cause, "reason": error.reason}
         about: dict[str, dict[str, str | None]] = {
             "quota_exceeded": {"quota_type": event.cause},
             "invalid_namespace": {"namespace": self.namespace},
         }
         key_hash = self.caller.key_hash if self.caller else None
-        return [{**fields, **about.get(event.type, {}), "api_key_hash": key_hash, "timestamp": iso(self.at)}]
+        return {**fields, **about.get(event.type, {}), "api_key_hash": key_hash, "timestamp": iso(self.at)}
 
     def row(self, *, redact_queries: bool, max_query_length: int) -> AuditFields:
         envelope, caller, quota = self.envelope, self.caller, self.quota

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import math
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -48,6 +48,7 @@ class AuditTrail:
             path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous
         )
         self._failing = False
+        self._readers = 0
         self._pruned_at = -math.inf
         self._pruning: asyncio.Task[None] | None = None
 
@@ -57,7 +58,9 @@ class AuditTrail:
             return
         fields = _ENCODE(record.row(redact_queries=self._settings.redact_queries, max_query_length=self._max_query))
         await self._add(fields)
-        if self._settings.retention_days and self._clock.monotonic() - self._pruned_at >= _BETWEEN_PRUNINGS_S:
+        # A command may have been run without the server's settings.
+        may_prune = self._settings.retention_days and not (self._readers or (record.caller and record.caller.operator))
+        if may_prune and self._clock.monotonic() - self._pruned_at >= _BETWEEN_PRUNINGS_S:
             self._pruned_at = self._clock.monotonic()
             self._pruning = self._pruning or asyncio.create_task(self._prune())
 
@@ -80,20 +83,30 @@ class AuditTrail:
             await self._file.write_small(_rehearse)
 
     async def check(self, saved: chain.Link | None) -> chain.Checked:
-        return await self._file.read(lambda connection: chain.check(connection, saved))
+        keep_s = self._settings.retention_days * 86_400 or math.inf
+        kept_since = iso(max(0, self._clock.now() - keep_s))
+        return await self._file.read(lambda connection: chain.check(connection, saved, kept_since))
 
-    async def pages(self, selection: Selection, after: int = 0) -> AsyncIterator[list[tuple[int, str]]]:
+    async def pages(self, selection: Selection, after: int = 0) -> AsyncGenerator[list[tuple[int, str]]]:
         """The selected rows that there are now, oldest first, each with its number. A page may be empty."""
-        end = (await self._file.read(chain.head)).seq
-        while after < end:
-            values = vars(selection) | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
-            rows = await self._file.read(partial(_page, values=values))
-            yield [(seq, chain.exported(record, digest)) for seq, record, digest, wanted in rows if wanted]
-            after = rows[-1][0] if rows else end
+        self._readers += 1
+        try:
+            if self._pruning:
+                await asyncio.wait([self._pruning])
+            end, begun = (await self._file.read(chain.head)).seq, False
+            while after < end:
+                values = vars(selection) | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
+                first, rows = await self._file.read(partial(_page, values=values))
+                if begun and first > after + 1:
+                    raise Unavailable("Another process pruned the trail while it was read.", hint="Read it again.")
+                yield [(seq, chain.exported(record, digest)) for seq, record, digest, wanted in rows if wanted]
+                after, begun = rows[-1][0] if rows else end, True
+        finally:
+            self._readers -= 1
 
     async def aclose(self) -> None:
         if self._pruning:
-            # A short command would otherwise never get to prune.
+            # A short-lived server would otherwise never get to prune.
             await asyncio.wait([pruning := self._pruning], timeout=2)
             pruning.cancel()
         await self._file.aclose()
@@ -120,8 +133,10 @@ class AuditTrail:
             self._pruning = None
 
 
-def _page(connection: Connection, values: dict[str, object]) -> list[tuple[int, str, str, int]]:
-    return connection.execute(SQL["page"], values).fetchall()
+def _page(connection: Connection, values: dict[str, object]) -> tuple[int, list[tuple[int, str, str, int]]]:
+    """The number of the trail's first row, and the page."""
+    ((first,),) = connection.execute("SELECT coalesce(min(id), 0) FROM calls").fetchall()
+    return first, connection.execute(SQL["page"], values).fetchall()
 
 
 def _rehearse(connection: Connection) -> None:

@@ -6,9 +6,10 @@ SELECT id, record, hash, CASE WHEN json_valid(record) THEN
     AND (:before IS NULL OR json_extract(record, '$.timestamp') < :before)
     AND (
         :type IS NULL
-        OR :type IN (json_extract(record, '$.type'), json_extract(record, '$.security_events[0].event_type'))
+        OR :type = json_extract(record, '$.type')
+        OR :type IN (SELECT json_extract(value, '$.event_type') FROM json_each(record, '$.security_events'))
         OR instr(json_extract(record, '$.operation') || '.', :type || '.') = 1
         OR (:type = 'security' AND json_array_length(record, '$.security_events') > 0)
     )
 END
-FROM calls WHERE id > :after AND id <= :end ORDER BY id LIMIT :limit;
+FROM calls WHERE calls.id > :after AND id <= :end ORDER BY id LIMIT :limit;

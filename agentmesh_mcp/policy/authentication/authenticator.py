@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import DEFAULT_TENANT, Membership, Tenant
-from agentmesh_mcp.errors import Forbidden, InvalidRequest, NotFound, Unauthenticated
+from agentmesh_mcp.errors import Forbidden, InvalidRequest, NotFound, Unauthenticated, Unavailable
 from agentmesh_mcp.policy.authentication.hosts import public_origin
 from agentmesh_mcp.policy.authentication.keys import PREFIX, KeyVerifier
 from agentmesh_mcp.policy.identity import Caller, Credentials, Local, Remote, fingerprint
@@ -40,12 +40,19 @@ class Authenticator:
                     "`agentmesh key create --role READER`.",
                 )
             tenant = await self._tenant(_named_tenant(credentials) or DEFAULT_TENANT)
-            return Caller(tenant, "keyless", role=None, namespaces=())
+            return Caller(tenant, "keyless", role=None)
         if self._settings.auth.jwt_enabled and not credentials.key.startswith(PREFIX):
             return await self._user(credentials.key, credentials)
         key, tenant = await self._keys.verify(credentials.key)
         key_hash = fingerprint(credentials.key)
         return Caller(tenant, f"key:{key.lineage}", key.role, key.agent, tuple(key.namespaces), key.id, key_hash)
+
+    async def revision(self) -> int | None:
+        """Moves whenever a key, tenant or member changes. None while that cannot be known."""
+        try:
+            return await self._control.revision()
+        except Unavailable:
+            return None
 
     async def answerable_tenant(self, credentials: Credentials) -> Tenant:
         """The tenant whose trail records a call that could not be identified."""

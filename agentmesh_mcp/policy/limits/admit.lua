@@ -32,7 +32,7 @@ for i, key in ipairs(KEYS) do
     local span = tonumber(ARGV[3 * i + 1])
     if full_at[i] then
         redis.call('SET', key, full_at[i] + span, 'PX', math.ceil((full_at[i] + span - now) / 1000) + 1)
-    else
+    elseif ARGV[3 * i - 1] ~= 'misses' then
         redis.call('ZADD', key, now + span, call)
         redis.call('PEXPIRE', key, math.ceil(span / 1000))
     end

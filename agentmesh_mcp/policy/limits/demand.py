@@ -51,7 +51,22 @@ class Bucket:
         return RateLimited(reason, cause="tenant_limit", wait_s=wait_s, requests_left=left)
 
 
-Limit = Window | Slots | Bucket
+@dataclass(frozen=True, slots=True)
+class Misses:
+    """At most `limit` different things looked for in vain in any minute. Checked before a call, and counted after.
+
+    Past the limit every look-up is refused, or the refusals would show which things exist.
+    """
+
+    name: str
+    limit: int
+
+    def refusal(self, wait_s: float, left: int) -> RateLimited:
+        reason = f"This client has asked for {self.limit} addresses that hold nothing within a minute."
+        return RateLimited(reason, cause="miss_limit", wait_s=wait_s, requests_left=left)
+
+
+Limit = Window | Slots | Bucket | Misses
 Demand = tuple[Window, *tuple[Limit, ...]]
 """The first is the caller's own window, whose remainder the caller is told."""
 
@@ -76,6 +91,10 @@ def demand_of(caller: Caller, credentials: Credentials, operation: Operation, se
     return (*demand, Window(f"address:{address}", quotas.per_address, "address_limit")) if address else demand
 
 
+def misses_of(credentials: Credentials, settings: Settings) -> Misses:
+    return Misses(f"misses:{_counted_address(credentials, settings)}", settings.state.max_misses_per_minute)
+
+
 def demand_of_refusal(credentials: Credentials, settings: Settings) -> Demand | None:
     """Refused calls have a window of their own, so that a flood of them cannot lock out a right key."""
     address = _counted_address(credentials, settings)
@@ -84,12 +103,14 @@ def demand_of_refusal(credentials: Credentials, settings: Settings) -> Demand | 
 
 def _counted_address(credentials: Credentials, settings: Settings) -> str:
     return (
-        _network(credentials.address) if isinstance(credentials, Remote) and settings.security.rate_limit_by_ip else ""
+        network_of(credentials.address)
+        if isinstance(credentials, Remote) and settings.security.rate_limit_by_ip
+        else ""
     )
 
 
 @lru_cache(maxsize=4096)
-def _network(address: str) -> str:
+def network_of(address: str) -> str:
     """One IPv6 customer has a whole /64 to choose addresses from."""
     try:
         parsed = ipaddress.IPv6Address(address)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import RateLimited
-from agentmesh_mcp.policy.limits.demand import Demand, Slots
+from agentmesh_mcp.policy.limits.demand import Demand, Misses, Slots
 from agentmesh_mcp.policy.limits.local import LocalCounts
 from agentmesh_mcp.settings.sections import Quotas
 
@@ -25,18 +25,21 @@ class Limiter:
 
     async def admit(self, demand: Demand, call_id: str) -> int:
         """The calls left in the caller's window. A refusal, RateLimited, uses nothing; any other call is released."""
-        left = None
-        if shared := self._shared():
+        shared = self._shared()
+        try:
+            left = await shared.admit(demand, call_id) if shared else None
+        except RateLimited:
+            raise
+        except BaseException:
+            # Cancelled while Redis was granting the slot.
+            await self._release_shared(demand, call_id)
+            raise
+        if left is None:
             try:
-                left = await shared.admit(demand, call_id)
+                left = self._local.check(demand)
             except RateLimited:
-                raise
-            except BaseException:
-                # Cancelled while Redis was granting the slot.
                 await self._release_shared(demand, call_id)
                 raise
-        if left is None:
-            left = self._local.check(demand)
         # Counted here in any case, so that an outage of Redis does not hand out a fresh minute.
         self._local.take(demand)
         if shared and (slots := _slots(demand)):
@@ -55,6 +58,11 @@ class Limiter:
         """Free the call's slot. Redis is told before the caller has its answer, but is not waited for."""
         self._local.release(demand)
         await self._release_shared(demand, call_id)
+
+    async def miss(self, misses: Misses, sought: str) -> None:
+        self._local.miss(misses, sought)
+        if self._opened:
+            await self._opened.miss(misses, sought)
 
     async def aclose(self) -> None:
         if self._opened:

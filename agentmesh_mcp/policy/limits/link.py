@@ -37,7 +37,9 @@ class Script:
 class _Line:
     """A connection, from its opening to its first failure. A reply's future gets the failure as its result."""
 
-    def __init__(self, url: str, timeout_s: float, scripts: Sequence[Script]) -> None:
+    def __init__(self, url: str, timeout_s: float, scripts: Sequence[Script], *, patient: bool = False) -> None:
+        """One that is `patient` allows for the several round trips of connecting."""
+        self._patient = patient
         self.failure: Exception | None = None
         self.has_answered = False
         self._timeout_s = timeout_s
@@ -108,7 +110,7 @@ class _Line:
         self._ticker = None
         if self._waiting:
             self._silent_ticks += 1
-            if self._silent_ticks > _TICKS:
+            if self._silent_ticks > _TICKS * (10 if self._patient and not self.has_answered else 1):
                 self.fail(TimeoutError())
             else:
                 self._ticker = asyncio.get_running_loop().call_later(self._timeout_s / _TICKS, self._tick)
@@ -120,6 +122,7 @@ class RedisLink:
         self.problem: str | None = None
         self._open = partial(_Line, url, timeout_s, scripts)
         self._probe = probe
+        self._owed: list[Command] = []
         self._line: _Line | None = None
         self._recovery: asyncio.Task[None] | None = None
 
@@ -146,6 +149,9 @@ class RedisLink:
         if not self.problem:
             await self._current().send(command)
 
+    def tell_on_recovery(self, command: Command) -> None:
+        self._owed.append(command)
+
     async def aclose(self) -> None:
         tasks = [task for task in (self._recovery, self._line and self._line.reader) if task]
         for task in tasks:
@@ -154,13 +160,15 @@ class RedisLink:
 
     def _current(self) -> _Line:
         if self._line is None or self._line.failure:
-            self._line = self._open()
+            self._line = self._open(patient=bool(self.problem))
         return self._line
 
     async def _recover(self) -> None:
         while self.problem:
             await asyncio.sleep(_BETWEEN_PROBES_S)
             reply = await (await self._current().send(self._probe))
+            while self._owed and not isinstance(reply, Exception):
+                await self._current().send(self._owed.pop())
             self.problem = _describe(reply) if isinstance(reply, Exception) else None
         log.info("redis_recovered")
 

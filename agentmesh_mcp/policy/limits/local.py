@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict, deque
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.policy.limits.demand import WINDOW_S, Bucket, Demand, Limit, Slots, Window
+from agentmesh_mcp.policy.limits.demand import WINDOW_S, Bucket, Demand, Limit, Misses, Slots, Window
 
 
 class LocalCounts:
@@ -12,6 +12,7 @@ class LocalCounts:
         self._windows: defaultdict[str, deque[float]] = defaultdict(deque)
         self._running: Counter[str] = Counter()
         self._full_at: dict[str, float] = {}
+        self._missed: defaultdict[str, dict[str, float]] = defaultdict(dict)
         self._swept_at = clock.monotonic()
 
     def left(self, window: Window) -> int:
@@ -45,11 +46,19 @@ class LocalCounts:
                 if not self._running[limit.name]:
                     del self._running[limit.name]
 
+    def miss(self, misses: Misses, sought: str) -> None:
+        missed = self._missed[misses.name]
+        missed.pop(sought, None)
+        missed[sought] = self._clock.monotonic()
+
     def _wait(self, limit: Limit, now: float) -> float:
         match limit:
             case Window():
                 started = self._window(limit.name, now)
                 return started[-limit.limit] + WINDOW_S - now if len(started) >= limit.limit else 0
+            case Misses():
+                missed = self._recent_misses(limit.name, now)
+                return list(missed.values())[-limit.limit] + WINDOW_S - now if len(missed) >= limit.limit else 0
             case Slots():
                 return 1 if self._running[limit.name] >= limit.limit else 0
             case Bucket():
@@ -62,6 +71,12 @@ class LocalCounts:
             started.popleft()
         return started
 
+    def _recent_misses(self, name: str, now: float) -> dict[str, float]:
+        missed = self._missed[name]
+        while missed and missed[oldest := next(iter(missed))] <= now - WINDOW_S:
+            del missed[oldest]
+        return missed
+
     def _sweep(self, now: float) -> None:
         """Drop callers who have gone quiet, or every client address ever seen would stay in memory."""
         if now - self._swept_at < WINDOW_S:
@@ -69,4 +84,6 @@ class LocalCounts:
         self._swept_at = now
         for name in [name for name in self._windows if not self._window(name, now)]:
             del self._windows[name]
+        for name in [name for name in self._missed if not self._recent_misses(name, now)]:
+            del self._missed[name]
         self._full_at = {name: moment for name, moment in self._full_at.items() if moment > now}

@@ -7,8 +7,8 @@ import anyio
 
 from agentmesh_mcp.errors import MeshError, QuotaExceeded, RateLimited
 from agentmesh_mcp.policy.audit.record import Record
-from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.policy.limits.demand import demand_of, demand_of_refusal
+from agentmesh_mcp.policy.identity import Caller, fingerprint
+from agentmesh_mcp.policy.limits.demand import demand_of, demand_of_refusal, misses_of
 from agentmesh_mcp.policy.limits.limiter import Limiter
 from agentmesh_mcp.policy.limits.tokens import TokenLedger
 from agentmesh_mcp.policy.operation import Operation, Services
@@ -36,6 +36,9 @@ class Quotas:
             yield record.quota
             return
 
+        sought = None if caller.role else record.request.looked_for()
+        if misses := sought and misses_of(record.envelope.credentials, self._settings):
+            demand = (*demand, misses)
         ledger = self._services(caller.tenant, TokenLedger)
         tokens_left = await ledger.left(caller.id, daily, record.at)
         reserved = 0
@@ -50,6 +53,8 @@ class Quotas:
                 yield record.quota
             finally:
                 await self._limiter.release(demand, record.request_id)
+                if misses and record.search.missed:
+                    await self._limiter.miss(misses, fingerprint(f"{caller.tenant.id}:{sought}")[-16:])
         except RateLimited as refusal:
             left = self._limiter.left_here(demand) if isinstance(refusal, QuotaExceeded) else refusal.requests_left
             record.quota = record.quota or QuotaRemaining(requests_per_minute=left, tokens_per_day=tokens_left)
@@ -80,5 +85,6 @@ class Quotas:
                 await self._limiter.admit(demand, record.request_id)
             except RateLimited as limited:
                 record.quota = QuotaRemaining(requests_per_minute=0, tokens_per_day=0)
+                record.masked = refusal
                 return limited
         return refusal

@@ -1,4 +1,4 @@
--- Extends the lease on a slot. KEYS: the slots. ARGV: the call's id, and the lease in microseconds.
+-- Makes a member count from now on: a slot's lease, or a miss. KEYS: the limit. ARGV: the member, and for how many microseconds.
 
 local time = redis.call('TIME')
 redis.call('ZADD', KEYS[1], time[1] * 1000000 + time[2] + ARGV[2], ARGV[1])

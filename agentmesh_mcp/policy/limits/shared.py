@@ -3,7 +3,7 @@
 import asyncio
 from pathlib import Path
 
-from agentmesh_mcp.policy.limits.demand import WINDOW_S, Bucket, Demand, Limit, Slots, Window
+from agentmesh_mcp.policy.limits.demand import WINDOW_S, Bucket, Demand, Limit, Misses, Slots, Window
 from agentmesh_mcp.policy.limits.link import RedisLink, Script
 
 _ADMIT = Script(Path(__file__).with_name("admit.lua").read_text(encoding="utf-8"))
@@ -18,6 +18,7 @@ class SharedCounts:
         self._link = RedisLink(url, timeout_s, (_ADMIT, _RENEW), _PROBE)
         self._lease_s = lease_s
         self._held: dict[str, str] = {}
+        self._asked: set[str] = set()
         self._renewer: asyncio.Task[None] | None = None
 
     async def problem(self) -> str | None:
@@ -27,11 +28,14 @@ class SharedCounts:
     async def admit(self, demand: Demand, call_id: str) -> int | None:
         """The calls left in the caller's window, or None if Redis cannot be used. Raises RateLimited."""
         arguments = [each for limit in demand for each in self._describe(limit)]
+        if not self._link.problem and any(isinstance(limit, Slots) for limit in demand):
+            self._asked.add(call_id)
         reply = await self._link.ask(_ADMIT([_PREFIX + limit.name for limit in demand], call_id, *arguments))
         if reply is None:
             return None
         refused_by, wait_ms, left = map(int, reply)
         if refused_by:
+            self._asked.discard(call_id)
             raise demand[refused_by - 1].refusal(wait_ms / 1000, left)
         return left
 
@@ -42,7 +46,15 @@ class SharedCounts:
 
     async def release(self, slots: Slots, call_id: str) -> None:
         self._held.pop(call_id, None)
-        await self._link.tell(("ZREM", _PREFIX + slots.name, call_id))
+        command = ("ZREM", _PREFIX + slots.name, call_id)
+        # A Redis that hung grants the slot when it wakes.
+        if self._link.problem and call_id in self._asked:
+            self._link.tell_on_recovery(command)
+        self._asked.discard(call_id)
+        await self._link.tell(command)
+
+    async def miss(self, misses: Misses, sought: str) -> None:
+        await self._link.tell(_RENEW([_PREFIX + misses.name], sought, WINDOW_S * _MICRO))
 
     async def aclose(self) -> None:
         if self._renewer:
@@ -61,6 +73,8 @@ class SharedCounts:
         match limit:
             case Window():
                 return "window", limit.limit, WINDOW_S * _MICRO
+            case Misses():
+                return "misses", limit.limit, WINDOW_S * _MICRO
             case Slots():
                 return "slots", limit.limit, int(self._lease_s * _MICRO)
             case Bucket():

@@ -60,7 +60,8 @@ class Metrics(Observer):
         if isinstance(error, RateLimited) and error.event:
             self._quota_denials.labels(error.event.cause).inc()
             (self._quota_exceeded if isinstance(error, QuotaExceeded) else self._rate_limited).inc()
-        elif isinstance(error, Forbidden) and error.event:
+        error = record.masked or error
+        if isinstance(error, Forbidden) and error.event:
             self._permission_denials.labels(error.event.cause).inc()
         elif isinstance(error, Unauthenticated):
             self._auth_failures.inc()

@@ -1,14 +1,40 @@
 CREATE TABLE state_entries (
-    address    TEXT PRIMARY KEY,
+    place      TEXT PRIMARY KEY, -- namespace:address
     version    INTEGER NOT NULL,
     written_at REAL NOT NULL,
     expires_at REAL,
+    size       INTEGER NOT NULL, -- of the value, in bytes
     value      TEXT NOT NULL -- JSON
 ) STRICT;
 
 CREATE INDEX state_entries_by_expiry ON state_entries (expires_at) WHERE expires_at IS NOT NULL;
 
--- One counter for all addresses, so that a version never repeats, even after a delete.
-CREATE TABLE state_versions (latest INTEGER NOT NULL) STRICT;
+-- The latest changes, which other processes read to wake their watchers. Versions are made from `seq`,
+-- which never repeats because the newest row is never removed.
+CREATE TABLE state_changes (seq INTEGER PRIMARY KEY, place TEXT NOT NULL) STRICT;
 
-INSERT INTO state_versions VALUES (0);
+CREATE TRIGGER state_changes_trimmed AFTER INSERT ON state_changes WHEN new.seq % 256 = 0 BEGIN
+    DELETE FROM state_changes WHERE seq <= new.seq - 2048;
+END;
+
+CREATE TABLE state_use (entries INTEGER NOT NULL, bytes INTEGER NOT NULL) STRICT;
+
+INSERT INTO state_use VALUES (0, 0);
+
+CREATE TRIGGER state_entry_added AFTER INSERT ON state_entries BEGIN
+    UPDATE state_use SET entries = entries + 1, bytes = bytes + new.size;
+END;
+
+CREATE TRIGGER state_entry_resized AFTER UPDATE ON state_entries WHEN new.size != old.size BEGIN
+    UPDATE state_use SET bytes = bytes + new.size - old.size;
+END;
+
+CREATE TRIGGER state_entry_removed AFTER DELETE ON state_entries BEGIN
+    UPDATE state_use SET entries = entries - 1, bytes = bytes - old.size;
+    INSERT INTO state_changes (place) VALUES (old.place);
+END;
+
+-- The ids of signed changes that have been seen and have not yet expired.
+CREATE TABLE state_nonces (nonce TEXT PRIMARY KEY, expires_at REAL NOT NULL) STRICT, WITHOUT ROWID;
+
+CREATE INDEX state_nonces_by_expiry ON state_nonces (expires_at);

@@ -1,0 +1,221 @@
+"""The two clients. Each call is described once, and bound to both here."""
+
+import functools
+import inspect
+import json
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
+
+import anyio
+import httpx2
+
+from agentmesh_mcp.client import admin, knowledge, state
+from agentmesh_mcp.client.exchange import Exchange
+from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
+from agentmesh_mcp.client.results import Watched
+
+T = TypeVar("T")
+P = ParamSpec("P")
+
+_BETWEEN_CONNECTIONS_S = 1
+_SILENCE_S = 75  # the server pings a stream every 30 s
+
+
+class _Base:
+    def __init__(self, url: str, key: str | None, tenant: str | None, base_path: str, timeout_s: float) -> None:
+        self._url = url.rstrip("/")
+        self._base_path = base_path
+        self._timeout_s = timeout_s
+        self._headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
+        self._headers |= {"X-Engram-Tenant": tenant} if tenant else {}
+
+    def _options(self, exchange: Exchange[Any]) -> dict[str, Any]:
+        moved = exchange.path.startswith(f"{knowledge.BASE_PATH}/")
+        path = self._base_path + exchange.path.removeprefix(knowledge.BASE_PATH) if moved else exchange.path
+        return {
+            "method": exchange.method,
+            "url": self._url + path,
+            "headers": self._headers,
+            "timeout": self._timeout_s + exchange.waits_s,
+            "params" if exchange.method == "GET" else "json": exchange.arguments,
+        }
+
+    def _stream_options(self, address: str, after_version: int, namespace: str | None) -> dict[str, Any]:
+        options = self._options(state.watch(address, after_version, timeout_s=None, namespace=namespace))
+        return options | {"timeout": httpx2.Timeout(self._timeout_s, read=_SILENCE_S), "max_event_size": None}
+
+
+def _result(exchange: Exchange[T], response: httpx2.Response) -> T:
+    try:
+        return cast(T, body_of(response))
+    except AgentMeshError as error:
+        # Not an unknown tenant or route, which are 404 too.
+        if exchange.none_if_absent and error.status == 404 and error.body.get("version") == 0:
+            return cast(T, None)
+        raise
+
+
+@contextmanager
+def _reaching() -> Iterator[None]:
+    try:
+        yield
+    except httpx2.RequestError as error:
+        raise unavailable(f"The server could not be reached, or did not answer ({type(error).__name__}).") from error
+
+
+def _method(describe: Callable[..., object], bound: T) -> T:
+    """Give `bound` the name, documentation and parameters of `describe`."""
+    functools.update_wrapper(cast(Any, bound), describe, assigned=("__name__", "__doc__"))
+    signature = inspect.signature(describe)
+    own = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
+    cast(Any, bound).__signature__ = inspect.Signature([own, *signature.parameters.values()])
+    return bound
+
+
+def _blocking(describe: Callable[P, Exchange[T]]) -> Callable[Concatenate["Client", P], T]:
+    def call(client: "Client", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        exchange = describe(*args, **kwargs)
+        with _reaching():
+            return _result(exchange, client._http.request(**client._options(exchange)))
+
+    return _method(describe, call)
+
+
+def _awaitable(describe: Callable[P, Exchange[T]]) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
+    async def call(client: "AsyncClient", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        exchange = describe(*args, **kwargs)
+        with _reaching():
+            return _result(exchange, await client._http.request(**client._options(exchange)))
+
+    return _method(describe, call)
+
+
+class Client(_Base):
+    """`key` is an API key or a token; state needs none. Pass `http` to set certificates or a proxy."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8080",
+        key: str | None = None,
+        *,
+        tenant: str | None = None,
+        base_path: str = knowledge.BASE_PATH,
+        timeout_s: float = 60,
+        http: httpx2.Client | None = None,
+    ) -> None:
+        super().__init__(url, key, tenant, base_path, timeout_s)
+        self._http = http or httpx2.Client(limits=httpx2.Limits(keepalive_expiry=2))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def changes(self, address: str, after_version: int = 0, *, namespace: str | None = None) -> Iterator[Watched]:
+        """Each new state of an entry, without end. Once connected, it outlasts restarts and outages."""
+        connected = False
+        while True:
+            try:
+                with _reaching(), self._http.sse(**self._stream_options(address, after_version, namespace)) as events:
+                    if events.response.status_code != 200:
+                        events.response.read()
+                        body_of(events.response)
+                    connected = True
+                    for event in events:
+                        if event.data:
+                            after_version = (change := json.loads(event.data))["version"]
+                            yield change
+            except AgentMeshError as error:
+                if not (connected and error.status in (429, 503)):
+                    raise
+            time.sleep(_BETWEEN_CONNECTIONS_S)
+
+    write = _blocking(state.write)
+    read = _blocking(state.read)
+    incr = _blocking(state.incr)
+    merge = _blocking(state.merge)
+    append = _blocking(state.append)
+    delete = _blocking(state.delete)
+    watch = _blocking(state.watch)
+    query = _blocking(knowledge.query)
+    concepts = _blocking(knowledge.concepts)
+    status = _blocking(knowledge.status)
+    create_key = _blocking(admin.create_key)
+    list_keys = _blocking(admin.list_keys)
+    rotate_key = _blocking(admin.rotate_key)
+    revoke_key = _blocking(admin.revoke_key)
+    audit_rows = _blocking(admin.audit_rows)
+    export_audit = _blocking(admin.export_audit)
+    verify_audit = _blocking(admin.verify_audit)
+
+
+class AsyncClient(_Base):
+    """As `Client`, with every method awaited."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8080",
+        key: str | None = None,
+        *,
+        tenant: str | None = None,
+        base_path: str = knowledge.BASE_PATH,
+        timeout_s: float = 60,
+        http: httpx2.AsyncClient | None = None,
+    ) -> None:
+        super().__init__(url, key, tenant, base_path, timeout_s)
+        self._http = http or httpx2.AsyncClient(limits=httpx2.Limits(keepalive_expiry=2))
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def changes(
+        self, address: str, after_version: int = 0, *, namespace: str | None = None
+    ) -> AsyncIterator[Watched]:
+        """Each new state of an entry, without end. Once connected, it outlasts restarts and outages."""
+        connected = False
+        while True:
+            try:
+                with _reaching():
+                    async with self._http.sse(**self._stream_options(address, after_version, namespace)) as events:
+                        if events.response.status_code != 200:
+                            await events.response.aread()
+                            body_of(events.response)
+                        connected = True
+                        async for event in events:
+                            if event.data:
+                                after_version = (change := json.loads(event.data))["version"]
+                                yield change
+            except AgentMeshError as error:
+                if not (connected and error.status in (429, 503)):
+                    raise
+            await anyio.sleep(_BETWEEN_CONNECTIONS_S)
+
+    write = _awaitable(state.write)
+    read = _awaitable(state.read)
+    incr = _awaitable(state.incr)
+    merge = _awaitable(state.merge)
+    append = _awaitable(state.append)
+    delete = _awaitable(state.delete)
+    watch = _awaitable(state.watch)
+    query = _awaitable(knowledge.query)
+    concepts = _awaitable(knowledge.concepts)
+    status = _awaitable(knowledge.status)
+    create_key = _awaitable(admin.create_key)
+    list_keys = _awaitable(admin.list_keys)
+    rotate_key = _awaitable(admin.rotate_key)
+    revoke_key = _awaitable(admin.revoke_key)
+    audit_rows = _awaitable(admin.audit_rows)
+    export_audit = _awaitable(admin.export_audit)
+    verify_audit = _awaitable(admin.verify_audit)

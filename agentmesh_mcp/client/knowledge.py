@@ -1,0 +1,35 @@
+"""The calls on documents and concepts."""
+
+from collections.abc import Sequence
+
+from agentmesh_mcp.client.exchange import Exchange, given
+from agentmesh_mcp.client.results import Answer, Concepts, Status
+
+BASE_PATH = "/agents/v1"
+
+
+def query(
+    query: str,
+    *,
+    namespace: str | None = None,
+    max_chunks: int | None = None,
+    expand_hops: int | None = None,
+    allow_gen: bool = False,
+    max_tokens_gen: int | None = None,
+    timeout_s: float | None = None,
+) -> Exchange[Answer]:
+    """Search, and get citations. `expand_hops` switches on expansion by concepts."""
+    budget = given(max_chunks=max_chunks, max_tokens_gen=max_tokens_gen, timeout_s=timeout_s)
+    expansion = None if expand_hops is None else {"enabled": True, "hops": expand_hops}
+    arguments = given(query=query, namespace=namespace, budget=budget, kg_expansion=expansion, allow_gen=allow_gen)
+    return Exchange("POST", f"{BASE_PATH}/query", arguments, waits_s=timeout_s or 0)
+
+
+def concepts(text: str, *, top_k: int | None = None, ontologies: Sequence[str] | None = None) -> Exchange[Concepts]:
+    """Find concepts by label, synonym or CURIE."""
+    return Exchange("GET", f"{BASE_PATH}/concepts", given(text=text, top_k=top_k, ontologies=ontologies))
+
+
+def status(namespace: str | None = None) -> Exchange[Status]:
+    """What can be searched, and any fault."""
+    return Exchange("GET", f"{BASE_PATH}/status", given(namespace=namespace))

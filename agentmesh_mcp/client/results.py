@@ -1,0 +1,182 @@
+"""What the calls return. Written by tools/generate from the operations: change those, not this file."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+
+class Citation(TypedDict):
+    doc_id: str
+    chunk_id: str
+    score: float
+    snippet: str
+    rank: int
+    title: NotRequired[str]
+    heading: NotRequired[str]
+    source: NotRequired[str]
+
+
+class Timings(TypedDict):
+    total: float
+
+
+class BudgetUsed(TypedDict):
+    chunks: int
+    tokens_gen: int
+
+
+class AddedConcept(TypedDict):
+    curie: str
+    label: str
+    hops: int
+
+
+class Diagnostics(TypedDict):
+    timings_ms: Timings
+    budget_used: BudgetUsed
+    degraded: bool
+    reason: NotRequired[str]
+    kg_expansion: NotRequired[list[AddedConcept]]
+    generation: NotRequired[Literal["extractive"]]
+
+
+class QuotaRemaining(TypedDict):
+    requests_per_minute: int
+    tokens_per_day: int
+
+
+class Answer(TypedDict):
+    answer: str
+    citations: list[Citation]
+    diagnostics: Diagnostics
+    quota_remaining: QuotaRemaining
+    trace_id: str
+
+
+class Concept(TypedDict):
+    curie: str
+    iri: str
+    label: str
+    ontology: str
+    ontology_version: NotRequired[str]
+    synonyms: list[str]
+    definition: NotRequired[str]
+    score: float
+    match_type: Literal["exact", "curie", "synonym", "related", "partial"]
+    obsolete: NotRequired[bool]
+
+
+class Concepts(TypedDict):
+    concepts: list[Concept]
+    hint: NotRequired[str]
+    quota_remaining: QuotaRemaining
+
+
+class CorpusStats(TypedDict):
+    documents: int
+    chunks: int
+    concepts: int
+    last_updated: NotRequired[str]
+
+
+class Health(TypedDict):
+    status: Literal["healthy", "degraded"]
+    degraded: bool
+    reason: NotRequired[str]
+
+
+class ServiceHealth(TypedDict):
+    hybrid_search: Health
+    knowledge_graph: Health
+    rag_service: Health
+    quotas: Health
+    state: Health
+
+
+class Status(TypedDict):
+    status: Literal["healthy", "degraded"]
+    namespace: str
+    corpus_stats: CorpusStats
+    services: ServiceHealth
+    snapshot_age_seconds: int
+    namespaces: list[str]
+    ontologies: list[str]
+
+
+class Written(TypedDict):
+    ok: bool
+    hash: str
+    version: int
+
+
+class Stored(TypedDict):
+    val: Any
+    ts: float
+    version: int
+    expires_at: NotRequired[float]
+
+
+class Updated(TypedDict):
+    ok: bool
+    hash: str
+    version: int
+    val: Any
+
+
+class Acknowledged(TypedDict):
+    ok: bool
+
+
+class Watched(TypedDict):
+    changed: bool
+    val: NotRequired[Any]
+    ts: NotRequired[float]
+    version: int
+    deleted: bool
+    expires_at: NotRequired[float]
+
+
+class Changed(TypedDict):
+    ok: bool
+    hash: str
+    val: NotRequired[Any]
+    version: NotRequired[int]
+
+
+class CreatedKey(TypedDict):
+    id: str
+    tenant: str
+    role: Literal["READER", "POWER", "ADMIN"]
+    agent: NotRequired[str]
+    namespaces: list[str]
+    createdAt: str
+    expiresAt: NotRequired[str]
+    revokedAt: NotRequired[str]
+    key: str
+
+
+class KeySummary(TypedDict):
+    id: str
+    tenant: str
+    role: Literal["READER", "POWER", "ADMIN"]
+    agent: NotRequired[str]
+    namespaces: list[str]
+    createdAt: str
+    expiresAt: NotRequired[str]
+    revokedAt: NotRequired[str]
+
+
+class Keys(TypedDict):
+    keys: list[KeySummary]
+
+
+class Rows(TypedDict):
+    rows: list[dict[str, Any]]
+    next: NotRequired[int]
+
+
+class Verdict(TypedDict):
+    ok: bool
+    checked: int
+    head: str
+    brokenAt: NotRequired[int]
+    fault: NotRequired[Literal["changed", "removed", "reordered", "rewritten", "cut", "pruned"]]
+    reason: NotRequired[str]

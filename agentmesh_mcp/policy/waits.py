@@ -1,0 +1,115 @@
+"""Calls that wait: long polls and streams. Each ends early when its caller's right ends or the server stops."""
+
+import asyncio
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+from agentmesh_mcp.errors import Forbidden, MeshError
+from agentmesh_mcp.policy.authentication.authenticator import Authenticator, require_standing
+from agentmesh_mcp.policy.identity import Caller, Credentials
+from agentmesh_mcp.settings.sections import Role
+
+_BETWEEN_CHECKS_S = 0.5
+_CALLERS_PER_CHECK = 20
+
+
+class Wait:
+    """One call's waiting. A wake-up that comes between two sleeps ends the second at once."""
+
+    def __init__(self) -> None:
+        self.over = False
+        self.refusal: MeshError | None = None
+        self._woken = False
+        self._sleeper: asyncio.Future[None] | None = None
+        self._deadline: asyncio.TimerHandle | None = None
+
+    def limit(self, seconds: float) -> None:
+        if seconds <= 0:
+            self.end()
+        elif seconds < math.inf:
+            self._deadline = asyncio.get_running_loop().call_later(seconds, self.end)
+
+    def end(self) -> None:
+        self.over = True
+        if self._deadline:
+            self._deadline.cancel()
+        self.wake()
+
+    def wake(self) -> None:
+        self._woken = True
+        if self._sleeper and not self._sleeper.done():
+            self._sleeper.set_result(None)
+
+    async def sleep(self, at_most_s: float = math.inf) -> None:
+        if not self._woken:
+            loop = asyncio.get_running_loop()
+            timer = loop.call_later(max(0.001, min(at_most_s, 86_400)), self.wake) if at_most_s < math.inf else None
+            self._sleeper = loop.create_future()
+            try:
+                await self._sleeper
+            finally:
+                if timer:
+                    timer.cancel()
+        self._woken = False
+
+
+class Waits:
+    """All of this process's waits. One task checks their callers, so that an idle wait costs nothing."""
+
+    def __init__(self, authenticator: Authenticator) -> None:
+        self._authenticator = authenticator
+        self._open: dict[tuple[Credentials, Role | None], set[Wait]] = {}
+        self._monitor: asyncio.Task[None] | None = None
+        self._stopping = False
+
+    @contextmanager
+    def open(self, credentials: Credentials, caller: Caller) -> Iterator[Wait]:
+        wait, who = Wait(), (credentials, caller.role)
+        self._open.setdefault(who, set()).add(wait)
+        self._monitor = self._monitor or asyncio.create_task(self._check_callers())
+        if self._stopping:
+            wait.end()
+        try:
+            yield wait
+        finally:
+            wait.end()
+            self._open[who].remove(wait)
+            if not self._open[who]:
+                del self._open[who]
+            if not self._open and self._monitor:
+                self._monitor.cancel()
+                self._monitor = None
+
+    def end_all(self) -> None:
+        """And every later one, as soon as it opens."""
+        self._stopping = True
+        for waits in self._open.values():
+            for wait in waits:
+                wait.end()
+
+    async def refusal(self, credentials: Credentials, role: Role | None) -> MeshError | None:
+        """Why a caller who was admitted with that role may no longer be answered."""
+        try:
+            caller = await self._authenticator.identify(credentials, keyless=True)
+            require_standing(caller, credentials, administering=False)
+        except MeshError as error:
+            return error
+        return None if caller.role == role else Forbidden("The caller's role has changed.", cause="role_changed")
+
+    async def _check_callers(self) -> None:
+        """All of them when a key, tenant or member has changed. Otherwise a few in turn, to notice expiry."""
+        checked_at = None
+        while True:
+            await asyncio.sleep(_BETWEEN_CHECKS_S)
+            revision = await self._authenticator.revision()
+            due = list(islice(self._open, _CALLERS_PER_CHECK if revision == checked_at else None))
+            checked_at = revision
+            for who in due:
+                refusal = await self.refusal(*who)
+                if waits := self._open.pop(who, None):
+                    self._open[who] = waits
+                    for wait in waits if refusal else ():
+                        wait.refusal = refusal
+                        wait.end()

@@ -1,0 +1,88 @@
+"""Subscriptions to resources: one request that stays open, or in older revisions a part of the session."""
+
+import asyncio
+from contextlib import AsyncExitStack
+from typing import Any
+
+import anyio
+import mcp_types as types
+from mcp.server import ServerRequestContext
+from mcp.server.subscriptions import SUBSCRIPTION_ID_META_KEY, ResourceUpdated
+from mcp.shared.subscriptions import event_to_notification
+
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.pipeline import Answer, Pipeline
+from agentmesh_mcp.policy.shapes import Feed
+from agentmesh_mcp.server.resources import Resources
+
+Context = ServerRequestContext[Any, Any]
+
+_TASKS = "agentmesh.subscriptions"
+
+
+class Subscriptions:
+    def __init__(self, resources: Resources, pipeline: Pipeline) -> None:
+        self._resources = resources
+        self._pipeline = pipeline
+
+    async def listen(self, context: Context, envelope: Envelope, uris: list[str]) -> types.SubscriptionsListenResult:
+        """Returns when the caller's right ends or the server stops. The lists of tools and resources never change."""
+        meta: dict[str, Any] = {SUBSCRIPTION_ID_META_KEY: context.request_id}
+
+        async def notify(notification: types.ServerNotification) -> None:
+            await context.session.send_notification(notification, related_request_id=context.request_id)
+
+        async def forward(uri: str, feed: Feed) -> None:
+            async for _ in feed.later:
+                await notify(event_to_notification(ResourceUpdated(uri=uri), meta))
+
+        async with AsyncExitStack() as held:
+            feeds = {uri: await self._resources.follow(envelope, uri, held) for uri in dict.fromkeys(uris)}
+            honoured = types.SubscriptionFilter(resource_subscriptions=list(feeds) or None)
+            acknowledgement = types.SubscriptionsAcknowledgedNotificationParams(notifications=honoured, _meta=meta)
+            await notify(types.SubscriptionsAcknowledgedNotification(params=acknowledgement))
+            async with anyio.create_task_group() as tasks:
+                for uri, feed in feeds.items():
+                    tasks.start_soon(forward, uri, feed)
+            # Held open though nothing will come, or a client that listens for list changes would ask again and again.
+            if not feeds and not isinstance(caller := await self._pipeline.admit(envelope), Answer):
+                await held.enter_context(self._pipeline.waits.open(envelope.credentials, caller)).sleep()
+        return types.SubscriptionsListenResult(_meta=meta)
+
+    async def subscribe(self, context: Context, envelope: Envelope, uri: str) -> None:
+        tasks, opened = _tasks_of(context), asyncio.get_running_loop().create_future()
+
+        async def forward() -> None:
+            async with AsyncExitStack() as held:
+                feed = await self._resources.follow(envelope, uri, held)
+                opened.set_result(None)
+                async for _ in feed.later:
+                    await context.session.send_resource_updated(uri)
+
+        await self.unsubscribe(context, uri)
+        task = tasks[uri] = asyncio.create_task(forward())
+        task.add_done_callback(lambda _: tasks.pop(uri) if tasks.get(uri) is task else None)
+        await asyncio.wait([task, opened], return_when=asyncio.FIRST_COMPLETED)
+        if not (opened.done() or task.cancelled()):
+            task.result()
+
+    async def unsubscribe(self, context: Context, uri: str) -> None:
+        tasks = _tasks_of(context)
+        while task := tasks.pop(uri, None):
+            await _cancel([task])
+
+
+def _tasks_of(context: Context) -> dict[str, asyncio.Task[None]]:
+    # The SDK gives a low-level handler no other way to the end of its session.
+    connection = context.session._connection
+    if _TASKS not in connection.state:
+        connection.state[_TASKS] = {}
+        connection.exit_stack.push_async_callback(lambda: _cancel(list(connection.state[_TASKS].values())))
+    tasks: dict[str, asyncio.Task[None]] = connection.state[_TASKS]
+    return tasks
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,30 @@
+from collections.abc import Callable
+from typing import Protocol
+
+from agentmesh_mcp.state.entries import Draft, Entry
+
+REAP_BATCH = 500
+Wake = Callable[[str | None], None]
+"""Takes the place that changed, or None if any may have."""
+
+
+class Backend(Protocol):
+    """One tenant's entries. A place is a namespace and an address. An expired entry is absent to every method."""
+
+    async def get(self, place: str) -> Entry | None: ...
+
+    async def put(self, place: str, draft: Draft, if_version: int | None) -> Entry: ...
+
+    async def update(self, place: str, change: Callable[[Entry | None], Draft]) -> Entry:
+        """Atomic. `change` may be called more than once."""
+
+    async def delete(self, place: str, if_version: int | None) -> None: ...
+
+    async def spend(self, nonce: str, until: float) -> bool:
+        """Remember a nonce. False if it is remembered already."""
+
+    async def reap(self) -> bool:
+        """Remove some of what has expired. True if there may be more."""
+
+    async def listen(self, wake: Wake) -> None:
+        """Report every process's changes, starting with None once none can be missed. Ends only by failing."""

@@ -1,0 +1,147 @@
+"""Entries in Redis, shared by every node that uses it."""
+
+import asyncio
+import math
+import random
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import RedisError
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.errors import Conflict, Unavailable
+from agentmesh_mcp.settings.sections import State
+from agentmesh_mcp.state.backends.backend import REAP_BATCH, Wake
+from agentmesh_mcp.state.entries import Draft, Entry, expired, no_room, require_version
+
+_SCRIPT = Path(__file__).with_suffix(".lua").read_text(encoding="utf-8")
+_CONNECTIONS = 32
+_UPDATE_PATIENCE_S = 30
+_BETWEEN_PINGS_S = 5
+
+
+class RedisServer:
+    """The connections that all tenants share."""
+
+    def __init__(self, url: str, timeout_s: float) -> None:
+        # A command is never sent twice: the first may have taken effect.
+        options: dict[str, Any] = {
+            "protocol": 2,
+            "decode_responses": True,
+            "socket_timeout": timeout_s,
+            "socket_connect_timeout": timeout_s,
+            "retry": Retry(NoBackoff(), 0),
+        }
+        self.commands: Any = Redis.from_pool(
+            BlockingConnectionPool.from_url(url, max_connections=_CONNECTIONS, timeout=timeout_s, **options)
+        )
+        self.subscriptions: Any = Redis.from_url(url, max_connections=2**31, **options)
+        self.script = self.commands.register_script(_SCRIPT)
+
+    async def aclose(self) -> None:
+        await self.commands.aclose()
+        await self.subscriptions.aclose()
+
+
+class RedisBackend:
+    def __init__(self, server: RedisServer, tenant_slug: str, clock: Clock, settings: State) -> None:
+        self._server = server
+        self._clock = clock
+        self._settings = settings
+        self._prefix = f"agentmesh:state:{{{tenant_slug}}}:"
+        self._keys = [self._prefix + name for name in ("entries", "expiries", "totals")]
+        self._channel = self._prefix + "changes"
+        self._updating: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    async def get(self, place: str) -> Entry | None:
+        with _redis_errors():
+            stored = await self._server.commands.hget(self._keys[0], place)
+        if stored is None:
+            return None
+        version, written_at, expires_at, encoded = stored.split(" ", 3)
+        entry, now = Entry(encoded, float(written_at), int(version), _time(expires_at)), self._clock.now()
+        if expired(entry.expires_at, now):
+            await self._run("expire", now, place)
+            return None
+        return entry
+
+    async def put(self, place: str, draft: Draft, if_version: int | None) -> Entry:
+        now, settings = self._clock.now(), self._settings
+        expiry = None if draft.ttl is None else now + draft.ttl
+        limits = (settings.max_entries, settings.max_bytes)
+        outcome, *facts = await self._run(
+            "put", now, place, if_version, draft.encoded, expiry, int(draft.keeps_expiry), *limits
+        )
+        if outcome == "full":
+            raise no_room(settings, facts[0], facts[1], adding=not facts[2])
+        if outcome == "conflict":
+            require_version(facts[0], if_version)
+        return Entry(draft.encoded, now, facts[0], _time(facts[1]))
+
+    async def update(self, place: str, change: Callable[[Entry | None], Draft]) -> Entry:
+        """Computed here and stored by compare-and-swap, since Lua's JSON would round large integers."""
+        deadline, losses = time.monotonic() + _UPDATE_PATIENCE_S, 0
+        # The lock only saves this process from competing with itself.
+        async with self._updating.setdefault(place, asyncio.Lock()):
+            while time.monotonic() < deadline:
+                entry = await self.get(place)
+                draft = change(entry)
+                try:
+                    return await self.put(place, draft, entry.version if entry else 0)
+                except Conflict:
+                    losses += 1
+                    await asyncio.sleep(random.uniform(0, 0.001 * min(losses, 10)))
+        raise Unavailable("The entry is too busy to update. Nothing was changed.", hint="Try again.")
+
+    async def delete(self, place: str, if_version: int | None) -> None:
+        outcome, *facts = await self._run("delete", self._clock.now(), place, if_version)
+        if outcome == "conflict":
+            require_version(facts[0], if_version)
+
+    async def spend(self, nonce: str, until: float) -> bool:
+        seconds = max(1, math.ceil(until - self._clock.now()))
+        with _redis_errors():
+            return bool(await self._server.commands.set(f"{self._prefix}nonce:{nonce}", "", nx=True, ex=seconds))
+
+    async def reap(self) -> bool:
+        return bool(await self._run("reap", self._clock.now()) == REAP_BATCH)
+
+    async def listen(self, wake: Wake) -> None:
+        with _redis_errors():
+            async with self._server.subscriptions.pubsub() as channel:
+                await channel.subscribe(self._channel)
+                pinged = False
+                while True:
+                    message = await channel.get_message(timeout=_BETWEEN_PINGS_S)
+                    if message is None:
+                        if pinged:
+                            raise TimeoutError
+                        await channel.ping()
+                    elif message["type"] != "pong":
+                        wake(message["data"] if message["type"] == "message" else None)
+                    pinged = message is None
+
+    async def _run(self, action: str, now: float, *own: str | float | None) -> Any:
+        arguments = [action, self._channel, now, REAP_BATCH, *("-" if each is None else each for each in own)]
+        with _redis_errors("A write may have taken effect: read it back."):
+            return await self._server.script(self._keys, arguments)
+
+
+def _time(text: str) -> float | None:
+    return None if text == "-" else float(text)
+
+
+@contextmanager
+def _redis_errors(hint: str | None = None) -> Iterator[None]:
+    try:
+        yield
+    except (RedisError, OSError) as error:
+        # Without the error's text, which may hold the address or the password.
+        raise Unavailable(f"The Redis that holds state cannot be used ({type(error).__name__}).", hint=hint) from None

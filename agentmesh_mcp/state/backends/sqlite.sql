@@ -1,0 +1,39 @@
+-- name: get
+SELECT value, written_at, version, expires_at FROM state_entries WHERE place = ?;
+
+-- name: head
+SELECT version, expires_at, size FROM state_entries WHERE place = ?;
+
+-- name: use
+SELECT entries, bytes FROM state_use;
+
+-- name: note_change
+INSERT INTO state_changes (place) VALUES (?) RETURNING seq;
+
+-- name: put
+INSERT INTO state_entries (place, version, written_at, expires_at, size, value) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
+ON CONFLICT DO UPDATE SET version = ?2, written_at = ?3, expires_at = ?4, size = ?5, value = ?6;
+
+-- name: delete
+DELETE FROM state_entries WHERE place = ?;
+
+-- name: delete_if_expired
+DELETE FROM state_entries WHERE place = ? AND expires_at <= ?;
+
+-- name: any_expired
+SELECT 1 FROM state_entries WHERE expires_at <= ?1 UNION ALL SELECT 1 FROM state_nonces WHERE expires_at <= ?1 LIMIT 1;
+
+-- name: reap_entries
+DELETE FROM state_entries WHERE rowid IN (SELECT rowid FROM state_entries WHERE expires_at <= ? LIMIT ?);
+
+-- name: reap_nonces
+DELETE FROM state_nonces WHERE nonce IN (SELECT nonce FROM state_nonces WHERE expires_at <= ? LIMIT ?);
+
+-- name: spend_nonce
+INSERT OR IGNORE INTO state_nonces VALUES (?, ?);
+
+-- name: last_change
+SELECT coalesce(max(seq), 0) FROM state_changes;
+
+-- name: changes_after
+SELECT seq, place FROM state_changes WHERE seq > ? ORDER BY seq;

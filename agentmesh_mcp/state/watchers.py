@@ -1,0 +1,60 @@
+"""Wakes this process's watchers of one tenant's entries."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.policy.waits import Wait
+from agentmesh_mcp.state.backends.backend import Backend
+
+_LINGER_S = 2
+_BETWEEN_ATTEMPTS_S = 0.5
+
+
+class Watchers:
+    """Listens to the backend only while somebody watches, and a little longer in case they come back."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._waits: dict[str, set[Wait]] = {}
+        self._listener: asyncio.Task[None] | None = None
+        self._lingering: asyncio.TimerHandle | None = None
+
+    @contextmanager
+    def watching(self, place: str, wait: Wait) -> Iterator[None]:
+        if self._lingering:
+            self._lingering.cancel()
+        self._listener = self._listener or asyncio.create_task(self._listen())
+        self._waits.setdefault(place, set()).add(wait)
+        try:
+            yield
+        finally:
+            self._waits[place].remove(wait)
+            if not self._waits[place]:
+                del self._waits[place]
+            if not self._waits:
+                self._lingering = asyncio.get_running_loop().call_later(_LINGER_S, self._stop)
+
+    def wake(self, place: str | None) -> None:
+        for waits in self._waits.values() if place is None else (self._waits.get(place, ()),):
+            for wait in waits:
+                wait.wake()
+
+    async def aclose(self) -> None:
+        if listener := self._listener:
+            self._stop()
+            await asyncio.wait([listener])
+
+    def _stop(self) -> None:
+        if self._listener:
+            self._listener.cancel()
+            self._listener = None
+
+    async def _listen(self) -> None:
+        while True:
+            try:
+                await self._backend.listen(self.wake)
+            except Unavailable:
+                self.wake(None)
+                await asyncio.sleep(_BETWEEN_ATTEMPTS_S)
