@@ -105,12 +105,14 @@ class Site:
         self.http = await stack.enter_async_context(httpx.AsyncClient(base_url=self.url, timeout=120, trust_env=False))
 
     @asynccontextmanager
-    async def client(self, door, role="POWER", key=None):
+    async def client(self, door, role="POWER", key=None, **options):
         kind, _, legacy = door.partition("-")
         mode = "legacy" if legacy else "auto"
         if kind == "stdio":
             with (self.home.parent / "stderr.log").open("a") as log:
-                async with Client(stdio_client(stdio_server(self.home, "--role", role), log), mode=mode) as client:
+                async with Client(
+                    stdio_client(stdio_server(self.home, "--role", role), log), mode=mode, **options
+                ) as client:
                     yield client
             return
         headers = {"X-API-Key": key or await self.key(role)}
@@ -119,13 +121,15 @@ class Site:
                 transport = streamable_http_client(f"{self.url}/mcp", http_client=http)
             else:
                 transport = sse_client(f"{self.url}/sse", headers=headers)
-            async with Client(transport, mode=mode) as client:
+            async with Client(transport, mode=mode, **options) as client:
                 yield client
 
     async def rest(self, operation, key=None, /, **arguments):
         method, path = operation.route.method, operation.route.path.format(**arguments)
         rest = {name: value for name, value in arguments.items() if f"{{{name}}}" not in operation.route.path}
         headers = {"X-API-Key": key} if key else {}
+        if operation.feeds:
+            headers["Accept"] = "text/event-stream"
         return await self.http.request(method, path, headers=headers, **{"params" if method == "GET" else "json": rest})
 
 

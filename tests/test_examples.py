@@ -10,7 +10,13 @@ def example(name, *arguments, **options):
 
 
 def test_every_example_has_a_test_here():
-    assert {path.name for path in (ROOT / "examples").glob("*.py")} == {"search.py", "remote.py", "shared_counter.py"}
+    assert {path.name for path in (ROOT / "examples").glob("*.py")} == {
+        "search.py",
+        "remote.py",
+        "shared_counter.py",
+        "lock.py",
+        "work_queue.py",
+    }
 
 
 def test_search(model):
@@ -23,3 +29,8 @@ def test_remote_and_shared_counter(served):
     key = process(*AGENTMESH, "key", "create", "--role", "READER").stdout.strip()
     assert example("remote.py", served.url, "dogpile", env={"API_KEY": key}) == "FAULT:0003 Cache stampede (synonym)\n"
     assert example("shared_counter.py", served.url) == "{'pages': 40}\n"
+
+
+def test_lock_and_work_queue(served):
+    assert example("lock.py", served.url) == "20\n"
+    assert example("work_queue.py", served.url) == "['ALPHA', 'BETA', 'DELTA', 'GAMMA']\n"

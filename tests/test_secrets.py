@@ -3,6 +3,7 @@ import json
 import httpx
 import pytest
 
+from agentmesh_mcp.client import address_of
 from tests.harness import MCP_DOORS, serving, tool
 from tests.services import Collector
 
@@ -21,6 +22,8 @@ async def workload(site, key, token):
             await tool(client, "sv_write", key=SECRET, val={})
             await tool(client, "sv_update", key=SECRET, op="incr", field="n")
             await tool(client, "sv_read", key=SECRET)
+            await tool(client, "sv_watch", key=SECRET)
+            await client.read_resource(f"state://{address_of(SECRET)}")
             await tool(client, "agent_query", query="anything")
             refusals += [await tool(client, "sv_read", address=SECRET), await tool(client, "sv_write", key=[SECRET])]
     async with httpx.AsyncClient(base_url=site.url, headers={"X-API-Key": key}, trust_env=False, timeout=60) as http:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from agentmesh_mcp.client.exchange import Exchange, given, segment
-from agentmesh_mcp.client.results import CreatedKey, Keys, KeySummary, Rows, Verdict
+from agentmesh_mcp.client.results import Acknowledged, CreatedKey, Keys, Rows, Verdict
 
 
 def create_key(
@@ -30,7 +30,7 @@ def rotate_key(key_id: str, *, overlap_s: int | None = None) -> Exchange[Created
     return Exchange("POST", f"/api/keys/{segment(key_id)}/rotate", given(overlapSeconds=overlap_s))
 
 
-def revoke_key(key_id: str) -> Exchange[KeySummary]:
+def revoke_key(key_id: str) -> Exchange[Acknowledged]:
     """End a key at once."""
     return Exchange("DELETE", f"/api/keys/{segment(key_id)}", {})
 

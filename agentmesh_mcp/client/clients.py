@@ -20,7 +20,7 @@ T = TypeVar("T")
 P = ParamSpec("P")
 
 _BETWEEN_CONNECTIONS_S = 1
-_SILENCE_S = 75  # the server pings a stream every 30 s
+_SILENCE_S = 100  # the server pings a stream every 45 s
 
 
 class _Base:

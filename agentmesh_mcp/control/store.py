@@ -1,5 +1,6 @@
 """The control plane's queries. Every method blocks."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -14,6 +15,7 @@ from agentmesh_mcp.storage.migrations import written_by_newer_release
 from agentmesh_mcp.storage.sqlite import connect, sqlite3, storage_errors
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
+_MIGRATING = threading.Lock()  # Alembic keeps its context in globals
 
 
 class ControlStore:
@@ -132,6 +134,6 @@ class ControlStore:
 
         config = Config()
         config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-        with self._transaction(write=True) as connection:
+        with _MIGRATING, self._transaction(write=True) as connection:
             config.attributes["connection"] = connection
             command.upgrade(config, "head")

@@ -13,7 +13,8 @@ from agentmesh_mcp.policy.shapes import Feed, Item
 
 EVENT_STREAM = "text/event-stream"
 _WHILE_DRAINING_S = 0.5
-_BETWEEN_PINGS_S = 30
+_BETWEEN_PINGS_S = 45  # proxies commonly allow a minute of silence
+_PING = ServerSentEvent(comment="ping")
 
 
 def wants_events(request: Request) -> bool:
@@ -34,7 +35,7 @@ def event_stream(feed: Feed, headers: Mapping[str, str]) -> EventSourceResponse:
         async for item in feed.later:
             yield event(item)
 
-    return EventSourceResponse(events(), headers=headers, ping=_BETWEEN_PINGS_S)
+    return EventSourceResponse(events(), headers=headers, ping=_BETWEEN_PINGS_S, ping_message_factory=lambda: _PING)
 
 
 async def hung_up(receive: Receive) -> None:

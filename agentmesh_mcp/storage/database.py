@@ -9,13 +9,22 @@ from typing import Any, TypeVar, cast
 import aiosqlite
 
 from agentmesh_mcp.storage.migrations import Schema, migrate
-from agentmesh_mcp.storage.sqlite import Connection, Synchronous, begin_write, connect, storage_errors, try_begin_write
+from agentmesh_mcp.storage.sqlite import (
+    Connection,
+    Synchronous,
+    begin_write,
+    connect,
+    sqlite3,
+    storage_errors,
+    try_begin_write,
+)
 
 T = TypeVar("T")
 Work = Callable[[Connection], T]
 Steps = Generator[None, None, T]
 
 _MAX_READERS = 4
+_BEAT_S = 0.018
 _SMALL_WRITES_PER_CHECKPOINT = 100
 _PAUSE_BETWEEN_STEPS_S = 0.004
 
@@ -85,6 +94,30 @@ class Database:
         """
         with storage_errors(self._path):
             return (self._direct or await self._open_direct()).execute(statement, values).fetchall()
+
+    async def next_commit(self, after: int | None) -> int:
+        """Return once any process has committed since the call that returned `after`; at once for None."""
+        loop = asyncio.get_running_loop()
+        found: asyncio.Future[int] = loop.create_future()
+
+        # A plain callback, on a beat that all files share: an idle process pays for little but the waking.
+        def look() -> None:
+            if found.done():
+                return
+            try:
+                ((version,),) = connection.execute("PRAGMA data_version").fetchall()
+            except sqlite3.Error as error:
+                found.set_exception(error)
+                return
+            if version != after:
+                found.set_result(version)
+            else:
+                loop.call_later(1.5 * _BEAT_S - (loop.time() + _BEAT_S / 2) % _BEAT_S, look)
+
+        with storage_errors(self._path):
+            connection = self._direct or await self._open_direct()
+            look()
+            return await found
 
     async def write_small(self, work: Work[T]) -> T:
         """As `write`, for a row or two. When nothing would have to be waited for, it runs on the event loop itself.

@@ -3,7 +3,10 @@ import json
 
 import pytest
 
+from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.policy.audit import chain, trail
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.identity import Local
 from tests.harness import BY_NAME, eventually
 
 pytestmark = pytest.mark.anyio
@@ -31,7 +34,7 @@ async def pruned(site):
     async def done():
         return site.mesh._tenants[next(iter(site.mesh._tenants))][trail.AuditTrail]._pruning is None
 
-    await calls(site, 1)
+    await site.ok("sv_delete", key="k", as_role="POWER")
     await eventually(done)
 
 
@@ -44,7 +47,7 @@ async def pruned(site):
         (["UPDATE calls SET record = CAST(x'ff' AS TEXT) WHERE id = 2"], ("changed", 2)),
         (["DELETE FROM calls WHERE id = 4"], ("removed", 4)),
         (["DELETE FROM calls WHERE id <= 2"], ("removed", 1)),
-        (["DELETE FROM calls WHERE id <= 2", "INSERT INTO latest_pruning VALUES (3)"], ("removed", 1)),
+        (["DELETE FROM calls WHERE id <= 2", "INSERT INTO latest_pruning VALUES (3, '')"], ("removed", 1)),
         (
             ["UPDATE calls SET id = -id WHERE id IN (2, 5)", "UPDATE calls SET id = 7 + id WHERE id < 0"],
             ("reordered", 2),
@@ -106,6 +109,34 @@ async def test_nothing_is_removed_with_retention_off_or_from_a_broken_chain(open
     site.clock.time += 400 * DAY
     await pruned(site)
     assert site.audit()[0]["seq"] == 1
+
+
+async def test_a_saved_head_shows_recent_rows_that_were_passed_off_as_pruned(open_site):
+    site, hasty = await open_site(), await open_site(audit={"retention_days": 1})
+    await calls(site, 3)
+    site.clock.time += 2 * DAY
+    await calls(site, 1)
+    head = (await site.ok("admin_audit.verify"))["head"]
+    await pruned(hasty)
+    assert (await verdict(site, head=head), await verdict(hasty, head=head)) == (("removed", 3), (None, None))
+    tamper(site, "UPDATE latest_pruning SET last_removed = replace(last_removed, '2027', '2020')")
+    assert await verdict(site, head=head) == ("removed", 3)
+
+
+async def test_no_command_prunes_and_an_export_never_has_a_silent_gap(open_site, monkeypatch):
+    monkeypatch.setattr(trail, "ROWS_PER_PAGE", 2)
+    site, other = await open_site(), await open_site()
+    await calls(site, 6)
+    site.clock.time += 91 * DAY
+    await calls(site, 1)
+    envelope = Envelope("cli", Local("default", "ADMIN", operator=True), "export", "test")
+    parts = (await site.mesh.pipeline.run(BY_NAME["export_audit"], envelope, {})).body.text()
+    await anext(parts)
+    await pruned(site)
+    assert '"seq":3' in await anext(parts)
+    await pruned(other)
+    with pytest.raises(Unavailable, match="pruned the trail while it was read"):
+        await anext(parts)
 
 
 async def test_an_export_is_filtered_by_type_and_date_and_can_be_checked_alone(web, monkeypatch):

@@ -28,7 +28,13 @@ def certificate(home, days):
 def test_a_sound_service_passes(doctor, cli, home, redis, provider, model, monkeypatch):
     monkeypatch.delenv("AGENTMESH_MODELS__EMBEDDER")
     api = certificate(home, 90) | {"public_url": "https://mesh.example"}
-    checks = doctor(0, api=api, quotas={"redis_url": redis.url, "redis_timeout_s": 10}, auth=provider.settings())
+    checks = doctor(
+        0,
+        api=api,
+        quotas={"redis_url": redis.url, "redis_timeout_s": 10},
+        auth=provider.settings(),
+        state={"require_key": True},
+    )
     assert {name: status for name, (status, _) in checks.items() if status != "ok" and name != "storage"} == {}
     assert checks["tls"][1] == "The certificate has 90 days left."
     assert cli("doctor").out.startswith("STATUS  CHECK")

@@ -66,7 +66,7 @@ async def test_status_counts_what_there_is_and_how_old_it_is(hybrid):
         "status": "healthy",
         "namespace": "default",
         "corpus_stats": {"documents": 5, "chunks": 5, "concepts": 9, "last_updated": "2027-01-15T08:00:00.000Z"},
-        "services": dict.fromkeys(("hybrid_search", "knowledge_graph", "rag_service", "quotas"), healthy),
+        "services": dict.fromkeys(("hybrid_search", "knowledge_graph", "rag_service", "quotas", "state"), healthy),
         "snapshot_age_seconds": 312,
         "namespaces": ["default"],
         "ontologies": ["faults"],

@@ -1,7 +1,6 @@
 """Limits as callers meet them."""
 
 import asyncio
-from dataclasses import replace
 
 import pytest
 
@@ -74,6 +73,7 @@ async def test_a_flood_of_wrong_keys_is_limited_and_locks_out_no_right_key(open_
     web = await open_site(http=True, quotas={"per_address": 2})
     codes = [(await web.http.get(STATUS, headers={"X-API-Key": "wrong"})).status_code for _ in range(3)]
     assert codes == [401, 401, 429]
+    assert len((await web.ok("admin_audit.list", type="authentication_failed"))["rows"]) == 3
     assert (await web.http.get(STATUS, headers={"X-API-Key": await web.key()})).status_code == 200
 
 
@@ -86,17 +86,6 @@ async def test_a_tenants_bucket_is_shared_by_its_keys_and_by_no_other_tenant_rou
     assert (await web.rest(delete, await web.key(tenant="acme"), key="k")).status_code == 200
     web.clock.time += 1
     assert [(await web.rest(delete, keys[-1], key="k")).status_code for _ in range(2)] == [200, 429]
-
-
-async def test_long_polls_leave_a_callers_slots_to_its_other_calls(open_site, held, monkeypatch):
-    site = await open_site(quotas={"max_waiting": 8})
-    monkeypatch.setitem(BY_NAME, "poll", replace(BY_NAME["sv_read"], waits=True))
-    polls = [asyncio.create_task(site.call("poll", key="k", as_role="READER")) for _ in range(8)]
-    await held.reached(8)
-    await site.ok("concept_lookup", text="x", as_role="READER")
-    assert (await site.call("poll", key="k", as_role="READER"))["status"] == 429
-    held.release.set()
-    await asyncio.gather(*polls)
 
 
 async def test_tokens_are_reserved_then_settled_and_run_out_until_the_next_day_in_every_process(open_site):

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 
 import pytest
 
+from agentmesh_mcp.client import Signer
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.access import ROLES
 from agentmesh_mcp.state.store import StateStore
@@ -22,6 +23,9 @@ VALID = {
     "sv_read": {"address": hashlib.sha256(b"kept").hexdigest()},
     "sv_update": {"key": "k", "op": "incr", "field": "n"},
     "sv_delete": {"key": "k"},
+    "sv_watch": {"address": hashlib.sha256(b"kept").hexdigest(), "timeout_s": 0},
+    "follow_state": {"address": hashlib.sha256(b"kept").hexdigest(), "timeout_s": 0},
+    "signed_change": {},
     "admin_keys.create": {"role": "READER"},
     "admin_keys.list": {},
     "admin_keys.rotate": {},
@@ -30,7 +34,7 @@ VALID = {
     "admin_audit.verify": {},
     "export_audit": {},
 }
-READER_MAY = {"agent_query", "concept_lookup", "agent_status", "sv_read"}
+READER_MAY = {"agent_query", "concept_lookup", "agent_status", "sv_read", "sv_watch"}
 MAY = {"READER": READER_MAY, "POWER": READER_MAY | {"sv_write", "sv_update", "sv_delete"}, "ADMIN": set(VALID)}
 TOOLS = [each for each in OPERATIONS if each.tool]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
@@ -40,7 +44,8 @@ PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
 async def valid(web):
     await web.ok("sv_write", key="kept", val=1)
     key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
-    return VALID | {"admin_keys.rotate": key, "admin_keys.revoke": key}
+    signed = {"jws": Signer("k").sign("delete", {}, now=web.clock.time)}
+    return VALID | {"signed_change": signed, "admin_keys.rotate": key, "admin_keys.revoke": key}
 
 
 def test_only_the_pipeline_touches_a_handler():
@@ -67,7 +72,7 @@ async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transp
             assert (row["operation"], row["role"], row["door"]) == (operation.name, role, door.replace("http", "mcp"))
             assert row["response"]["status_code"] == (200 if operation.name in MAY[role] else 403), body
             left += [row["quota"]["requests_remaining"]] if row["quota"] else []
-    assert left == list(range(left[0], left[0] - len(MAY[role] - {"export_audit"}), -1))
+    assert left == list(range(left[0], left[0] - len(MAY[role] & {each.name for each in TOOLS}), -1))
 
 
 @pytest.mark.parametrize("role", [None, *ROLES])
@@ -90,10 +95,13 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
     await web.ok("add_ontology", content="[Term]\nid: A:1\nname: x classified", file_name="a.obo", tenant="acme")
     written = await web.ok("sv_write", key="k", val={"classified": 1}, tenant="acme")
     key = await web.ok("admin_keys.create", role="ADMIN", agent="classified", tenant="acme")
+    await web.ok("sv_write", key="k", val={"classified": 1}, tenant="acme", namespace="plans")
     theirs = {"namespace": "plans", "address": written["hash"], "id": key["id"]}
 
     async def their_things():
-        return await web.ok("sv_read", key="k", tenant="acme"), await web.ok("admin_keys.list", tenant="acme")
+        return await web.ok("sv_read", key="k", tenant="acme", namespace="plans"), await web.ok(
+            "admin_keys.list", tenant="acme"
+        )
 
     before, own_key = await their_things(), await web.key(role)
     async with nullcontext() if door == "rest" else web.client(door, role) as client:
@@ -102,11 +110,13 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
             aimed = {name: value for name, value in theirs.items() if name in operation.request.model_fields}
             arguments = valid[operation.name] | aimed
             if door == "rest":
-                body = (await web.rest(operation, own_key, **arguments)).json()
+                text = (await web.rest(operation, own_key, **arguments)).text
             else:
-                body = await tool(client, operation.tool, action=operation.action, **arguments)
-            assert "classified" not in json.dumps(body)
-            assert not aimed or body["status"] in (403, 404), operation.name
+                text = json.dumps(await tool(client, operation.tool, action=operation.action, **arguments))
+            assert "classified" not in text
+            # A namespace of state is the caller's own, whatever its name.
+            if aimed and operation.feature != "state":
+                assert json.loads(text)["status"] in (403, 404), operation.name
     assert await their_things() == before
     assert {row["door"] for row in web.audit("acme")} == {"cli"}
 

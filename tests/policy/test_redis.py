@@ -79,3 +79,16 @@ async def test_a_dropped_connection_or_flushed_scripts_are_no_outage(open_site, 
     ):
         disturb()
         assert not (await quotas(site))["degraded"]
+
+
+async def test_slots_that_a_hung_redis_grants_on_waking_are_freed(open_site, redis):
+    site = await open_site(quotas={"redis_url": redis.url, "lease_s": 3600})
+    await quotas(site)
+    redis.hang()
+    await asyncio.gather(*(site.ok("concept_lookup", text="x", as_role="READER") for _ in range(5)))
+    redis.wake()
+
+    async def freed():
+        return not (await quotas(site))["degraded"] and not redis.client.keys("agentmesh:running:*")
+
+    await eventually(freed)

@@ -46,3 +46,36 @@ async def test_an_argument_at_the_nesting_limit_passes_both_doors(web):
     assert (await web.http.put("/v", json={"key": "k", "val": value})).status_code == 200
     async with web.client("http") as client:
         assert not (await client.call_tool("sv_write", {"key": "k", "val": value})).is_error
+
+
+async def begin(web, target, start, length, key=""):
+    reader, writer = await asyncio.open_connection("127.0.0.1", web.http.base_url.port)
+    writer.write(
+        f"{target} HTTP/1.1\r\nHost: localhost\r\nX-API-Key: {key}\r\nContent-Length: {length}\r\n\r\n{start}".encode()
+    )
+
+    async def status(rest=""):
+        writer.write(rest.encode())
+        line = await asyncio.wait_for(reader.readline(), 60)
+        writer.close()
+        return int(line.split()[1])
+
+    return status
+
+
+@pytest.mark.anyio
+async def test_a_key_revoked_while_its_body_arrives_does_nothing(web):
+    created, body = await web.ok("admin_keys.create", role="ADMIN"), '{"role": "ADMIN"}'
+    await web.http.get("/api/keys", headers={"X-API-Key": created["key"]})
+    finish = await begin(web, "POST /api/keys", body[0], len(body), created["key"])
+    await asyncio.sleep(0.1)
+    await web.ok("admin_keys.revoke", id=created["id"])
+    assert (await finish(body[1:]), len((await web.ok("admin_keys.list"))["keys"])) == (401, 1)
+
+
+@pytest.mark.anyio
+async def test_unfinished_bodies_are_limited_in_time_and_in_all(open_site):
+    web = await open_site(http=True, security={"max_body_bytes": 100, "body_timeout_s": 2})
+    await web.http.get("/readyz")
+    uploads = [await begin(web, "PUT /v", " " * 99, 100) for _ in range(18)]
+    assert sorted([await finish() for finish in uploads]) == [400] * 16 + [429] * 2

@@ -136,3 +136,16 @@ async def test_an_open_stream_ends_with_the_right_to_it(web, path, ending):
             web.clock.time += 60
         await stream.aread()
     assert any(ending in event["cause"] for row in web.audit() for event in row["security_events"])
+
+
+async def test_a_flood_of_sessions_ends_only_its_own_and_streams_are_limited(open_site):
+    web = await open_site(http=True, quotas={"max_sessions": 3, "max_waiting": 1})
+    quiet, greedy = (ACCEPT | {"X-API-Key": key} for key in (await web.key(), await web.key()))
+    sessions = [
+        each | {"Mcp-Session-Id": (await web.http.post("/mcp", json=hello(), headers=each)).headers["Mcp-Session-Id"]}
+        for each in (quiet, *[greedy] * 4)
+    ]
+    pings = [(await web.http.post("/mcp", json=message("ping"), headers=each)).status_code for each in sessions]
+    assert pings == [200, 404, 404, 200, 200]
+    async with web.http.stream("GET", "/sse", headers=greedy):
+        assert (await web.http.get("/sse", headers=greedy)).status_code == 429

@@ -72,4 +72,13 @@ def test_listing_tools_loads_no_heavy_library_and_the_default_role_is_power():
     done = process(sys.executable, "-c", REPORTING, "serve", input=session({"method": "tools/list"}))
     assert "loaded: []" in done.stderr
     names = [each["name"] for each in answers(done.stdout)[1]["tools"]]
-    assert names == ["agent_query", "concept_lookup", "agent_status", "sv_write", "sv_read", "sv_update", "sv_delete"]
+    assert names == [
+        "agent_query",
+        "concept_lookup",
+        "agent_status",
+        "sv_write",
+        "sv_read",
+        "sv_update",
+        "sv_delete",
+        "sv_watch",
+    ]

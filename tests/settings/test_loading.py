@@ -117,3 +117,16 @@ def test_a_mistake_is_named(load, text, environ, message):
 def test_the_example_settings_load(tmp_path):
     settings = load_settings(tmp_path, ROOT / "examples" / "config.yaml", {"PORT": "81"}, pytest.fail)
     assert (settings.api.port, settings.audit.log_path) == (81, tmp_path / "audit.jsonl")
+
+
+def test_a_variable_overrides_one_setting_of_a_named_namespace(tmp_path):
+    (tmp_path / "config.yaml").write_text("state: {namespaces: {My-Locks: {default_ttl_s: 5}}}")
+    variables = {
+        "AGENTMESH_STATE__NAMESPACES__MY_LOCKS__MAX_TTL_S": "9",
+        "AGENTMESH_STATE__NAMESPACES__NEW__MAX_TTL_S": "1",
+    }
+    namespaces = load_settings(tmp_path, None, variables, print).state.namespaces
+    assert {name: (each.default_ttl_s, each.max_ttl_s) for name, each in namespaces.items()} == {
+        "My-Locks": (5, 9),
+        "new": (None, 1),
+    }

@@ -9,21 +9,37 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from mcp import Client, StdioServerParameters
+from mcp.client.stdio import stdio_client
 
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
+BARE = """
+from mcp.server.mcpserver import MCPServer
+server = MCPServer("bare")
+@server.tool()
+def nothing() -> str:
+    return ""
+server.run()
+"""
 _SETTINGS = {
-    "quotas": {"rate_limits": {"ADMIN": {"requests_per_minute": 10**9}}},
-    "telemetry": {"log_level": "WARNING"},
+    "quotas": {"rate_limits": {"ADMIN": {"requests_per_minute": 10**9}}, "per_address": 10**9},
 }
+
+
+@dataclass(frozen=True)
+class Server:
+    url: str
+    pid: int
 
 
 @dataclass(frozen=True)
 class Installation:
     home: Path
+    log: TextIO
 
     def timed(self, *arguments: str) -> tuple[Any, float]:
         """A command's result, and its seconds."""
@@ -33,14 +49,25 @@ class Installation:
 
     def client(self) -> Client:
         arguments = [*AGENTMESH[1:], "serve", "--role", "ADMIN", "--home", str(self.home)]
-        return Client(StdioServerParameters(command=AGENTMESH[0], args=arguments, env=dict(os.environ)))
+        parameters = StdioServerParameters(command=AGENTMESH[0], args=arguments, env=dict(os.environ))
+        return Client(stdio_client(parameters, self.log))
+
+    @contextmanager
+    def serving(self) -> Iterator[Server]:
+        command = [*AGENTMESH, "serve", "--http", "--port", "0", "--json", "--home", str(self.home)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=self.log, text=True) as server:
+            try:
+                assert server.stdout
+                yield Server(json.loads("".join(islice(server.stdout, 3)))["url"], server.pid)
+            finally:
+                server.terminate()
 
 
 @contextmanager
-def installation() -> Iterator[Installation]:
-    with tempfile.TemporaryDirectory() as home:
-        Path(home, "config.yaml").write_text(json.dumps(_SETTINGS), encoding="utf-8")
-        yield Installation(Path(home))
+def installation(**sections: object) -> Iterator[Installation]:
+    with tempfile.TemporaryDirectory() as home, Path(home, "server.log").open("a", encoding="utf-8") as log:
+        Path(home, "config.yaml").write_text(json.dumps(_SETTINGS | sections), encoding="utf-8")
+        yield Installation(Path(home), log)
 
 
 async def timed_call(client: Client, tool: str, arguments: dict[str, Any]) -> tuple[Any, float]:

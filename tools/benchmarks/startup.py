@@ -11,16 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from installation import AGENTMESH
+from installation import AGENTMESH, BARE
 
-BARE = """
-from mcp.server.mcpserver import MCPServer
-server = MCPServer("bare")
-@server.tool()
-def nothing() -> str:
-    return ""
-server.run()
-"""
 HELLO = {"protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": {"name": "benchmark", "version": "1"}}
 WITHOUT_A_MODEL: list[tuple[str, dict[str, object]]] = [
     ("sv_write", {"key": "benchmark", "val": 1}),

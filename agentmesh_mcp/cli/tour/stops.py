@@ -31,7 +31,7 @@ async def take_tour(options: Options, say: Callable[[str], None]) -> list[dict[s
         async with guide.agent("responder", "POWER") as responder, guide.agent("observer", "READER") as observer:
             guide.tell(f"responder (POWER) sees {', '.join(await responder.tools())}")
             guide.tell(f"observer (READER) sees {', '.join(await observer.tools())}")
-            for stop in (_search, _concepts, _state, _policy):
+            for stop in (_search, _concepts, _state, _lease, _policy):
                 await stop(guide, responder, observer)
 
         guide.stop("Each of those calls is in a hash-chained audit trail")
@@ -78,6 +78,16 @@ async def _state(guide: Guide, responder: Agent, observer: Agent) -> None:
     guide.tell(f"now {json.dumps(updated['val'])}")
     read = await observer.call("sv_read", address=written["hash"])
     guide.tell(f"the other process reads {json.dumps(read['val'])}, version {read['version']}")
+
+
+async def _lease(guide: Guide, responder: Agent, observer: Agent) -> None:
+    guide.stop("Take a lease that only one can hold, and watch it run out")
+    secret = f"lock:{secrets.token_hex(8)}"
+    lease = await responder.call("sv_write", key=secret, val="responder", if_version=0, ttl=3)
+    refusal = await responder.call("sv_write", key=secret, val="again", if_version=0, refused=True)
+    guide.tell(f"{refusal['status']} {refusal['error']}: {refusal['reason']}")
+    change = await observer.call("sv_watch", address=lease["hash"], after_version=lease["version"])
+    guide.tell(f"the other process wakes: {json.dumps(change)}")
 
 
 async def _policy(guide: Guide, _responder: Agent, observer: Agent) -> None:

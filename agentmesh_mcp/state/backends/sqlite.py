@@ -16,8 +16,6 @@ from agentmesh_mcp.storage.statements import statements_beside
 SCHEMA = Schema("state", Path(__file__).parent.with_name("migrations"))
 SQL = statements_beside(__file__)
 
-_BETWEEN_POLLS_S = 0.016
-
 
 class SqliteBackend:
     def __init__(self, database: Database, clock: Clock, settings: State) -> None:
@@ -74,13 +72,13 @@ class SqliteBackend:
     async def listen(self, wake: Wake) -> None:
         ((seen,),) = await self._database.peek(SQL["last_change"])
         wake(None)
-        loop = asyncio.get_running_loop()
+        commit = None
         while True:
-            # On a common beat, so that all tenants' polls share one wake-up of the process.
-            await asyncio.sleep(1.5 * _BETWEEN_POLLS_S - (loop.time() + _BETWEEN_POLLS_S / 2) % _BETWEEN_POLLS_S)
+            commit = await self._database.next_commit(commit)
             for seq, place in await self._database.peek(SQL["changes_after"], (seen,)):
                 wake(place if seq == seen + 1 else None)
                 seen = seq
+            await asyncio.sleep(0)
 
     def _put(self, connection: Connection, place: str, draft: Draft, if_version: int | None, now: float) -> Entry:
         version, expires_at, size = _head(connection, place, now)

@@ -1,0 +1,124 @@
+import asyncio
+import inspect
+import time
+from contextlib import AsyncExitStack
+
+import pytest
+
+import agentmesh_mcp.client
+from agentmesh_mcp.client import AgentMeshError, AsyncClient, Client, ConflictError, Signer, address_of
+from agentmesh_mcp.mesh import OPERATIONS
+from agentmesh_mcp.server.running import listen
+
+pytestmark = pytest.mark.anyio
+
+
+class Threaded:
+    """The blocking client, off the loop that runs the server."""
+
+    def __init__(self, *arguments, **options):
+        self._client = Client(*arguments, **options)
+
+    def __getattr__(self, name):
+        return lambda *arguments, **options: asyncio.to_thread(getattr(self._client, name), *arguments, **options)
+
+    async def changes(self, *arguments):
+        changes = self._client.changes(*arguments)
+        while True:
+            yield await asyncio.to_thread(next, changes)
+
+    async def aclose(self):
+        self._client.close()
+
+
+@pytest.fixture(params=[Threaded, AsyncClient])
+async def connect(request, clock):
+    clock.time = time.time()
+    async with AsyncExitStack() as stack:
+
+        def connected(*arguments, **options):
+            client = request.param(*arguments, **options)
+            stack.push_async_callback(client.aclose)
+            return client
+
+        yield connected
+
+
+def test_the_exported_names_and_the_two_clients_agree():
+    assert agentmesh_mcp.client.__all__ == [
+        *("AgentMeshError", "AsyncClient", "Client", "ConflictError", "Signer", "address_of")
+    ]
+
+    def methods(kind):
+        return {
+            name: list(inspect.signature(method).parameters)
+            for name, method in vars(kind).items()
+            if not name.startswith("_") and "close" not in name
+        }
+
+    assert methods(Client) == methods(AsyncClient)
+    assert methods(Client)["read"] == ["self", "address", "namespace"]
+
+
+def test_a_signers_address_never_changes():
+    assert (
+        Signer("correct horse battery staple").address
+        == "73c521a243b27cef9e7fda59f53f25f24670dd4ad1b505279dd9f3d6d88ee1d8"
+    )
+
+
+async def test_the_client_reaches_every_route(connect, open_site):
+    web = await open_site(http=True, api={"base_path": "/gateway"})
+    await web.add({"a": "a dogpile"})
+    await web.add_faults()
+    client = connect(web.url + "/", await web.key("ADMIN"), base_path="/gateway")
+    for key, address in (("k", address_of("k")), (Signer("k"), Signer("k").address)):
+        assert await client.read(address) is None
+        written = await client.write(key, None, ttl=9, if_version=0)
+        assert (written["hash"], (await client.read(address))["val"]) == (address, None)
+        with pytest.raises(ConflictError) as conflict:
+            await client.delete(key, if_version=0)
+        assert conflict.value.version == written["version"]
+        await client.delete(key)
+        assert (await client.watch(address, written["version"]))["deleted"]
+        await client.merge(key, {"é": 2**70})
+        assert (await client.incr(key, "é"))["val"] == {"é": 2**70 + 1}
+        assert (await client.append(key, None, namespace="log"))["val"] == [None]
+        assert (await anext(client.changes(address)))["val"] == {"é": 2**70 + 1}
+    assert (await client.query("stampede", max_chunks=1, expand_hops=0))["diagnostics"]["budget_used"][
+        "tokens_gen"
+    ] == 0
+    assert (await client.concepts("dogpile", ontologies=["faults"]))["concepts"][0]["curie"] == "FAULT:0003"
+    assert (await client.status())["namespaces"] == ["default"]
+    rotated = await client.rotate_key((await client.create_key("READER", namespaces=["a"]))["id"], overlap_s=0)
+    await client.revoke_key(rotated["id"])
+    assert [key["id"] for key in (await client.list_keys())["keys"] if "revokedAt" in key] == [rotated["id"]]
+    assert (await client.audit_rows(kind="sv_watch"))["rows"] == await client.export_audit(kind="sv_watch") != []
+    assert (await client.verify_audit())["ok"]
+    assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
+        each.name for each in OPERATIONS if each.route
+    }
+
+
+async def test_every_failure_is_the_clients_own_error(connect, web):
+    with pytest.raises(AgentMeshError, match="404 not_found: There is no tenant"):
+        await connect(web.url, tenant="nobody").read(address_of("k"))
+    with pytest.raises(AgentMeshError, match="401 unauthenticated"):
+        await anext(connect(web.url, "wrong").changes(address_of("k")))
+    with pytest.raises(ValueError, match="not an address"):
+        await connect(web.url).read("my secret")
+    web.server.stop()
+    await web.serving
+    with pytest.raises(AgentMeshError, match="503 unavailable: The server could not be reached"):
+        await connect(web.url).write("k", 1)
+
+
+async def test_changes_resume_after_a_restart_with_what_was_missed(connect, web, open_site):
+    await web.ok("sv_write", key="k", val="x" * (2**20 - 2))
+    changes = connect(web.url).changes(address_of("k"))
+    assert len((await anext(changes))["val"]) == 2**20 - 2
+    web.server.stop()
+    await web.serving
+    await web.ok("sv_write", key="k", val="while it was down")
+    await open_site(http=listen("127.0.0.1", web.http.base_url.port))
+    assert (await anext(changes))["val"] == "while it was down"

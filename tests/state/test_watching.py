@@ -1,0 +1,196 @@
+import asyncio
+import json
+from contextlib import asynccontextmanager
+
+import pytest
+from mcp import MCPError
+
+from agentmesh_mcp.client import address_of
+from agentmesh_mcp.clock import Clock
+from tests.harness import MCP_DOORS, eventually, tool
+
+pytestmark = [pytest.mark.anyio, pytest.mark.filterwarnings("ignore:.*subscribe is removed")]
+
+ADDRESS = address_of("k")
+WATCH, URI = f"/v/{ADDRESS}/watch", f"state://{ADDRESS}"
+
+
+async def waiting(site, count):
+    async def enough():
+        return sum(map(len, site.mesh.pipeline.waits._open.values())) == count
+
+    await eventually(enough)
+
+
+async def watcher(site, **arguments):
+    task = asyncio.create_task(site.ok("sv_watch", address=ADDRESS, timeout_s=60, **arguments))
+    await waiting(site, 1)
+    await asyncio.sleep(0.05)
+    assert not task.done()
+    return task
+
+
+@asynccontextmanager
+async def events(web, path=WATCH, **headers):
+    async def parsed(lines):
+        async for line in lines:
+            if line.startswith("id: "):
+                change = json.loads((await anext(lines)).removeprefix("data: "))
+                assert change["version"] == int(line[4:])
+                yield change
+
+    async with web.http.stream("GET", path, headers={"Accept": "text/event-stream"} | headers) as response:
+        assert response.headers["Content-Type"].startswith("text/event-stream")
+        yield parsed(response.aiter_lines())
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+async def test_a_write_an_update_and_a_delete_each_wake_a_watcher(open_site, elsewhere):
+    site = await open_site()
+    writer, version = await open_site() if elsewhere else site, 0
+    for name, arguments, expected in (
+        ("sv_write", {"val": None}, {"val": None, "ts": site.clock.time, "deleted": False}),
+        ("sv_delete", {}, {"deleted": True}),
+        ("sv_update", {"op": "append", "val": 1}, {"val": [1], "ts": site.clock.time, "deleted": False}),
+    ):
+        task = await watcher(site, after_version=version)
+        await writer.ok("sv_write", key="k", val="not this one", namespace="other")
+        await writer.ok(name, key="k", **arguments)
+        change = await task
+        assert change["version"] > version
+        version = change.pop("version")
+        assert change == {"changed": True} | expected
+
+
+async def test_expiry_wakes_a_watcher_with_no_reaper_and_no_other_call(open_site, clock, monkeypatch):
+    monkeypatch.setattr(clock, "now", Clock().now)
+    site = await open_site(state={"reap_every_s": 3600})
+    version = (await site.ok("sv_write", key="k", val=1, ttl=1))["version"]
+    async with asyncio.timeout(60):
+        assert (await site.ok("sv_watch", key="k", after_version=version, timeout_s=300))["deleted"]
+
+
+async def test_a_watch_that_runs_out_gives_the_unchanged_state(site):
+    assert await site.ok("sv_watch", key="k", timeout_s=0.01) == {"changed": False, "version": 0, "deleted": False}
+    version = (await site.ok("sv_write", key="k", val=1))["version"]
+    assert (await site.ok("sv_watch", address=ADDRESS.upper()))["changed"]
+    unchanged = await site.ok("sv_watch", key="k", after_version=version, timeout_s=0.01)
+    assert (unchanged["changed"], unchanged["val"], unchanged["version"]) == (False, 1, version)
+    assert (await site.call("sv_watch", key="k", timeout_s=301))["reason"] == "timeout_s: should be at most 300."
+
+
+async def test_the_event_stream_starts_with_the_current_state_and_resumes_from_an_event_id(web):
+    await web.ok("sv_write", key="k", val="one\n\ndata: \u2028")
+    async with events(web) as stream:
+        assert (await anext(stream))["val"] == "one\n\ndata: \u2028"
+        await web.ok("sv_delete", key="k")
+        deleted = await anext(stream)
+        assert deleted["deleted"]
+    await waiting(web, 0)
+    async with events(web, f"{WATCH}?afterVersion=1", **{"Last-Event-ID": str(deleted["version"])}) as stream:
+        await web.ok("sv_write", key="k", val=2)
+        assert (await anext(stream))["val"] == 2
+    async with events(web, f"{WATCH}?timeout_s=0.01") as stream:
+        assert [change["val"] async for change in stream] == [2]
+    assert [row["operation"] for row in web.audit() if row["door"] == "rest"] == ["follow_state"] * 3
+
+
+async def test_a_slow_reader_of_a_busy_entry_still_ends_on_its_latest_state(open_site):
+    web, writer = await open_site(http=True), await open_site()
+    async with events(web) as stream:
+        await asyncio.gather(*(writer.ok("sv_update", key="k", op="incr", field="n") for _ in range(100)))
+        seen = [0]
+        while seen[-1] < 100:
+            seen.append((await anext(stream))["val"]["n"])
+    assert seen == sorted(set(seen))
+
+
+async def test_watchers_hold_waiting_slots_until_they_hang_up(open_site):
+    web = await open_site(http=True, quotas={"max_waiting": 3, "rate_limits": {"READER": {"max_concurrent": 1}}})
+    key = await web.key("READER")
+    headers = {"X-API-Key": key}
+    async with web.client("http", key=key) as client, events(web, **headers):
+        polls = [
+            asyncio.create_task(web.http.get(f"{WATCH}?timeout_s=300", headers=headers)),
+            asyncio.create_task(tool(client, "sv_watch", address=ADDRESS, timeout_s=300)),
+        ]
+        await waiting(web, 3)
+        assert (await web.http.get(WATCH, headers=headers)).status_code == 429
+        assert (await web.http.get(f"/v/{ADDRESS}", headers=headers)).status_code == 404
+        for poll in polls:
+            poll.cancel()
+        await waiting(web, 1)
+    await waiting(web, 0)
+
+
+async def test_a_revoked_keys_watchers_end_and_learn_nothing_more(web):
+    created = await web.ok("admin_keys.create", role="READER")
+    headers = {"X-API-Key": created["key"]}
+    async with events(web, **headers) as stream:
+        poll = asyncio.create_task(web.http.get(f"{WATCH}?timeout_s=300", headers=headers))
+        await waiting(web, 2)
+        await web.ok("admin_keys.revoke", id=created["id"])
+        await web.ok("sv_write", key="k", val="too late")
+        assert ([change async for change in stream], (await poll).status_code) == ([], 401)
+
+
+async def test_a_server_that_stops_answers_its_watchers(open_site):
+    web = await open_site(http=True, api={"drain_s": 300})
+    async with events(web) as stream:
+        poll = asyncio.create_task(web.http.get(f"{WATCH}?timeout_s=300"))
+        await waiting(web, 2)
+        web.server.stop()
+        assert ([change async for change in stream], (await poll).json()["changed"]) == ([], False)
+
+
+@pytest.mark.parametrize("door", MCP_DOORS)
+async def test_an_entry_is_a_resource_that_can_be_subscribed_to_and_is_never_listed(web, door):
+    uri, updates = f"{URI}?namespace=team", asyncio.Queue()
+
+    async def on_message(message):
+        if getattr(message, "method", None) == "notifications/resources/updated":
+            updates.put_nowait(message.params.uri)
+
+    @asynccontextmanager
+    async def subscribed(client):
+        if client.protocol_version >= "2026":
+            async with client.listen(resource_subscriptions=[uri]) as subscription:
+
+                async def next_uri():
+                    return (await anext(subscription)).uri
+
+                yield next_uri
+        else:
+            await client.subscribe_resource(uri)
+            yield updates.get
+            await client.unsubscribe_resource(uri)
+
+    async with asyncio.timeout(120), web.client(door, "READER", message_handler=on_message) as client:
+        assert [each.uri_template for each in (await client.list_resource_templates()).resource_templates] == [
+            "state://{address}"
+        ]
+        async with subscribed(client) as next_update:
+            await web.ok("sv_write", key="k", val=2**70, namespace="team")
+            assert await next_update() == uri
+            assert json.loads((await client.read_resource(uri)).contents[0].text)["val"] == 2**70
+            assert (await client.list_resources()).resources == []
+            await web.ok("sv_delete", key="k", namespace="team")
+            assert await next_update() == uri
+        for absent in (uri, "state://a secret", "file:///etc/hosts"):
+            with pytest.raises(MCPError) as refusal:
+                await client.read_resource(absent)
+            assert refusal.value.data["error"] == "not_found"
+    rows = [row for row in web.audit() if row["door"] != "cli"]
+    assert [row["operation"] for row in rows] == ["follow_state", "sv_read", "sv_read", "sv_read", None]
+    assert ADDRESS not in json.dumps(rows)
+
+
+async def test_a_subscription_needs_the_right_to_its_namespace_and_ends_with_its_session(web):
+    key = await web.key("READER", namespaces=["mine"])
+    async with web.client("http-legacy", key=key) as client:
+        with pytest.raises(MCPError, match="may not use the namespace"):
+            await client.subscribe_resource(f"{URI}?namespace=theirs")
+        for _ in range(2):
+            await client.subscribe_resource(URI)
+        await waiting(web, 2)  # the subscription, and the session's stream
+    await waiting(web, 0)

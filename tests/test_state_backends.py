@@ -1,0 +1,61 @@
+"""What only one backend can meet. The tests in `state/` run on both."""
+
+import asyncio
+
+import pytest
+
+from agentmesh_mcp.client import address_of
+from tests.harness import NO_MODEL, Site, eventually
+
+pytestmark = pytest.mark.anyio
+
+
+async def test_nodes_with_homes_of_their_own_share_state_through_redis(open_site, redis, tmp_path, clock):
+    settings = {"state": {"backend": "redis"}, "quotas": {"redis_url": redis.url}}
+    one, two = await open_site(**settings), Site(tmp_path / "other", clock, models=NO_MODEL, **settings)
+    async with two.mesh:
+        watched = asyncio.create_task(two.ok("sv_watch", key="k", timeout_s=60))
+        await one.ok("sv_write", key="k", val=1)
+        assert (await watched)["val"] == 1
+
+
+async def test_a_dead_redis_is_503_and_when_it_returns_empty_no_version_repeats_and_streams_go_on(open_site, redis):
+    web = await open_site(http=True, state={"backend": "redis", "redis_url": redis.url})
+    before = (await web.ok("sv_write", key="k", val="before"))["version"]
+    async with web.http.stream("GET", f"/v/{address_of('k')}/watch", headers={"Accept": "text/event-stream"}) as stream:
+        redis.kill()
+        refusal = await web.call("sv_write", key="k", val="lost")
+        assert (refusal["status"], "password" in str(refusal)) == (503, False)
+        assert (await web.ok("agent_status"))["services"]["state"]["degraded"]
+        redis.start()
+        writer = await open_site(state={"backend": "redis", "redis_url": redis.url})
+        assert (await writer.ok("sv_write", key="k", val="after"))["version"] > before
+        async for line in stream.aiter_lines():
+            if '"after"' in line:
+                break
+        else:
+            pytest.fail("The stream ended.")
+    assert not (await web.ok("agent_status"))["services"]["state"]["degraded"]
+
+
+async def test_a_watcher_that_fell_behind_sqlites_log_of_changes_is_still_woken(site):
+    version = (await site.ok("sv_write", key="k", val=1))["version"]
+    watched = asyncio.create_task(site.ok("sv_watch", key="k", after_version=version, timeout_s=60))
+    await asyncio.sleep(0.1)
+    # As a burst in another process would leave it: the change itself has been trimmed from the log.
+    site.sql("UPDATE state_entries SET value = '2', version = 3")
+    site.sql("INSERT INTO state_changes VALUES (4096, 'elsewhere')")
+    async with asyncio.timeout(30):
+        assert (await watched)["val"] == 2
+    assert site.sql("SELECT seq FROM state_changes") == [(4096,)]
+
+
+async def test_sqlite_forgets_nonces_once_they_have_expired(open_site):
+    site = await open_site(state={"reap_every_s": 0.01})
+    await site.ok("sv_delete", key="k")
+    site.sql(f"INSERT INTO state_nonces VALUES ('old', {site.clock.time}), ('new', {site.clock.time + 1})")
+
+    async def forgotten():
+        return site.sql("SELECT nonce FROM state_nonces") == [("new",)]
+
+    await eventually(forgotten)
