@@ -34,3 +34,8 @@ def test_remote_and_shared_counter(served):
 def test_lock_and_work_queue(served):
     assert example("lock.py", served.url) == "20\n"
     assert example("work_queue.py", served.url) == "['ALPHA', 'BETA', 'DELTA', 'GAMMA']\n"
+
+
+def test_the_example_on_the_clients_page(served):
+    code = (ROOT / "docs" / "client.md").read_text().split("```python")[1].split("```")[0]
+    assert process(sys.executable, "-c", code.replace("http://127.0.0.1:8080", served.url)).stdout == "{'step': 2}\n"
