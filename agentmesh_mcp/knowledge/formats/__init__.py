@@ -1,0 +1,1 @@
+"""Turns the bytes of a file into documents, each a title and sections of text."""
