@@ -22,7 +22,7 @@ from agentmesh_mcp.knowledge.search.index import SearchIndex
 from agentmesh_mcp.knowledge.search.query import query
 from agentmesh_mcp.knowledge.search.status import Faults, status
 from agentmesh_mcp.knowledge.search.vectors import VectorBuilder
-from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator
@@ -41,6 +41,9 @@ from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.storage.vectors.cache import BlockCache
+from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
 
 if TYPE_CHECKING:
     from agentmesh_mcp.state.backends.redis import RedisServer
@@ -61,7 +64,7 @@ OPERATIONS: Sequence[Operation] = (
     *tenants.OPERATIONS,
     files.check_files,
 )
-TENANT_SCHEMAS = (knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA)
+TENANT_SCHEMAS = (VECTOR_SCHEMA, knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA)
 
 
 class Mesh:
@@ -73,7 +76,8 @@ class Mesh:
         self._home = Home(home)
         self._clock = clock or Clock()
         self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s)
-        self._embedder = Embedder(settings.models.embedder, home, self._clock)
+        self._embedder = LocalEmbedder(settings.models, home, self._clock)
+        self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
         self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
@@ -93,6 +97,7 @@ class Mesh:
     async def __aexit__(self, *_: object) -> None:
         for services in self._tenants.values():
             await services[VectorBuilder].aclose()
+            await services[Vectors].aclose()
             await services[StateStore].aclose()
             await services[Database].aclose()
             await services[AuditTrail].aclose()
@@ -123,6 +128,7 @@ class Mesh:
             Namespaces: Namespaces(database),
             DocumentStore: DocumentStore(database, clock),
             VectorBuilder: VectorBuilder(database, self._embedder, clock),
+            Vectors: Vectors(database, self._embedder, self._blocks, clock),
             SearchIndex: SearchIndex(database),
             OntologyStore: OntologyStore(database),
             ConceptFinder: ConceptFinder(database),

@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from agentmesh_mcp.cli.app import run
 from agentmesh_mcp.logs import configure_logs
+from agentmesh_mcp.models.embedder import embedding_model
 from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.settings.sections import Models, Telemetry
 from tests.harness import NO_MODEL, ROOT, FakeClock, Held, Site, serving
@@ -34,7 +35,7 @@ def isolated(monkeypatch, tmp_path):
 @pytest.fixture(scope="session")
 def model():
     """The real embedding model's files. Fails if they cannot be had."""
-    return locate(Models().embedder, ROOT)
+    return locate(embedding_model(Models().embedder), ROOT)
 
 
 @pytest.fixture

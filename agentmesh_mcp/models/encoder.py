@@ -1,53 +1,36 @@
-"""A sentence embedding model on ONNX Runtime. Importing this module is slow, and its methods block."""
+"""A sentence embedding model. Importing this module is slow, and its methods block."""
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
-from tokenizers import Padding, Tokenizer, Truncation
+from tokenizers import Truncation
 
 from agentmesh_mcp.models.files import ModelFiles
+from agentmesh_mcp.models.network import Network
 
-# ONNX Runtime reports usage to its vendor unless this is set before it is imported.
-os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-
-import onnxruntime
-
-_WINDOW = 256
-_BATCH = 8
+_LEAST_WINDOW = 256
+_TOKENS_PER_BATCH = 1024
 
 
 class Encoder:
     def __init__(self, files: ModelFiles) -> None:
-        onnxruntime.disable_telemetry_events()
-        options = onnxruntime.SessionOptions()
-        # Spinning threads would take the cores from the event loop and from SQLite between runs.
-        options.add_session_config_entry("session.force_spinning_stop", "1")
-        self._session = onnxruntime.InferenceSession(str(files.graph), options, providers=["CPUExecutionProvider"])
-        self._inputs = [each.name for each in self._session.get_inputs()]
-        self._tokenizer = Tokenizer.from_file(files.tokenizer).compile()
+        self._network = Network(files)
+        stated = self._network.note("sentence_bert_config.json").get("max_seq_length") or 0
+        places = self._network.note("config.json").get("max_position_embeddings", 512)
+        self._window = Truncation(min(max(stated, _LEAST_WINDOW), places, 512))
+        self._first_token = self._network.note("1_Pooling/config.json").get("pooling_mode_cls_token", False)
         self.encode(["a model that cannot run should fail here, not in a query"])
 
     def encode(self, texts: Sequence[str]) -> list[bytes]:
         """A unit vector of float32 for each text."""
+        ids = [self._network.tokenizer.encode(text, truncation=self._window).ids for text in texts]
         vectors = [b""] * len(texts)
         # Texts of like length share a batch, so little of it is padding.
-        order = sorted(range(len(texts)), key=lambda index: len(texts[index]))
-        for start in range(0, len(order), _BATCH):
-            batch = order[start : start + _BATCH]
-            for index, vector in zip(batch, self._run([texts[index] for index in batch]), strict=True):
-                vectors[index] = vector
+        order = sorted(range(len(texts)), key=lambda index: -len(ids[index]))
+        while order:
+            size = max(1, _TOKENS_PER_BATCH // len(ids[order[0]]))
+            batch, order = order[:size], order[size:]
+            for index, states in zip(batch, self._network.run([ids[index] for index in batch]), strict=True):
+                pooled = states[0] if self._first_token else states[: len(ids[index])].sum(axis=0)
+                vectors[index] = (pooled / max(float(np.linalg.norm(pooled)), 1e-12)).astype("<f4").tobytes()
         return vectors
-
-    def _run(self, texts: list[str]) -> list[bytes]:
-        encodings = self._tokenizer.encode_batch(texts, padding=Padding(), truncation=Truncation(_WINDOW))
-        mask = np.array([each.attention_mask for each in encodings], dtype=np.int64)
-        feed = {
-            "input_ids": np.array([each.ids for each in encodings], dtype=np.int64),
-            "attention_mask": mask,
-            "token_type_ids": np.zeros_like(mask),
-        }
-        states = self._session.run(None, {name: feed[name] for name in self._inputs})[0]
-        pooled = np.einsum("bth,bt->bh", states, mask.astype(np.float32))
-        pooled /= np.maximum(np.linalg.norm(pooled, axis=1, keepdims=True), 1e-12)
-        return [row.astype("<f4").tobytes() for row in pooled]

@@ -1,11 +1,28 @@
-"""Finds a model's files in a folder or the Hugging Face cache, downloading them if need be."""
+"""Finds a model's files in a folder or the Hugging Face cache, downloading and converting them if need be."""
 
+import hashlib
+import os
 import re
+import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import platformdirs
+
 _FIRST_CONTACT_S = 15
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
+_GRAPH_REVISION = 1
+_NOTES = (
+    "config.json",
+    "tokenizer_config.json",
+    "sentence_bert_config.json",
+    "config_sentence_transformers.json",
+    "1_Pooling/config.json",
+)
+_VOCABULARIES = ("tokenizer.json", "vocab.txt")
+_GRAPHS = ("onnx/model.onnx", "model.onnx")
+_WEIGHTS = "model.safetensors"
 
 
 class ModelUnavailable(Exception):
@@ -13,41 +30,108 @@ class ModelUnavailable(Exception):
 
 
 @dataclass(frozen=True)
+class Model:
+    kind: str
+    """What messages call it, such as `embedding model`."""
+    setting: str
+    name: str
+    """A hub name, or a folder, which may be relative to the home."""
+    quantized: bool = False
+    """Prefer safetensors, and run them as 8-bit integers. A text's outputs then vary a little with its batch."""
+
+
+@dataclass(frozen=True)
 class ModelFiles:
     tokenizer: Path
     graph: Path
+    notes: dict[str, Path]
+    """Whichever of the model's JSON settings it came with."""
+    fingerprint: str
 
 
-def locate(name: str, home: Path) -> ModelFiles:
-    """Blocks for as long as a download takes."""
-    folder = home / Path(name).expanduser()
-    if _HUB_NAME.fullmatch(name) and not folder.is_dir():
-        return ModelFiles(_from_hub(name, "tokenizer.json"), _from_hub(name, "onnx/model.onnx"))
-    graph = next((path for path in (folder / "onnx" / "model.onnx", folder / "model.onnx") if path.is_file()), None)
-    if graph is None or not (folder / "tokenizer.json").is_file():
-        raise ModelUnavailable(
-            "The embedding model is missing: models.embedder is not a folder with tokenizer.json and model.onnx."
-        )
-    return ModelFiles(folder / "tokenizer.json", graph)
+def locate(model: Model, home: Path) -> ModelFiles:
+    """Blocks for as long as a download and a conversion take."""
+    folder = home / Path(model.name).expanduser()
+    if _HUB_NAME.fullmatch(model.name) and not folder.is_dir():
+        # The cache is asked first so that a machine that has the model never touches the network.
+        files = _gather(model, lambda file: _cached(model, file)) or _gather(model, lambda file: _download(model, file))
+        lack = f"The {model.kind} {model.name} is not on Hugging Face"
+    else:
+        files = _gather(model, lambda file: folder / file if (folder / file).is_file() else None)
+        lack = f"The {model.kind} is missing: {model.setting} is not a folder"
+    if files is None:
+        raise ModelUnavailable(f"{lack} with tokenizer.json or vocab.txt, and model.onnx or model.safetensors.")
+    return files
 
 
-def _from_hub(name: str, file: str) -> Path:
+def _gather(model: Model, find: Callable[[str], Path | None]) -> ModelFiles | None:
+    tokenizer = next(filter(None, map(find, _VOCABULARIES)), None)
+    if tokenizer is None:
+        return None
+    # The weights come last, so a cache that has them has all the rest.
+    notes = {name: path for name in _NOTES if (path := find(name))}
+    weights = next(filter(None, map(find, (_WEIGHTS, *_GRAPHS) if model.quantized else (*_GRAPHS, _WEIGHTS))), None)
+    if weights is None:
+        return None
+    graph = weights if weights.suffix == ".onnx" else _converted(model, weights, notes)
+    return ModelFiles(tokenizer, graph, notes, _fingerprint(weights))
+
+
+def _fingerprint(weights: Path) -> str:
+    """From samples, since any training changes weights all through the file."""
+    digest, size = hashlib.sha256(), weights.stat().st_size
+    with weights.open("rb") as file:
+        for start in range(0, size, size // 64 + 1):
+            file.seek(start)
+            digest.update(file.read(4096))
+    return f"{size} {digest.hexdigest()}"
+
+
+def _converted(model: Model, weights: Path, notes: dict[str, Path]) -> Path:
+    stat = weights.stat()
+    identity = repr((str(weights.resolve()), stat.st_size, stat.st_mtime_ns, model.quantized, _GRAPH_REVISION))
+    folder = platformdirs.user_cache_path("agentmesh", appauthor=False) / "models"
+    graph = folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.onnx"
+    if graph.is_file():
+        return graph
+    from agentmesh_mcp.models.bert import NotBert, to_onnx
+
+    try:
+        content = to_onnx(weights, notes.get("config.json"), quantized=model.quantized)
+    except NotBert as error:
+        raise ModelUnavailable(f"The {model.kind} has no model.onnx, and cannot be converted: {error}.") from None
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        with Path(scratch, "graph").open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        Path(scratch, "graph").replace(graph)
+    return graph
+
+
+def _cached(model: Model, file: str) -> Path | None:
+    import huggingface_hub as hub
+
+    cached = hub.try_to_load_from_cache(model.name, file)
+    return Path(cached) if isinstance(cached, str) else None
+
+
+def _download(model: Model, file: str) -> Path | None:
     import httpx2
     import huggingface_hub as hub
 
-    # Asked first so that a machine that has the model never touches the network.
-    cached = hub.try_to_load_from_cache(name, file)
-    if isinstance(cached, str):
-        return Path(cached)
     try:
         # One short try first: on a network that drops packets, the download's own retries take minutes.
-        hub.get_hf_file_metadata(hub.hf_hub_url(name, file), timeout=_FIRST_CONTACT_S)
-        return Path(hub.hf_hub_download(name, file))
+        hub.get_hf_file_metadata(hub.hf_hub_url(model.name, file), timeout=_FIRST_CONTACT_S)
+        return Path(hub.hf_hub_download(model.name, file))
     except Exception as error:  # its HTTP, Xet and file layers share no base class
+        if isinstance(error, hub.errors.HfHubHTTPError) and error.response.status_code == 404:
+            return None
         if hub.is_offline_mode():
             cause = "HF_HUB_OFFLINE is set"
         elif isinstance(error, httpx2.TransportError | hub.errors.LocalEntryNotFoundError):
             cause = "Hugging Face cannot be reached"
         else:
             cause = f"the download of {file} failed ({getattr(error, 'strerror', None) or type(error).__name__})"
-        raise ModelUnavailable(f"The embedding model {name} is not on this machine, and {cause}.") from error
+        raise ModelUnavailable(f"The {model.kind} {model.name} is not on this machine, and {cause}.") from error

@@ -273,13 +273,24 @@ class State(Lifetimes):
 
 class Storage(Section):
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
+    vector_cache_bytes: PositiveInt = Field(
+        default=1024 * MB, description="Most memory that a process keeps vectors in. The rest are read for each query."
+    )
 
 
 class Models(Section):
     embedder: str = Field(
         default="Xenova/all-MiniLM-L6-v2",
         min_length=1,
-        description="A Hugging Face name, or a folder with `tokenizer.json` and `onnx/model.onnx` or `model.onnx`.",
+        description="A Hugging Face name or a folder; with `services.embeddings.url`, the model to ask for there.",
+    )
+    query_prefix: str = Field(default="", description="Put before a query, for models such as E5 that expect it.")
+    passage_prefix: str = Field(default="", description="Put before every other text that is embedded.")
+    reranker: str = Field(
+        default="cross-encoder/ms-marco-MiniLM-L6-v2", min_length=1, description="The cross-encoder for `rerank`."
+    )
+    recognizer: str = Field(
+        default="dslim/bert-base-NER", min_length=1, description="The model that finds names, for redaction."
     )
 
 

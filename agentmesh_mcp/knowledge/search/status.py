@@ -102,10 +102,10 @@ async def status(call: Call, request: StatusRequest) -> Status:
 
 async def _search_problem(call: Call, namespace: str) -> str | None:
     try:
-        await call.use(Embedder).check(wait_s=_MODEL_WAIT_S)
+        await call.use(Embedder).signature(wait_s=_MODEL_WAIT_S)
         missing = await call.use(VectorBuilder).catch_up(namespace, wait_s=_MODEL_WAIT_S)
         # Building them loads the model, which may have shown that its files are damaged.
-        await call.use(Embedder).check(wait_s=0)
+        await call.use(Embedder).signature(wait_s=0)
     except ModelUnavailable as failure:
         return f"{failure} Search is by words alone. The operator can run `agentmesh models fetch`."
     return still_missing(missing)

@@ -1,0 +1,153 @@
+"""Gives items their vectors: during an ingest, or later if there was no model then, or when the model changes."""
+
+import asyncio
+import json
+import secrets
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import structlog
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.models.files import ModelUnavailable
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+from agentmesh_mcp.storage.vectors.cache import BlockCache
+from agentmesh_mcp.storage.vectors.sets import QueryVector, VectorSet
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.storage.vectors.scan import Scan
+
+SQL = statements_beside(__file__)
+
+_BATCH_ITEMS = 1024
+_BATCH_CHARACTERS = 64_000
+_LEASE_S = 15
+
+log = structlog.get_logger()
+
+
+class Vectors:
+    """One file's vectors. Whatever needs the model raises ModelUnavailable without it."""
+
+    def __init__(self, database: Database, embedder: Embedder, cache: BlockCache, clock: Clock) -> None:
+        self._database = database
+        self._embedder = embedder
+        self._cache = cache
+        self._clock = clock
+        self._worker = secrets.token_hex(8)
+        self._claimed = False
+        self._running: dict[VectorSet, asyncio.Task[None]] = {}
+
+    async def of_query(self, text: str, *, wait_s: float | None) -> QueryVector:
+        (values,) = await self._embedder.embed([text], wait_s=wait_s, query=True)
+        return QueryVector(await self._embedder.signature(wait_s=wait_s), values)
+
+    def scan(self, connection: Connection, of: VectorSet, query: QueryVector) -> "Scan":
+        from agentmesh_mcp.storage.vectors.scan import Scan
+
+        return Scan(connection, self._cache, self._worker, of, query)
+
+    async def missing(self, of: VectorSet) -> int:
+        """How many items have no vector from the configured model, or none at all if that is not to be had."""
+        try:
+            signature = await self._embedder.signature(wait_s=0)
+        except ModelUnavailable:
+            signature = None
+
+        def count(connection: Connection) -> int:
+            stale = signature is not None and of.embedder(connection) != signature
+            statements = ("count_queued", "count_stored") if stale else ("count_queued",)
+            return sum(int(connection.execute(SQL[each], (of.name,)).fetchall()[0][0]) for each in statements)
+
+        return await self._database.read(count)
+
+    async def build_some(self, of: VectorSet, *, insist: bool) -> int:
+        """Embed one batch and return its size. Unless it insists, it leaves the work to a process already at it."""
+        await self._embedder.embed([])  # loads the model, so that a process without one claims nothing
+        signature = await self._embedder.signature(wait_s=None)
+        self._claimed = True
+        texts = await self._database.write(lambda connection: self._claim(connection, of, signature, insist))
+        if texts:
+            vectors = dict(zip(texts, await self._embedder.embed(list(texts.values())), strict=True))
+            await self._database.write(lambda connection: store(connection, of, signature, vectors))
+        return len(texts)
+
+    async def catch_up(self, of: VectorSet, *, wait_s: float) -> int:
+        """Start on any missing vectors in the background, and return how many are still missing.
+
+        Only the call that starts the work waits for it, which is enough to finish a small set.
+        """
+        missing = await self.missing(of)
+        if missing:
+            await self._database.read(lambda connection: self._require_current(connection, of))
+        if missing and of not in self._running:
+            self._running[of] = asyncio.create_task(self._build_all(of))
+            await asyncio.wait([self._running[of]], timeout=wait_s)
+            return await self.missing(of)
+        return missing
+
+    async def aclose(self) -> None:
+        tasks = list(self._running.values())
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        if self._claimed:
+            with suppress(MeshError):
+                await self._database.write(
+                    lambda connection: connection.execute(SQL["release"], (self._worker,)).close()
+                )
+
+    async def _build_all(self, of: VectorSet) -> None:
+        try:
+            while await self.build_some(of, insist=False):
+                pass
+        except ModelUnavailable:
+            pass  # the next query or status call says so, and tries again
+        except MeshError as error:
+            log.warning("vectors_not_built", set=of.name, cause=error.reason)
+        finally:
+            del self._running[of]
+
+    def _require_current(self, connection: Connection, of: VectorSet) -> None:
+        """Two processes with different settings would otherwise undo each other's work for ever."""
+        for embedder, changed_at in connection.execute(SQL["set"], (of.name,)).fetchall():
+            other = embedder and embedder.rpartition("@")[0] != self._embedder.name
+            if other and changed_at > self._embedder.chosen_at:
+                raise ModelUnavailable(
+                    "A process that started later has changed the embedding model, so this one needs a restart."
+                )
+
+    def _claim(self, connection: Connection, of: VectorSet, signature: str, insist: bool) -> dict[int, str]:
+        from agentmesh_mcp.storage.vectors import blocks
+
+        now = self._clock.now()
+        self._require_current(connection, of)
+        claim = {"name": of.name, "worker": self._worker, "now": now, "insist": insist, "lease": _LEASE_S}
+        if not connection.execute(SQL["claim"], claim).rowcount:
+            return {}
+        if of.embedder(connection) != signature:
+            # Two models' vectors cannot be compared, so a change of model starts afresh.
+            of.add(connection, blocks.remove_all(connection, of.name))
+            connection.execute(SQL["change_model"], (signature, now, of.name))
+        while items := [item for (item,) in connection.execute(SQL["next"], (of.name, _BATCH_ITEMS))]:
+            texts, room = {}, _BATCH_CHARACTERS
+            for item, text in connection.execute(of.texts, (json.dumps(items),)):
+                texts[item] = text
+                if (room := room - len(text)) <= 0:
+                    break
+            if texts:
+                return texts
+            of.dequeue(connection, items)  # of something that is being removed
+        return {}
+
+
+def store(connection: Connection, of: VectorSet, signature: str, vectors: dict[int, bytes]) -> None:
+    """In the meantime an item may have been removed or embedded by another process, or the model changed."""
+    from agentmesh_mcp.storage.vectors import blocks
+
+    if of.embedder(connection) == signature:
+        blocks.add(connection, of.name, {item: vectors[item] for item in of.dequeue(connection, list(vectors))})

@@ -1,0 +1,21 @@
+-- name: set
+SELECT embedder, changed_at FROM vector_sets WHERE name = ?;
+
+-- name: count_queued
+SELECT count(*) FROM vector_queue WHERE name = ?;
+
+-- name: count_stored
+SELECT total(length(items)) / 8 FROM vector_blocks WHERE name = ?;
+
+-- name: next
+SELECT item FROM vector_queue WHERE name = ? ORDER BY item LIMIT ?;
+
+-- name: claim
+UPDATE vector_sets SET worker = :worker, claimed_at = :now
+WHERE name = :name AND (:insist OR worker IS :worker OR abs(:now - claimed_at) > :lease);
+
+-- name: release
+UPDATE vector_sets SET claimed_at = 0 WHERE worker = ?;
+
+-- name: change_model
+UPDATE vector_sets SET embedder = ?, changed_at = ? WHERE name = ?;

@@ -1,0 +1,67 @@
+"""Compares a query with every vector of a set. Importing this module loads NumPy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import simsimd
+from numpy.typing import NDArray
+
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.vectors import blocks
+from agentmesh_mcp.storage.vectors.blocks import Block
+from agentmesh_mcp.storage.vectors.cache import BlockCache
+from agentmesh_mcp.storage.vectors.sets import QueryVector, VectorSet
+
+
+class Scan:
+    """The cosine of the query with each item, to about two decimals. It is empty if another model made the set.
+
+    Use it only inside the transaction that made it.
+    """
+
+    def __init__(self, connection: Connection, cache: BlockCache, scope: object, of: VectorSet, query: QueryVector):
+        self._connection = connection
+        self.query = np.frombuffer(query.values, "<f4")
+        self._stamps = blocks.stamps(connection, of.name) if of.embedder(connection) == query.embedder else []
+        cached, room = cache.get((scope, of.name)), cache.max_bytes
+        self._held: dict[int, Block] = {}
+        probe = Block.of({0: query.values})
+        items, cosines = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
+        for stamp in self._stamps:
+            block = cached.get(stamp) or blocks.read(connection, stamp)
+            if (room := room - block.codes.nbytes) >= 0:
+                self._held[stamp] = block
+            items.append(block.items)
+            dots = np.asarray(simsimd.cdist(probe.codes, block.codes, metric="dot"), np.float32)[0]
+            cosines.append(dots * block.scales)
+        cache.put((scope, of.name), self._held)
+        self._starts = np.cumsum([len(each) for each in items])
+        self.items: NDArray[np.int64] = np.concatenate(items)
+        """In ascending order."""
+        self.cosines: NDArray[np.float32] = np.concatenate(cosines) * probe.scales[0]
+
+    def vectors(self, items: Sequence[int] | NDArray[np.int64]) -> NDArray[np.float32]:
+        """A unit vector for each item, or zeros if it has none."""
+        found = np.zeros((len(items), len(self.query)), np.float32)
+        if not len(self.items):
+            return found
+        places = np.searchsorted(self.items, items).clip(max=len(self.items) - 1)
+        numbers = np.where(self.items[places] == items, np.searchsorted(self._starts, places, "right") - 1, -1)
+        for number in np.unique(numbers[numbers >= 0]).tolist():
+            stamp = self._stamps[number]
+            block = self._held.get(stamp) or blocks.read(self._connection, stamp)
+            rows = places[wanted := numbers == number] - self._starts[number]
+            found[wanted] = block.codes[rows] * block.scales[rows, None]
+        return found
+
+
+def highest(scores: NDArray[np.float32], count: int) -> NDArray[np.intp]:
+    """The places of the highest scores, best first, and the earlier of equal ones."""
+    if len(scores) > 64 * count:
+        # No score below this bound can be among them, and a comparison is far quicker than a partition.
+        places = np.flatnonzero(scores >= np.partition(scores[::32], -count)[-count])
+    else:
+        places = np.arange(len(scores))
+    if len(places) > count:
+        places = places[scores[places] >= np.partition(scores[places], -count)[-count]]
+    return places[np.argsort(-scores[places], kind="stable")[:count]]
