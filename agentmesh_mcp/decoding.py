@@ -2,8 +2,10 @@
 
 import codecs
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from agentmesh_mcp.errors import InvalidRequest, TooLarge
 
@@ -61,6 +63,18 @@ def decode(data: bytes, *, name: str, warn: Warn, encoding: str | None = None) -
         if encoding is None:
             warn(f"{name} is not UTF-8 (line {line}), so it was read as Windows-1252.")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_lines(file: BinaryIO, *, name: str, warn: Warn, encoding: str | None = None) -> Iterator[str]:
+    # Not `splitlines`, which also breaks at separators that JSON strings may hold.
+    yield from decode(file.read(), name=name, warn=warn, encoding=encoding).split("\n")
+
+
+def printable(text: str) -> str:
+    """Composed, as macOS file names are not, and without half characters from bad names or cut-off escapes."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text.encode("utf-16", "surrogatepass").decode("utf-16", "replace"))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -1,0 +1,45 @@
+"""Splits Markdown at its headings."""
+
+import re
+
+import yaml
+from markdown_it import MarkdownIt
+
+from agentmesh_mcp.knowledge.formats.outlines import Outline, Outlined
+
+_FRONT_MATTER = re.compile(r"\A\s*---[ \t]*\n(.{0,20000}?)\n(?:---|\.\.\.)[ \t]*(?:\n|\Z)", re.DOTALL)
+_PARSER = MarkdownIt("commonmark").disable("inline")
+
+
+def outline(text: str) -> Outlined:
+    """The title is that of the front matter, or an opening top-level heading."""
+    # A no-break space after `#` is an easy slip on a Mac keyboard.
+    title, preamble, text = _front_matter(text.replace("\xa0", " "))
+    found = Outline()
+    found.add(preamble)
+    found.leave_headings()
+    lines, start = text.split("\n"), 0
+    tokens = _PARSER.parse(text)
+    for index, token in enumerate(tokens):
+        if token.type == "heading_open" and token.level == 0 and token.map:
+            found.add("\n".join(lines[start : token.map[0]]))
+            found.heading(int(token.tag[1]), tokens[index + 1].content)
+            start = token.map[1]
+    found.add("\n".join(lines[start:]))
+    return found.finish(title)
+
+
+def _front_matter(text: str) -> tuple[str, str, str]:
+    """The title in the front matter, its other fields as they were written, and the text after it."""
+    match = _FRONT_MATTER.match(text)
+    if not match:
+        return "", "", text
+    try:
+        fields = yaml.load(match[1], yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError):
+        return "", "", text
+    if not isinstance(fields, dict):
+        return "", "", text
+    title = fields.get("title")
+    rest = "" if set(fields) == {"title"} and isinstance(title, str) else match[1].strip()
+    return title if isinstance(title, str) else "", rest, text[match.end() :]

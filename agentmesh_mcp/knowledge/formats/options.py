@@ -1,0 +1,14 @@
+"""How a file is to be read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Reading:
+    max_bytes: int
+    encoding: str | None
+    """For text that is not Unicode."""
+    warn: Callable[[str], None]
+    fail: Callable[[str], None]
+    """Told of each part that cannot be read, while the rest goes on."""

@@ -1,0 +1,65 @@
+"""Gathers a document's text under its headings."""
+
+from agentmesh_mcp.knowledge.formats.parsed import Section
+
+Outlined = tuple[str, list[Section]]
+"""A title and sections."""
+
+
+class Outline:
+    """Takes headings and blocks of text in reading order."""
+
+    def __init__(self) -> None:
+        self._title = ""
+        self._sections: list[Section] = []
+        self._path: list[tuple[int, str]] = []
+        self._blocks: list[str] = []
+        self._page: int | None = None
+        self._carried = True
+
+    def heading(self, level: int, text: str) -> None:
+        self._close(level)
+        text = " ".join(text.split())
+        if level <= 1 and not self._path:
+            self._title = self._title or text
+        self._path = [*(each for each in self._path if each[0] < level), (level, text)]
+        self._carried = False
+
+    def add(self, block: str) -> None:
+        if block := trimmed(block):
+            self._blocks.append(block)
+
+    def turn_to(self, page: int) -> None:
+        self._flush()
+        self._page = page
+
+    def leave_headings(self) -> None:
+        self._close(0)
+        self._path = []
+
+    def finish(self, title: str = "") -> Outlined:
+        """Without a `title`, an opening top-level heading is taken for one."""
+        self.leave_headings()
+        return " ".join(title.split()) or self._title, self._sections
+
+    def _close(self, next_level: int) -> None:
+        if not (self._blocks or self._carried) and self._path and next_level <= self._path[-1][0]:
+            # No deeper section will carry this heading, and its words must still be found.
+            self.add(next((text for _, text in reversed(self._path) if text), ""))
+        self._flush()
+
+    def _flush(self) -> None:
+        if self._blocks:
+            headings = tuple(text for _, text in self._path if text)
+            self._sections.append(Section("\n\n".join(self._blocks), headings, self._page))
+            self._blocks, self._carried = [], True
+
+
+def trimmed(text: str) -> str:
+    """Without blank lines at either end. The first line keeps its indentation."""
+    text = text.rstrip()
+    return text[text.rfind("\n", 0, len(text) - len(text.lstrip())) + 1 :]
+
+
+def plain(text: str) -> Outlined:
+    return "", [Section(body)] if (body := trimmed(text)) else []
