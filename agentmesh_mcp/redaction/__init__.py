@@ -1,0 +1,1 @@
+"""Takes text, and returns it without what is private, with a finding for each thing removed."""

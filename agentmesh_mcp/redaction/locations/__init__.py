@@ -1,0 +1,1 @@
+"""Layer 3: internal URLs and hosts, paths and IP addresses."""

@@ -1,0 +1,218 @@
+"""Street addresses: something only an address has, and the names and numbers on either side of it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from agentmesh_mcp.redaction.placeholders import PLACEHOLDER
+from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical, word_list
+
+_STREETS = word_list("streets")
+_PLACES = word_list("places")
+_PARTICLES = frozenset(
+    "de del della dei des di do dos da das du la le les el al van von der den am an im na nad y e ten".split()
+)
+_UNITS = frozenset("apt apartment suite ste flat unit floor fl room box building bldg psc".split())
+_COMPOUND = re.compile(
+    r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
+    r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
+)
+_TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|[^\W_]++(?:['/&-][^\W_]++)*+")
+_GAP = re.compile(r"[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
+_NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?", re.IGNORECASE)
+_POSTCODE = re.compile(r"[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
+_CERTAIN = re.compile(
+    r"\b(?:p\.? ?o\.? box|post office box|postfach|postbus|apt\.?|apartment|(?<!test )suite|ste\.) #?\d{1,6}[a-z]?\b"
+    r"|\b(?:psc|unit) \d{1,5},? box \d{1,5}|(?:\bus(?:s|ns|nv|cgc) [^\n]{1,30}\s{1,4})?\b[adf]po,? a[aep] \d{5}"
+    r"|(?-i:\b[A-Z][a-z]{2,20}, [A-Z]{2} \d{5}\b|\b[A-Z]{1,2}\d[A-Z\d]? \d[ABD-HJLNP-UW-Z]{2}\b(?<!\d[GT]B))",
+    re.IGNORECASE,
+)
+_CUE = re.compile(
+    r"(?:address(?:es)?\b[^.\n]{0,30}|(?:\b(?:live[sd]?|living|located|reside[sd]?|offices?|meet|arrived?|moved?|moving|sen[dt]|"
+    r"ship(?:ped)?|deliver(?:ed)?|mail(?:ed)?|return|taxi|drive|drop\w*|pick\w*|stay(?:ing)?|side|enter)\b[^.\n]{0,24}"
+    r"\b(?:at|on|to|in|of)|street\w{0,8})\W{0,3})\W{0,8}\Z",
+    re.IGNORECASE,
+)
+_CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
+_REACH = 16
+
+
+@dataclass(frozen=True, slots=True)
+class _Token:
+    start: int
+    end: int
+    word: str
+    joined: bool
+    """Whether only what may stand inside an address lies between it and the token before."""
+
+    @property
+    def is_number(self) -> bool:
+        return bool(_NUMBER.fullmatch(self.word))
+
+
+def find_addresses(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    reader = _Reader(text, vocabulary)
+    certain = [match.span() for match in _CERTAIN.finditer(text)][::-1]
+    read = 0
+    for index, token in enumerate(reader.tokens):
+        while certain and certain[-1][1] <= token.start:
+            certain.pop()
+        if (certain and certain[-1][0] <= token.start) or (index >= read and reader.is_anchor(index)):
+            first, last = reader.edge(index, -1), reader.edge(index, 1)
+            start = reader.tokens[first].start
+            corner = _CORNER.search(text, max(0, start - 24), start)
+            read = last + 1
+            yield Span(corner.start() if corner else start, reader.tokens[last].end, "address")
+
+
+class _Reader:
+    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+        self._text = text
+        self._vocabulary = vocabulary
+        self.tokens: list[_Token] = []
+        end, before = 0, ""
+        for match in _TOKEN.finditer(text):
+            gap = text[end : match.start()]
+            # A full stop ends the address, unless it marks an abbreviation or an ordinal.
+            stops = gap.startswith(".") and (gap == "." or len(before) > 4) and before.lower() not in _STREETS
+            joined = (
+                bool(before) and not stops and bool(_GAP.fullmatch(gap)) and match[0][0] != "[" and before[0] != "["
+            )
+            self.tokens.append(_Token(*match.span(), match[0], joined))
+            end, before = match.end(), match[0]
+
+    def is_anchor(self, index: int) -> bool:
+        token = self.tokens[index]
+        word = token.word.lower()
+        if word in _STREETS or word in _PLACES:
+            return self._is_street(index)
+        if token.is_number:
+            return self._is_house_number(index)
+        return False
+
+    def edge(self, index: int, step: int) -> int:
+        """The furthest token in one direction that is a part of the same address."""
+        edge, bridged = index, 0
+        lower = (
+            self.tokens[index].word.islower()
+            or any(each.word.islower() and each.word in _STREETS | _UNITS for each in self._run(index, 1, 3))
+            or self._text[max(0, self.tokens[index].start - 30) : self.tokens[index].end + 30].islower()
+        )
+        for distance, token in enumerate(self._run(index, step, _REACH), 1):
+            word = token.word.lower()
+            at = index + distance * step
+            if step < 0 and "\n" in self._gap(at + 1) and not self._line_has_number(at):
+                break
+            if self._belongs(token, lower=lower) and not self._is_label(token):
+                edge, bridged = at, 0
+            elif word in _PARTICLES or word in ("and", "of", "upon") or (word not in GRAMMAR and (lower or step > 0)):
+                bridged += 1
+                if bridged > (2 if lower or word in _PARTICLES else 1):
+                    break
+            else:
+                break
+        return edge
+
+    def _is_street(self, index: int) -> bool:
+        """`12 Mill Road`, `Rue de Virton 38`, `Baker Street`."""
+        token = self.tokens[index]
+        word = token.word.lower()
+        for step in (-1, 1):
+            names: list[_Token] = []
+            for each in self._run(index, step, 5, one_line=True):
+                if each.is_number and each.word[-2:].lower() not in ("st", "nd", "rd", "th"):
+                    if names and self._names_a_street(names, token, step):
+                        return True
+                    break
+                if each.word.lower() in GRAMMAR and each.word.lower() not in _PARTICLES | {"first"}:
+                    break
+                names.append(each)
+            written_out = word in ("street", "avenue", "road", "boulevard") and token.word.istitle()
+            if step < 0 and written_out and names and names[0].word.istitle():
+                return True
+        # `12 rue Victor Hugo`
+        neighbours = [*self._run(index, -1, 1, one_line=True), *self._run(index, 1, 1, one_line=True)]
+        return (
+            word in _STREETS
+            and len(neighbours) == 2
+            and neighbours[0].is_number
+            and (self._is_foreign(neighbours[1].word) or neighbours[1].word.lower() in _PARTICLES - GRAMMAR)
+        )
+
+    def _names_a_street(self, names: list[_Token], kind: _Token, step: int) -> bool:
+        words = [each.word for each in names if each.word.lower() not in _PARTICLES]
+        if not words or any(map(is_technical, words)):
+            return False
+        capitals = all(word[0].isupper() or word[0].isdigit() for word in words)
+        if kind.word.lower() in _STREETS:
+            return capitals or step < 0 or any(map(self._is_foreign, words))
+        # Such a word has other meanings: "3 ways", "via Port 80".
+        if capitals and kind.word[0].isupper():
+            return step < 0 or any(map(self._is_foreign, words))
+        cued = self._is_cued(min(kind.start, names[-1].start))
+        return step < 0 and (cued or any(map(self._vocabulary.is_proper, words)))
+
+    def _is_house_number(self, index: int) -> bool:
+        """`Hauptstraße 5`, `lives at Maneeži 75`, `6750 Koskikatu 25`."""
+        before = list(self._run(index, -1, 5, one_line=True))
+        after = next(self._run(index, 1, 1, one_line=True), None)
+        if before and self._is_foreign(before[0].word) and _COMPOUND.fullmatch(before[0].word.lower()):
+            return True
+        if before and before[0].word.lower() in _STREETS and len(before) > 1 and self._is_foreign(before[1].word):
+            return True
+        first, last = self.edge(index, -1), self.edge(index, 1)
+        run = self.tokens[first : last + 1]
+        names = [
+            each
+            for each in (*before[:2], after)
+            if each and first < last and run[0].start <= each.start <= run[-1].start
+        ]
+        if not any(self._is_foreign(each.word) for each in names):
+            return False
+        followed = after is not None and after.word.lower() in ("st", "street")
+        numbers = [each for each in run if each.is_number]
+        postcode = len(numbers) > 1 and any(len(each.word) == 5 for each in numbers) and len(run) > 3
+        return followed or postcode or self._is_cued(run[0].start)
+
+    def _belongs(self, token: _Token, *, lower: bool) -> bool:
+        word = token.word.lower()
+        if token.is_number or _POSTCODE.fullmatch(token.word.upper() if lower else token.word):
+            return True
+        if word in GRAMMAR:
+            return (len(word) == 2 and token.word.isupper()) or token.word == "Via"
+        if token.word[0].isupper() or word in _STREETS or word in _UNITS:
+            return True
+        return (lower and word in _PLACES) or (word not in _PARTICLES and (self._is_foreign(word) or len(word) == 2))
+
+    def _is_foreign(self, word: str) -> bool:
+        """A name, as far as English knows."""
+        parts = word.split("-")
+        plain = len(word) > 2 and all(part.isalpha() and (part[1:].islower() or not part.isascii()) for part in parts)
+        return plain and not all(map(self._vocabulary.is_ordinary, parts)) and word[:3].lower() + "." not in _MONTHS
+
+    def _is_cued(self, start: int) -> bool:
+        before = self._text[max(0, start - 70) : start].rstrip("0123456789 ")
+        technical = re.search(r"(?i)\b(?:ip|mac|memory|base|virtual|e-?mail|bind|server) address", before)
+        return not technical and bool(_CUE.search(before) or _CORNER.search(before + " "))
+
+    def _is_label(self, token: _Token) -> bool:
+        return self._text[token.end : token.end + 1] == ":"
+
+    def _line_has_number(self, index: int) -> bool:
+        return any(each.is_number for each in (self.tokens[index], *self._run(index, -1, 6, one_line=True)))
+
+    def _gap(self, index: int) -> str:
+        return self._text[self.tokens[index - 1].end : self.tokens[index].start]
+
+    def _run(self, index: int, step: int, most: int, *, one_line: bool = False) -> Iterator[_Token]:
+        for at in range(index + step, index + step * (most + 1), step):
+            later = max(at, at - step)
+            if not 0 <= at < len(self.tokens) or not self.tokens[later].joined:
+                return
+            if one_line and "\n" in self._gap(later):
+                return
+            yield self.tokens[at]
+
+
+_MONTHS = frozenset("jan. feb. apr. aug. sep. oct. nov. dec.".split())

@@ -1,0 +1,55 @@
+"""E-mail addresses, also when they are spelled out."""
+
+import re
+from collections.abc import Iterator
+
+from agentmesh_mcp.redaction.locations.hosts import split_host
+from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
+
+_ADDRESS = re.compile(r"(?<![\w.%+-])\w[\w.%+-]*+(?:'[\w.%+-]++)?+@(?P<domain>[^\W_][\w-]*+(?:\.[^\W_][\w-]*+)++)")
+_DOT = r"(?: ?[\[({<] ?(?:dot|\.) ?[\])}>] ?| dot |[_-]dot[_-]| \. |\.)"
+_AT = r"(?: ?[\[({<] ?(?:at|@) ?[\])}>] ?| at | @ ?|@ ?)"
+_SPELLED = re.compile(
+    rf"(?<![\w.+-])(?P<local>[\w+-]{{1,64}}+(?:(?:{_DOT}| underscore )[\w+-]{{1,64}}+){{0,4}})(?P<at>{_AT})"
+    rf"(?P<domain>[\w-]{{1,63}}+(?:{_DOT}[\w-]{{1,63}}+){{1,5}}+)",
+    re.IGNORECASE,
+)
+_INVITATION = re.compile(r"\b(?:e-?mail|mail|contact|reach|write|address)\b[^.\n]*\Z", re.IGNORECASE)
+_FILES = re.compile(r"\dx\.\w+|.*\.(?:service|socket|timer)")
+
+
+def find_emails(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    for match in _ADDRESS.finditer(text):
+        domain = match["domain"][:253]
+        # `react@18.2.0` is a version, and `git@github.com:` everybody's login.
+        if domain.rpartition(".")[2].isalpha() and not _FILES.fullmatch(domain) and not domain.endswith(".x"):
+            login = match[0].startswith("git@") or text[max(0, match.start() - 3) : match.start()] == "://"
+            if not login:
+                yield Span(*match.span(), "email")
+    for match in _SPELLED.finditer(text):
+        if _is_spelled(match, vocabulary):
+            yield Span(*match.span(), "email")
+
+
+def _is_spelled(match: re.Match[str], vocabulary: Vocabulary) -> bool:
+    domain = re.sub(_DOT, ".", match["domain"], flags=re.IGNORECASE)
+    if not split_host(domain).suffix and not domain.endswith((".example", ".test", ".internal", ".local")):
+        return False
+    if domain.partition(".")[0].lower() in GRAMMAR - {"me"}:
+        return False
+    if domain != match["domain"] or re.search(r"[\[({<]", match["at"]):
+        return True
+    if (
+        match["at"] == "@"
+        or match["local"].lower() in GRAMMAR
+        or not domain.lower().endswith((".com", ".org", ".net", ".io", ".edu"))
+    ):
+        return False
+    # "Hosted at example.com" is no address.
+    invited = _INVITATION.search(match.string[max(0, match.start() - 30) : match.start()])
+    return (
+        "@" in match["at"]
+        or vocabulary.is_proper(match["local"].partition(".")[0])
+        or (bool(invited) and not vocabulary.is_ordinary(match["local"]))
+    )

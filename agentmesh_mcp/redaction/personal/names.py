@@ -1,0 +1,228 @@
+"""People's names. The model is cased and slow, so it is shown only what could be a name, written as one would be."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from agentmesh_mcp.models.recognizer import MOST_WORDS, Recognizer, Score
+from agentmesh_mcp.redaction.personal.cues import Cue, cue_at
+from agentmesh_mcp.redaction.personal.handles import find_handles
+from agentmesh_mcp.redaction.personal.words import Word, sentences
+from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical, word_list
+
+_WORDLIKE = word_list("wordlike")
+_NAMESAKES = word_list("namesakes")
+_PARTICLES = frozenset("van von der den de del della di da dos du la le ten ter bin ibn al el".split())
+_CONTEXT = 6
+_LOGIN = re.compile(r"(?<![\w.+-])([\w.+-]{3,64}+)@\w|[/\\](?:home|Users)[/\\]+([\w.-]{3,64})")
+_EPONYM = re.compile(
+    r"(?:'s)? (?:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|coefficient|"
+    r"correlation|equation|formula|curve|normal form|optimizer|constant|razor|principle)s?\b",
+    re.IGNORECASE,
+)
+
+
+class Kind(Enum):
+    CAPITALISED = auto()
+    """Not a common word, and written as a name is."""
+    PROPER = auto()
+    """In lower case or all capitals, though English gives it a capital."""
+    UNKNOWN = auto()
+    """In lower case or all capitals, and not in the vocabulary."""
+    WORDLIKE = auto()
+    """A common word that is a common name too."""
+    COMMON = auto()
+    """A common word with a capital."""
+    TECHNICAL = auto()
+
+
+# The probability of being a person that a word needs, with no cue, a weak one and a strong one.
+_THRESHOLDS = {
+    Kind.CAPITALISED: (0.1, 0.02, 0.002),
+    Kind.PROPER: (0.2, 0.05, 0.01),
+    Kind.UNKNOWN: (0.8, 0.4, 0.05),
+    Kind.WORDLIKE: (0.5, 0.3, 0.1),
+    Kind.COMMON: (0.9, 0.7, 0.5),
+}
+
+
+@dataclass(slots=True)
+class _Candidate:
+    word: Word
+    kind: Kind
+    cue: Cue
+    score: Score = Score(0, 0)
+    named: bool = False
+
+
+class NameFinder:
+    """Serves one redaction, and remembers across its passes what the model said and which names it has met."""
+
+    def __init__(self, recognizer: Recognizer, vocabulary: Vocabulary, keep_time: Callable[[], None]) -> None:
+        self._recognizer = recognizer
+        self._vocabulary = vocabulary
+        self._keep_time = keep_time
+        self._scores: dict[tuple[str, ...], list[Score]] = {}
+        self._met: set[str] = set()
+
+    def find(self, text: str) -> Iterator[Span]:
+        for login in _LOGIN.finditer(text):
+            parts = re.findall(r"[A-Z]?[^\W\dA-Z_]{2,}", login[1] or login[2])
+            self._met.update(part.lower() for part in parts if not self._vocabulary.is_ordinary(part))
+        judged = [self._judged(text, sentence) for sentence in sentences(text, self._vocabulary)]
+        for sentence, candidates in judged:
+            for candidate in candidates.values():
+                echo = candidate.word.text.lower() in self._met
+                common = candidate.kind in (Kind.COMMON, Kind.TECHNICAL) or (
+                    candidate.kind is Kind.WORDLIKE and candidate.word.text.islower()
+                )
+                candidate.named = candidate.named or (echo and not (common and not _may_echo(candidate)))
+            yield from _full_names(text, sentence, candidates)
+        yield from find_handles(text, self._vocabulary)
+
+    def _judged(self, text: str, sentence: list[Word]) -> tuple[list[Word], dict[int, _Candidate]]:
+        self._keep_time()
+        candidates = self._candidates(text, sentence)
+        shown = [word.text for word in sentence]
+        for index, candidate in candidates.items():
+            if candidate.word.text.islower() or candidate.word.text.isupper():
+                shown[index] = shown[index].title()
+        doubtful = [
+            index for index, each in candidates.items() if each.kind is not Kind.TECHNICAL or each.cue >= Cue.STRONG
+        ]
+        for start, end in _excerpts(doubtful, len(sentence)):
+            for index, score in enumerate(self._scored(tuple(shown[start:end])), start):
+                if index in candidates:
+                    candidates[index].score = max(score, candidates[index].score)
+        for candidate in candidates.values():
+            candidate.named = _is_name(candidate) and not _EPONYM.match(text, candidate.word.end)
+            if (
+                candidate.named
+                and len(candidate.word.text) > 2
+                and (candidate.score.person > 0.9 or candidate.cue >= Cue.STRONG)
+            ):
+                self._met.add(candidate.word.text.lower())
+        return sentence, candidates
+
+    def _scored(self, words: tuple[str, ...]) -> list[Score]:
+        if words not in self._scores:
+            self._keep_time()
+            self._scores[words] = self._recognizer.score(words)
+        return self._scores[words]
+
+    def _candidates(self, text: str, sentence: list[Word]) -> dict[int, _Candidate]:
+        kinds = [self._kind(word) for word in sentence]
+        unusual = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN)
+        candidates = {}
+        for index, (word, kind) in enumerate(zip(sentence, kinds, strict=True)):
+            if kind is None:
+                continue
+            cue = cue_at(text, word.start, word.end)
+            beside = any(kinds[at] in unusual for at in (index - 1, index + 1) if 0 <= at < len(kinds))
+            if kind is Kind.WORDLIKE and word.text.islower():
+                keep = beside or cue > Cue.NONE or word.text not in _EVERYDAY
+            elif kind is Kind.COMMON:
+                keep = beside or cue >= Cue.STRONG
+            else:
+                keep = True
+            if keep:
+                candidates[index] = _Candidate(word, kind, cue)
+        return candidates
+
+    def _kind(self, word: Word) -> Kind | None:
+        text, lower = word.text, word.text.lower()
+        if word.stands_in or len(text) < 2 or not text[0].isalpha():
+            return None
+        capitalised = not (text.islower() or text.isupper())
+        if lower in _WORDLIKE:
+            return Kind.WORDLIKE if lower not in GRAMMAR or capitalised else None
+        if lower in GRAMMAR:
+            return None
+        if is_technical(text):
+            return Kind.TECHNICAL if capitalised or lower in _NAMESAKES else None
+        if self._vocabulary.is_ordinary(text):
+            return Kind.COMMON if capitalised else None
+        if capitalised:
+            return Kind.CAPITALISED
+        if self._vocabulary.is_proper(text):
+            return Kind.PROPER if len(text) > (3 if text.isupper() else 2) else None
+        speakable = not text.isascii() or re.search("[aeiouy]", lower)
+        return Kind.UNKNOWN if speakable and len(text) > (4 if text.isupper() else 2) else None
+
+
+_EVERYDAY = frozenset(
+    "art ball banks black chase chip cook drew gene grant gray green guy hall hope kit king long mark max page price rich "
+    "sky snow stone summer west white wood young".split()
+)
+
+
+def _may_echo(candidate: _Candidate) -> bool:
+    return candidate.kind is Kind.TECHNICAL and candidate.word.text.lower() in _NAMESAKES
+
+
+def _is_name(candidate: _Candidate) -> bool:
+    kind, cue, score = candidate.kind, candidate.cue, candidate.score
+    if cue is Cue.CERTAIN:
+        return kind not in (Kind.COMMON, Kind.TECHNICAL) or score.person > 0.3
+    if kind is Kind.TECHNICAL:
+        return cue is Cue.STRONG and candidate.word.text.lower() in _NAMESAKES and score.person > 0.5
+    return score.person > _THRESHOLDS[kind][cue]
+
+
+def _excerpts(indices: Sequence[int], length: int) -> Iterator[tuple[int, int]]:
+    """Stretches of a sentence, none longer than the model reads, that hold each index with context on both sides."""
+    start = end = 0
+    for index in indices:
+        first, last = max(0, index - _CONTEXT), min(length, index + _CONTEXT + 1)
+        if end and (first > end or last - start > MOST_WORDS):
+            yield start, end
+            end = 0
+        start, end = start if end else first, last
+    if end:
+        yield start, end
+
+
+def _full_names(text: str, sentence: list[Word], candidates: dict[int, _Candidate]) -> Iterator[Span]:
+    """Each name with the initials, particles and further names that stand beside it."""
+    read = 0
+    for index, candidate in candidates.items():
+        if candidate.named and index >= read:
+            first, last = (sentence[_edge(text, sentence, candidates, index, step)] for step in (-1, 1))
+            read = _edge(text, sentence, candidates, index, 1) + 1
+            yield Span((first.whole or (first.start,))[0], (last.whole or (0, last.end))[1], "name")
+
+
+def _edge(text: str, sentence: list[Word], candidates: dict[int, _Candidate], index: int, step: int) -> int:
+    edge = index
+    for at in range(index + step, index + 8 * step, step):
+        if not 0 <= at < len(sentence):
+            break
+        word, other = sentence[at], candidates.get(at)
+        left, right = sorted((word, sentence[at - step]), key=lambda each: each.start)
+        if text[left.end : right.start] not in ("", " ") and not (left.whole and left.whole == right.whole):
+            break
+        initial = len(word.text) == 1 and word.text.isalpha()
+        if other and _continues(other, candidates[index]):
+            edge = at
+        elif initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".":
+            edge = at
+        elif not (initial or word.text.lower() in _PARTICLES or _links(text, word)):
+            break
+    return edge
+
+
+def _links(text: str, word: Word) -> bool:
+    """The dot after an initial, or the hyphen of a double name."""
+    before, after = text[max(0, word.start - 2) : word.start], text[word.end : word.end + 1]
+    if word.text == "-":
+        return before[-1:].isalpha() and after.isalpha()
+    return word.text == "." and before[-1:].isalpha() and not before[:-1].isalpha()
+
+
+def _continues(other: _Candidate, name: _Candidate) -> bool:
+    if other.named or other.score.person > 0.5:
+        return other.kind is not Kind.TECHNICAL or other.word.text.istitle() == name.word.text.istitle()
+    alike = other.word.text.islower() == name.word.text.islower()
+    return alike and other.kind in (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN) and other.score.entity > 0.5

@@ -1,0 +1,149 @@
+"""Runs the layers over a text until none finds anything more. Importing this module is slow, and it blocks."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from agentmesh_mcp.models.recognizer import Recognizer
+from agentmesh_mcp.redaction import plugins
+from agentmesh_mcp.redaction.deny_list import denied
+from agentmesh_mcp.redaction.disguises import plain, readings, unescaped
+from agentmesh_mcp.redaction.documents import Json, Prose, is_json
+from agentmesh_mcp.redaction.jobs import Job, Overrun
+from agentmesh_mcp.redaction.locations.hosts import find_hosts, find_urls
+from agentmesh_mcp.redaction.locations.ips import find_ips
+from agentmesh_mcp.redaction.locations.paths import find_paths
+from agentmesh_mcp.redaction.personal.addresses import find_addresses
+from agentmesh_mcp.redaction.personal.emails import find_emails
+from agentmesh_mcp.redaction.personal.names import NameFinder
+from agentmesh_mcp.redaction.personal.numbers import find_numbers
+from agentmesh_mcp.redaction.personal.phones import find_phones
+from agentmesh_mcp.redaction.placeholders import placeholder
+from agentmesh_mcp.redaction.secrets.assignments import find_assigned
+from agentmesh_mcp.redaction.secrets.prose import find_mentioned
+from agentmesh_mcp.redaction.secrets.providers import find_shaped
+from agentmesh_mcp.redaction.secrets.randomness import find_random
+from agentmesh_mcp.redaction.secrets.syntax import find_embedded
+from agentmesh_mcp.redaction.secrets.wrapping import find_wrapped
+from agentmesh_mcp.redaction.shapes import Finding, Redaction, Rules, Span
+from agentmesh_mcp.redaction.terms import TermFinder
+from agentmesh_mcp.redaction.views import View
+from agentmesh_mcp.redaction.vocabulary import Vocabulary
+
+Detector = Callable[[str], Iterable[Span]]
+
+_ROUNDS = 12
+
+
+class Pipeline:
+    def __init__(self, recognizer: Recognizer) -> None:
+        self._recognizer = recognizer
+        self._vocabulary = Vocabulary(recognizer.words)
+        self._plugins = plugins.installed()
+
+    def run(self, text: str, rules: Rules, job: Job, *, as_json: bool) -> Redaction:
+        kind = Json if as_json or is_json(text) else Prose
+        original = kind(text)
+        if refusal := _refusal(original, View(text), rules, job):
+            return refusal
+        names = NameFinder(self._recognizer, self._vocabulary, job.keep_time)
+        findings: list[Finding] = []
+        settled: list[Finding] = []
+        current, written = original, View(text)
+        # A placeholder changes what its neighbours look like. Going on until nothing is found is what makes a second
+        # redaction change nothing.
+        for _ in range(_ROUNDS):
+            found = [fitted for each in self._find(current, rules, names, job) for fitted in current.fit(each)]
+            if not found:
+                refusal = _refusal(current, written, rules, job) if findings else None
+                return refusal or Redaction(current.text, findings=tuple(settled), needs_review=rules.human_review)
+            job.layer = "pipeline"
+            findings = _merged([*findings, *(_traced(each, written) for each in found)])
+            settled = original.settle(findings)
+            written = View(text).edited((each.start, each.end, each.replacement) for each in settled)
+            current = kind(written.text)
+        job.layer = found[0].layer
+        raise Overrun(f"The {job.layer} layer still found more after {_ROUNDS} passes.")
+
+    def _find(self, document: Prose, rules: Rules, names: NameFinder, job: Job) -> Iterator[Finding]:
+        """Every layer reads the same text, so that none is left with the half of something that another took."""
+        views = readings(document.view)
+        for layer, detect in self._detectors(rules, job):
+            yield from _detected(layer, detect, views, job)
+        yield from _detected("pii", names.find, [unescaped(views[0])], job)
+        for plugin in self._plugins:
+            job.layer = plugin.entry.name
+            for finding in plugin.find(plain(document.view), rules):
+                job.keep_time()
+                yield finding
+
+    def _detectors(self, rules: Rules, job: Job) -> list[tuple[str, Detector]]:
+        def find_private(text: str) -> Iterator[Span]:
+            if rules.private_terms:
+                terms = TermFinder(text)
+                for term in rules.private_terms:
+                    job.keep_time()
+                    yield from (Span(start, end, "private_term") for start, end in terms.find(term))
+
+        return [
+            ("secrets", find_shaped),
+            ("secrets", find_embedded),
+            ("secrets", partial(find_assigned, vocabulary=self._vocabulary)),
+            ("secrets", partial(find_mentioned, vocabulary=self._vocabulary)),
+            ("secrets", find_random),
+            ("secrets", partial(find_wrapped, vocabulary=self._vocabulary)),
+            ("pii", partial(find_emails, vocabulary=self._vocabulary)),
+            ("pii", find_numbers),
+            ("pii", find_phones),
+            ("pii", partial(find_addresses, vocabulary=self._vocabulary)),
+            ("locations", partial(find_urls, private_terms=rules.private_terms)),
+            ("locations", partial(find_hosts, private_terms=rules.private_terms)),
+            ("locations", find_ips),
+            ("locations", find_paths),
+            ("tenant", find_private),
+        ]
+
+
+def _detected(layer: str, detect: Detector, views: Sequence[View], job: Job) -> Iterator[Finding]:
+    job.layer = layer
+    for view in views:
+        job.keep_time()
+        for start, end, category in detect(view.text):
+            job.keep_time()
+            start, end = view.origin(start, end)
+            if start < end:
+                yield Finding(layer, category, start, end, placeholder(layer, category))
+
+
+def _refusal(document: Prose, written: View, rules: Rules, job: Job) -> Redaction | None:
+    if not rules.deny_list:
+        return None
+    job.layer = "deny_list"
+    views = readings(document.view)
+    if views[0].text != document.text:
+        views.append(View(document.text))
+    findings = tuple(_traced(each, written) for each in denied(views, rules.deny_list, job.keep_time))
+    if not findings:
+        return None
+    return Redaction("", blocked=True, findings=findings, reason="The text matches the deny-list.")
+
+
+def _traced(finding: Finding, written: View) -> Finding:
+    start, end = written.origin(finding.start, finding.end)
+    return replace(finding, start=start, end=end)
+
+
+def _merged(findings: Sequence[Finding]) -> list[Finding]:
+    """Findings that overlap become one that covers them all, named after the longest, or else the earliest layer's."""
+    merged: list[Finding] = []
+    longest = 0
+    for finding in sorted(findings, key=lambda each: each.start):
+        length = finding.end - finding.start
+        if merged and finding.start < merged[-1].end:
+            named = finding if length > longest else merged[-1]
+            merged[-1] = replace(named, start=merged[-1].start, end=max(merged[-1].end, finding.end))
+            longest = max(longest, length)
+        else:
+            merged.append(finding)
+            longest = length
+    return merged

@@ -1,0 +1,1 @@
+"""Layer 1: credentials, known by their shape, their surroundings or their randomness."""

@@ -1,0 +1,156 @@
+"""Values given to a name that says they are secret: in env files, JSON, YAML, XML, code, headers, flags and queries."""
+
+import re
+from collections.abc import Iterator
+
+from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_secret
+from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
+
+_NAME = re.compile(
+    r"(?<![\w.-])(?=[\w.-]{0,80}?(?i:pass|pw|secret|token|key|cred|auth|pin|sig|salt|sess|sid|psk|otp|pat|cv[vc]|code|"
+    r"contrase|senha|kennwort|hmac|cookie|jwt|seed|mnemonic|pepper|bearer))(?P<name>[\w.-]{2,100}+)"
+    r"(?P<sign>[\"'`\]*]{0,2}[ \t]{0,40}+(?::[ ]?(?:str|string|String|&str)[ ]{0,2}=|:=|=>|={1,3}|:(?!:)|>|<-)\*{0,2}"
+    r"|[\"'],[ ]?(?=[\"'])(?![\"']\w+[\"'][ ]?:)|\((?=[\"'])|[\"']?,?\s{1,40}+[\"']?value[\"']?[ ]?[:=]|[ \t]{1,40}+)"
+)
+_VALUE = re.compile(
+    r"[ \t]{0,40}+(?P<below>(?:[|>][-+]?)?\r?\n[ \t]{1,40}+(?:- )?)?(?P<list>\[\s{0,40}+(?=[\"']))?"
+    r"(?:[bfru@]?(?P<quote>\"\"\"|[\"'`])(?P<quoted>(?:\\.|(?!(?P=quote))[^\\]){0,4096}+)(?P=quote)"
+    r"|[\"'`]?(?P<bare>[^\s\"'`]{1,256}+))",
+    re.DOTALL,
+)
+_NEXT_ITEM = re.compile(r",\s{0,40}+[\"']([^\"'\n]{1,4096}+)[\"']")
+_REST_OF_LINE = re.compile(r"(?: [^\s#=:]{1,40}+){1,23}+(?=[ \t]{0,8}(?:\r?\n|\Z))")
+_NEXT_FIELD = re.compile(r"[&;,][\w.-]{1,40}=|</|\[[A-Z_]{3,12}\]")
+_REST_OF_RUN = re.compile(r"[^\s\"'`]*+")
+_VARIANT = (
+    r"(?:_(?:\d+|v_\d|prod|production|dev|staging|test|live|old|new|value|b_64|base(?:_64)?|hex|hash|plain|data))*"
+)
+_PASSWORD = re.compile(
+    r"(?:.*(?:pass_?(?:word|wd|phrase|code|wort)|pwd|kennwort|contrase\w*|secret|psk|mnemonic|seed_phrase)s?"
+    rf"|(?:.*_)?(?:pw|senha)|(?:(?!.*(?:first|second|render|single|multi|next|last|per|to)_).*_|db|require|ssh|store|key)?pass)"
+    rf"{_VARIANT}"
+)
+_KEY = re.compile(
+    r"(?:.*(?:(?:api|access|secret|private|auth|signing|encryption|master|license|licence|account|app|client|shared|"
+    r"subscription|service|session|admin|hmac|deploy|aes)_?key|credential|cred)s?"
+    rf"|(?!.*(?:max|min|num|next|page|pad|eos|bos|unk|sep|cls|mask|stop|cancellation)_).*token){_VARIANT}"
+)
+_HINT = re.compile(
+    r"(?:.*_)?(?:keys?|tokens|auth|authorization|sig|signature|salt|pepper|hmac|jwt|pat|bearer|cookie|session|sid|"
+    rf"\w*sess(?:ion)?_?id|(?:auth|access|recovery|backup)_codes?|access_key_id|secret_\w+|password_\w+){_VARIANT}"
+)
+_DIGITS = re.compile(r"(?:.*_)?(?:pin|t?otp|cv[vc]|(?:pin|otp|verification|security|mfa|fa|access)_code)")
+_ABOUT_A_SECRET = re.compile(r".*_(?:name|file|path|ref|id|arn|url|length|policy|type|field|version|encryption|hasher)")
+_NOT_A_KEY = re.compile(
+    r".*(?:primary|foreign|partition|sort|cache|idempotency|routing|public|object|s_3|row|group)_keys?"
+)
+
+
+def find_assigned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    read = 0
+    for match in _NAME.finditer(text):
+        name = "_".join(re.findall(r"[A-Z]?[^\WA-Z\d_]+|[A-Z]+(?![a-z])|\d+", match["name"])).lower()
+        kind = _kind(name)
+        value = _VALUE.match(text, match.end()) if kind and match.start() >= read else None
+        if not kind or value is None:
+            continue
+        span = (_quoted if value["quote"] else _bare)(match, value, kind, vocabulary)
+        if span:
+            read = span[1]
+            yield Span(*span, "assignment")
+            while value["list"] and (item := _NEXT_ITEM.match(text, read + 1)):
+                read = item.end(1)
+                yield Span(*item.span(1), "assignment")
+
+
+def _kind(name: str) -> str | None:
+    if _NOT_A_KEY.fullmatch(name) or (
+        _ABOUT_A_SECRET.fullmatch(name) and not re.search("(?:sess|key|secret).*id$", name)
+    ):
+        return None
+    kinds = {"password": _PASSWORD, "key": _KEY, "digits": _DIGITS, "hint": _HINT}
+    return next((kind for kind, pattern in kinds.items() if pattern.fullmatch(name)), None)
+
+
+def _quoted(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Vocabulary) -> tuple[int, int] | None:
+    value = match["quoted"]
+    # In `print("Password: " + typed + "!")` the quote closes a string.
+    if is_stand_in(value) or value[0] in " )," or name.string[match.end() : match.end() + 1] == ":":
+        return None
+    loose = not re.search("[:=>]", name["sign"]) and not name["name"].startswith(("-", "set"))
+    if kind == "digits" or kind == "hint" or loose or match["quote"] == "`":
+        secret = _by_looks(value, kind) and " " not in value
+    elif kind == "key":
+        plain = (
+            value.isalpha() and len(value) < 16 and vocabulary.is_ordinary(value) and "token" in name["name"].lower()
+        )
+        secret = len(value) >= 4 and not plain and not is_code(value)
+    else:
+        secret = not re.search(r"(?i)\bpassword\b.* |.* password\b", value[:200])
+    return match.span("quoted") if secret else None
+
+
+def _bare(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Vocabulary) -> tuple[int, int] | None:
+    text, start, sign = name.string, match.start("bare"), name["sign"]
+    value = _NEXT_FIELD.split(match["bare"], maxsplit=1)[0]
+    before = text[max(0, name.start() - 40) : name.start()]
+    whole_line = re.search(r"(?:\A|\n)[ \t]*(?:export |set |ENV |- )?\Z", before) is not None
+    if is_stand_in(value) or (match["below"] and value.endswith(":")) or value.startswith(("{", "=")):
+        return None
+    if before.endswith(("?", "&")):
+        value = value.partition("&")[0]
+    value = value.rstrip(",;" if whole_line and name["name"].isupper() else ".,;)]}")
+    # Settings give literals. Code, and prose with a colon, mostly do not.
+    literal = (sign == "=" and (name["name"].isupper() or not re.search(r"[(,] ?\Z", before))) or sign == ">"
+    literal = literal or (name["name"].startswith("--") and not value.isupper())
+    if not value or is_stand_in(value) or (is_code(value) and not (literal and _is_passphrase(value, kind))):
+        return None
+    end = start + len(value)
+    if len(match["bare"]) == 256 and value == match["bare"]:
+        end = next(_REST_OF_RUN.finditer(text, end)).end()
+    if sign.isspace() and not literal:
+        # Prose has its own rules. This is for lines such as `ENV API_KEY abc` and `requirepass abc`.
+        literal_name = not name["name"].isalpha() or name["name"] == "requirepass"
+        return (start, end) if literal_name and _by_looks(value, kind) else None
+    if _by_looks(value, kind):
+        return start, end
+    if kind not in ("password", "key") or value.lower() in GRAMMAR or _names_a_variable(value, name["name"]):
+        return None
+    if kind == "key":
+        assigned = literal or (sign == ":" and not vocabulary.is_ordinary(value) and not value.istitle())
+        return (start, end) if assigned and len(value) >= 8 else None
+    rest = _REST_OF_LINE.match(text, end) if whole_line and sign in (":", "=") else None
+    if (
+        rest
+        and GRAMMAR.isdisjoint(rest[0].lower().split())
+        and len(rest[0].split()) >= 2
+        and not name["name"].isupper()
+    ):
+        return start, rest.end()
+    alone = text[end : end + 1] in ("", "\n", "\r") and (sign == ":" or whole_line)
+    unusual = ":" in sign and not vocabulary.is_ordinary(value) and not re.fullmatch(r"(?:[A-Z][a-z]+){2,}", value)
+    return (start, end) if len(value) >= 3 and (literal or alone or unusual) else None
+
+
+def _by_looks(value: str, kind: str) -> bool:
+    if kind == "digits":
+        return value.isdigit() and 3 <= len(value) <= 10
+    if kind == "hint":
+        return len(value) >= 12 and looks_secret(value)
+    return looks_secret(value) or (kind == "password" and value.isdigit() and len(value) >= 4)
+
+
+def _is_passphrase(value: str, kind: str) -> bool:
+    return kind == "password" and bool(
+        re.fullmatch(r"(?!os|self|process|config|settings)[a-z]+(?:\.[a-z]+){3,}", value)
+    )
+
+
+def _names_a_variable(value: str, name: str) -> bool:
+    """As in `password=db_password`, though not in `DB_PASSWORD=secret`."""
+    if name.isupper() or not re.fullmatch(r"[A-Za-z_]+", value):
+        return False
+    return value.lower() == name.lower() or bool(
+        re.search(r"(?:_|\A)(?:pwd?|token|key)\Z|_(?:pass|secret)|[a-z](?:Pass|Secret|Token|Key)|\Apassword\Z", value)
+    )

@@ -1,0 +1,105 @@
+"""Secrets that a sentence gives away: "the password is …", "use … as the token"."""
+
+import re
+from collections.abc import Iterator
+
+from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_secret
+from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
+
+_MENTION = re.compile(
+    r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code)s?|pwd?|creds|credentials?|pass(?= is| was|:)|"
+    r"(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))|secrets?|tokens?|"
+    r"(?:api)?keys?|(?:recovery|backup|access|auth) codes?|(?P<digits>pin|otp|cv[vc]|(?:verification|2fa|security) code))"
+    r"(?![\w/=(-]|\.\w)",
+    re.IGNORECASE,
+)
+_WORD = re.compile(r"[ \t]{0,8}+(?:(?<=:)\s{1,8}+)?+(\S{1,512}+)")
+_WORD_BEFORE = re.compile(
+    r"(?<!\S)(\S{6,128}+) (?:as|is|was|for) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
+)
+_STATED = re.compile(
+    r"(?: (?:for|of|to|on) (?:[\w.@'\[\]-]{1,40} ){0,4}?[\w.@'\[\]-]{1,40})?"
+    r"(?: (?:is|was)(?: now| still| just| set to| (?:changed|reset) to)?|'s| (?:has been )?(?:set|changed|reset) to):? "
+    r"(?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40}(?: [\w-]{2,40}){0,11}+)(?P<stop>[.,;!\n]|\Z)?)"
+)
+_CHANGED = re.compile(r"\b(?:set|reset|changed?|updated?) (?:[\w'-]{1,20} ){0,3}\Z", re.IGNORECASE)
+_CHANGED_TO = re.compile(r" to (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>(?!))?)")
+_OTHER_KEY = re.compile(
+    r"(?:primary|foreign|partition|sort|cache|idempotency|public|object|row|dict\w*|registry) \Z", re.I
+)
+_DESCRIBES = re.compile(
+    r"\w+(?:ed|ing|ly|ble|ive|al|ent|ant|ary|ory|ous|less|ful|ic|en|own)|wrong|(?:in)?correct|(?:in)?valid|empty|blank|"
+    r"weak|strong|long|short|right|fine|good|bad|(?:un)?safe|(?:in)?secure|(?:un)?set|reset|sent|kept|lost|old|new|stale|"
+    r"secret|private|random|unique|simple|complex|easy|hard|null|plain(?:text)?|cleartext|gone|read|case-\w+|useless"
+)
+_REACH = 9
+
+
+def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    for mention in _MENTION.finditer(text):
+        before = text[max(0, mention.start() - 200) : mention.start()]
+        if mention[0].lower().startswith("key") and _OTHER_KEY.search(before[-16:]):
+            continue
+        for start, end in _candidates(text, mention, before):
+            if _is_secret(text[start:end], mention):
+                yield Span(start, end, "prose")
+        if mention[0].lower().startswith(("pass", "pw")):
+            changed = _CHANGED_TO.match(text, mention.end()) if _CHANGED.search(before[-80:]) else None
+            if (stated := changed or _STATED.match(text, mention.end())) and (span := _stated(stated, vocabulary)):
+                yield Span(*span, "prose")
+
+
+def _candidates(text: str, mention: re.Match[str], before: str) -> Iterator[tuple[int, int]]:
+    if before.endswith(" ") and (earlier := _WORD_BEFORE.search(before)):
+        yield _trimmed(earlier[1], mention.start() - len(before) + earlier.start(1))
+    at = mention.end()
+    # After a quote or a bracket, the mention is a name in code or data.
+    if text[at : at + 1] in '"]>':
+        return
+    for _ in range(_REACH):
+        word = _WORD.match(text, at)
+        if word is None:
+            return
+        yield _trimmed(word[1], word.start(1))
+        at = word.end()
+        if word[1].endswith(".") or '","' in word[1]:
+            return
+
+
+def _trimmed(word: str, start: int) -> tuple[int, int]:
+    inner = word.removeprefix("**").lstrip("\"'`(")
+    start += len(word) - len(inner)
+    inner = re.split(r"[\"`]|'(?!\w)", inner, maxsplit=1)[0]
+    return start, start + len(inner.rstrip(".,;:)").removesuffix("**"))
+
+
+def _is_secret(value: str, mention: re.Match[str]) -> bool:
+    if mention["digits"]:
+        stated = re.match(
+            r"(?: code| number)?(?: for (?:\w+ ){0,3}\w+)?(?: is| was|:)? \d", mention.string[mention.end() :][:60]
+        )
+        return bool(stated) and value.isdigit() and 3 <= len(value) <= 10
+    if re.search(r"\w{3}=[^=]|@[\w-]+\.[a-z]{2,}\Z", value[:100]):
+        return False
+    if mention["password"]:
+        return looks_secret(value)
+    return looks_secret(value) and len(value) >= (12 if mention[0].lower().startswith("key") else 8)
+
+
+def _stated(match: re.Match[str], vocabulary: Vocabulary) -> tuple[int, int] | None:
+    """A password made of plain words, which only the grammar around it tells from a remark about one."""
+    if match["quoted"]:
+        return None if is_stand_in(match["quoted"]) or is_code(match["quoted"]) else match.span("quoted")
+    words = match["words"].split()
+    leading = next((words[:index] for index, word in enumerate(words) if word.lower() in GRAMMAR), words)
+    if not leading or is_stand_in(leading[0]) or is_code(leading[0]):
+        return None
+    start, first = match.start("words"), leading[0]
+    if len(leading) >= 4 and not first.endswith(("ed", "ing", "ly")) and not first.isdigit():
+        return start, start + len(" ".join(leading))
+    if _DESCRIBES.fullmatch(first.lower()) and all(map(vocabulary.is_ordinary, first.split("-"))):
+        return None
+    alone = len(leading) == 1 and (match["stop"] is not None or len(words) > 1)
+    unusual = not any(map(str.isdigit, first)) and not all(map(vocabulary.is_ordinary, first.split("-")))
+    return (start, start + len(first)) if len(first) >= 4 and (alone or unusual or first.count("-") >= 2) else None

@@ -1,0 +1,85 @@
+"""Secrets at a fixed place in a syntax: private keys, connection strings, HTTP authentication and commands."""
+
+import re
+from collections.abc import Iterator
+
+from agentmesh_mcp.redaction.disguises import decode
+from agentmesh_mcp.redaction.secrets.randomness import wordiness
+from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_secret
+from agentmesh_mcp.redaction.shapes import Span
+
+_KEY_LINE = r"-{4,5} ?{edge} (?:[A-Z0-9]{1,12} ){0,3}(?:PRIVATE|SECRET) KEY(?: BLOCK)? ?-{4,5}"
+_KEY_START = re.compile(_KEY_LINE.replace("{edge}", "BEGIN") + r"|PuTTY-User-Key-File-\d:")
+_KEY_END = re.compile(_KEY_LINE.replace("{edge}", "END") + r"|Private-MAC: \w{1,128}")
+_KEY_BODY = re.compile(r"(?:(?:[\s>]|\\[nr])*+(?:[\w+/=]{16,}+|[\w+/]*+=++|[A-Z][\w-]{3,20}: [^\n]{1,100}+))*+")
+_LONGEST_KEY = 16_000
+# The password runs to the last `@`, since people do not escape the ones in it.
+_USER_INFO = re.compile(r"://(?P<user>[^\s:/@\"'<>]{0,256}+)(?::(?!\d{1,5}/)(?P<password>[^\s\"]{1,256}))?@(?=[\w\[$])")
+_BARE_USER_INFO = re.compile(
+    r"(?:\w:(?=[^\s@:]{1,128}+@(?:tcp|unix)\()|jdbc:oracle:\w{1,8}:\w{1,64}/)([^\s@]{1,128}+)@"
+)
+_SCHEME = re.compile(
+    r"(?P<header>authorization[\"']?[ ]?[:=,][ ]?[\"']?)?\b(?P<scheme>bearer|basic|token|digest|negotiate|ntlm|apikey|"
+    r"ssws|bot|oauth):?[ \t]{1,8}(?P<value>[\w.~+/|:-]{4,}+=*+)",
+    re.IGNORECASE,
+)
+_ARGUMENT = r"(?:\"(?P<double>[^\"\n]{1,256})\"|'(?P<single>[^'\n]{1,256})'|(?P<bare>[^\s\"'`-][^\s\"'`]{0,255}))"
+_OPTIONS = r"\b[^\n|;&]{0,200}?[ ]"
+_COMMAND = re.compile(
+    rf"\b(?:(?:mysql\w{{0,8}}|mariadb|7z){_OPTIONS}-p|(?:sshpass|mongo\w{{0,8}}|login){_OPTIONS}-p ?"
+    rf"|redis-cli{_OPTIONS}-a |(?:sqlcmd|bcp|zip|unzip|mosquitto_\w{{3}}){_OPTIONS}(?-i:-P) ?|ldap\w{{1,8}}{_OPTIONS}-w "
+    rf"|(?:curl|http){_OPTIONS}(?:-[ua]|--user|--auth)[ =]?[\"']?[^\s:\"']{{0,128}}:|pass(?:in|out)? pass:"
+    rf"|htpasswd -\w{{0,4}}b\w{{0,4}} \S{{1,128}} \S{{1,64}} |(?:identified (?:with \w{{1,40}} )?by|(?-i:PASSWORD)) (?=')"
+    rf"|machine \S{{1,128}}\s{{1,9}}login \S{{1,128}}\s{{1,9}}password |ConvertTo-SecureString (?:-String )?(?=[\"'])"
+    rf"|(?:auth ?= ?|BasicAuth|NetworkCredential|\.login)\([\"'][^\"'\n]{{1,128}}[\"'], ?(?=[\"'])){_ARGUMENT}",
+    re.IGNORECASE,
+)
+_COOKIES = re.compile(r"\bcookie[\"']?: ?[\"']?([^\n\"']{1,4096}+)", re.IGNORECASE)
+_COOKIE = re.compile(r"=([^;\s]{8,}+)")
+
+
+def find_embedded(text: str) -> Iterator[Span]:
+    yield from _private_keys(text)
+    for match in _USER_INFO.finditer(text):
+        password = match["password"]
+        if (password and not is_stand_in(password)) or (len(match["user"]) >= 16 and looks_secret(match["user"])):
+            yield Span(match.start("user"), match.end() - 1, "connection_string")
+    for match in _BARE_USER_INFO.finditer(text):
+        if not is_stand_in(match[1]):
+            yield Span(*match.span(1), "connection_string")
+    for match in _SCHEME.finditer(text):
+        value = match["value"].rstrip(".:")
+        if _authenticates(match["scheme"].lower(), value, in_header=bool(match["header"])):
+            yield Span(match.start("value"), match.start("value") + len(value), "authorization")
+    for match in _COMMAND.finditer(text):
+        assert match.lastgroup
+        if not is_stand_in(match[match.lastgroup]):
+            yield Span(*match.span(match.lastgroup), "command")
+    for header in _COOKIES.finditer(text):
+        cookies = _COOKIE.finditer(text, *header.span(1))
+        yield from (Span(*cookie.span(1), "cookie") for cookie in cookies if looks_secret(cookie[1]))
+
+
+def _private_keys(text: str) -> Iterator[Span]:
+    ends = _KEY_END.finditer(text)
+    end = next(ends, None)
+    read = 0
+    for start in _KEY_START.finditer(text):
+        while end and end.start() < start.end():
+            end = next(ends, None)
+        if start.start() >= read:
+            # A key that was cut short has no last line.
+            last = end if end and end.start() - start.end() < _LONGEST_KEY else _KEY_BODY.match(text, start.end())
+            assert last
+            read = last.end()
+            yield Span(start.start(), read, "private_key")
+
+
+def _authenticates(scheme: str, value: str, *, in_header: bool) -> bool:
+    if is_stand_in(value) or is_code(value) or value.lower() in ("token", "credentials"):
+        return False
+    if in_header:
+        return True
+    if scheme == "basic":
+        return ":" in (decode(value) or "") or (len(value) >= 16 and looks_secret(value))
+    return scheme == "bearer" and (looks_secret(value) or (len(value) >= 16 and wordiness(value) < 0.9))

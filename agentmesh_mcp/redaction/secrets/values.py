@@ -1,0 +1,45 @@
+"""Tells a secret's value from what people write in its place: a variable, a type, a blank to fill in, a word."""
+
+import re
+
+from agentmesh_mcp.redaction.placeholders import PLACEHOLDER
+from agentmesh_mcp.redaction.secrets.randomness import wordiness
+from agentmesh_mcp.redaction.vocabulary import TECHNICAL
+
+_STAND_IN = re.compile(
+    r"\$\{.*|\$\(.*|\$[A-Z_][A-Z0-9_]*|\$[a-z_][A-Za-z_]*|\{\{.*|[#%]?\{[\w.\[\]'\"]*\}|%\w+%|%\(\w+\)s|%s|<[\w .-]+>"
+    r"|(?i:[\w-]{0,12}(?:x{4,}|\*{3,}|\.{3})|x+|\[?redacted\]?|(?:your|my)[_ -](?:[a-z]+[_ -])*(?:key|token)(?:[_ -]here)?"
+    r"|your[_ -][a-z_ -]+|none|null|nil|true|false|undefined|yes|no|on|off|required|optional|include|omit|same-origin"
+    r"|str|string|bytes|int|bool|boolean|text|any|bearer|basic)|\W{0,5}|(.)\1*"
+)
+_CODE = re.compile(
+    r"[&*@:!]?[A-Za-z_]+\d{0,3}(?:(?:\.|::|->|\?\.)[A-Za-z_]+\d{0,3})*(?:[(\[](?:[\"'\w$.)\]].*)?|<[A-Za-z, ]+>)"
+    r"|[A-Za-z_]+(?:(?:\.|::|->|\?\.)[A-Za-z_]+\d{0,3})+!?|[A-Z]+\d?(?:_[A-Z]+\d?)+|--?[a-z-]+|[.~]{0,2}/[\w./-]+|\w+://.*"
+)
+_TERM = re.compile(
+    r"v?\d+(?:\.\w+)+|\d{4}-\d\d-\d\d\S*|\d+(?:[.x-]\d+)*-?[a-z]{1,12}|(?:0x|[a-z]{1,5}-)[0-9a-f]{1,8}|[a-z]{1,3}\d{1,5}"
+    r"|(?:base|argon|ed|curve|secp|pbkdf|pkcs|chacha|blake|ipv|float|win|x86_)\d+\w{0,3}|[\w-]+\.[a-z]{2,5}",
+    re.IGNORECASE,
+)
+
+
+def is_stand_in(value: str) -> bool:
+    return len(value) < 200 and bool(_STAND_IN.fullmatch(value) or PLACEHOLDER.fullmatch(value))
+
+
+def is_code(value: str) -> bool:
+    return len(value) < 200 and bool(_CODE.fullmatch(value)) and wordiness(value) > 0.6
+
+
+def looks_secret(value: str) -> bool:
+    """Whether it is unlike any word, name or term, so that a mention of a secret nearby is enough."""
+    if len(value) < 6 or is_stand_in(value) or is_code(value) or PLACEHOLDER.search(value):
+        return False
+    if len(value) < 24 and (_TERM.fullmatch(value) or value.lower().rstrip("0123456789.-") in TECHNICAL):
+        return bool(re.match("(?i:pass|admin)", value))
+    if not any(map(str.isalpha, value)):
+        return len(value) >= 12 and value.isdigit()
+    parts = re.split(r"[_./:,=-]", value)
+    if len(parts) > 1 and all(len(part) < 4 or part.isalpha() or part.isdigit() for part in parts):
+        return wordiness(value) < 0.5 and len(value) >= 12
+    return bool(re.search(r"\d|\w[!@#$%^&*+~?]+\w", value)) or (len(value) >= 10 and wordiness(value) < 0.6)

@@ -1,0 +1,63 @@
+"""Secrets that a terminal, an editor or a person broke across lines or string literals."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from agentmesh_mcp.redaction.secrets.assignments import find_assigned
+from agentmesh_mcp.redaction.secrets.prose import find_mentioned
+from agentmesh_mcp.redaction.secrets.providers import find_shaped
+from agentmesh_mcp.redaction.secrets.randomness import find_random, wordiness
+from agentmesh_mcp.redaction.secrets.syntax import find_embedded
+from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.views import View
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
+
+_BREAK = re.compile(
+    r"(?<=[\w+/.-])(?:[ ]?\\?\r?\n[ \t]{0,40}+(?:[>#] )?|[\"'][ ]?(?:\+\s{0,40}+|\\?\r?\n[ \t]{0,40}+(?:\+ )?)[\"'])"
+    r"(?=(?P<after>[\w+/.-]{1,80}+)(?P<assigned>=[^=\s]|:)?)",
+    re.ASCII,
+)
+_BEFORE = re.compile(r"(?<![\w+/.-])[\w+/.-]*+\Z", re.ASCII)
+
+
+def find_wrapped(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    whole = View(text)
+    mended = whole.rewritten(_BREAK, lambda match: "" if _splits_a_secret(match, vocabulary) else match[0])
+    if mended is not whole:
+        for start, end, category in chain(
+            find_shaped(mended.text),
+            find_embedded(mended.text),
+            find_assigned(mended.text, vocabulary),
+            find_mentioned(mended.text, vocabulary),
+            find_random(mended.text),
+        ):
+            yield Span(*mended.origin(start, end), category)
+    # A break may also fall in or just after a prefix such as `sk_live_`, which looks like any word.
+    joined = whole.rewritten(_BREAK, lambda match: match[0] if _is_word(match["after"], vocabulary) else "")
+    if joined is not whole:
+        found = {span.start for span in find_shaped(text)}
+        for start, end, category in find_shaped(joined.text):
+            start, end = joined.origin(start, end)
+            if start not in found:
+                yield Span(start, end, category)
+
+
+def _splits_a_secret(match: re.Match[str], vocabulary: Vocabulary) -> bool:
+    before = next(_BEFORE.finditer(match.string[max(0, match.start() - 80) : match.start()]))[0]
+    if match["assigned"] or before.endswith(".") or len(before) < 4 or _is_word(match["after"], vocabulary):
+        return False
+    return not _is_word(before, vocabulary) and wordiness(before + match["after"]) < 0.8
+
+
+def _is_word(fragment: str, vocabulary: Vocabulary) -> bool:
+    fragment = fragment.rstrip(".")
+    if fragment.lower() in GRAMMAR:
+        return fragment[1:] == fragment[1:].lower()
+    if not fragment.strip("-/") or any(map(str.isdigit, fragment)):
+        return not fragment.strip("-/")
+    pieces = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", fragment)
+    return len(fragment) > 2 and all(
+        (len(piece) > 2 or len(pieces) > 2) and (vocabulary.is_ordinary(piece) or vocabulary.is_proper(piece))
+        for piece in pieces
+    )

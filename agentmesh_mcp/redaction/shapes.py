@@ -1,0 +1,55 @@
+"""What goes into redaction and what comes out. Nothing that comes out holds a removed value."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pydantic import JsonValue
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A tenant's part in redaction."""
+
+    private_terms: tuple[str, ...] = ()
+    """Its slug, ids, members, agents and `privateTerms`."""
+    deny_list: tuple[str, ...] = ()
+    human_review: bool = False
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`start` and `end` count code points in the original text."""
+
+    layer: str
+    category: str
+    start: int
+    end: int
+    replacement: str
+
+
+@dataclass(frozen=True)
+class Redaction:
+    redacted: str
+    """Empty if the text is blocked."""
+    blocked: bool = False
+    findings: tuple[Finding, ...] = ()
+    reason: str | None = None
+    """Why the text is blocked, as a sentence."""
+    failed_layer: str | None = None
+    """Set if the text is blocked by a fault, and not by the deny-list."""
+    needs_review: bool = False
+
+
+@dataclass(frozen=True)
+class JsonRedaction(Redaction):
+    """`redacted` and the findings' positions are those of the value as compact JSON text."""
+
+    value: JsonValue = None
+
+
+class Span(NamedTuple):
+    """What a built-in detector reports about the text it was shown."""
+
+    start: int
+    end: int
+    category: str

@@ -1,0 +1,65 @@
+"""Finds a term in any case and any joining: `Acme Corp`, `acme-corp`, `AcmeCorp`, `ACME_CORP_URL`."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from functools import lru_cache
+
+from agentmesh_mcp.redaction.disguises import plain
+from agentmesh_mcp.redaction.views import View
+
+_JOINERS = r"\s_.,'/&*`~-"
+_TO_FOLD = re.compile(rf"[{_JOINERS}]+|(?<=\w)\+(?=\w)|[^\x00-\x7f]")
+_LONGEST_GAP = 12
+# A run of this many letters that spells a term of several words does not do so by chance.
+_UNMISTAKABLE = 8
+
+
+class TermFinder:
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._skeleton = _skeleton(text)
+        self._letters = self._skeleton.text.lower()
+
+    def find(self, term: str) -> Iterator[tuple[int, int]]:
+        letters, words = spelling(term)
+        anywhere = words > 1 and len(letters) >= _UNMISTAKABLE
+        at = self._letters.find(letters) if letters else -1
+        while at >= 0:
+            start, end = self._skeleton.origin(at, at + len(letters))
+            gaps = end - start - len(letters)
+            if self._text[end : end + 1] == "s" and len(letters) > 3 and self._is_edge(end + 1):
+                end += 1
+            if gaps <= words * _LONGEST_GAP and (
+                (anywhere and not gaps) or (self._is_edge(start) and self._is_edge(end))
+            ):
+                yield start, end
+                at += len(letters) - 1
+            at = self._letters.find(letters, at + 1)
+
+    def _is_edge(self, at: int) -> bool:
+        if at in (0, len(self._text)):
+            return True
+        before, after = self._text[at - 1], self._text[at]
+        if before.isdigit() and after.isdigit():
+            return False
+        # Scripts without case do not set their words apart either.
+        if before.lower() == before.upper() or after.lower() == after.upper():
+            return True
+        return after.isupper() and (before.islower() or self._text[at + 1 : at + 2].islower())
+
+
+@lru_cache(maxsize=16384)
+def spelling(term: str) -> tuple[str, int]:
+    """A term's letters, and how many words they make."""
+    text = plain(View(term)).text
+    return _skeleton(text).text.lower(), len(re.findall(rf"[^{_JOINERS}]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+
+
+def _skeleton(text: str) -> View:
+    return View(text).rewritten(_TO_FOLD, lambda match: "" if match[0].isascii() else _fold(match[0]))
+
+
+def _fold(characters: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", characters.casefold())
+    return "".join(each for each in decomposed if not unicodedata.combining(each) and not each.isspace()).lower()

@@ -1,0 +1,61 @@
+"""What kind of word a word is, from the name model's cased vocabulary and the lists beside this file."""
+
+from collections.abc import Collection
+from importlib.resources import files
+
+_PREFIXES = ("", "re", "un", "de", "pre", "sub", "non", "mis", "dis", "auto", "over", "under", "multi", "up", "inter")
+_SUFFIXES = (
+    *("", "s", "es", "ed", "ing", "ings", "ly", "able", "ible", "ably", "ness", "ment", "ments", "less", "ful", "ity"),
+    *("ers", "ors", "ion", "ions", "ation", "ations", "ize", "ized", "izes", "izing", "ization", "izer", "ise", "ised"),
+    *("ally", "ive", "ability"),
+)
+
+
+def word_list(name: str) -> frozenset[str]:
+    lines = files(__package__).joinpath("words", f"{name}.txt").read_text(encoding="utf-8").splitlines()
+    return frozenset(word for line in lines for word in line.partition("#")[0].split())
+
+
+GRAMMAR = word_list("grammar")
+TECHNICAL = word_list("technical")
+
+
+class Vocabulary:
+    def __init__(self, words: Collection[str]) -> None:
+        self._common = frozenset(word for word in words if word.islower()) | GRAMMAR
+        self._proper = frozenset(word.lower() for word in words if word.istitle()) - self._common
+        self._stems = frozenset(word for word in self._common | TECHNICAL if len(word) > 2)
+
+    def is_proper(self, word: str) -> bool:
+        """Whether English writes it with a capital, as it does `john` and `paris`."""
+        return word.lower() in self._proper and not is_technical(word)
+
+    def is_ordinary(self, word: str) -> bool:
+        """Whether it is a common or technical word, or made from one."""
+        word = word.lower()
+        if word in self._common or is_technical(word):
+            return True
+        if word in self._proper or len(word) > 30:
+            return False
+        return any(
+            self._is_stem(word[len(prefix) : len(word) - len(suffix)], suffix)
+            for prefix in _PREFIXES
+            if word.startswith(prefix)
+            for suffix in _SUFFIXES
+            if word.endswith(suffix)
+        )
+
+    def _is_stem(self, stem: str, suffix: str) -> bool:
+        if len(stem) < 4 and suffix not in ("ed", "ing"):
+            return False
+        forms = [stem]
+        if suffix and stem:
+            forms += [stem + "e", stem + "ed"] if suffix[0] in "aeio" else []
+            forms += [stem[:-1] + "y"] if stem[-1] == "i" else []
+            forms += [stem[:-1]] if stem[-2:] == stem[-1] * 2 else []
+        return not self._stems.isdisjoint(forms)
+
+
+def is_technical(word: str) -> bool:
+    word = word.lower()
+    return word in TECHNICAL or (len(word) > 4 and word.removesuffix("s") in TECHNICAL)
