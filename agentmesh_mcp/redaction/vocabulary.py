@@ -7,7 +7,7 @@ _PREFIXES = ("", "re", "un", "de", "pre", "sub", "non", "mis", "dis", "auto", "o
 _SUFFIXES = (
     *("", "s", "es", "ed", "ing", "ings", "ly", "able", "ible", "ably", "ness", "ment", "ments", "less", "ful", "ity"),
     *("ers", "ors", "ion", "ions", "ation", "ations", "ize", "ized", "izes", "izing", "ization", "izer", "ise", "ised"),
-    *("ally", "ive", "ability"),
+    *("ally", "ive", "ability", "er", "or", "ish"),
 )
 
 
@@ -18,11 +18,12 @@ def word_list(name: str) -> frozenset[str]:
 
 GRAMMAR = word_list("grammar")
 TECHNICAL = word_list("technical")
+_WRITTEN = word_list("written")
 
 
 class Vocabulary:
-    def __init__(self, words: Collection[str]) -> None:
-        self._common = frozenset(word for word in words if word.islower()) | GRAMMAR
+    def __init__(self, words: Collection[str], written: frozenset[str] = _WRITTEN) -> None:
+        self._common = frozenset(word for word in words if word.islower()) | GRAMMAR | written
         self._proper = frozenset(word.lower() for word in words if word.istitle()) - self._common
         self._stems = frozenset(word for word in self._common | TECHNICAL if len(word) > 2)
 
@@ -46,7 +47,8 @@ class Vocabulary:
         )
 
     def _is_stem(self, stem: str, suffix: str) -> bool:
-        if len(stem) < 4 and suffix not in ("ed", "ing"):
+        # Short stems make names by chance: `peter`, `jones`.
+        if len(stem) < (5 if suffix in ("er", "or") else 4) and suffix not in ("ed", "ing"):
             return False
         forms = [stem]
         if suffix and stem:

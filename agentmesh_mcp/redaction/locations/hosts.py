@@ -31,6 +31,7 @@ _CODE_ROOTS = frozenset(
 _INSIDE = word_list("inside")
 _ACCOUNTS = tuple(f".{domain}" for domain in word_list("accounts"))
 _PUBLIC_LABELS = frozenset("www docs doc developer developers learn help support api blog status cdn en app".split())
+_PUBLISHERS = frozenset(["github", "readthedocs", "mysql", "google", "microsoft", "java", "launchpad", "twitter"])
 _PRIVATE_PAGE = re.compile(
     r"(?:docs|drive|meet|calendar)\.google\.com/.|(?:www\.)?notion\.so/.|(?:[\w-]+\.)?zoom\.us/j/"
 )
@@ -67,7 +68,10 @@ def find_hosts(text: str, private_terms: Sequence[str]) -> Iterator[Span]:
         host = match["host"].lower()
         if host.isalpha() or len(host) > 253 or text[match.end() : match.end() + 1] == "(":
             continue
-        named = match["port"] or _NAMED.search(text[max(0, match.start() - 40) : match.start()])
+        before = text[max(0, match.start() - 40) : match.start()]
+        if before.endswith(("import ", "package ")) or text.startswith(" import ", match.end()):
+            continue
+        named = match["port"] or _NAMED.search(before)
         if _is_internal_host(host, bool(named), private_terms) and not re.search("[a-z][A-Z]", match["host"][-12:]):
             yield Span(match.start(), match.start() + len(match[0].rstrip(".?")), "host")
 
@@ -87,7 +91,7 @@ def _is_internal_host(host: str, named: bool, private_terms: Sequence[str]) -> b
     labels = host.split(".")
     numbered = bool(re.search(r"[a-z]-[a-z]|[a-z]-?\d", host))
     if len(labels) == 1:
-        return bool(_MACHINE.fullmatch(host)) or (named and numbered and not is_technical(host.rstrip("0123456789.-")))
+        return bool(_MACHINE.fullmatch(host)) or (named and numbered and host[0].isalpha() and not is_technical(host.rstrip("0123456789.-")))
     if labels[0] in _CODE_ROOTS and not (named or (labels[0] == "app" and len(labels) > 2)):
         return labels[0] == "app" and labels[-1] in ("internal", "corp", "lan")
     if _PRIVATE_SUFFIX.search(host):
@@ -109,9 +113,7 @@ def _is_own(host: str, private_terms: Sequence[str]) -> bool:
             return True
     if host.endswith(_ACCOUNTS) and parts.subdomain not in _PUBLIC_LABELS:
         return True
-    if parts.subdomain.partition(".")[0] in ("docs", "www") and parts.subdomain.count(".") == 0:
-        return False
-    if parts.domain in ("github", "readthedocs", "apache", "mysql", "wikipedia") or parts.suffix == "org":
+    if parts.domain in _PUBLISHERS or parts.suffix == "org":
         return bool(re.search(r"\b(?:internal|intranet|corp|staging|prod|vpn)\b", parts.subdomain))
     words = re.split(r"[\d.-]+", parts.subdomain)
     return not _INSIDE.isdisjoint(words) or parts.domain.endswith(("-internal", "-corp"))

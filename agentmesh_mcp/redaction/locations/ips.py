@@ -13,7 +13,7 @@ _LABEL = re.compile(
     r"(?<=[g-z\d]):(?=[0-9a-f]{4}:)(?<![0-9a-f]{4}:)(?<![:\W]\d:)(?<![:\W]\w\d:)(?<![:\W]\w\w\d:)", re.I
 )
 _VERSION = re.compile(
-    r"(?:\b(?:version|ver|v|release|build|firmware|section|clause|oid)\W{0,3}|[=~]=)\Z", re.IGNORECASE
+    r"(?:\b(?:version|ver|v|release|build|firmware|section|clause|oid)\W{0,3}|[=~<>]=)\Z", re.IGNORECASE
 )
 _MAC = re.compile(r"(?<![\w:-])[0-9a-f]{2}([:-])[0-9a-f]{2}(?:\1[0-9a-f]{2}){4}(?![\w-]|:\w)", re.IGNORECASE)
 

@@ -12,7 +12,8 @@ from agentmesh_mcp.redaction.personal.words import Word, sentences
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical, word_list
 
-_WORDLIKE = word_list("wordlike")
+_EVERYDAY = word_list("everyday")
+_WORDLIKE = word_list("wordlike") | _EVERYDAY
 _NAMESAKES = word_list("namesakes")
 _PARTICLES = frozenset("van von der den de del della di da dos du la le ten ter bin ibn al el".split())
 _CONTEXT = 6
@@ -38,11 +39,12 @@ class Kind(Enum):
     TECHNICAL = auto()
 
 
+_UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN)
 # The probability of being a person that a word needs, with no cue, a weak one and a strong one.
 _THRESHOLDS = {
-    Kind.CAPITALISED: (0.1, 0.02, 0.002),
-    Kind.PROPER: (0.2, 0.05, 0.01),
-    Kind.UNKNOWN: (0.8, 0.4, 0.05),
+    Kind.CAPITALISED: (0.03, 0.005, 0.001),
+    Kind.PROPER: (0.03, 0.005, 0.001),
+    Kind.UNKNOWN: (0.5, 0.2, 0.02),
     Kind.WORDLIKE: (0.5, 0.3, 0.1),
     Kind.COMMON: (0.9, 0.7, 0.5),
 }
@@ -53,6 +55,8 @@ class _Candidate:
     word: Word
     kind: Kind
     cue: Cue
+    paired: bool
+    """Whether it and a neighbour could be a given name and a family name."""
     score: Score = Score(0, 0)
     named: bool = False
 
@@ -74,11 +78,7 @@ class NameFinder:
         judged = [self._judged(text, sentence) for sentence in sentences(text, self._vocabulary)]
         for sentence, candidates in judged:
             for candidate in candidates.values():
-                echo = candidate.word.text.lower() in self._met
-                common = candidate.kind in (Kind.COMMON, Kind.TECHNICAL) or (
-                    candidate.kind is Kind.WORDLIKE and candidate.word.text.islower()
-                )
-                candidate.named = candidate.named or (echo and not (common and not _may_echo(candidate)))
+                candidate.named |= candidate.word.text.lower() in self._met and _may_echo(candidate)
             yield from _full_names(text, sentence, candidates)
         yield from find_handles(text, self._vocabulary)
 
@@ -114,21 +114,20 @@ class NameFinder:
 
     def _candidates(self, text: str, sentence: list[Word]) -> dict[int, _Candidate]:
         kinds = [self._kind(word) for word in sentence]
-        unusual = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN)
         candidates = {}
         for index, (word, kind) in enumerate(zip(sentence, kinds, strict=True)):
             if kind is None:
                 continue
             cue = cue_at(text, word.start, word.end)
-            beside = any(kinds[at] in unusual for at in (index - 1, index + 1) if 0 <= at < len(kinds))
-            if kind is Kind.WORDLIKE and word.text.islower():
-                keep = beside or cue > Cue.NONE or word.text not in _EVERYDAY
-            elif kind is Kind.COMMON:
-                keep = beside or cue >= Cue.STRONG
+            beside = any(kinds[at] in _UNUSUAL for at in (index - 1, index + 1) if 0 <= at < len(kinds))
+            if word.text in ("will", "may"):
+                keep = cue >= Cue.STRONG
+            elif word.text in _EVERYDAY:
+                keep = beside or cue > Cue.NONE
             else:
-                keep = True
+                keep = kind is not Kind.COMMON or index > 0 or beside or cue >= Cue.STRONG
             if keep:
-                candidates[index] = _Candidate(word, kind, cue)
+                candidates[index] = _Candidate(word, kind, cue, paired=kind in _UNUSUAL and _is_paired(sentence, kinds, index))
         return candidates
 
     def _kind(self, word: Word) -> Kind | None:
@@ -152,14 +151,24 @@ class NameFinder:
         return Kind.UNKNOWN if speakable and len(text) > (4 if text.isupper() else 2) else None
 
 
-_EVERYDAY = frozenset(
-    "art ball banks black chase chip cook drew gene grant gray green guy hall hope kit king long mark max page price rich "
-    "sky snow stone summer west white wood young".split()
-)
+def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
+    for step in (-1, 1):
+        at = index + step
+        while 0 <= at < len(sentence) and (len(word := sentence[at].text) == 1 or word in _PARTICLES):
+            if not word.isalpha() and word not in ".-":
+                break
+            at += step
+        if 0 <= at < len(kinds) and kinds[at] in _UNUSUAL and sentence[at].text.islower() == sentence[index].text.islower():
+            return True
+    return False
 
 
 def _may_echo(candidate: _Candidate) -> bool:
-    return candidate.kind is Kind.TECHNICAL and candidate.word.text.lower() in _NAMESAKES
+    """Whether being a name elsewhere in the text makes it one here."""
+    word = candidate.word.text
+    if candidate.kind is Kind.TECHNICAL:
+        return word.lower() in _NAMESAKES
+    return word not in _EVERYDAY
 
 
 def _is_name(candidate: _Candidate) -> bool:
@@ -168,7 +177,9 @@ def _is_name(candidate: _Candidate) -> bool:
         return kind not in (Kind.COMMON, Kind.TECHNICAL) or score.person > 0.3
     if kind is Kind.TECHNICAL:
         return cue is Cue.STRONG and candidate.word.text.lower() in _NAMESAKES and score.person > 0.5
-    return score.person > _THRESHOLDS[kind][cue]
+    # The model takes many a foreign name for a firm or a town.
+    foreign = kind in _UNUSUAL and not candidate.word.text.isascii()
+    return score.person > _THRESHOLDS[kind][Cue.STRONG if candidate.paired or foreign else cue]
 
 
 def _excerpts(indices: Sequence[int], length: int) -> Iterator[tuple[int, int]]:
@@ -204,7 +215,8 @@ def _edge(text: str, sentence: list[Word], candidates: dict[int, _Candidate], in
         if text[left.end : right.start] not in ("", " ") and not (left.whole and left.whole == right.whole):
             break
         initial = len(word.text) == 1 and word.text.isalpha()
-        if other and _continues(other, candidates[index]):
+        hyphenated = word.text.isalpha() and sentence[at - step].text == "-" and word.text.lower() not in GRAMMAR
+        if (other and _continues(other, candidates[index])) or (hyphenated and len(word.text) == 2):
             edge = at
         elif initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".":
             edge = at
@@ -224,5 +236,7 @@ def _links(text: str, word: Word) -> bool:
 def _continues(other: _Candidate, name: _Candidate) -> bool:
     if other.named or other.score.person > 0.5:
         return other.kind is not Kind.TECHNICAL or other.word.text.istitle() == name.word.text.istitle()
+    if other.kind in (Kind.COMMON, Kind.WORDLIKE) and other.word.start > name.word.start:
+        return other.word.text.istitle() and other.score.entity > 0.5 and name.score.person > 0.5
     alike = other.word.text.islower() == name.word.text.islower()
-    return alike and other.kind in (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN) and other.score.entity > 0.5
+    return alike and other.kind in _UNUSUAL and other.score.entity > 0.5

@@ -75,6 +75,8 @@ def _kind(name: str) -> str | None:
 
 def _quoted(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Vocabulary) -> tuple[int, int] | None:
     value = match["quoted"]
+    if name["sign"].startswith(">") or (match["below"] and match["quote"] == '"""'):
+        return None
     # In `print("Password: " + typed + "!")` the quote closes a string.
     if is_stand_in(value) or value[0] in " )," or name.string[match.end() : match.end() + 1] == ":":
         return None
@@ -99,7 +101,9 @@ def _bare(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Voca
     if is_stand_in(value) or (match["below"] and value.endswith(":")) or value.startswith(("{", "=")):
         return None
     if before.endswith(("?", "&")):
-        value = value.partition("&")[0]
+        value = re.split(r"[&)\]]", value, maxsplit=1)[0]
+    if sign == ">" and "</" not in text[start : start + 300]:
+        return None
     value = value.rstrip(",;" if whole_line and name["name"].isupper() else ".,;)]}")
     # Settings give literals. Code, and prose with a colon, mostly do not.
     literal = (sign == "=" and (name["name"].isupper() or not re.search(r"[(,] ?\Z", before))) or sign == ">"

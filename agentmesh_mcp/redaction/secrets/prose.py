@@ -14,7 +14,7 @@ _MENTION = re.compile(
     r"(?![\w/=(-]|\.\w)",
     re.IGNORECASE,
 )
-_WORD = re.compile(r"[ \t]{0,8}+(?:(?<=:)\s{1,8}+)?+(\S{1,512}+)")
+_WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
     r"(?<!\S)(\S{6,128}+) (?:as|is|was|for) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
 )
@@ -68,10 +68,10 @@ def _candidates(text: str, mention: re.Match[str], before: str) -> Iterator[tupl
 
 
 def _trimmed(word: str, start: int) -> tuple[int, int]:
-    inner = word.removeprefix("**").lstrip("\"'`(")
+    inner = word.lstrip("\"'`(*" if word.endswith("*") or word.startswith("**") else "\"'`(")
     start += len(word) - len(inner)
     inner = re.split(r"[\"`]|'(?!\w)", inner, maxsplit=1)[0]
-    return start, start + len(inner.rstrip(".,;:)").removesuffix("**"))
+    return start, start + len(inner.rstrip(".,;:)").rstrip("*"))
 
 
 def _is_secret(value: str, mention: re.Match[str]) -> bool:

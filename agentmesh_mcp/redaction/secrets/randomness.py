@@ -15,12 +15,13 @@ _SPEAKABLE = re.compile(r"(?!.*(?:[^aeiouy]{5}|q[^ul]|[jvxz][^aeiouyptcm]))(?=.*
 _SHORT_WORDS = frozenset(["as", "at", "by", "id", "if", "in", "is", "no", "of", "on", "or", "to", "up", "io", "ms"])
 _HEX = re.compile(r"(?:0x)?(?:[0-9a-f]+|[0-9A-F]+)")
 _DIGEST = re.compile(
-    r"(?:\b(?:commits?|sha-?\d*(?:sum)?|md5(?:sum)?|hash(?:es)?|digest|checksum|rev(?:ision)?|etag|trace(?:.?id)?|"
+    r"(?:\b(?:commits?|checksum\w+|sha-?\d*(?:sum)?|md5(?:sum)?|hash(?:es)?|digest|checksum|rev(?:ision)?|etag|trace(?:.?id)?|"
     r"integrity|blob|tree|checkout|cherry-pick|revert|reset|fixed in|introduced in)\b.{0,24}|\w@)\Z",
     re.IGNORECASE,
 )
 _PUBLIC_PATH = re.compile(r"https?://[^\s?#\"']*\Z")
 _INTEGRITY = re.compile(r"sha(?:1|256|384|512)-")
+_ALPHABET = re.compile("abcdefghijklmnopqrstuvwxyz", re.IGNORECASE)
 _SYMBOLS = re.compile(r"(?<!\S)[!-~]{17,128}(?!\S)")
 
 
@@ -28,7 +29,7 @@ def find_random(text: str) -> Iterator[Span]:
     for run in _RUN.finditer(text):
         start, end = run.span()
         before = text[max(0, start - 48) : start]
-        if _INTEGRITY.match(run[0]):
+        if _INTEGRITY.match(run[0]) or _ALPHABET.search(run[0]):
             continue
         if _is_random(run[0]) and not (run[0].startswith("//") or ("/" in run[0] and _PUBLIC_PATH.search(before))):
             yield Span(start, end, "entropy")

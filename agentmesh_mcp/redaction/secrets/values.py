@@ -36,10 +36,10 @@ def looks_secret(value: str) -> bool:
     if len(value) < 6 or is_stand_in(value) or is_code(value) or PLACEHOLDER.search(value):
         return False
     if len(value) < 24 and (_TERM.fullmatch(value) or value.lower().rstrip("0123456789.-") in TECHNICAL):
-        return bool(re.match("(?i:pass|admin)", value))
+        return bool(re.fullmatch(r"(?i:pass|admin)\w*\d", value))
     if not any(map(str.isalpha, value)):
         return len(value) >= 12 and value.isdigit()
     parts = re.split(r"[_./:,=-]", value)
-    if len(parts) > 1 and all(len(part) < 4 or part.isalpha() or part.isdigit() for part in parts):
+    if len(parts) > 1 and all(len(part) < 4 or part.isalpha() or part.isdigit() or _TERM.fullmatch(part) for part in parts):
         return wordiness(value) < 0.5 and len(value) >= 12
     return bool(re.search(r"\d|\w[!@#$%^&*+~?]+\w", value)) or (len(value) >= 10 and wordiness(value) < 0.6)

@@ -14,8 +14,8 @@ from agentmesh_mcp.redaction.views import View
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _BREAK = re.compile(
-    r"(?<=[\w+/.-])(?:[ ]?\\?\r?\n[ \t]{0,40}+(?:[>#] )?|[\"'][ ]?(?:\+\s{0,40}+|\\?\r?\n[ \t]{0,40}+(?:\+ )?)[\"'])"
-    r"(?=(?P<after>[\w+/.-]{1,80}+)(?P<assigned>=[^=\s]|:)?)",
+    r"(?<=[\w+/.!~$=:-])(?:[ ]?\\?\r?\n[ \t]{0,40}+(?:[>#] )?|[\"'][ ]?(?:\+\s{0,40}+|\\?\r?\n[ \t]{0,40}+(?:\+ )?)[\"'])"
+    r"(?=(?P<after>[!~$=:]?[\w+/.-]{1,80}+)(?P<assigned>=[^=\s]|:)?)",
     re.ASCII,
 )
 _BEFORE = re.compile(r"(?<![\w+/.-])[\w+/.-]*+\Z", re.ASCII)
@@ -34,20 +34,26 @@ def find_wrapped(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
         ):
             yield Span(*mended.origin(start, end), category)
     # A break may also fall in or just after a prefix such as `sk_live_`, which looks like any word.
-    joined = whole.rewritten(_BREAK, lambda match: match[0] if _is_word(match["after"], vocabulary) else "")
-    if joined is not whole:
-        found = {span.start for span in find_shaped(text)}
-        for start, end, category in find_shaped(joined.text):
-            start, end = joined.origin(start, end)
+    joined = whole.rewritten(_BREAK, lambda match: match[0] if _starts_afresh(match, vocabulary) else "")
+    found = {span.start for span in find_shaped(text)}
+    for view in (joined, whole.rewritten(_BREAK, lambda _: "")):
+        for start, end, category in find_shaped(view.text) if view is not whole else ():
+            start, end = view.origin(start, end)
             if start not in found:
+                found.add(start)
                 yield Span(start, end, category)
 
 
 def _splits_a_secret(match: re.Match[str], vocabulary: Vocabulary) -> bool:
     before = next(_BEFORE.finditer(match.string[max(0, match.start() - 80) : match.start()]))[0]
-    if match["assigned"] or before.endswith(".") or len(before) < 4 or _is_word(match["after"], vocabulary):
+    if before.endswith(".") or len(before) < 4 or _starts_afresh(match, vocabulary):
         return False
     return not _is_word(before, vocabulary) and wordiness(before + match["after"]) < 0.8
+
+
+def _starts_afresh(match: re.Match[str], vocabulary: Vocabulary) -> bool:
+    """Whether what follows a break is a word or the next setting."""
+    return _is_word(match["after"], vocabulary) or bool(match["assigned"] and wordiness(match["after"]) > 0.8)
 
 
 def _is_word(fragment: str, vocabulary: Vocabulary) -> bool:

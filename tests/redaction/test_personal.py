@@ -1,0 +1,151 @@
+"""Everyone here is invented."""
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "«Maria Gonzalez» restarted the broker.",
+        "The fix came from «Krisztina Szabó» and «Oluwaseun Adeyemi».",
+        "Ask Dr. «Jenkins» about the dose.",
+        "«Sarah Jenkins» upgraded Jenkins.",
+        "«Claude Moreau» asked Claude for a summary.",
+        "Thanks to «Julia» for the port.",
+        "Reviewed by «J. R. Whitfield» last week.",
+        "«Anne-Marie O'Connor» and «Pieter van der Berg» disagreed.",
+        "It was «Brad L. McAllister»'s idea.",
+        "thx «priya», that fixed it",
+        "lol «dave» broke staging again",
+        "can someone ask «mohammed» if the migration is done",
+        "«mark» said to mark the ticket as done",
+        "follow up with «patricia desrosiers» in a week",
+        "«BRANDON» WHAT DID YOU DO",
+        "the way «ji-woo» handled that was perfect",
+        "cc «@tkowalski» and «@dana_w»",
+        "It is owned by «john.smith» now.",
+        "The review is with «sarah»/«tom» today.",
+        "My name is «Zhivko».",
+        '{"first_name": "«Rubija»", "plan": "free"}',
+        "Signed by «Ｍａｒｉａ Ｇｏｎ\u200bｚａｌｅｚ» today.",
+        "Thanks, «Jose\u0301 Nu\u0301n\u0303ez».",
+        "Send it to «Maria%20Gonzalez» today.",
+    ],
+)
+def test_a_name_is_removed(removes, marked):
+    removes(marked, "[PERSON]")
+
+
+def test_a_name_in_an_address_is_known_elsewhere_in_the_text(redact):
+    assert redact("The tavi branch is stale.").findings == ()
+    assert redact("The tavi branch is stale. Mail tavi@example.com.").redacted == (
+        "The [PERSON] branch is stale. Mail [EMAIL]."
+    )
+
+
+def test_a_sentence_longer_than_the_models_window_is_read_to_its_end(redact):
+    places = " and ".join(f"the Queue in Zone {number}" for number in range(110))
+    assert redact(f"We drained {places} with Maria Gonzalez").redacted == f"We drained {places} with [PERSON]"
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "Write to «jane.doe+ops@example.co.uk».",
+        "<«o'brien@example.com»>",
+        "'«ops@mail.corp.internal»'",
+        "«jürgen@bücher.example»",
+        "mailto:«ops@example.com»?subject=hi",
+        "Write to «jane at example dot com» today.",
+        "Write to «jane dot doe at mail dot example dot org».",
+        "Write to «jane [at] example [dot] com».",
+        "Write to «jane(at)example.com».",
+        "Write to «JANE AT EXAMPLE DOT COM».",
+        "Write to «jane at example.com».",
+        "Write to «jdoe @ example.com».",
+        "Write to «jane＠example．com».",
+        "?to=«jane%40example.com»",
+        "It holds «amFuZS5kb2VAZXhhbXBsZS5jb20=» encoded.",
+    ],
+)
+def test_an_email_address_is_removed(removes, marked):
+    removes(marked, "[EMAIL]")
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "Try «+1 415 555 0132» first.",
+        "Try «+442079460958» first.",
+        "Try «+46 (0)8 555 012 34» first.",
+        "Try «+91 98765 43210» first.",
+        "Try «(415) 555-0132» first.",
+        "Try «415.555.0132 x204» first.",
+        "Try «415 555 0132» first.",
+        "Try «1-800-555-0199» first.",
+        "Try «555-0132» first.",
+        "Try «020 7946 0958» first.",
+        "Try «02079460958» first.",
+        "Try «01.99.00.12.34» first.",
+        "Try «0049 30 5550 1234» first.",
+        "Call me on «9472 7916».",
+        "Phone:\n«4155550132»",
+        "«416 60 039» (office)",
+    ],
+)
+def test_a_phone_number_is_removed(removes, marked):
+    removes(marked, "[PHONE]")
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "It shipped to «742 Evergreen Terrace, Springfield, IL 62704» by mistake.",
+        "The lab at «1600 Amphitheatre Parkway» was down.",
+        "We are at «221B Baker Street, London NW1 6XE». The door is blue.",
+        "«350 5th Ave, Suite 3300, New York, NY 10118»",
+        "Use «12 Mill Close» as the example.",
+        "Returns:\n«48 Oak Dr.\nApt. 4\nPortland, OR 97205»\nStatus: open",
+        "i live at «19 maple street apt 4» now",
+        "Das Büro: «Hauptstraße 5, 10827 Berlin».",
+        "Try «12 rue de la Paix, 75002 Paris» instead.",
+        "Try «Via Garibaldi 14, 10122 Torino» instead.",
+        "Try «Calle Mayor 10, Madrid» instead.",
+        "Try «Kossuth Lajos utca 12» instead.",
+        "She lives at «Maneeži 75, Saareküla».",
+        "Post goes to «P.O. Box 149, Nuuk».",
+        "Post goes to «PSC 1234, Box 5678\nAPO AE 09012».",
+        "Meet at «the corner of Pine Street and Harbor Road».",
+    ],
+)
+def test_a_street_address_is_removed(removes, marked):
+    removes(marked, "[ADDRESS]")
+
+
+@pytest.mark.parametrize(
+    ("marked", "placeholder"),
+    [
+        ("It charged «4111111111111111» twice.", "[CREDIT_CARD]"),
+        ("It charged «4111 1111 1111 1111» 123 times.", "[CREDIT_CARD]"),
+        ("In 2024 «5555-5555-5555-4444» failed.", "[CREDIT_CARD]"),
+        ("It charged «3782 822463 10005» twice.", "[CREDIT_CARD]"),
+        ("It charged «2223003122003222» twice.", "[CREDIT_CARD]"),
+        ("It charged «4111 1111\n1111 1111» twice.", "[CREDIT_CARD]"),
+        ("The card «4111111111111112» was mistyped.", "[CREDIT_CARD]"),
+        ("It charged «٤١١١١١١١١١١١١١١١» twice.", "[CREDIT_CARD]"),
+        ("Pay «GB82WEST12345698765432» now.", "[IBAN]"),
+        ("Pay «DE89 3704 0044 0532 0130 00» by noon.", "[IBAN]"),
+        ("pay «nl91abna0417164300» now", "[IBAN]"),
+        ("Pay «FR14 2004 1010 0505 0001 3M02 606» now.", "[IBAN]"),
+        ("IBAN: «GB00 WEST 1234 5698 7654 32»", "[IBAN]"),
+        ("The row held «123-45-6789».", "[SSN]"),
+        ("The row held «219 09 9999».", "[SSN]"),
+        ("SSN «219099999» was rejected.", "[SSN]"),
+        ("The row held «219\u201109\u20119999».", "[SSN]"),
+        ("Her passport number is «X1234567».", "[ID_NUMBER]"),
+        ("driver's license: «D123-4567-8901»", "[ID_NUMBER]"),
+        ("DOB: «1984-03-12»", "[ID_NUMBER]"),
+    ],
+)
+def test_a_personal_number_is_removed(removes, marked, placeholder):
+    removes(marked, placeholder)

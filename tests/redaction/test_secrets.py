@@ -1,0 +1,106 @@
+import base64
+import random
+
+import pytest
+from redaction_secrets import ANYWHERE, DISGUISES, KEY_PLACES, PASSWORD_PLACES, SHAPES, fill, placed
+
+from agentmesh_mcp.redaction.secrets import providers
+
+
+def made(template):
+    return fill(template, random.Random(template))
+
+
+def left_of(sample, redaction):
+    assert not redaction.blocked
+    gone = {at for finding in redaction.findings for at in range(finding.start, finding.end)}
+    return "".join(sample.text[at] for at in range(sample.start, sample.end) if at not in gone).strip()
+
+
+def test_every_provider_has_a_sample_and_there_are_over_sixty():
+    assert {name for name, _ in SHAPES} == {name for name, _ in providers.SHAPES}
+    assert len({name for name, _ in SHAPES}) > 60
+
+
+@pytest.mark.parametrize(("provider", "shape"), SHAPES)
+def test_a_credential_is_known_by_its_shape(redact, provider, shape):
+    assert [span.category for span in providers.find_shaped(made(shape))] == [provider]
+    for place in ANYWHERE:
+        assert redact(placed("", place, made(shape)).text).redacted == place.replace("§", "[SECRET]")
+
+
+@pytest.mark.parametrize("disguise", DISGUISES)
+@pytest.mark.parametrize("shape", ["ghp_{a36}", "AKIA{U16}", "sk_live_{a24}", "xoxb-{d12}-{d13}-{a24}", "dapi{h32}"])
+def test_a_disguised_credential_is_found(redact, disguise, shape):
+    hidden = DISGUISES[disguise](made(shape), random.Random(1))
+    assert redact(f"We used {hidden} for the job.").redacted == "We used [SECRET] for the job."
+
+
+@pytest.mark.parametrize("place", PASSWORD_PLACES)
+@pytest.mark.parametrize("shape", ["hunter{d2}", "{a4}!{a3}#{d2}"])
+def test_a_password_is_known_by_its_place(redact, place, shape):
+    sample = placed("", place, made(shape))
+    assert left_of(sample, redact(sample.text)) == ""
+
+
+@pytest.mark.parametrize("place", KEY_PLACES)
+@pytest.mark.parametrize("shape", ["{h20}", "{h8}-{h4}-{h4}-{h4}-{h12}"])
+def test_a_key_with_little_entropy_is_known_by_its_place(redact, place, shape):
+    sample = placed("", place, made(shape))
+    assert left_of(sample, redact(sample.text)) == ""
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "The password is «swordfish».",
+        "the password is «sunshine» and it works",
+        "My passphrase is «correct horse battery staple».",
+        "The wifi password is '«open the door»'.",
+        "The password is\n«{a9}7» for now.",
+        "password is «purple-monkey-dishwasher» on staging",
+        "We set the admin password to «changeme» at first.",
+        "The PIN is «{d4}».",
+        "otp: «{d6}»",
+        "DB_PASSWORD=«secret»",
+        "POSTGRES_PASSWORD: «postgres»",
+        "password: «blue horse stapler»\nport: 5432",
+        "password: «{d8}»",
+        "password = «tiger.lamp.river.stone»",
+        "secret: |\n  «{l12}»\nnext: 1",
+        "api_key: «qwertyasdfgh»",
+        'password = "«it\\"s mine»"',
+        'setPassword("«letmein»")',
+        '{"tokens": ["«{h16}»", "«{h16}»"], "n": 1}',
+        "SIGNING_KEY=«{a300}»",
+        "requirepass «{a10}1»",
+        "Authorization: Basic «" + base64.b64encode(b"ci:build").decode() + "»",
+        "Send Basic «" + base64.b64encode(b"ci:build").decode() + "» with it.",
+        "Send Bearer «{l9}1» with it.",
+        "https://«ci:p@ss/w{d2}»@docs.python.org/3/library/re.html",
+        "jdbc:oracle:thin:app/«tiger»@orders",
+        "Set-Cookie: _app=«{h24}»; Path=/",
+        "It returned «{a24}» once.",
+        "It returned «{h32}» once.",
+        "It returned «{a2}#{a6}&{a5}%{a6}» once.",
+        "Unset «sk-{l10}1» first.",
+        'key = ("«ghp_{a10}"\n    "{a26}»")',
+        "«ghp_{a20}\n{a16}»\nRETRIES=3",
+        "Use «gh\u0440_{l36}» here.",
+        "Use \x1b[1m«ghp_{l18}\x1b[0m{l18}» here.",
+        "data: «" + base64.b64encode(b"password=tiger").decode() + "»",
+        "-enc «" + base64.b64encode("$password='tiger'".encode("utf-16-le")).decode() + "»",
+        "next=login%3Fpassword%3D«tiger»%26page%3D2",
+    ],
+)
+def test_only_the_secret_is_removed(removes, marked):
+    removes(made(marked), "[SECRET]")
+
+
+@pytest.mark.parametrize("kind", ["", "RSA ", "EC ", "OPENSSH ", "ENCRYPTED "])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\\n", " "])
+def test_a_private_key_goes_whole_even_when_cut_short(removes, kind, line_end):
+    first, last = (f"-----{edge} {kind}PRIVATE KEY-----" for edge in ("BEGIN", "END"))
+    body = made(line_end.join([first, "{b64}", "{b64}", "{b10}=="]))
+    removes(f"Before «{body}{line_end}{last}» after.", "[SECRET]")
+    removes(f"Before «{body}» and after.", "[SECRET]")
