@@ -1,10 +1,15 @@
 """What only one backend can meet. The tests in `state/` run on both."""
 
 import asyncio
+import threading
+from contextlib import closing
 
 import pytest
 
 from agentmesh_mcp.client import address_of
+from agentmesh_mcp.state.backends.redis import RedisBackend
+from agentmesh_mcp.state.backends.sqlite import SqliteBackend
+from agentmesh_mcp.storage.sqlite import connect
 from tests.harness import NO_MODEL, Site, eventually
 
 pytestmark = pytest.mark.anyio
@@ -59,3 +64,65 @@ async def test_sqlite_forgets_nonces_once_they_have_expired(open_site):
         return site.sql("SELECT nonce FROM state_nonces") == [("new",)]
 
     await eventually(forgotten)
+
+
+async def test_a_redis_user_with_no_right_to_the_channel_changes_nothing_and_is_told_why(open_site, redis):
+    def grant(*rules):
+        redis.client.execute_command("ACL", "SETUSER", "app", "on", ">pw", "~agentmesh:state:*", "+@all", *rules)
+
+    grant("&agentmesh:state:*")
+    site = await open_site(state={"backend": "redis", "redis_url": redis.url.replace(":a-password", "app:pw")})
+    await site.ok("sv_write", key="k", val=1)
+    grant("resetchannels")
+    for refusal in (await site.call("sv_write", key="k", val=2), await site.call("sv_delete", key="k")):
+        assert (refusal["status"], "&agentmesh:state:*" in refusal["hint"]) == (503, True)
+    assert (await site.ok("sv_read", key="k"))["val"] == 1
+    assert (await site.ok("agent_status"))["services"]["state"]["degraded"]
+
+
+async def test_a_lease_whose_renewal_sqlite_is_still_committing_has_not_expired(site, monkeypatch):
+    version = (await site.ok("sv_write", key="k", val="old", ttl=5))["version"]
+    put, decided, commit = SqliteBackend._put, threading.Event(), threading.Event()
+
+    def slow_put(*arguments):
+        entry = put(*arguments)
+        decided.set()
+        commit.wait(60)
+        return entry
+
+    monkeypatch.setattr(SqliteBackend, "_put", slow_put)
+    monkeypatch.setattr("agentmesh_mcp.state.backends.sqlite._LONGEST_COMMIT_S", 60)
+    site.clock.time += 4
+    renewal = asyncio.create_task(site.ok("sv_write", key="k", val="renewed", ttl=5, if_version=version))
+    await asyncio.to_thread(decided.wait)
+    site.clock.time += 1
+    asyncio.get_running_loop().call_later(0.1, commit.set)
+    assert (await site.ok("sv_watch", key="k", after_version=version))["val"] == "renewed"
+    await renewal
+
+
+async def test_a_lease_renewed_in_redis_just_after_it_was_read_has_not_expired(open_site, redis, monkeypatch):
+    site = await open_site(state={"backend": "redis", "redis_url": redis.url})
+    version = (await site.ok("sv_write", key="k", val="old", ttl=5))["version"]
+    run = RedisBackend._run
+
+    async def renewing_first(backend, action, *arguments):
+        if action == "expire":
+            site.clock.time -= 1
+            await site.ok("sv_write", key="k", val="renewed", ttl=5, if_version=version)
+            site.clock.time += 1
+        return await run(backend, action, *arguments)
+
+    monkeypatch.setattr(RedisBackend, "_run", renewing_first)
+    site.clock.time += 5
+    assert (await site.ok("sv_watch", key="k", after_version=version))["val"] == "renewed"
+
+
+@pytest.mark.parametrize("overdue_s", [0.9, 60])
+async def test_an_expired_entry_is_404_while_another_process_holds_sqlites_write_lock(site, overdue_s):
+    await site.ok("sv_write", key="k", val=1, ttl=5)
+    site.clock.time += 5 + overdue_s
+    (path,) = site.home.glob("tenants/*/engram.db")
+    with closing(connect(path, synchronous="NORMAL", patience_s=30)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        assert (await site.call("sv_read", key="k"))["status"] == 404

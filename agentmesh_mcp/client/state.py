@@ -59,9 +59,9 @@ def delete(key: str | Signer, *, if_version: int | None = None, namespace: str |
 
 
 def watch(
-    address: str, after_version: int = 0, *, timeout_s: float | None = 25, namespace: str | None = None
+    address: str, after_version: int = 0, *, timeout_s: float | None = None, namespace: str | None = None
 ) -> Exchange[Watched]:
-    """Wait for the entry to move past `after_version`."""
+    """Wait for the entry to change from `after_version`: by default for 25 s, or less if the server says so."""
     arguments = given(after_version=after_version, timeout_s=timeout_s, namespace=namespace)
     return Exchange("GET", f"{_path(address)}/watch", arguments, waits_s=timeout_s or 25)
 

@@ -18,6 +18,9 @@ from agentmesh_mcp.policy.shapes import IN_WORDS
 
 M = TypeVar("M", bound=BaseModel)
 
+CONDITION = object()
+"""Marks a field that holds a change back. Blank text there is refused, and not taken as leaving it out."""
+
 _MAX_DETAILS = 10
 
 
@@ -95,7 +98,9 @@ def _tidy_object(shape: type[BaseModel], given: Mapping[str, Any], prefix: str) 
             advice = suggest(key, (name for name, _ in fields.values()))
             raise InvalidRequest.at(prefix + ascii(key[:64])[1:-1], f"unknown argument; {advice}")
         name, kind = found
-        value = _tidy(kind, value, f"{prefix}{name}.")
+        sent, value = value, _tidy(kind, value, f"{prefix}{name}.")
+        if value is None and sent is not None and name in _conditions(shape):
+            raise InvalidRequest.at(prefix + name, "has no value; give one, or leave it out to act in any case")
         # For a field that takes any JSON, null is a value.
         if value is None and kind is not Any:
             continue
@@ -133,6 +138,11 @@ def _fields(shape: type[BaseModel]) -> dict[str, tuple[str, Any]]:
         _spelling_aside(field.alias or name): (field.alias or name, _bare(field.annotation))
         for name, field in shape.model_fields.items()
     }
+
+
+@cache
+def _conditions(shape: type[BaseModel]) -> set[str]:
+    return {field.alias or name for name, field in shape.model_fields.items() if CONDITION in field.metadata}
 
 
 def _spelling_aside(name: str) -> str:

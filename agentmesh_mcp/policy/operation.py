@@ -25,8 +25,21 @@ class Services(Protocol):
 
 @dataclass
 class Search:
-    missed: bool = False
-    """Set by the handler when what the request `looked_for` is not there."""
+    """A handler's report on what its request `looked_for`."""
+
+    count: Callable[[bool], Awaitable[None]] | None = None
+    """Counts a miss, or with False takes it back. None if this caller's misses are not limited."""
+    _missed: bool = False
+
+    async def missed(self) -> None:
+        self._missed = True
+        if self.count:
+            await self.count(True)
+
+    async def found(self) -> None:
+        if self._missed and self.count:
+            self._missed = False
+            await self.count(False)
 
 
 @dataclass(frozen=True)

@@ -2,18 +2,16 @@
 
 import asyncio
 from collections import Counter
-from itertools import accumulate
 
 from starlette.requests import ClientDisconnect, Request
 
 from agentmesh_mcp.errors import InvalidRequest, RateLimited, TooLarge
 from agentmesh_mcp.policy.identity import Credentials, Remote
 from agentmesh_mcp.policy.limits.demand import network_of
+from agentmesh_mcp.policy.outline import Outline
 from agentmesh_mcp.settings.sections import Security
 
 _FULL_BODIES_AT_ONCE = 16
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b"[]{},"))
-_STEP = dict.fromkeys(b"[{", 1) | dict.fromkeys(b"]}", -1)
 
 
 class Bodies:
@@ -56,26 +54,3 @@ class Bodies:
     def _require_size(self, size: int) -> None:
         if size > self._limits.max_body_bytes:
             raise TooLarge(f"The request body is over the limit of {self._limits.max_body_bytes:,} bytes.")
-
-
-class Outline:
-    """Measures JSON text that arrives in parts, without parsing it."""
-
-    def __init__(self) -> None:
-        self.deepest = 0
-        self.items = 0
-        self._depth = 0
-        self._in_string = False
-        self._escaping = False
-
-    def feed(self, part: bytes) -> None:
-        if not part:
-            return
-        plain = part[self._escaping :].replace(b"\\\\", b"").replace(b'\\"', b"")
-        self._escaping = plain.endswith(b"\\")
-        pieces = plain.split(b'"')
-        structure = b"".join(pieces[self._in_string :: 2]).translate(None, _NOT_STRUCTURE)
-        self._in_string ^= len(pieces) % 2 == 0
-        self.items += len(structure) - structure.count(b"]") - structure.count(b"}")
-        depths = list(accumulate(map(_STEP.__getitem__, structure.replace(b",", b"")), initial=self._depth))
-        self._depth, self.deepest = depths[-1], max(self.deepest, *depths)

@@ -11,10 +11,12 @@ from mcp.server.context import CallNext, HandlerResult
 from pydantic import ValidationError
 
 from agentmesh_mcp import __version__
-from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.arguments import from_json_string
 from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.outline import require_few_items
+from agentmesh_mcp.server.presence import Presence
 from agentmesh_mcp.server.resources import Audited, Resources
 from agentmesh_mcp.server.subscriptions import Context, Subscriptions
 from agentmesh_mcp.server.tools import Toolbox
@@ -37,6 +39,7 @@ class Sender:
     envelope: Envelope
     role: Role | None
     refusal_audited: bool = False
+    presence: Presence | None = None
 
 
 def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[Any]:
@@ -48,6 +51,10 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         if isinstance(parent := meta.get("traceparent"), str):
             return replace(envelope, traceparent=parent, tracestate=str(meta.get("tracestate", "")))
         return envelope
+
+    async def refused(context: Context, error: MeshError) -> Audited:
+        body = (await mesh.pipeline.refuse(envelope_of(context), error)).body.model_dump(mode="json")
+        return Audited(types.INVALID_PARAMS, body["reason"], body)
 
     async def list_tools(context: Context, _params: types.PaginatedRequestParams | None) -> types.ListToolsResult:
         definitions = toolbox.definitions(sender_of(context).role)
@@ -70,7 +77,8 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         return await resources.read(envelope_of(context), params.uri)
 
     async def subscribe(context: Context, params: types.SubscribeRequestParams) -> types.EmptyResult:
-        await subscriptions.subscribe(context, envelope_of(context), params.uri)
+        sender = sender_of(context)
+        await subscriptions.subscribe(context, envelope_of(context), sender.role, params.uri, sender.presence)
         return types.EmptyResult()
 
     async def unsubscribe(context: Context, params: types.UnsubscribeRequestParams) -> types.EmptyResult:
@@ -81,15 +89,23 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         context: Context, params: types.SubscriptionsListenRequestParams
     ) -> types.SubscriptionsListenResult:
         uris = params.notifications.resource_subscriptions or []
+        quotas, role = mesh.settings.quotas, sender_of(context).role or "READER"
+        if len(set(uris)) > (most := min(quotas.rate_limit(role).requests_per_minute, quotas.max_waiting)):
+            reason = f"Each URI counts as a call, so this caller can listen to at most {most} in one request."
+            raise await refused(context, InvalidRequest(reason))
         return await subscriptions.listen(context, envelope_of(context), uris)
 
     async def around_calls(ctx: Context, call_next: CallNext) -> HandlerResult:
         """Take `arguments` that came as JSON text, and audit a call that the SDK refuses as malformed."""
         if ctx.method not in _CALLS:
             return await call_next(ctx)
-        if ctx.params and isinstance(text := ctx.params.get("arguments"), str):
-            ctx = replace(ctx, params={**ctx.params, "arguments": from_json_string(text)})
         try:
+            if ctx.params and isinstance(text := ctx.params.get("arguments"), str):
+                try:
+                    require_few_items(text.encode(errors="replace"), "arguments", mesh.settings.security.max_json_items)
+                except TooLarge as error:
+                    raise await refused(ctx, error) from None
+                ctx = replace(ctx, params={**ctx.params, "arguments": from_json_string(text)})
             return await call_next(ctx)
         except (MCPError, ValidationError) as error:
             if not isinstance(error, Audited):

@@ -112,7 +112,10 @@ class _Gate:
                 await self.mesh.pipeline.refuse(envelope, refusal)
             await send(message)
 
-        pipeline, app = self.mesh.pipeline, self.sessions.counted(self.app, caller) if self.door == "mcp" else self.app
+        pipeline, app = self.mesh.pipeline, self.app
+        if self.door == "mcp":
+            app = self.sessions.counted(app, caller, envelope.credentials)
+            sender.presence = self.sessions.presence(caller, scope)
         if scope["method"] != "GET":
             return await app(scope, receive, auditing)
         try:

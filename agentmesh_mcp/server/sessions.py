@@ -2,15 +2,23 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from agentmesh_mcp.errors import RateLimited
-from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.identity import Caller, Credentials
+from agentmesh_mcp.server.presence import Admission, Presence
 from agentmesh_mcp.server.relay import SESSION_HEADER
 from agentmesh_mcp.settings.sections import Quotas
+
+
+@dataclass(frozen=True)
+class _Session:
+    user: object
+    presence: Presence
 
 
 class Sessions:
@@ -18,8 +26,8 @@ class Sessions:
 
     def __init__(self, settings: Quotas) -> None:
         self._settings = settings
-        self._by_tenant: dict[str, dict[str, dict[str, object]]] = {}
-        """For each tenant and caller, its sessions' users by session id, least recently used first."""
+        self._by_tenant: dict[str, dict[str, dict[str, _Session]]] = {}
+        """For each tenant and caller, its sessions by id, least recently used first."""
         self._streams: Counter[tuple[str, str]] = Counter()
 
     @contextmanager
@@ -35,29 +43,49 @@ class Sessions:
             if not self._streams[owner]:
                 del self._streams[owner]
 
-    def counted(self, app: ASGIApp, caller: Caller) -> ASGIApp:
+    def presence(self, caller: Caller, scope: Scope) -> Presence | None:
+        """That of the request's session, if it is the caller's own."""
+        own = self._by_tenant.get(caller.tenant.id, {}).get(caller.id, {})
+        session = own.get(Headers(scope=scope).get(SESSION_HEADER, ""))
+        return session.presence if session else None
+
+    def counted(self, app: ASGIApp, caller: Caller, credentials: Credentials) -> ASGIApp:
         async def counting(scope: Scope, receive: Receive, send: Send) -> None:
-            session = Headers(scope=scope).get(SESSION_HEADER)
+            session, admission = Headers(scope=scope).get(SESSION_HEADER), Admission(credentials, caller.role)
             callers = self._by_tenant.setdefault(caller.tenant.id, {})
             if session:
                 own = callers.get(caller.id, {})
-                if (user := own.pop(session, None)) and scope["method"] != "DELETE":
-                    own[session] = user
+                if (known := own.pop(session, None)) and scope["method"] != "DELETE":
+                    own[session] = known
+                    known.presence.admitted(admission)
+                    if scope["method"] == "GET":
+                        return await _listen(app, known.presence, scope, receive, send)
                 return await app(scope, receive, send)
 
             async def noting(message: Message) -> None:
                 opened = message.get("status") == 200 and Headers(raw=message["headers"]).get(SESSION_HEADER)
                 if opened:
-                    callers.setdefault(caller.id, {})[opened] = scope["user"]
+                    callers.setdefault(caller.id, {})[opened] = _Session(scope["user"], Presence(admission))
                     if sum(map(len, callers.values())) > self._settings.max_sessions:
                         greediest = max(callers.values(), key=len)
                         oldest = next(iter(greediest))
-                        await _end(app, {**scope, "user": greediest.pop(oldest)}, oldest)
+                        await _end(app, {**scope, "user": greediest.pop(oldest).user}, oldest)
                 await send(message)
 
             return await app(scope, receive, noting)
 
         return counting
+
+
+async def _listen(app: ASGIApp, presence: Presence, scope: Scope, receive: Receive, send: Send) -> None:
+    with ExitStack() as held:
+
+        async def noting(message: Message) -> None:
+            await send(message)
+            if message.get("status") == 200:
+                held.enter_context(presence.stream())
+
+        await app(scope, receive, noting)
 
 
 async def _end(app: ASGIApp, scope: Scope, session: str) -> None:

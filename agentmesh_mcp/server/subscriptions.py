@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from typing import Any
 
 import anyio
@@ -13,7 +14,9 @@ from mcp.shared.subscriptions import event_to_notification
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.pipeline import Answer, Pipeline
 from agentmesh_mcp.policy.shapes import Feed
-from agentmesh_mcp.server.resources import Resources
+from agentmesh_mcp.server.presence import Admission, Presence
+from agentmesh_mcp.server.resources import Audited, Resources
+from agentmesh_mcp.settings.sections import Role
 
 Context = ServerRequestContext[Any, Any]
 
@@ -49,15 +52,31 @@ class Subscriptions:
                 await held.enter_context(self._pipeline.waits.open(envelope.credentials, caller)).sleep()
         return types.SubscriptionsListenResult(_meta=meta)
 
-    async def subscribe(self, context: Context, envelope: Envelope, uri: str) -> None:
+    async def subscribe(
+        self, context: Context, envelope: Envelope, role: Role | None, uri: str, presence: Presence | None
+    ) -> None:
+        """With a `presence`, it outlasts the token and the role that it was asked for with."""
         tasks, opened = _tasks_of(context), asyncio.get_running_loop().create_future()
 
+        async def notify() -> None:
+            if presence:
+                await presence.listening.wait()
+            await context.session.send_resource_updated(uri)
+
         async def forward() -> None:
+            admission = Admission(envelope.credentials, role)
             async with AsyncExitStack() as held:
-                feed = await self._resources.follow(envelope, uri, held)
+                feed: Feed | None = await self._resources.follow(envelope, uri, held)
                 opened.set_result(None)
-                async for _ in feed.later:
-                    await context.session.send_resource_updated(uri)
+                while feed:
+                    async for _ in feed.later:
+                        await notify()
+                    await held.aclose()
+                    if not (presence and await self._lapsed(admission)):
+                        return
+                    admission, feed = await self._resume(envelope, uri, presence, held)
+                    # The client reads again, and so learns what it has missed, or that it may no longer.
+                    await notify()
 
         await self.unsubscribe(context, uri)
         task = tasks[uri] = asyncio.create_task(forward())
@@ -70,6 +89,26 @@ class Subscriptions:
         tasks = _tasks_of(context)
         while task := tasks.pop(uri, None):
             await _cancel([task])
+
+    async def _resume(
+        self, envelope: Envelope, uri: str, presence: Presence, held: AsyncExitStack
+    ) -> tuple[Admission, Feed | None]:
+        """Follow again once the session has credentials that hold. There is no feed if they give no right to it."""
+        while True:
+            admission = presence.latest
+            if await self._lapsed(admission):
+                await presence.request_after(admission)
+                continue
+            try:
+                renewed = replace(envelope, credentials=admission.credentials)
+                return admission, await self._resources.follow(renewed, uri, held)
+            except Audited as refusal:
+                if refusal.data["status"] not in (401, 429, 503):
+                    return admission, None
+                await asyncio.sleep(refusal.data.get("retry_after_s", 1))
+
+    async def _lapsed(self, admission: Admission) -> bool:
+        return await self._pipeline.waits.refusal(admission.credentials, admission.role) is not None
 
 
 def _tasks_of(context: Context) -> dict[str, asyncio.Task[None]]:

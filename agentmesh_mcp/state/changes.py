@@ -1,19 +1,19 @@
 """The three changes, once a secret or a signature has allowed them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.policy.operation import Call
 from agentmesh_mcp.state import updates
 from agentmesh_mcp.state.entries import Entry
-from agentmesh_mcp.state.requests import Amendment, Change, Replacement
+from agentmesh_mcp.state.requests import Amendment, Change, Removal, Replacement
 from agentmesh_mcp.state.store import StateStore
 
 
 async def replace(call: Call, request: Replacement) -> Entry:
     ttl = call.settings.state.lifetimes(request.namespace).ttl(request.ttl)
-    with _noting_a_miss(call):
+    async with _noting_a_miss(call, request):
         return await call.use(StateStore).write(request.place, request.val, ttl, request.if_version)
 
 
@@ -28,20 +28,23 @@ async def amend(call: Call, request: Amendment) -> Entry:
                 return updates.append(current, request.val, request.max)
 
     ttl_if_new = call.settings.state.lifetimes(request.namespace).ttl(None)
-    with _noting_a_miss(call):
+    async with _noting_a_miss(call, request):
         return await call.use(StateStore).update(request.place, change, ttl_if_new, request.if_version)
 
 
-async def remove(call: Call, request: Change) -> None:
-    with _noting_a_miss(call):
+async def remove(call: Call, request: Removal) -> None:
+    async with _noting_a_miss(call, request):
         await call.use(StateStore).delete(request.place, request.if_version)
+    if request.if_version == 0:
+        await call.search.missed()
 
 
-@contextmanager
-def _noting_a_miss(call: Call) -> Iterator[None]:
-    """A conflict tells whether an entry exists, as a read does."""
+@asynccontextmanager
+async def _noting_a_miss(call: Call, request: Change) -> AsyncIterator[None]:
+    """A conflict tells whether an entry exists, as a read does. One whose lease has just run out is not guessing."""
     try:
         yield
     except Conflict as conflict:
-        call.search.missed = conflict.version == 0
+        if conflict.version == 0 and not await call.use(StateStore).last_gone(request.place):
+            await call.search.missed()
         raise

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from agentmesh_mcp.errors import Conflict, Detail, QuotaExceeded
 from agentmesh_mcp.settings.sections import State
 
+# Every signed change takes one, so a tenant that is allowed few entries still needs many.
+_FEWEST_NONCES = 10_000
+
 
 @dataclass(frozen=True)
 class Entry:
     encoded: str
     written_at: float
     version: int
-    """Always odd. The even number after it stands for the entry's absence, so a delete needs no tombstone."""
+    """Always odd. The even number after it stands for the entry's absence, so a delete needs no version of its own."""
     expires_at: float | None
 
     @property
@@ -48,6 +51,19 @@ def require_version(current: int, if_version: int | None) -> None:
             details=[Detail("if_version", f"the current version is {current}")],
             version=current,
         )
+
+
+def max_nonces(settings: State) -> int:
+    return max(settings.max_entries, _FEWEST_NONCES)
+
+
+def no_room_for_nonce(settings: State) -> QuotaExceeded:
+    return QuotaExceeded(
+        f"The tenant remembers {max_nonces(settings):,} recent signed changes, which is its limit.",
+        cause="state_limit",
+        wait_s=60,
+        hint="Send it again later. The operator can raise the limit with state.max_entries.",
+    )
 
 
 def no_room(settings: State, entries: int, size: int, *, adding: bool) -> QuotaExceeded:

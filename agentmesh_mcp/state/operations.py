@@ -27,7 +27,7 @@ async def read(call: Call, request: Read) -> Stored:
     request.require_address()
     entry = await call.use(StateStore).read(request.place)
     if entry is None:
-        call.search.missed = True
+        await call.search.missed()
         raise NotFound("Nothing is stored at that address, or it has expired.", version=0)
     return Stored.of(entry)
 

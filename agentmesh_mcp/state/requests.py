@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
 from agentmesh_mcp.errors import InvalidRequest, NotFound
-from agentmesh_mcp.policy.arguments import from_json_string, require_plain_json
+from agentmesh_mcp.policy.arguments import CONDITION, from_json_string, require_plain_json
 from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.outline import require_few_items
 from agentmesh_mcp.policy.shapes import AuditFields, Json, Namespace, Request
 from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, MAX_TTL_S, Settings
 
@@ -63,7 +64,7 @@ class About(Request):
 class Change(About):
     """What every change takes, whether a secret or a signature allows it."""
 
-    if_version: int | None = Field(
+    if_version: Annotated[int | None, CONDITION] = Field(
         default=None,
         ge=0,
         le=_MAX_VERSION,
@@ -73,6 +74,11 @@ class Change(About):
 
     def looked_for(self) -> str | None:
         return self.place if self.if_version else None
+
+
+class Removal(Change):
+    def looked_for(self) -> str | None:
+        return None if self.if_version is None else self.place
 
 
 class Replacement(Change):
@@ -108,6 +114,8 @@ class Amendment(Change):
         if self.op != "incr" and "val" not in self.model_fields_set:
             raise InvalidRequest.at("val", f"is required for {self.op}")
         if self.op == "merge":
+            if isinstance(self.val, str):
+                require_few_items(self.val.encode(), "val", settings.security.max_json_items)
             require_plain_json(self.fields_to_merge, "val", settings.security.max_json_depth)
 
     def audited(self) -> AuditFields:
@@ -132,7 +140,7 @@ class Update(Amendment, _Keyed):
     pass
 
 
-class Delete(Change, _Keyed):
+class Delete(Removal, _Keyed):
     pass
 
 

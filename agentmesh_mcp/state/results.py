@@ -38,7 +38,7 @@ class Watched(Result):
     @classmethod
     def of(cls, entry: Entry | None, after_version: int) -> Self:
         version = version_seen(entry, after_version)
-        changed = version > after_version
+        changed = version != after_version
         if entry is None:
             return cls(changed=changed, version=version, deleted=version > 0)
         return cls(

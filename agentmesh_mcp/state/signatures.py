@@ -8,6 +8,7 @@ from typing import Any
 
 from agentmesh_mcp.errors import Forbidden, InvalidRequest
 from agentmesh_mcp.policy.arguments import parse_json_object
+from agentmesh_mcp.policy.outline import require_few_items
 
 MAX_LIFE_S = 600
 
@@ -35,7 +36,7 @@ def refusal(fault: str) -> Forbidden:
     return Forbidden(f"The signed change {fault}.", cause="invalid_signature", hint="Sign it afresh.")
 
 
-def verify(token: str) -> Claims:
+def verify(token: str, max_items: int) -> Claims:
     import jwt
 
     try:
@@ -47,6 +48,7 @@ def verify(token: str) -> Claims:
         raise refusal("does not match its signature") from None
     except (jwt.PyJWTError, KeyError, TypeError, ValueError, RecursionError):
         raise InvalidRequest.at("jws", "should be a compact JWS, with `alg` EdDSA and an Ed25519 `jwk`") from None
+    require_few_items(payload, "The payload of the JWS", max_items)
     claims = parse_json_object(payload, "The payload of the JWS")
     nonce, expires_at, arguments = claims.get("jti"), claims.get("exp"), claims.get("args")
     if not (isinstance(nonce, str) and _NONCE.fullmatch(nonce)):

@@ -11,7 +11,7 @@ from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import ABSENT, AuditFields, Maybe, MaybeJson, Request, Result
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state import changes
-from agentmesh_mcp.state.requests import About, Amendment, Change, Replacement
+from agentmesh_mcp.state.requests import About, Amendment, Removal, Replacement
 from agentmesh_mcp.state.signatures import Claims, refusal, verify
 from agentmesh_mcp.state.store import StateStore
 
@@ -35,7 +35,7 @@ class _Update(Amendment, _Signed):
     pass
 
 
-class _Delete(Change, _Signed):
+class _Delete(Removal, _Signed):
     pass
 
 
@@ -47,7 +47,7 @@ class SignedChange(Request):
     _change: _Write | _Update | _Delete | None = None
 
     def check(self, caller: Caller, settings: Settings) -> None:
-        claims = verify(self.jws)
+        claims = verify(self.jws, settings.security.max_json_items)
         if not isinstance(claims.action, str) or claims.action not in _SHAPES:
             raise InvalidRequest.at("jws", "needs an `action` of write, update or delete")
         if claims.tenant != caller.tenant.slug:

@@ -55,13 +55,21 @@ class StateStore:
     async def spend(self, nonce: str, until: float) -> bool:
         return await self._backend.spend(nonce, until)
 
-    async def watch(self, place: str, after_version: int, wait: Wait) -> Entry | None:
-        """The entry, as soon as it is past `after_version` or the wait is over."""
+    async def last_gone(self, place: str) -> int:
+        return await self._backend.last_gone(place)
+
+    async def watch(self, place: str, after_version: int, wait: Wait, gone: int | None = None) -> Entry | None:
+        """The entry, as soon as it is not at `after_version` or the wait is over.
+
+        Given the `last_gone` that the caller knows, also as soon as another entry has come and gone.
+        """
         with self._watchers.watching(place, wait):
             while True:
                 entry = await self.read(place)
-                if wait.over or version_seen(entry, after_version) > after_version:
+                if wait.over or version_seen(entry, after_version) != after_version:
                     return entry
+                if entry is None and gone is not None and await self.last_gone(place) not in (0, gone):
+                    return None
                 expires_at = entry.expires_at if entry and entry.expires_at is not None else math.inf
                 await wait.sleep(expires_at - self._clock.now())
 

@@ -27,10 +27,13 @@ async def watch(call: Call, request: Watch) -> Watched:
     request.require_address()
     default_s = min(_DEFAULT_WAIT_S, call.settings.state.max_wait_s)
     call.wait.limit(default_s if request.timeout_s is None else request.timeout_s)
-    call.search.missed = True  # also if the caller leaves before the end
-    return _seen(
-        call, await call.use(StateStore).watch(request.place, request.after_version, call.wait), request.after_version
-    )
+    entry, _ = await _first_look(call, request.place)
+    seen = Watched.of(entry, request.after_version)
+    if seen.changed:
+        return seen
+    if entry := await call.use(StateStore).watch(request.place, request.after_version, call.wait):
+        await call.search.found()
+    return Watched.of(entry, request.after_version)
 
 
 @operation(route=_ROUTE, resource="state://{address}", access=BY_ADDRESS, read_only=True, waits=True)
@@ -41,29 +44,37 @@ async def follow_state(call: Call, request: Follow) -> Feed:
     """
     request.require_address()
     call.wait.limit(math.inf if request.timeout_s is None else request.timeout_s)
-    store = call.use(StateStore)
-    call.search.missed = True
-    after_version = request.after_version if request.last_event_id is None else request.last_event_id
-    first = _seen(call, await store.read(request.place), after_version)
-
-    async def later(version: int) -> AsyncGenerator[Item]:
-        while not call.wait.over:
-            try:
-                seen = _seen(call, await store.watch(request.place, version, call.wait), version)
-            except Unavailable:
-                await call.wait.sleep(_BETWEEN_ATTEMPTS_S)
-                continue
-            if seen.changed:
-                version = seen.version
-                yield Item(version, seen)
-
+    entry, gone = await _first_look(call, request.place)
+    first = Watched.of(entry, request.after_version if request.last_event_id is None else request.last_event_id)
     return Feed(
         first=Item(first.version, first) if first.changed else None,
-        later=later(max(first.version, after_version)),
+        later=_later(call, request.place, first.version, gone),
     )
 
 
-def _seen(call: Call, entry: Entry | None, after_version: int) -> Watched:
-    if entry:
-        call.search.missed = False
-    return Watched.of(entry, after_version)
+async def _first_look(call: Call, place: str) -> tuple[Entry | None, int]:
+    """The entry, and if there is none its `last_gone`. One who comes just too late for an entry is not guessing."""
+    store = call.use(StateStore)
+    if entry := await store.read(place):
+        return entry, 0
+    if not (gone := await store.last_gone(place)):
+        await call.search.missed()
+    return None, gone
+
+
+async def _later(call: Call, place: str, version: int, gone: int) -> AsyncGenerator[Item]:
+    store = call.use(StateStore)
+    while not call.wait.over:
+        try:
+            entry = await store.watch(place, version, call.wait, gone)
+            gone_before, gone = gone, gone if entry else await store.last_gone(place)
+        except Unavailable:
+            await call.wait.sleep(_BETWEEN_ATTEMPTS_S)
+            continue
+        if entry:
+            await call.search.found()
+        # An entry that came and went unseen is news too: a subscriber may have read it.
+        seen = Watched.of(entry, version if gone in (0, gone_before) or version % 2 else gone)
+        if seen.changed:
+            version = seen.version
+            yield Item(version, seen)

@@ -122,3 +122,9 @@ async def test_changes_resume_after_a_restart_with_what_was_missed(connect, web,
     await web.ok("sv_write", key="k", val="while it was down")
     await open_site(http=listen("127.0.0.1", web.http.base_url.port))
     assert (await anext(changes))["val"] == "while it was down"
+
+
+async def test_a_watch_with_no_timeout_keeps_within_the_servers_limit(connect, open_site):
+    client = connect((await open_site(http=True, state={"max_wait_s": 20})).url)
+    await client.write("k", 1)
+    assert (await client.watch(address_of("k")))["val"] == 1

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agentmesh_mcp.server.body import Outline
+from agentmesh_mcp.policy.outline import Outline
 
 TEXT = st.text('[]{},"\\aé', max_size=6)
 VALUES = st.recursive(TEXT | st.integers(), lambda inner: st.lists(inner) | st.dictionaries(TEXT, inner), max_leaves=12)

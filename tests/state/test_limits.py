@@ -1,6 +1,11 @@
+import asyncio
+import json
+
 import pytest
 
-from agentmesh_mcp.client import address_of
+from agentmesh_mcp.client import Signer, address_of
+from agentmesh_mcp.policy.identity import Local
+from agentmesh_mcp.state.store import StateStore
 from tests.harness import eventually
 
 pytestmark = pytest.mark.anyio
@@ -89,3 +94,100 @@ async def test_require_key_closes_every_route_and_brings_in_the_roles(open_site)
     reader, writer = {"X-API-Key": await web.key("READER")}, {"X-API-Key": await web.key("POWER")}
     assert [(await web.http.put("/v", json=body, headers=each)).status_code for each in (reader, writer)] == [403, 200]
     assert (await web.http.get(path, headers=reader)).json()["val"] == 1
+
+
+async def test_handing_over_locks_and_waiting_for_entries_that_come_are_no_misses(open_site):
+    web = await open_site(http=True, state={"max_misses_per_minute": 1})
+
+    async def watch(key, version):
+        return (await web.http.get(f"/v/{address_of(key)}/watch?after_version={version}")).json()
+
+    async def take(key):
+        return (await web.ok("sv_write", key=key, val="held", ttl=5))["version"]
+
+    awaited = await watching(web, watch("early", 0))
+    version = await take("early")
+    assert (await awaited)["val"] == "held"
+    released = await watching(web, watch("early", version))
+    await web.ok("sv_delete", key="early")
+    assert (await released)["deleted"]
+    assert (await watch("early", version))["deleted"]
+    version = await take("lapsed")
+    web.clock.time += 10
+    assert (await watch("lapsed", version))["deleted"]
+    assert (await web.http.request("DELETE", "/v", json={"key": "lapsed", "if_version": version})).status_code == 409
+    assert (await watch("guessed", 1))["deleted"]
+    assert (await watch("early", 1))["status"] == 429
+
+
+async def watching(site, call):
+    async def open_():
+        return bool(site.mesh.pipeline.waits._open)
+
+    task = asyncio.create_task(call)
+    await eventually(open_)
+    await asyncio.sleep(0.05)
+    return task
+
+
+@pytest.mark.parametrize("shared", [False, True])
+async def test_an_open_watch_is_a_miss_until_its_entry_comes_and_so_is_a_delete_of_nothing(open_site, redis, shared):
+    quotas = {"redis_url": redis.url, "redis_timeout_s": 30} if shared else {}
+    web = await open_site(http=True, state={"max_misses_per_minute": 2}, quotas=quotas)
+    await web.ok("sv_write", key="k", val=1)
+
+    async def probe(key):
+        return (await web.http.request("DELETE", "/v", json={"key": key, "if_version": 0})).status_code
+
+    async def refused():
+        return await probe("k") == 429
+
+    assert (await probe("guessed"), await probe("k")) == (200, 409)
+    poll = asyncio.create_task(web.http.get(f"/v/{address_of('awaited')}/watch?timeout_s=300"))
+    await eventually(refused)
+    await web.ok("sv_write", key="awaited", val=1)
+    assert ((await poll).json()["val"], await probe("k")) == (1, 409)
+
+
+async def test_only_the_latest_removals_are_remembered(site):
+    await site.ok("sv_delete", key="k")
+    tenant = (await site.mesh.pipeline._authenticator.identify(Local("default", "ADMIN"), keyless=False)).tenant
+    store = site.mesh.pipeline._services(tenant, StateStore)
+
+    async def come_and_go(place):
+        version = (await store.write(place, 1, None, None)).version
+        await store.delete(place, None)
+        return version
+
+    first = await come_and_go("first")
+    await asyncio.gather(*(come_and_go(str(n)) for n in range(2047)))
+    assert await store.last_gone("first") == first
+    last = await come_and_go("last")
+    assert (await store.last_gone("first"), await store.last_gone("last")) == (0, last)
+
+
+@pytest.mark.parametrize("blank", ["", " ", "null"])
+async def test_a_blank_condition_is_400_and_changes_nothing(web, blank):
+    await web.ok("sv_write", key="k", val=1, if_version=None)
+    refusal = await web.call("sv_write", key="k", val=2, ifVersion=blank)
+    assert (refusal["status"], refusal["details"][0]["path"]) == (400, "if_version")
+    assert (await web.http.request("DELETE", "/v", params={"if_version": blank}, json={"key": "k"})).status_code == 400
+    assert (await web.ok("sv_read", key="k"))["val"] == 1
+
+
+async def test_json_inside_a_string_is_held_to_the_limit_on_items(open_site):
+    web = await open_site(http=True, security={"max_json_items": 50})
+    for count, status in ((30, 200), (51, 413)):
+        val = {"list": [0] * count}
+        jws = Signer("k").sign("write", {"val": val}, now=web.clock.time)
+        assert (await web.http.post("/v/signed", json={"jws": jws})).status_code == status
+        merge = {"key": "k", "op": "merge", "val": json.dumps(val)}
+        assert (await web.http.patch("/v", json=merge)).status_code == status
+    headers = {"X-API-Key": await web.key(), "Accept": "application/json, text/event-stream"}
+    hello = {"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "test", "version": "1"}}
+    call = {"name": "sv_write", "arguments": json.dumps({"key": "k", "val": val})}
+    for method, params in (("initialize", hello), ("tools/call", call)):
+        message = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
+        response = await web.http.post("/mcp", headers=headers, json=message)
+        headers["Mcp-Session-Id"] = response.headers["Mcp-Session-Id"]
+    assert response.json()["error"]["data"]["status"] == 413

@@ -94,3 +94,28 @@ async def test_a_malformed_signed_change_is_400(send, sign, clock):
         *(jwt.encode(claims | fault, SIGNER._key, "EdDSA", {"jwk": SIGNER._jwk}) for fault in faults),
     ):
         assert (await send(jws))["status"] == 400, jws
+
+
+async def test_a_tenant_remembers_only_so_many_signed_changes(open_site, sign, monkeypatch):
+    monkeypatch.setattr("agentmesh_mcp.state.entries._FEWEST_NONCES", 2)
+    web = await open_site(http=True, state={"max_entries": 1})
+
+    async def status(jws):
+        return (await web.http.post("/v/signed", json={"jws": jws})).status_code
+
+    first, refused = sign("delete"), SIGNER.sign("delete", {}, now=web.clock.time + 100)
+    assert [await status(jws) for jws in (first, sign("delete"), refused, first)] == [200, 200, 429, 403]
+    web.clock.time += 180
+    assert [await status(refused), await status(refused)] == [200, 403]
+
+
+async def test_a_change_that_a_rate_limit_refused_can_be_sent_again_and_works_once(open_site, sign):
+    web = await open_site(http=True, quotas={"keyless": {"requests_per_minute": 2, "max_concurrent": 9}})
+
+    async def send(jws):
+        return (await web.http.post("/v/signed", json={"jws": jws})).json()
+
+    changes = [sign("update", op="incr", field="n") for _ in range(3)]
+    assert [(await send(jws)).get("status") for jws in changes] == [None, None, 429]
+    web.clock.time += 60
+    assert ((await send(changes[2]))["val"], (await send(changes[2]))["status"]) == ({"n": 3}, 403)

@@ -2,12 +2,14 @@ import asyncio
 import json
 from contextlib import asynccontextmanager
 
+import httpx2
 import pytest
-from mcp import MCPError
+from mcp import Client, MCPError
+from mcp.client.streamable_http import streamable_http_client
 
 from agentmesh_mcp.client import address_of
 from agentmesh_mcp.clock import Clock
-from tests.harness import MCP_DOORS, eventually, tool
+from tests.harness import MCP_DOORS, Held, eventually, tool
 
 pytestmark = [pytest.mark.anyio, pytest.mark.filterwarnings("ignore:.*subscribe is removed")]
 
@@ -194,3 +196,83 @@ async def test_a_subscription_needs_the_right_to_its_namespace_and_ends_with_its
             await client.subscribe_resource(URI)
         await waiting(web, 2)  # the subscription, and the session's stream
     await waiting(web, 0)
+
+
+async def test_a_watcher_whose_version_is_ahead_of_the_entry_is_told_and_goes_on(web):
+    version = (await web.ok("sv_write", key="k", val=1))["version"]
+    seen = await web.ok("sv_watch", key="k", after_version=version + 1000)
+    assert (seen["changed"], seen["version"]) == (True, version)
+    async with asyncio.timeout(60), events(web, **{"Last-Event-ID": str(version + 1000)}) as stream:
+        assert (await anext(stream))["val"] == 1
+        await web.ok("sv_write", key="k", val=2)
+        assert (await anext(stream))["val"] == 2
+
+
+async def test_a_subscriber_is_told_of_an_entry_that_came_and_went_before_its_server_looked(open_site, monkeypatch):
+    web, writer, updates = await open_site(http=True), await open_site(), asyncio.Queue()
+    held = Held(monkeypatch)
+    held.release.set()
+    async with asyncio.timeout(60), web.client("http-legacy", message_handler=updates.put) as client:
+        await client.subscribe_resource(URI)
+        for _ in range(2):
+            held.release.clear()
+            await writer.ok("sv_write", key="k", val=1)
+            await writer.ok("sv_delete", key="k")
+            held.release.set()
+            assert (await updates.get()).params.uri == URI
+
+
+async def test_a_listen_to_more_uris_than_a_minute_allows_is_refused_at_the_cost_of_none(open_site):
+    web = await open_site(http=True, quotas={"rate_limits": {"READER": {"requests_per_minute": 3}}})
+    uris = [f"state://{address_of(str(n))}" for n in range(4)]
+    async with web.client("http", "READER") as client:
+        with pytest.raises(MCPError, match="at most 3 in one request"):
+            async with client.listen(resource_subscriptions=uris):
+                pass
+        async with client.listen(resource_subscriptions=uris[:3]):
+            await waiting(web, 3)
+    assert [row["response"]["status_code"] for row in web.audit() if row["door"] == "mcp"] == [400, 200, 200, 200]
+
+
+@pytest.mark.parametrize("lapse", ["token", "role"])
+async def test_a_subscription_outlasts_the_token_and_the_role_it_began_with(open_site, provider, clock, lapse):
+    web = await open_site(http=True, auth=provider.settings())
+    await web.ok("add_member", userId="user-1", role="member")
+    updates, headers = asyncio.Queue(), {"Authorization": f"Bearer {provider.token(exp=int(clock.time) + 100)}"}
+    async with (
+        asyncio.timeout(60),
+        httpx2.AsyncClient(headers=headers, timeout=60, trust_env=False) as http,
+        Client(
+            streamable_http_client(f"{web.url}/mcp", http_client=http), mode="legacy", message_handler=updates.put
+        ) as client,
+    ):
+        await client.subscribe_resource(URI)
+        await waiting(web, 2)
+        if lapse == "token":
+            clock.time += 1000
+            http.headers["Authorization"] = f"Bearer {provider.token(exp=int(clock.time) + 100)}"
+        else:
+            await web.ok("add_member", userId="user-1", role="viewer")
+        assert (await updates.get()).params.uri == URI
+
+        async def told_of_a_write():
+            await web.ok("sv_write", key="k", val=1)
+            return not updates.empty()
+
+        await eventually(told_of_a_write)
+
+
+async def test_a_change_while_a_sessions_stream_is_closed_is_notified_when_it_opens(web):
+    headers = {"X-API-Key": await web.key(), "Accept": "application/json, text/event-stream"}
+    hello = {"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "test", "version": "1"}}
+    for method, params in (("initialize", hello), ("resources/subscribe", {"uri": URI})):
+        message = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
+        response = await web.http.post("/mcp", headers=headers, json=message)
+        headers["Mcp-Session-Id"] = response.headers["Mcp-Session-Id"]
+    await web.ok("sv_write", key="k", val=1)
+    await asyncio.sleep(0.05)
+    async with asyncio.timeout(60), web.http.stream("GET", "/mcp", headers=headers) as stream:
+        async for line in stream.aiter_lines():
+            if URI in line:
+                return
+    pytest.fail("The stream ended.")

@@ -53,7 +53,7 @@ class Bucket:
 
 @dataclass(frozen=True, slots=True)
 class Misses:
-    """At most `limit` different things looked for in vain in any minute. Checked before a call, and counted after.
+    """At most `limit` different things looked for in vain in any minute. Checked before a call, and counted in it.
 
     Past the limit every look-up is refused, or the refusals would show which things exist.
     """

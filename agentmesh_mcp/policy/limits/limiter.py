@@ -64,6 +64,11 @@ class Limiter:
         if self._opened:
             await self._opened.miss(misses, sought)
 
+    async def forget_miss(self, misses: Misses, sought: str) -> None:
+        self._local.forget_miss(misses, sought)
+        if self._opened:
+            await self._opened.forget_miss(misses, sought)
+
     async def aclose(self) -> None:
         if self._opened:
             await self._opened.aclose()

@@ -47,9 +47,11 @@ class LocalCounts:
                     del self._running[limit.name]
 
     def miss(self, misses: Misses, sought: str) -> None:
-        missed = self._missed[misses.name]
-        missed.pop(sought, None)
-        missed[sought] = self._clock.monotonic()
+        self.forget_miss(misses, sought)
+        self._missed[misses.name][sought] = self._clock.monotonic()
+
+    def forget_miss(self, misses: Misses, sought: str) -> None:
+        self._missed[misses.name].pop(sought, None)
 
     def _wait(self, limit: Limit, now: float) -> float:
         match limit:

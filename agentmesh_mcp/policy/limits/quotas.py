@@ -2,13 +2,14 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 import anyio
 
 from agentmesh_mcp.errors import MeshError, QuotaExceeded, RateLimited
 from agentmesh_mcp.policy.audit.record import Record
 from agentmesh_mcp.policy.identity import Caller, fingerprint
-from agentmesh_mcp.policy.limits.demand import demand_of, demand_of_refusal, misses_of
+from agentmesh_mcp.policy.limits.demand import Misses, demand_of, demand_of_refusal, misses_of
 from agentmesh_mcp.policy.limits.limiter import Limiter
 from agentmesh_mcp.policy.limits.tokens import TokenLedger
 from agentmesh_mcp.policy.operation import Operation, Services
@@ -39,6 +40,7 @@ class Quotas:
         sought = None if caller.role else record.request.looked_for()
         if misses := sought and misses_of(record.envelope.credentials, self._settings):
             demand = (*demand, misses)
+            record.search.count = partial(self._count_miss, misses, f"{caller.tenant.id}:{sought}")
         ledger = self._services(caller.tenant, TokenLedger)
         tokens_left = await ledger.left(caller.id, daily, record.at)
         reserved = 0
@@ -53,8 +55,6 @@ class Quotas:
                 yield record.quota
             finally:
                 await self._limiter.release(demand, record.request_id)
-                if misses and record.search.missed:
-                    await self._limiter.miss(misses, fingerprint(f"{caller.tenant.id}:{sought}")[-16:])
         except RateLimited as refusal:
             left = self._limiter.left_here(demand) if isinstance(refusal, QuotaExceeded) else refusal.requests_left
             record.quota = record.quota or QuotaRemaining(requests_per_minute=left, tokens_per_day=tokens_left)
@@ -88,3 +88,7 @@ class Quotas:
                 record.masked = refusal
                 return limited
         return refusal
+
+    async def _count_miss(self, misses: Misses, sought: str, missed: bool) -> None:
+        count = self._limiter.miss if missed else self._limiter.forget_miss
+        await count(misses, fingerprint(sought)[-16:])

@@ -56,6 +56,9 @@ class SharedCounts:
     async def miss(self, misses: Misses, sought: str) -> None:
         await self._link.tell(_RENEW([_PREFIX + misses.name], sought, WINDOW_S * _MICRO))
 
+    async def forget_miss(self, misses: Misses, sought: str) -> None:
+        await self._link.tell(("ZREM", _PREFIX + misses.name, sought))
+
     async def aclose(self) -> None:
         if self._renewer:
             self._renewer.cancel()

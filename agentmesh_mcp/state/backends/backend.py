@@ -20,8 +20,11 @@ class Backend(Protocol):
 
     async def delete(self, place: str, if_version: int | None) -> None: ...
 
+    async def last_gone(self, place: str) -> int:
+        """The version of the last entry that was deleted or expired there. 0 if none is among the latest removals."""
+
     async def spend(self, nonce: str, until: float) -> bool:
-        """Remember a nonce. False if it is remembered already."""
+        """Remember a nonce. False if it is remembered already. Raises QuotaExceeded if too many are."""
 
     async def reap(self) -> bool:
         """Remove some of what has expired. True if there may be more."""

@@ -1,12 +1,16 @@
 -- Every change to one tenant's entries.
 --
 -- KEYS: the entries, a hash of place to "version written_at expires_at value", with "-" for no expiry;
---       the places that expire, scored by when; a hash of the last version and the bytes held.
+--       the places that expire, scored by when; a hash of the last version and the bytes held;
+--       for the latest places to lose their entry, a hash of its version, and their order;
+--       the nonces, scored by when they may be forgotten.
 -- ARGV: the action, the channel for changes, the time, the most to reap at once; then the action's own.
 -- Times are kept as the text they came as, so that no digit is lost.
+-- A change is published before it is made: Redis may refuse the channel, and undoes nothing when a script fails.
 
-local entries, expiries, totals = KEYS[1], KEYS[2], KEYS[3]
+local entries, expiries, totals, gone, removals, nonces = unpack(KEYS)
 local action, channel, now, batch = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local REMOVALS_KEPT = 2048
 
 -- The version, the expiry and the size of what is stored, expired or not.
 local function head(place)
@@ -17,12 +21,18 @@ local function head(place)
 end
 
 local function remove(place)
-    local _, _, size = head(place)
-    redis.call('ZREM', expiries, place)
-    if redis.call('HDEL', entries, place) == 1 then
-        redis.call('HINCRBY', totals, 'bytes', -size)
+    local version, _, size = head(place)
+    if version > 0 then
         redis.call('PUBLISH', channel, place)
+        redis.call('HDEL', entries, place)
+        redis.call('HINCRBY', totals, 'bytes', -size)
+        redis.call('HSET', gone, place, string.format('%.0f', version))
+        redis.call('ZADD', removals, redis.call('HINCRBY', totals, 'removals', 1), place)
+        if redis.call('ZCARD', removals) > REMOVALS_KEPT then
+            redis.call('HDEL', gone, redis.call('ZPOPMIN', removals)[1])
+        end
     end
+    redis.call('ZREM', expiries, place)
 end
 
 local function reap()
@@ -31,7 +41,21 @@ local function reap()
     return #places
 end
 
-if action == 'reap' then return reap() end
+if action == 'reap' then
+    -- It names no place. It is sent so that a check of health fails where a write would.
+    redis.call('PUBLISH', channel, '')
+    redis.call('ZREMRANGEBYSCORE', nonces, '-inf', now)
+    return reap()
+end
+
+if action == 'spend' then
+    local nonce, kept_until, max_nonces = ARGV[5], ARGV[6], tonumber(ARGV[7])
+    redis.call('ZREMRANGEBYSCORE', nonces, '-inf', now)
+    if redis.call('ZSCORE', nonces, nonce) then return 'spent' end
+    if redis.call('ZCARD', nonces) >= max_nonces then return 'full' end
+    redis.call('ZADD', nonces, kept_until, nonce)
+    return 'ok'
+end
 
 local place, if_version = ARGV[5], ARGV[6]
 local version, expires_at, size = head(place)
@@ -62,9 +86,9 @@ local micros = time[1] * 1000000 + time[2]
 version = math.max((tonumber(redis.call('HGET', totals, 'version')) or 1) + 2, micros + 1 - time[2] % 2)
 local digits = string.format('%.0f', version)
 
+redis.call('PUBLISH', channel, place)
 redis.call('HSET', totals, 'version', digits)
 redis.call('HSET', entries, place, digits .. ' ' .. now .. ' ' .. expires_at .. ' ' .. value)
 redis.call('HINCRBY', totals, 'bytes', #value - size)
 if expires_at == '-' then redis.call('ZREM', expiries, place) else redis.call('ZADD', expiries, expires_at, place) end
-redis.call('PUBLISH', channel, place)
 return {'ok', version, expires_at}

@@ -1,7 +1,6 @@
 """Entries in Redis, shared by every node that uses it."""
 
 import asyncio
-import math
 import random
 import time
 from collections.abc import Callable, Iterator
@@ -13,13 +12,13 @@ from weakref import WeakValueDictionary
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import RedisError
+from redis.exceptions import RedisError, ResponseError
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import Conflict, Unavailable
 from agentmesh_mcp.settings.sections import State
 from agentmesh_mcp.state.backends.backend import REAP_BATCH, Wake
-from agentmesh_mcp.state.entries import Draft, Entry, expired, no_room, require_version
+from agentmesh_mcp.state.entries import Draft, Entry, expired, max_nonces, no_room, no_room_for_nonce, require_version
 
 _SCRIPT = Path(__file__).with_suffix(".lua").read_text(encoding="utf-8")
 _CONNECTIONS = 32
@@ -56,7 +55,7 @@ class RedisBackend:
         self._clock = clock
         self._settings = settings
         self._prefix = f"agentmesh:state:{{{tenant_slug}}}:"
-        self._keys = [self._prefix + name for name in ("entries", "expiries", "totals")]
+        self._keys = [self._prefix + name for name in ("entries", "expiries", "totals", "gone", "removals", "nonces")]
         self._channel = self._prefix + "changes"
         self._updating: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
@@ -69,7 +68,7 @@ class RedisBackend:
         entry, now = Entry(encoded, float(written_at), int(version), _time(expires_at)), self._clock.now()
         if expired(entry.expires_at, now):
             await self._run("expire", now, place)
-            return None
+            return await self.get(place)  # it may have been renewed in between
         return entry
 
     async def put(self, place: str, draft: Draft, if_version: int | None) -> Entry:
@@ -105,10 +104,15 @@ class RedisBackend:
         if outcome == "conflict":
             require_version(facts[0], if_version)
 
-    async def spend(self, nonce: str, until: float) -> bool:
-        seconds = max(1, math.ceil(until - self._clock.now()))
+    async def last_gone(self, place: str) -> int:
         with _redis_errors():
-            return bool(await self._server.commands.set(f"{self._prefix}nonce:{nonce}", "", nx=True, ex=seconds))
+            return int(await self._server.commands.hget(self._keys[3], place) or 0)
+
+    async def spend(self, nonce: str, until: float) -> bool:
+        outcome = await self._run("spend", self._clock.now(), nonce, until, max_nonces(self._settings))
+        if outcome == "full":
+            raise no_room_for_nonce(self._settings)
+        return bool(outcome == "ok")
 
     async def reap(self) -> bool:
         return bool(await self._run("reap", self._clock.now()) == REAP_BATCH)
@@ -143,5 +147,10 @@ def _redis_errors(hint: str | None = None) -> Iterator[None]:
     try:
         yield
     except (RedisError, OSError) as error:
+        if isinstance(error, ResponseError) and "channel" in str(error):
+            raise Unavailable(
+                "The user of the Redis that holds state has no right to its channels. Nothing was changed.",
+                hint="The operator can grant it with the ACL rule &agentmesh:state:*.",
+            ) from None
         # Without the error's text, which may hold the address or the password.
         raise Unavailable(f"The Redis that holds state cannot be used ({type(error).__name__}).", hint=hint) from None

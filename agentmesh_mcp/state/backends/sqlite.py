@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.settings.sections import State
 from agentmesh_mcp.state.backends.backend import REAP_BATCH, Wake
-from agentmesh_mcp.state.entries import Draft, Entry, expired, no_room, require_version
+from agentmesh_mcp.state.entries import Draft, Entry, expired, max_nonces, no_room, no_room_for_nonce, require_version
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.migrations import Schema
 from agentmesh_mcp.storage.sqlite import Connection
@@ -15,6 +17,8 @@ from agentmesh_mcp.storage.statements import statements_beside
 
 SCHEMA = Schema("state", Path(__file__).parent.with_name("migrations"))
 SQL = statements_beside(__file__)
+
+_LONGEST_COMMIT_S = 1
 
 
 class SqliteBackend:
@@ -24,14 +28,19 @@ class SqliteBackend:
         self._settings = settings
 
     async def get(self, place: str) -> Entry | None:
-        entry = next((Entry(*row) for row in await self._database.peek(SQL["get"], (place,))), None)
-        now = self._clock.now()
-        if entry and expired(entry.expires_at, now):
-            await self._database.write(
-                lambda connection: connection.execute(SQL["delete_if_expired"], (place, now)).close()
-            )
+        entry, now = await self._stored(place), self._clock.now()
+        if entry is None or entry.expires_at is None or not expired(entry.expires_at, now):
+            return entry
+        # A renewal that came in time may not be committed yet. Later than that, the reaper removes the entry.
+        if (patience_s := entry.expires_at + _LONGEST_COMMIT_S - now) <= 0:
             return None
-        return entry
+        with suppress(TimeoutError, Unavailable):
+            async with asyncio.timeout(patience_s):
+                await self._database.write(
+                    lambda connection: connection.execute(SQL["delete_if_expired"], (place, now)).close()
+                )
+        entry = await self._stored(place)
+        return None if entry and expired(entry.expires_at, self._clock.now()) else entry
 
     async def put(self, place: str, draft: Draft, if_version: int | None) -> Entry:
         return await self._database.write(
@@ -54,10 +63,20 @@ class SqliteBackend:
 
         await self._database.write(work)
 
+    async def last_gone(self, place: str) -> int:
+        ((version,),) = await self._database.peek(SQL["last_gone"], (place, self._clock.now()))
+        return int(version)
+
     async def spend(self, nonce: str, until: float) -> bool:
-        return await self._database.write(
-            lambda connection: connection.execute(SQL["spend_nonce"], (nonce, until)).rowcount == 1
-        )
+        def work(connection: Connection) -> bool:
+            if not connection.execute(SQL["spend_nonce"], (nonce, until)).rowcount:
+                return False
+            while connection.execute(SQL["nonces"]).fetchall()[0][0] > max_nonces(self._settings):
+                if not connection.execute(SQL["reap_nonces"], (self._clock.now(), REAP_BATCH)).rowcount:
+                    raise no_room_for_nonce(self._settings)
+            return True
+
+        return await self._database.write(work)
 
     async def reap(self) -> bool:
         values = (self._clock.now(), REAP_BATCH)
@@ -79,6 +98,10 @@ class SqliteBackend:
                 wake(place if seq == seen + 1 else None)
                 seen = seq
             await asyncio.sleep(0)
+
+    async def _stored(self, place: str) -> Entry | None:
+        rows = await self._database.peek(SQL["get"], (place,))
+        return Entry(*rows[0]) if rows else None
 
     def _put(self, connection: Connection, place: str, draft: Draft, if_version: int | None, now: float) -> Entry:
         version, expires_at, size = _head(connection, place, now)

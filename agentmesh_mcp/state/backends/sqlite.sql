@@ -4,6 +4,16 @@ SELECT value, written_at, version, expires_at FROM state_entries WHERE place = ?
 -- name: head
 SELECT version, expires_at, size FROM state_entries WHERE place = ?;
 
+-- name: last_gone
+SELECT coalesce(
+    (SELECT version FROM state_entries WHERE place = ?1 AND expires_at <= ?2),
+    (SELECT max(version) FROM state_removals WHERE place = ?1),
+    0
+);
+
+-- name: nonces
+SELECT nonces FROM state_use;
+
 -- name: use
 SELECT entries, bytes FROM state_use;
 
