@@ -16,8 +16,7 @@ _BAD_LINES_NAMED = 20
 def read(file: BinaryIO, source: str, shown: str, reading: Reading) -> Iterator[tuple[Parsed, str]]:
     bad = 0
     for number, line in enumerate(decode_lines(file, name=shown, warn=reading.warn, encoding=reading.encoding), 1):
-        # Joining files leaves their byte-order marks in the middle.
-        if not (line := line.strip().lstrip("\ufeff")):
+        if line is not None and not (line := line.strip()):
             continue
         place = f"{shown}, line {number}"
         try:
@@ -31,7 +30,11 @@ def read(file: BinaryIO, source: str, shown: str, reading: Reading) -> Iterator[
         reading.fail(f"{shown}: {bad - _BAD_LINES_NAMED:,} more of its lines could not be ingested.")
 
 
-def _row(line: str, source: str) -> Parsed:
+def _row(line: str | None, source: str) -> Parsed:
+    if line is None:
+        raise InvalidRequest("it holds bytes that are not valid in the file's encoding.")
+    if line.startswith("["):
+        raise InvalidRequest("each line should be one JSON object.")
     try:
         # Numbers stay as they were written, for ids such as 1.10.
         row = json.loads(line, strict=False, parse_int=str, parse_float=str)

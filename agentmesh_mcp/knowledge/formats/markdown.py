@@ -1,6 +1,7 @@
 """Splits Markdown at its headings."""
 
 import re
+import tomllib
 
 import yaml
 from markdown_it import MarkdownIt
@@ -8,7 +9,12 @@ from markdown_it import MarkdownIt
 from agentmesh_mcp.knowledge.formats.outlines import Outline, Outlined
 
 _FRONT_MATTER = re.compile(r"\A\s*---[ \t]*\n(.{0,20000}?)\n(?:---|\.\.\.)[ \t]*(?:\n|\Z)", re.DOTALL)
-_PARSER = MarkdownIt("commonmark").disable("inline")
+_TOML_FRONT_MATTER = re.compile(r"\A\s*\+\+\+[ \t]*\n(.{0,20000}?)\n\+\+\+[ \t]*(?:\n|\Z)", re.DOTALL)
+_IMAGE = re.compile(r"!\[[^\[\]]*\](?:\([^()]*\)|\[[^\[\]]*\])")
+_LINK = re.compile(r"(?<!\w)\[([^\[\]]*)\](?:\([^()]*\)|\[[^\[\]]*\])|\{#[\w-]+\}$")
+# The rules for quotes and link definitions take quadratic time on some text, and neither holds a section.
+_PARSER = MarkdownIt("commonmark").disable(["inline", "blockquote", "reference"])
+_NO_HEADING = re.compile(r"^ {0,3}(?:>|\[[^\[\]]+\]:)", re.MULTILINE)
 
 
 def outline(text: str) -> Outlined:
@@ -22,21 +28,28 @@ def outline(text: str) -> Outlined:
     tokens = _PARSER.parse(text)
     for index, token in enumerate(tokens):
         if token.type == "heading_open" and token.level == 0 and token.map:
+            if token.markup in ("-", "=") and _NO_HEADING.search(tokens[index + 1].content):
+                continue
             found.add("\n".join(lines[start : token.map[0]]))
-            found.heading(int(token.tag[1]), tokens[index + 1].content)
+            found.heading(int(token.tag[1]), _label(tokens[index + 1].content))
             start = token.map[1]
     found.add("\n".join(lines[start:]))
     return found.finish(title)
 
 
+def _label(heading: str) -> str:
+    """Without badges, link addresses and an anchor."""
+    return _LINK.sub(r"\1", _IMAGE.sub("", heading)).strip() or heading
+
+
 def _front_matter(text: str) -> tuple[str, str, str]:
     """The title in the front matter, its other fields as they were written, and the text after it."""
-    match = _FRONT_MATTER.match(text)
+    match = _FRONT_MATTER.match(text) or _TOML_FRONT_MATTER.match(text)
     if not match:
         return "", "", text
     try:
-        fields = yaml.load(match[1], yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError):
+        fields = yaml.load(match[1], yaml.BaseLoader) if match.re is _FRONT_MATTER else tomllib.loads(match[1])
+    except (yaml.YAMLError, ValueError, RecursionError):
         return "", "", text
     if not isinstance(fields, dict):
         return "", "", text

@@ -1,9 +1,18 @@
 """Gathers a document's text under its headings."""
 
+import re
+
 from agentmesh_mcp.knowledge.formats.parsed import Section
 
 Outlined = tuple[str, list[Section]]
 """A title and sections."""
+
+_NO_TITLE = re.compile(
+    r"^(?:\(?(?:untitled|unknown|anonymous|none|no title|title|(?:word )?document|slide)[ -]?\d*\)?$|about:blank"
+    r"|untitled document|microsoft \w+ - |powerpoint presentation)"
+    r"|\.(?:docx?|dvi|html?|indd|odt|pdf|pptx?|ps|tex|xlsx?)$",
+    re.IGNORECASE,
+)
 
 
 class Outline:
@@ -63,3 +72,9 @@ def trimmed(text: str) -> str:
 
 def plain(text: str) -> Outlined:
     return "", [Section(body)] if (body := trimmed(text)) else []
+
+
+def stated_title(title: str) -> str:
+    """The title in a file's properties, unless it is only what the program that wrote it put there."""
+    title = " ".join(title.split())
+    return "" if _NO_TITLE.search(title) else title

@@ -1,0 +1,125 @@
+"""Reads CSV and its kin."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from agentmesh_mcp.knowledge.formats.options import Reading
+from agentmesh_mcp.knowledge.formats.outlines import Outlined
+from agentmesh_mcp.knowledge.formats.parsed import Section
+from agentmesh_mcp.knowledge.formats.records import pack
+from agentmesh_mcp.knowledge.formats.tables import MAX_NAME, could_be_names, row_text
+
+_DECLARED = re.compile(r'\s*"?sep=(\\t|[^\w\n"])"?[,;\t ]*\n', re.IGNORECASE)
+_REMARK = re.compile(r"```|[^:]*: *\d")
+_SAMPLE_ROWS = 50
+
+# The file's own limit is the one that counts.
+csv.field_size_limit(2**31 - 1)
+
+
+def outline(text: str, shown: str, reading: Reading, *, usual: str) -> Outlined:
+    """`usual` is the delimiter that the file's name suggests."""
+    if declared := _DECLARED.match(text):
+        text, delimiter = "\n" * declared[0].count("\n") + text[declared.end() :], declared[1].replace("\\t", "\t")
+    else:
+        delimiter = _delimiter(text, usual)
+    rows = (row for row in _rows(text, delimiter, shown, reading) if row)
+    sample = list(islice(rows, _SAMPLE_ROWS))
+    if not sample:
+        return "", []
+    start = _table_start(sample)
+    above = [row_text([], row) for row in sample[:start]]
+    titled = start and len(sample[0]) == 1 and not _REMARK.match(above[0])
+    title = " ".join(above.pop(0).lstrip("# ").split()) if titled else ""
+    header = sample[start] if could_be_names(sample[start]) and sample[start + 1 :] else []
+    names = [" ".join(cell.split()) for cell in header]
+    above += [name for name in names if len(name) > MAX_NAME]
+    body = (row for row in chain(sample[start:], rows) if row != header)
+    records = ((str(number), row_text(names, row)) for number, row in enumerate(body, 1))
+    return title, ([Section("\n".join(above))] if above else []) + [
+        Section(packed, (f"Row {first}" if first == last else f"Rows {first} to {last}",))
+        for first, last, packed in pack(records, shown, reading.max_bytes)
+    ]
+
+
+def _delimiter(text: str, usual: str) -> str:
+    """The one that cuts the largest share of rows into the same number of cells. The first row counts most."""
+    lines = text.lstrip()[:200_000].split("\n")
+    lines = [line for line in lines if not line.startswith("# ")] or lines
+
+    def fit(delimiter: str) -> tuple[float, bool, int]:
+        rows = (row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if "".join(row).strip())
+        widths = [len(row) for row in islice(rows, _SAMPLE_ROWS)]
+        width, count = max(Counter(each for each in widths if each > 1).items(), key=lambda x: x[::-1], default=(0, 0))
+        # Where the rows are ragged, nothing but the expected delimiter is believed.
+        if count * 2 < len(widths) and (delimiter != usual or sum(each > 1 for each in widths) * 2 < len(widths)):
+            return 0, False, 0
+        # Commas also turn up in every row as decimal marks and in names, which tabs and semicolons do not.
+        return count / max(1, len(widths)) + (widths[:1] == [width]) / 2, delimiter in "\t;", width
+
+    fits = {delimiter: fit(delimiter) for delimiter in dict.fromkeys(usual + ",\t;|^\x1f\x01")}
+    if not any(share for share, *_ in fits.values()):
+        # These are so common in text that they count only if they are in the first line too.
+        fits = {delimiter: fit(delimiter) for delimiter in "~:" if delimiter in lines[0]}
+    best = max(fits, key=fits.__getitem__, default="")
+    # Decoded text has no NUL, so that reads a single column.
+    return best if best and fits[best][0] else "\0"
+
+
+def _rows(text: str, delimiter: str, shown: str, reading: Reading) -> Iterator[list[str]]:
+    """Trimmed cells, up to the last that is filled."""
+    if delimiter != " ":
+        text = re.sub(rf'(?<!")" +(?={re.escape(delimiter)}|\n|\Z)', '"', text)
+    lines = text.split("\n")
+    start, warned = 0, False
+    # Looking for the ends of quotes that have none must not take quadratic time.
+    patience = 2 * len(text)
+    while start < len(lines) and patience >= 0:
+        first = start
+        rest = (lines[index] + "\n" for index in range(first, len(lines)))
+        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True)
+        with suppress(csv.Error):
+            for row in reader:
+                # Most writers of TSV never quote, so two stray quotes can seem to enclose whole rows.
+                if delimiter == "\t" and any("\n" in cell and "\t" in cell for cell in row):
+                    break
+                start = first + reader.line_num
+                yield _trimmed(row)
+        if start < len(lines):
+            if searched := sum(map(len, lines[start + 1 : first + reader.line_num])):
+                if not warned:
+                    reading.warn(f"{shown}, line {start + 1}: a quote is never closed, so it was read as text.")
+                patience, warned = patience - searched, True
+            yield _trimmed(_loosely(lines[start], delimiter))
+            start += 1
+    yield from (_trimmed(_loosely(line, delimiter)) for line in lines[start:])
+
+
+def _loosely(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, where only quotes around a whole cell count as quoting."""
+    mark = re.escape(delimiter)
+    cells = re.finditer(rf'(?:^|{mark})(?: *+"((?:[^"]|"")*+)"(?={mark}|$)|([^{mark}]*))', " " + line)
+    return [cell[2] if cell[1] is None else cell[1].replace('""', '"') for cell in cells]
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    cells = [cell.strip().lstrip("\ufeff") for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _table_start(rows: list[list[str]]) -> int:
+    """Titles and notes above a table fill fewer cells than it does."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    width = max(widths, key=lambda each: (widths[each], each), default=1)
+    for index, row in enumerate(rows):
+        filled = sum(map(bool, row))
+        labelled = row[0].endswith(":") or row[0].startswith("#")
+        if len(row) >= width or (filled > max(1, width / 2) and could_be_names(row) and not labelled):
+            return index
+    return 0

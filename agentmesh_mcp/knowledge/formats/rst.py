@@ -1,0 +1,84 @@
+"""Splits reStructuredText at its headings. Directives are kept as text and never run."""
+
+import re
+
+from agentmesh_mcp.knowledge.formats.outlines import Outline, Outlined
+
+_RULE = re.compile(r"([!-/:-@\[-`{-~])\1*+")
+_LABEL = re.compile(r"\.\. _[^:]+:")
+_CODE = re.compile(r"\.\. +(?:code|code-block|sourcecode|doctest|testcode|math|raw)::")
+_INLINE = re.compile(
+    r"``(?P<code>(?:[^`]++|`(?!`))++)``"
+    r"|(?<![\w`:.+-])(?P<role>:[\w.+:-]{1,60}:)?`(?P<text>[^`]++)`(?P<link>__?)?"
+)
+_REFERENCES = (":ref:", ":doc:", ":term:", ":numref:")
+
+
+def outline(text: str) -> Outlined:
+    found = Outline()
+    lines = [line.rstrip() for line in text.split("\n")]
+    # A heading's level is the order in which its style of rule first appears.
+    levels: dict[tuple[str, int], int] = {}
+    start = index = 0
+    while index < len(lines):
+        size = _heading_lines(lines, index) if index == start or _may_precede(lines[index - 1]) else 0
+        if size:
+            found.add(_body(lines[start:index]))
+            level = levels.setdefault((lines[index + size - 1][0], size), len(levels) + 1)
+            found.heading(level, _plain(lines[index + size - 2]))
+            start = index + size
+        index += size or 1
+    found.add(_body(lines[start:]))
+    return found.finish()
+
+
+def _may_precede(line: str) -> bool:
+    return not line or line.startswith((" ", "\t", ".. "))
+
+
+def _heading_lines(lines: list[str], index: int) -> int:
+    first, second, third = [*lines[index : index + 3], "", ""][:3]
+    if _RULE.fullmatch(first):
+        return 3 if second and third == first and _underlines(third, second) else 0
+    return 2 if not _may_precede(first) and _underlines(second, first) else 0
+
+
+def _underlines(rule: str, text: str) -> bool:
+    return bool(_RULE.fullmatch(rule)) and len(rule) >= min(4, len(text.strip())) and not _RULE.fullmatch(text)
+
+
+def _body(lines: list[str]) -> str:
+    """Prose loses its inline markup, and code stays as it is."""
+    parts: list[str] = []
+    prose: list[str] = []
+    code_below: int | None = None
+    for line in lines:
+        content = line.lstrip()
+        indent = len(line) - len(content)
+        if code_below is not None and (not content or indent > code_below):
+            parts.append(line)
+            continue
+        code_below = None
+        if not _LABEL.fullmatch(line):
+            prose.append(line)
+        opens_code = _CODE.match(content) or (content.endswith("::") and not content.startswith(".. "))
+        if prose and (opens_code or not content):
+            parts.append(_plain("\n".join(prose)))
+            prose, code_below = [], indent if opens_code else None
+    return "\n".join([*parts, _plain("\n".join(prose))])
+
+
+def _plain(text: str) -> str:
+    return _INLINE.sub(_shown, text)
+
+
+def _shown(markup: re.Match[str]) -> str:
+    if markup["code"]:
+        return markup["code"]
+    text, role = markup["text"], markup["role"] or ""
+    if role in (":pep:", ":rfc:"):
+        return f"{role.strip(':').upper()} {text}"
+    words, bracket, target = text.rpartition("<")
+    if (role or markup["link"]) and bracket and target.endswith(">") and words[-1:].isspace():
+        return words.rstrip() if role in _REFERENCES else f"{words.rstrip()} ({target[:-1]})"
+    return text[1:] if role and re.match(r"[~!][A-Za-z_.]", text) else text
