@@ -21,7 +21,12 @@ from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 from agentmesh_mcp.knowledge.search.index import SearchIndex
 from agentmesh_mcp.knowledge.search.query import query
 from agentmesh_mcp.knowledge.search.status import Faults, status
-from agentmesh_mcp.knowledge.search.vectors import VectorBuilder
+from agentmesh_mcp.knowledge.documents import ingesting
+from agentmesh_mcp.knowledge.services.generation import Generator
+from agentmesh_mcp.knowledge.services.graph import GraphService
+from agentmesh_mcp.knowledge.services.rag import RagService
+from agentmesh_mcp.models.remote_embedder import RemoteEmbedder
+from agentmesh_mcp.models.reranker import Reranker
 from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
@@ -55,6 +60,7 @@ OPERATIONS: Sequence[Operation] = (
     *concepts.OPERATIONS,
     status,
     *documents.OPERATIONS,
+    *ingesting.OPERATIONS,
     load_model,
     build_vectors,
     *state.OPERATIONS,
@@ -76,7 +82,11 @@ class Mesh:
         self._home = Home(home)
         self._clock = clock or Clock()
         self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s)
-        self._embedder = LocalEmbedder(settings.models, home, self._clock)
+        self._embedder = _embedder(settings, home, self._clock)
+        self._reranker = Reranker(settings.models.reranker, home, self._clock)
+        self._rag = RagService(settings.services.rag_service)
+        self._graph = GraphService(settings.services.knowledge_graph)
+        self._generator = Generator(settings.services.generation)
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
@@ -96,14 +106,14 @@ class Mesh:
 
     async def __aexit__(self, *_: object) -> None:
         for services in self._tenants.values():
-            await services[VectorBuilder].aclose()
             await services[Vectors].aclose()
             await services[StateStore].aclose()
             await services[Database].aclose()
             await services[AuditTrail].aclose()
         if self._state_redis:
             await self._state_redis.aclose()
-        await self._embedder.aclose()
+        for service in (self._embedder, self._reranker, self._rag, self._graph, self._generator):
+            await service.aclose()
         await self.limiter.aclose()
         await self._control.aclose()
         for observer in self.observers:
@@ -118,6 +128,7 @@ class Mesh:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
         database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, vectors=True)
         store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
+        vectors = Vectors(database, self._embedder, self._blocks, clock)
         return {
             Clock: clock,
             ControlPlane: self._control,
@@ -127,9 +138,12 @@ class Mesh:
             tokens.TokenLedger: tokens.TokenLedger(database),
             Namespaces: Namespaces(database),
             DocumentStore: DocumentStore(database, clock),
-            VectorBuilder: VectorBuilder(database, self._embedder, clock),
-            Vectors: Vectors(database, self._embedder, self._blocks, clock),
-            SearchIndex: SearchIndex(database),
+            Vectors: vectors,
+            SearchIndex: SearchIndex(database, vectors),
+            Reranker: self._reranker,
+            RagService: self._rag,
+            GraphService: self._graph,
+            Generator: self._generator,
             OntologyStore: OntologyStore(database),
             ConceptFinder: ConceptFinder(database),
             StateStore: store,
@@ -145,6 +159,12 @@ class Mesh:
         url = settings.redis_url or self.settings.quotas.redis_url or ""
         self._state_redis = self._state_redis or RedisServer(url, settings.redis_timeout_s)
         return RedisBackend(self._state_redis, tenant.slug, self._clock, settings)
+
+
+def _embedder(settings: Settings, home: Path, clock: Clock) -> Embedder:
+    if settings.services.embeddings.url:
+        return RemoteEmbedder(settings.models, settings.services.embeddings, clock)
+    return LocalEmbedder(settings.models, home, clock)
 
 
 def _tracing(settings: Settings) -> list[Observer]:

@@ -1,24 +1,34 @@
+import sys
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agentmesh_mcp.cli.models import build_missing_vectors
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import Failed, complain, count, progress_bar, say, say_json, warn
+from agentmesh_mcp.cli.output import Failed, complain, confirm, count, progress_bar, say, say_json, warn
 
 if TYPE_CHECKING:
+    from agentmesh_mcp.cli.owner import Owner
+    from agentmesh_mcp.knowledge.documents.chunking import Chunked
     from agentmesh_mcp.knowledge.documents.files import FileReader, Source
-    from agentmesh_mcp.knowledge.documents.shapes import Document
 
-_BATCH_CHARACTERS = 400_000
-_BATCH_DOCUMENTS = 400
+_BATCH_CHUNKS = 2000
+_PAGE = 1000
 
 
 async def ingest(
-    paths: list[Path], /, *, namespace: str = "default", encoding: str | None = None, options: Options = DEFAULTS
+    paths: list[Path],
+    /,
+    *,
+    namespace: str = "default",
+    encoding: str | None = None,
+    prune: bool = False,
+    yes: bool = False,
+    options: Options = DEFAULTS,
 ) -> None:
-    """Add Markdown, text and JSONL files to a namespace.
+    """Add files to a namespace: PDF, DOCX, HTML, Markdown, reStructuredText, text, code, CSV, JSON and JSONL.
 
     Parameters
     ----------
@@ -28,10 +38,14 @@ async def ingest(
         The collection to add them to.
     encoding
         The encoding of any file that is not Unicode, such as cp1251 or shift_jis.
+    prune
+        Also remove the documents that came from these paths and are no longer there.
+    yes
+        With --prune on a terminal: do not ask first.
     """
     from agentmesh_mcp.cli.owner import as_owner
-    from agentmesh_mcp.knowledge.documents.files import SUFFIXES, FileReader
-    from agentmesh_mcp.knowledge.documents.operations import add_documents
+    from agentmesh_mcp.knowledge.documents.files import FileReader
+    from agentmesh_mcp.knowledge.formats.reading import Reading
 
     problems: list[str] = []
 
@@ -39,24 +53,13 @@ async def ingest(
         problems.append(problem)
         complain(problem)
 
-    displaced: dict[str, list[str]] = {}
-    totals: Counter[str] = Counter(added=0, replaced=0, unchanged=0, chunks=0)
     async with as_owner(options) as owner:
-        reader = FileReader(owner.mesh.settings.security.max_file_bytes, encoding, warn, fail)
-        sources = reader.find(paths)
-        if not sources and not problems:
-            fail(f"No file to ingest was found. These kinds are read: {', '.join(sorted(SUFFIXES))}.")
-        with progress_bar() as bar:
-            task = bar.add_task("Reading", total=len(sources))
-            for batch, files_read in _batches(reader, sources):
-                added = await owner.run(add_documents, namespace=namespace, documents=batch)
-                totals.update(added.model_dump(exclude={"displaced"}))
-                for each in added.displaced:
-                    displaced.setdefault(each.origin, []).append(each.id)
-                bar.update(task, completed=files_read)
-            bar.update(task, completed=len(sources))
-        for origin, ids in displaced.items():
-            warn(f"Replaced {count(len(ids), 'document')} that had come from {origin}, such as {ids[0]!r}.")
+        with closing(FileReader(Reading(owner.mesh.settings.security.max_file_bytes, encoding, warn, fail))) as reader:
+            sources = reader.find(paths)
+            totals = await _add(owner, namespace, reader, sources)
+            totals["removed"] = await _prune(owner, namespace, reader, yes=yes) if prune else 0
+        if not (sources or problems or totals["removed"]):
+            fail("No file to ingest was found. `agentmesh ingest --help` names the kinds that are read.")
         vectors = await build_missing_vectors(owner, namespace) if totals["chunks"] else None
 
     documents = totals["added"] + totals["replaced"] + totals["unchanged"]
@@ -73,7 +76,7 @@ async def ingest(
         if not problems:
             say_json(summary)
     elif documents or not problems:
-        outcomes = {name: totals[name] for name in ("added", "replaced", "unchanged")}
+        outcomes = {name: totals[name] for name in ("added", "replaced", "unchanged", "removed")}
         detail = ", ".join(f"{number:,} {name}" for name, number in outcomes.items() if number) or "nothing added"
         say(f"{count(documents, 'document')} in {count(totals['chunks'], 'chunk')}, namespace {namespace}: {detail}.")
         if reader.skipped:
@@ -86,16 +89,52 @@ async def ingest(
         )
 
 
-def _batches(reader: "FileReader", sources: "list[Source]") -> "Iterator[tuple[list[Document], float]]":
+async def _add(owner: "Owner", namespace: str, reader: "FileReader", sources: "list[Source]") -> Counter[str]:
+    from agentmesh_mcp.knowledge.documents.ingesting import add_documents
+
+    displaced: dict[str, tuple[int, str]] = {}
+    totals: Counter[str] = Counter(added=0, replaced=0, unchanged=0, chunks=0)
+    with progress_bar() as bar:
+        task = bar.add_task("Reading", total=len(sources))
+        for batch, files_read in _batches(reader, sources):
+            added = await owner.run(add_documents, namespace=namespace, documents=batch)
+            totals.update(added.model_dump(exclude={"displaced"}))
+            for each in added.displaced:
+                number, example = displaced.get(each.origin, (0, each.id))
+                displaced[each.origin] = number + 1, example
+            bar.update(task, completed=files_read)
+        bar.update(task, completed=len(sources))
+    for origin, (number, example) in displaced.items():
+        warn(f"Replaced {count(number, 'document')} that had come from {origin}, such as {example!r}.")
+    return totals
+
+
+async def _prune(owner: "Owner", namespace: str, reader: "FileReader", *, yes: bool) -> int:
+    from agentmesh_mcp.knowledge.documents.ingesting import list_origins
+    from agentmesh_mcp.knowledge.documents.operations import remove
+
+    gone: list[str] = []
+    after = ""
+    while page := (await owner.run(list_origins, namespace=namespace, after=after, limit=_PAGE)).by_id:
+        gone += [doc_id for doc_id, origin in page.items() if reader.is_gone(doc_id, origin)]
+        after = next(reversed(page))
+    if gone:
+        # In a script, --prune is itself the answer: only what the files no longer hold is removed.
+        confirm(f"Remove {count(len(gone), 'document')}, such as {gone[0]!r}?", yes=yes or not sys.stdin.isatty())
+    for start in range(0, len(gone), _PAGE):
+        await owner.run(remove, namespace=namespace, ids=gone[start : start + _PAGE])
+    return len(gone)
+
+
+def _batches(reader: "FileReader", sources: "list[Source]") -> "Iterator[tuple[list[Chunked], float]]":
     """Each batch, with how many files have been read by its end."""
-    batch: list[Document] = []
-    characters = 0
+    batch: list[Chunked] = []
+    chunks = 0
     for done, source in enumerate(sources):
         for document, share in reader.read(source):
             batch.append(document)
-            characters += len(document.text)
-            if characters >= _BATCH_CHARACTERS or len(batch) >= _BATCH_DOCUMENTS:
+            if (chunks := chunks + len(document.chunks)) >= _BATCH_CHUNKS:
                 yield batch, done + share
-                batch, characters = [], 0
+                batch, chunks = [], 0
     if batch:
         yield batch, len(sources)

@@ -1,4 +1,4 @@
-"""A tenant's namespaces. One comes into being with its first document."""
+"""A tenant's namespaces. One comes into being with its first document, or when an admin adds it."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,10 @@ from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+from agentmesh_mcp.storage.vectors.sets import VectorSet
+
+SQL = statements_beside(__file__)
 
 
 @dataclass(frozen=True)
@@ -18,35 +22,45 @@ class Corpus:
     documents: int
     chunks: int
     updated_at: float
-    embedder: str | None
+    indexed: int
+    words: int
+
+    @property
+    def vectors(self) -> VectorSet:
+        return vectors_of(self.id)
+
+
+def chunk_ids(namespace_id: int) -> range:
+    return range(namespace_id << 32, namespace_id + 1 << 32)
+
+
+def vectors_of(namespace_id: int) -> VectorSet:
+    return VectorSet(f"chunks {namespace_id}", SQL["texts"])
 
 
 def find_corpus(connection: Connection, name: str) -> Corpus | None:
-    rows = connection.execute(
-        "SELECT id, name, documents, chunks, updated_at, embedder FROM namespaces WHERE name = ?", (name,)
-    ).fetchall()
-    return Corpus(*rows[0]) if rows else None
+    return next((Corpus(*row) for row in connection.execute(SQL["one"], (name,)).fetchall()), None)
 
 
 class Namespaces:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    async def usable_by(self, caller: Caller) -> list[str]:
-        rows = await self._database.read(
-            lambda connection: connection.execute("SELECT name FROM namespaces ORDER BY name").fetchall()
-        )
-        return [name for (name,) in rows if caller.may_use(name)]
+    async def usable_by(self, caller: Caller) -> list[Corpus]:
+        return [Corpus(*row) for row in await self._database.peek(SQL["all"]) if caller.may_use(row[1])]
+
+    async def find(self, name: str) -> Corpus | None:
+        return next((Corpus(*row) for row in await self._database.peek(SQL["one"], (name,))), None)
 
     async def open(self, name: str, caller: Caller) -> Corpus | None:
         """None for a namespace that is merely empty: the default one, or one that the caller's key names."""
-        corpus = await self._database.read(lambda connection: find_corpus(connection, name))
+        corpus = await self.find(name)
         if corpus is None and name not in (DEFAULT_NAMESPACE, *caller.namespaces):
             raise NotFound(f"There is no namespace {name!r}.", hint=await self.advice(name, caller))
         return corpus
 
     async def advice(self, name: str, caller: Caller) -> str:
         """What to do about a namespace with no documents."""
-        others = [each for each in await self.usable_by(caller) if each != name]
+        others = [each.name for each in await self.usable_by(caller) if each.documents]
         add = f"An admin adds documents with `agentmesh ingest PATH --namespace {name} --tenant {caller.tenant.slug}`."
         return f"Namespaces with documents: {', '.join(others[:20])}. {add}" if others else add

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from agentmesh_mcp.decoding import printable
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.settings.sections import Settings
 
@@ -12,11 +13,14 @@ _COMMON = """
     its me my of on or our s should so such t than that the their them then there these they this those to was we
     were what when where which who why will with would you your
 """
-_STOP_WORDS = frozenset(_COMMON.split())
+STOP_WORDS = frozenset(_COMMON.split())
 _ACCENTS = re.compile(r"[\u0300-\u036f]")
+_STROKED = str.maketrans(
+    {"ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "đ": "d", "Đ": "D", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "\u0131": "i"}
+)
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _ODD = re.compile(r"[\0\xa0\ufb00-\ufb06]")
-_IDENTIFIER = re.compile(r"[A-Za-z0-9]+(?:[-_:./][A-Za-z0-9]+)+")
+_TOKEN = re.compile(r"[A-Z]?[a-z]{1,7}|[A-Z]{1,2}|[0-9]{1,2}|\S")
 _SENTENCE_END = re.compile(r"(?<=[.!?])\s+|(?<=[\u3002\uff01\uff1f])|\n{2,}")
 
 
@@ -30,7 +34,7 @@ def require_searchable(text: str, field: str, settings: Settings) -> None:
 
 def clean(text: str) -> str:
     """The text without what an editor or terminal added: odd line ends and spaces, ligatures, colours."""
-    text = _COLOUR.sub("", unicodedata.normalize("NFC", text)).replace("\r\n", "\n").replace("\r", "\n")
+    text = _COLOUR.sub("", printable(text)).replace("\r\n", "\n").replace("\r", "\n")
     return "\n".join(line.rstrip() for line in _ODD.sub(_plain, text).split("\n"))
 
 
@@ -49,33 +53,30 @@ def words(text: str) -> list[str]:
 def telling_words(text: str) -> list[str]:
     """The words less the commonest ones, unless that leaves none."""
     found = words(text)
-    return [word for word in found if word not in _STOP_WORDS] or found
+    return [word for word in found if word not in STOP_WORDS] or found
 
 
 def is_common(text: str) -> bool:
     """Whether a phrase is too ordinary to be taken for the name of a concept."""
-    return _STOP_WORDS.union(("all", "both", "each", "no", "none", "not", "other", "some")).issuperset(words(text))
+    return STOP_WORDS.union(("all", "both", "each", "no", "none", "not", "other", "some")).issuperset(words(text))
 
 
 def fold(text: str) -> str:
     """A form in which case, accents, punctuation and regular English plurals make no difference."""
-    plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", text))
-    return " ".join(map(_singular, words(plain.casefold())))
+    return " ".join(map(_singular, words(unaccented(text).casefold())))
+
+
+def unaccented(text: str) -> str:
+    return text if text.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", text)).translate(_STROKED)
 
 
 def sentences(text: str) -> list[str]:
     return [" ".join(part.split()) for part in _SENTENCE_END.split(text) if part.strip()]
 
 
-def search_terms(query: str) -> list[str]:
-    """Each telling word, and each identifier such as `HP:0001250` or `v2.3.1` as a phrase as well."""
-    compounds = (parts for parts in map(words, query.split()) if len(parts) > 1)
-    return [*telling_words(query), *(" ".join(parts) for parts in compounds if not _STOP_WORDS.issuperset(parts))]
-
-
-def identifiers(query: str) -> list[str]:
-    """Compounds with a letter, and a digit or an underscore: `OPS-4711` and `v2.3.1`, but not `x-ray` or `2.5`."""
-    return [each for each in _IDENTIFIER.findall(query) if re.search("[A-Za-z]", each) and re.search("[0-9_]", each)]
+def tokens_in(text: str) -> int:
+    """About how many tokens a model makes of the text, whether it is prose, code, numbers or Chinese."""
+    return len(_TOKEN.findall(text))
 
 
 def any_of(terms: Iterable[str]) -> str:

@@ -35,6 +35,10 @@ class Embedder(ABC):
         return f"{self.name}@{hashlib.sha256(traits.encode()).hexdigest()[:12]}"
 
     @abstractmethod
+    async def check(self, *, wait_s: float) -> None:
+        """Fail as `embed` would, without the memory of loading a model."""
+
+    @abstractmethod
     async def aclose(self) -> None: ...
 
     @abstractmethod
@@ -49,6 +53,9 @@ class LocalEmbedder(Embedder):
     def __init__(self, settings: Models, home: Path, clock: Clock) -> None:
         super().__init__(settings, clock)
         self._loader = Loader(embedding_model(self.name), _encoder, home, clock)
+
+    async def check(self, *, wait_s: float) -> None:
+        await self._loader.check(wait_s=wait_s)
 
     async def aclose(self) -> None:
         await self._loader.aclose()

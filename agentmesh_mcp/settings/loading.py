@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from agentmesh_mcp.decoding import Warn, read_text
 from agentmesh_mcp.errors import InvalidRequest, suggest
-from agentmesh_mcp.settings.sections import MB, RESERVED, Section, Settings
+from agentmesh_mcp.settings.sections import MB, Section, Settings
 
 _PREFIX = "AGENTMESH_"
 _WRAPPER = "agent_gateway"
@@ -43,14 +43,8 @@ def load_settings(home: Path, config: Path | None, environ: Mapping[str, str], w
     except ValidationError as error:
         problems = "; ".join(map(_problem, error.errors()))
         raise InvalidRequest(f"Bad setting in {path} or an {_PREFIX} variable. {problems}.") from None
-    defaults = {name: value for name, _, value in each_setting(Settings())}
-    idle = [
-        name
-        for name, field, value in each_setting(settings)
-        if field.description == RESERVED and value != defaults[name]
-    ]
-    if idle:
-        warn(f"These settings have no effect in this release: {', '.join(idle)}.")
+    if settings.services.rag_service.url and not settings.services.rag_service.namespaces:
+        warn("services.rag_service.url has no effect until services.rag_service.namespaces names what it serves.")
     return settings
 
 

@@ -23,7 +23,6 @@ MAX_TTL_S = 10**12
 DEFAULT_NAMESPACE = "default"
 NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
 _LOOPBACK_URL = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/|$)"
-RESERVED = "Accepted, and without effect in this release."
 
 
 class Section(BaseModel):
@@ -46,6 +45,12 @@ def _redis_url(url: str) -> str:
     if not url.startswith(("redis://", "rediss://", "unix://")):
         raise ValueError("should start with redis://, rediss:// or unix://")
     return url
+
+
+def _not_an_address(name: str) -> str:
+    if "://" in name:
+        raise ValueError("should be a model's name; an endpoint's address goes in services.embeddings.url")
+    return name
 
 
 Origin = Annotated[str, AfterValidator(_exact_origin)]
@@ -189,13 +194,47 @@ class Quotas(Section):
 
 
 class Service(Section):
-    url: str | None = Field(default=None, repr=False, description=RESERVED)
-    timeout_s: float = Field(gt=0, description=RESERVED)
+    url: str | None = Field(
+        default=None, pattern=r"^https?://[^/\s]\S*$", repr=False, description="Its address; without one it is off."
+    )
+    api_key: str | None = Field(default=None, pattern=r"^[!-~]*$", repr=False, description="Sent as a bearer token.")
+    timeout_s: float = Field(default=60, gt=0, description="How long one request to it may take.")
+
+
+class Generation(Service):
+    model: str | None = Field(default=None, description="The chat model to ask for.")
+
+    @model_validator(mode="after")
+    def _has_a_model(self) -> Self:
+        if self.url and not self.model:
+            raise ValueError("url needs model")
+        return self
+
+
+class Rag(Service):
+    namespaces: list[Annotated[str, Field(pattern=r"^([a-z0-9-]+/)?[A-Za-z0-9-]{1,64}$")]] = Field(
+        default=[], description="The namespaces that it serves: `NAME` in the default tenant, or `TENANT/NAME`."
+    )
+
+
+class Graph(Section):
+    url: str | None = Field(
+        default=None,
+        pattern=r"^(neo4j|bolt)(\+ssc|\+s)?://[^/@\s]+/?(\?\S*)?$",
+        description="A Neo4j server to use for `kg_expansion`, as `neo4j://` or `bolt://`, with `+s` for TLS.",
+    )
+    user: str = Field(default="neo4j", description="Its user.")
+    password: str | None = Field(default=None, repr=False, description="That user's password.")
+    database: str | None = Field(default=None, description="By default, the user's home database.")
+    tenants: list[str] = Field(default=["default"], description="The tenants that use it; `*` stands for all.")
+    timeout_s: float = Field(default=10, gt=0, description="How long one expansion may take.")
 
 
 class Services(Section):
-    rag_service: Service = Service(timeout_s=15)
-    knowledge_graph: Service = Service(timeout_s=10)
+    rag_service: Rag = Rag(timeout_s=15)
+    knowledge_graph: Graph = Graph()
+    generation: Generation = Generation()
+    embeddings: Service = Service()
 
 
 class Audit(Section):
@@ -279,7 +318,7 @@ class Storage(Section):
 
 
 class Models(Section):
-    embedder: str = Field(
+    embedder: Annotated[str, AfterValidator(_not_an_address)] = Field(
         default="Xenova/all-MiniLM-L6-v2",
         min_length=1,
         description="A Hugging Face name or a folder; with `services.embeddings.url`, the model to ask for there.",

@@ -50,7 +50,7 @@ def test_every_gateway_key_loads_and_those_without_effect_are_named(load):
     assert (settings.api.port, settings.rbac.roles.POWER.max_chunks_per_request) == (9090, 40)
     assert settings.auth.jwt_secret is None
     assert "UNSET_SECRET" in load.warnings[0]
-    assert load.warnings[1].endswith(": services.rag_service.url, services.knowledge_graph.url.")
+    assert load.warnings[1].startswith("services.rag_service.url has no effect until")
 
 
 def test_a_partial_section_keeps_the_other_defaults(load):

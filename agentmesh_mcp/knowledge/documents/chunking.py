@@ -1,4 +1,4 @@
-"""Cuts a document into chunks that follow its headings, paragraphs and sentences."""
+"""Cuts a document into chunks that follow its headings, paragraphs and sentences, and fit the model's window."""
 
 import hashlib
 import math
@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from agentmesh_mcp.knowledge.documents.markdown import Section, outline
-from agentmesh_mcp.knowledge.documents.shapes import Document
-from agentmesh_mcp.knowledge.words import clean
+from agentmesh_mcp.knowledge.formats.parsed import Parsed, Section
+from agentmesh_mcp.knowledge.words import clean, tokens_in
 
-# With its title, about the 256 tokens that the embedding model reads. Counted in characters so
-# that a document is cut the same way whether or not the model is there.
-MAX_CHUNK = 1000
+# With its title and heading. Estimated, so that a document is cut the same way whether or not a model is there.
+MAX_TOKENS = 250
+MAX_CHARACTERS = 1500
+_LEAST_TOKENS = 120
 _MAX_LABEL = 200
 _BREAKS = [
     re.compile(pattern)
@@ -23,54 +23,60 @@ _BREAKS = [
 @dataclass(frozen=True, slots=True)
 class Chunk:
     heading: str
-    context: str
+    page: int | None
     text: str
 
 
 @dataclass(frozen=True)
 class Chunked:
-    document: Document
+    id: str
     title: str
+    source: str
+    origin: str | None
     digest: str
     chunks: list[Chunk]
 
 
-def chunk(document: Document) -> Chunked:
-    text = clean(document.text)
-    title, sections = outline(text) if document.format == "markdown" else ("", [Section((), text)])
-    title = " ".join(clean(document.title or title).split())
+def chunk(document: Parsed, origin: str | None = None) -> Chunked:
+    title = _label(document.title)
     # A title or heading too long to be a label is also kept as text, so that none of it is lost.
-    overlong = [
-        each for each in dict.fromkeys([title, *(h for s in sections for h in s.headings)]) if len(each) > _MAX_LABEL
-    ]
+    labels = dict.fromkeys([title, *(heading for section in document.sections for heading in section.headings)])
+    overlong = [Section(each) for each in labels if len(each) > _MAX_LABEL]
     chunks = []
-    for section in [*sections, *(Section((), each) for each in overlong)]:
-        heading = " > ".join(each for each in section.headings if each and each != title)[-_MAX_LABEL:]
-        context = " > ".join(filter(None, (title[:_MAX_LABEL], heading)))
-        chunks += [Chunk(heading, context, piece) for piece in split(section.text)]
+    for section in [*document.sections, *overlong]:
+        heading = " > ".join(each for each in map(_label, section.headings) if each and each != title)[-_MAX_LABEL:]
+        room = max(_LEAST_TOKENS, MAX_TOKENS - tokens_in(f"{title[:_MAX_LABEL]} {heading}"))
+        chunks += [Chunk(heading, section.page, piece) for piece in split(clean(section.text), room)]
     if title and not chunks:
-        chunks = [Chunk("", "", title)]
-    digest = hashlib.sha256("\0".join((document.format, document.source, title, text)).encode()).hexdigest()
-    return Chunked(document, title[:_MAX_LABEL], digest, chunks)
+        chunks = [Chunk("", None, title)]
+    digest = hashlib.sha256(f"{document.source}\0{title}".encode())
+    for each in chunks:
+        digest.update(f"\0{each.heading}\0{each.page}\0{each.text}".encode())
+    return Chunked(document.id, title[:_MAX_LABEL], document.source, origin, digest.hexdigest(), chunks)
 
 
-def split(text: str) -> Iterator[str]:
+def split(text: str, tokens: int = MAX_TOKENS) -> Iterator[str]:
     """Pieces of about equal length, so that the last is no scrap."""
-    text = text.strip()
     start = 0
-    while len(text) - start > MAX_CHUNK:
-        left = len(text) - start
-        end = _best_break(text, start, start + left // math.ceil(left / MAX_CHUNK))
-        if piece := text[start:end].strip():
-            yield piece
+    while start < len(text):
+        left, longest = len(text) - start, min(len(text) - start, MAX_CHARACTERS)
+        while (found := tokens_in(text[start : start + longest])) > tokens:
+            longest = longest * tokens // found
+        ideal = start + left // math.ceil(left / longest)
+        end = ideal if left == longest else _best_break(text, start, ideal, start + longest)
+        # The first line of code keeps its indentation.
+        if piece := text[start:end].rstrip().lstrip("\n"):
+            yield piece if "\n" in piece and text[start - 1 : start] in "\n" else piece.lstrip()
         start = end
-    if piece := text[start:].strip():
-        yield piece
 
 
-def _best_break(text: str, start: int, ideal: int) -> int:
+def _best_break(text: str, start: int, ideal: int, latest: int) -> int:
     for pattern in _BREAKS:
-        ends = [match.end() for match in pattern.finditer(text, (start + ideal) // 2, start + MAX_CHUNK)]
+        ends = [match.end() for match in pattern.finditer(text, (start + ideal) // 2, latest)]
         if ends:
             return min(ends, key=lambda end: abs(end - ideal))
     return ideal
+
+
+def _label(text: str) -> str:
+    return " ".join(clean(text).split())

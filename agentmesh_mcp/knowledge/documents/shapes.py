@@ -1,28 +1,67 @@
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from agentmesh_mcp.policy.shapes import AuditFields, Namespace, Request, Result, Shape
-from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.knowledge.formats.parsed import MAX_ID_LENGTH
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, Request, Result, Shape
+from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, Settings
 
-MAX_ID_LENGTH = 1024
+DocumentId = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
+_NAMESPACE = "The collection."
 
 
 class Document(Shape):
-    id: str = Field(min_length=1, max_length=MAX_ID_LENGTH)
-    text: str
+    id: DocumentId = Field(description="A name of your choice. It is never opened as a path.")
+    text: str | None = None
+    base64: str | None = Field(
+        default=None, description="In place of text: a file's bytes. The ending of `source` or `id` tells its kind."
+    )
     title: str = ""
-    format: Literal["text", "markdown"] = "text"
-    source: str = ""
-    origin: str | None = Field(default=None, description="The full path of the file that it was read from.")
+    format: Literal["text", "markdown", "html", "rst"] | None = Field(
+        default=None, description="Of `text`. By default it follows the ending of `source` or `id`."
+    )
+    source: str = Field(default="", max_length=MAX_ID_LENGTH, description="Shown in citations, such as a URL.")
 
 
-class AddDocuments(Request):
-    namespace: Namespace = DEFAULT_NAMESPACE
-    documents: list[Document]
+class InNamespace(Request):
+    namespace: Namespace = Field(default=DEFAULT_NAMESPACE, description=_NAMESPACE)
+
+
+class NamedNamespace(Request):
+    namespace: Namespace = Field(description=_NAMESPACE)
+
+
+class AddDocuments(InNamespace):
+    documents: list[Document] = Field(min_length=1, description="For add.")
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        for place, document in enumerate(self.documents):
+            if (document.text is None) == (document.base64 is None):
+                raise InvalidRequest.at(f"documents.{place}", "should have either `text` or `base64`")
 
     def audited(self) -> AuditFields:
         return {"documents": len(self.documents)}
+
+
+class RemoveDocuments(InNamespace):
+    ids: list[DocumentId] = Field(min_length=1, max_length=1000, description="For remove: the documents' ids.")
+
+    def audited(self) -> AuditFields:
+        return {"ids": self.ids}
+
+
+class ListDocuments(InNamespace):
+    after: str = Field(default="", description="For list: the `next` of the page before.")
+    limit: int = Field(default=100, ge=1, le=1000, description="For list: most documents.")
+
+
+class ReadChunk(NamedNamespace):
+    chunk_id: str = Field(pattern=r"(?s)^.+#[0-9]{1,9}$", max_length=MAX_ID_LENGTH + 10)
+
+    def audited(self) -> AuditFields:
+        return {"chunk_id": self.chunk_id}
 
 
 class Displaced(Shape):
@@ -30,12 +69,63 @@ class Displaced(Shape):
     origin: str
 
 
-class DocumentsAdded(Result):
+class Counts(Result):
     added: int
     replaced: int
     unchanged: int
     chunks: int
-    displaced: list[Displaced] = Field(description="Replaced documents that had come from another file.")
 
     def audited(self) -> AuditFields:
-        return self.model_dump(exclude={"displaced"})
+        return self.model_dump(include=set(Counts.model_fields))
+
+
+class DocumentsAdded(Counts):
+    displaced: list[Displaced] = Field(description="Replaced documents that had come from another file.")
+
+
+class DocumentsReceived(Counts):
+    warnings: list[str]
+
+
+class DocumentsRemoved(Result):
+    removed: int
+    absent: list[str] = Field(description="Ids that were not there.")
+
+    def audited(self) -> AuditFields:
+        return {"removed": self.removed}
+
+
+class DocumentSummary(Shape):
+    id: str
+    title: Maybe[str] = None
+    source: Maybe[str] = None
+    chunks: int
+    updatedAt: str
+
+
+class Documents(Result):
+    documents: list[DocumentSummary]
+    next: Maybe[str] = Field(default=None, description="Pass it as `after` for the following page.")
+
+
+class NamespaceSummary(Shape):
+    name: str
+    documents: int
+    chunks: int
+    updatedAt: str
+
+
+class NamespaceList(Result):
+    namespaces: list[NamespaceSummary]
+
+
+class WholeChunk(Result):
+    doc_id: str
+    chunk_id: str
+    text: str
+    title: Maybe[str] = None
+    heading: Maybe[str] = None
+    page: Maybe[int] = None
+    source: Maybe[str] = None
+    previous: Maybe[str] = Field(default=None, description="The URI of the chunk before it in the document.")
+    next: Maybe[str] = None

@@ -8,15 +8,15 @@ from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, QuotaRemaining, Request, Result, Shape, TraceId
 from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, Budget, Role, Settings
 
-_DEFAULT_CHUNKS = 24
+DEFAULT_CHUNKS = 24
 _DEFAULT_ANSWER_TOKENS = 256
 
 
 class QueryBudget(Shape):
-    max_chunks: int = Field(default=_DEFAULT_CHUNKS, ge=1, description="Most citations to return.")
+    max_chunks: int = Field(default=DEFAULT_CHUNKS, ge=1, description="Most citations to return.")
     max_tokens_gen: int = Field(default=0, ge=0, description="With allow_gen: longest answer; 0 means 256.")
     timeout_s: float = Field(
-        default=8, gt=0, le=300, description="How long to wait for the embedding model before searching by words alone."
+        default=8, gt=0, le=300, description="After this, return what is ready, marked degraded."
     )
 
 
@@ -34,11 +34,15 @@ class Query(Request):
     kg_expansion: Expansion = Field(
         default=Expansion(), description="Also search for the names of ontology concepts that the query mentions."
     )
+    rerank: bool = Field(default=False, description="Reorder the first 20 with a slower, more careful model.")
     allow_gen: bool = Field(default=False, description="Also fill `answer`. Needs the POWER role.")
     trace_id: TraceId | None = None
 
     def acting_role(self) -> Role | None:
         return self.role
+
+    def chunks_wanted(self, budget: Budget) -> int:
+        return min(self.budget.max_chunks, budget.max_chunks_per_request)
 
     def tokens_wanted(self, budget: Budget) -> int:
         if not self.allow_gen:
@@ -72,7 +76,10 @@ class Citation(Shape):
     rank: int
     title: Maybe[str] = None
     heading: Maybe[str] = None
+    page: Maybe[int] = None
     source: Maybe[str] = None
+    uri: Maybe[str] = Field(default=None, description="A resource with the whole chunk, and links to its neighbours.")
+    truncated: Maybe[bool] = Field(default=None, description="The snippet is only a part of the chunk.")
 
 
 class Timings(Shape):
@@ -96,7 +103,7 @@ class Diagnostics(Shape):
     degraded: bool
     reason: Maybe[str] = Field(default=None, description="Why the search was degraded, or found nothing.")
     kg_expansion: Maybe[list[AddedConcept]] = None
-    generation: Maybe[Literal["extractive"]] = None
+    generation: Maybe[Literal["model", "extractive", "remote"]] = None
 
 
 class Answer(Result):

@@ -1,3 +1,4 @@
+import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -6,9 +7,13 @@ from pydantic import Field
 
 from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.knowledge.concepts.store import OntologyStore
-from agentmesh_mcp.knowledge.namespaces import Namespaces
-from agentmesh_mcp.knowledge.search.vectors import VectorBuilder, still_missing
-from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.knowledge.namespaces import Corpus, Namespaces
+from agentmesh_mcp.knowledge.search.retrieving import still_missing
+from agentmesh_mcp.knowledge.services.generation import Generator
+from agentmesh_mcp.knowledge.services.graph import GraphService
+from agentmesh_mcp.knowledge.services.rag import RagService
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.storage.vectors.sets import VectorSet
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import READER
 from agentmesh_mcp.policy.operation import Call, operation
@@ -45,6 +50,7 @@ class ServiceHealth(Shape):
     hybrid_search: Health
     knowledge_graph: Health
     rag_service: Health
+    generation: Health
     quotas: Health
     state: Health
 
@@ -77,12 +83,23 @@ async def status(call: Call, request: StatusRequest) -> Status:
     """
     caller = call.caller
     name = request.namespace or (DEFAULT_NAMESPACE if caller.may_use(DEFAULT_NAMESPACE) else caller.namespaces[0])
-    corpus = await call.use(Namespaces).open(name, caller)
+    served = [each for each in call.use(RagService).namespaces(caller.tenant) if caller.may_use(each)]
+    corpus = None if name in served else await call.use(Namespaces).open(name, caller)
     ontologies = await call.use(OntologyStore).all()
-    search = Health.of(await _search_problem(call, name))
-    quotas, state = Health.of(await call.use(Faults).quotas()), Health.of(await call.use(Faults).state())
+    problems = {
+        "hybrid_search": _search_problem(call, corpus),
+        "knowledge_graph": _graph_problem(call),
+        "rag_service": call.use(RagService).problem() if served else _no_problem(),
+        "generation": call.use(Generator).problem(),
+        "quotas": call.use(Faults).quotas(),
+        "state": call.use(Faults).state(),
+    }
+    health = dict(zip(problems, map(Health.of, await asyncio.gather(*problems.values())), strict=True))
+    if not served:
+        # Retrieval is then the search itself.
+        health["rag_service"] = health["hybrid_search"]
     return Status(
-        status="degraded" if search.degraded or quotas.degraded or state.degraded else "healthy",
+        status="degraded" if any(each.degraded for each in health.values()) else "healthy",
         namespace=name,
         corpus_stats=CorpusStats(
             documents=corpus.documents if corpus else 0,
@@ -90,22 +107,40 @@ async def status(call: Call, request: StatusRequest) -> Status:
             concepts=sum(each.concepts for each in ontologies),
             last_updated=iso(corpus.updated_at) if corpus else None,
         ),
-        # The concept graph is in the tenant's file, which has just answered; retrieval is the search itself.
-        services=ServiceHealth(
-            hybrid_search=search, knowledge_graph=Health.of(None), rag_service=search, quotas=quotas, state=state
-        ),
+        services=ServiceHealth(**health),
         snapshot_age_seconds=max(0, int(call.use(Clock).now() - corpus.updated_at)) if corpus else 0,
-        namespaces=await call.use(Namespaces).usable_by(caller),
+        namespaces=sorted({*served, *(each.name for each in await call.use(Namespaces).usable_by(caller))}),
         ontologies=[each.name for each in ontologies],
     )
 
 
-async def _search_problem(call: Call, namespace: str) -> str | None:
+async def _no_problem() -> None:
+    return None
+
+
+async def _search_problem(call: Call, corpus: Corpus | None) -> str | None:
     try:
-        await call.use(Embedder).signature(wait_s=_MODEL_WAIT_S)
-        missing = await call.use(VectorBuilder).catch_up(namespace, wait_s=_MODEL_WAIT_S)
-        # Building them loads the model, which may have shown that its files are damaged.
-        await call.use(Embedder).signature(wait_s=0)
+        return still_missing(await _missing(call.use(Vectors), [corpus.vectors] if corpus else []))
     except ModelUnavailable as failure:
         return f"{failure} Search is by words alone. The operator can run `agentmesh models fetch`."
-    return still_missing(missing)
+
+
+async def _graph_problem(call: Call) -> str | None:
+    graph = call.use(GraphService)
+    if graph.serves(call.caller.tenant) and (problem := await graph.problem()):
+        return problem
+    sets = await call.use(OntologyStore).vector_sets()
+    try:
+        missing = await _missing(call.use(Vectors), sets) if sets else 0
+    except ModelUnavailable as failure:
+        return f"{failure} Concepts are matched by their letters alone."
+    return f"The ontologies' vectors are being built, with {missing:,} to go." if missing else None
+
+
+async def _missing(vectors: Vectors, sets: list[VectorSet]) -> int:
+    await vectors.check(wait_s=_MODEL_WAIT_S)
+    missing = sum(await asyncio.gather(*(vectors.catch_up(each, wait_s=_MODEL_WAIT_S) for each in sets)))
+    if missing:
+        # Building them loads the model, which may have shown that its files are damaged.
+        await vectors.check(wait_s=_MODEL_WAIT_S)
+    return missing

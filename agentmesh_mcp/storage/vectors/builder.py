@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import secrets
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -42,14 +43,21 @@ class Vectors:
         self._claimed = False
         self._running: dict[VectorSet, asyncio.Task[None]] = {}
 
+    async def prepare(self) -> None:
+        """Download and load the model, however long that takes."""
+        await self._embedder.embed([])
+
+    async def check(self, *, wait_s: float) -> None:
+        await self._embedder.check(wait_s=wait_s)
+
     async def of_query(self, text: str, *, wait_s: float | None) -> QueryVector:
         (values,) = await self._embedder.embed([text], wait_s=wait_s, query=True)
         return QueryVector(await self._embedder.signature(wait_s=wait_s), values)
 
-    def scan(self, connection: Connection, of: VectorSet, query: QueryVector) -> "Scan":
+    def scan(self, connection: Connection, of: VectorSet, query: QueryVector, deadline: float = math.inf) -> "Scan":
         from agentmesh_mcp.storage.vectors.scan import Scan
 
-        return Scan(connection, self._cache, self._worker, of, query)
+        return Scan(connection, self._cache, self._worker, of, query, deadline)
 
     async def missing(self, of: VectorSet) -> int:
         """How many items have no vector from the configured model, or none at all if that is not to be had."""
@@ -67,7 +75,7 @@ class Vectors:
 
     async def build_some(self, of: VectorSet, *, insist: bool) -> int:
         """Embed one batch and return its size. Unless it insists, it leaves the work to a process already at it."""
-        await self._embedder.embed([])  # loads the model, so that a process without one claims nothing
+        await self.prepare()  # so that a process without the model claims nothing
         signature = await self._embedder.signature(wait_s=None)
         self._claimed = True
         texts = await self._database.write(lambda connection: self._claim(connection, of, signature, insist))

@@ -1,5 +1,6 @@
 """Compares a query with every vector of a set. Importing this module loads NumPy."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,15 +20,21 @@ class Scan:
     Use it only inside the transaction that made it.
     """
 
-    def __init__(self, connection: Connection, cache: BlockCache, scope: object, of: VectorSet, query: QueryVector):
+    def __init__(self, connection: Connection, cache: BlockCache, scope: object, of: VectorSet, query: QueryVector, deadline: float) -> None:
         self._connection = connection
         self.query = np.frombuffer(query.values, "<f4")
-        self._stamps = blocks.stamps(connection, of.name) if of.embedder(connection) == query.embedder else []
+        self.hurried = False
+        """The deadline passed before all the blocks that are not in memory had been read."""
+        self._stamps: list[int] = []
         cached, room = cache.get((scope, of.name)), cache.max_bytes
         self._held: dict[int, Block] = {}
         probe = Block.of({0: query.values})
         items, cosines = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
-        for stamp in self._stamps:
+        for stamp in blocks.stamps(connection, of.name) if of.embedder(connection) == query.embedder else ():
+            if stamp not in cached and self._stamps and time.monotonic() > deadline:
+                self.hurried = True
+                continue
+            self._stamps.append(stamp)
             block = cached.get(stamp) or blocks.read(connection, stamp)
             if (room := room - block.codes.nbytes) >= 0:
                 self._held[stamp] = block

@@ -29,7 +29,7 @@ class VectorSet:
     """A statement that takes a JSON array of ids, and gives each one's id and text."""
 
     def add(self, connection: Connection, items: Iterable[int]) -> None:
-        """Their vectors follow, from a VectorBuilder."""
+        """Their vectors follow, from `Vectors`."""
         connection.execute(SQL["create"], (self.name,))
         connection.executemany(SQL["enqueue"], ((self.name, item) for item in items))
 

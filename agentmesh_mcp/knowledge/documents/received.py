@@ -1,0 +1,62 @@
+"""Reads the documents that a caller sent. If any cannot be read, none is added."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath
+from typing import Literal
+
+from agentmesh_mcp.decoding import Warn
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.knowledge.documents.chunking import Chunked, chunk
+from agentmesh_mcp.knowledge.documents.shapes import Document
+from agentmesh_mcp.knowledge.formats.parsed import Parsed
+from agentmesh_mcp.knowledge.formats.reading import SUFFIXES, Reading, outline, read
+
+_BY_SUFFIX: dict[str, Literal["markdown", "html", "rst"]] = {
+    ".md": "markdown",
+    ".markdown": "markdown",
+    ".html": "html",
+    ".htm": "html",
+    ".rst": "rst",
+}
+
+
+def receive(documents: Sequence[Document], max_bytes: int, warn: Warn) -> list[Chunked]:
+    """`max_bytes` bounds what all of them unpack to."""
+    found: dict[str, Chunked] = {}
+    for place, document in enumerate(documents):
+        path = f"documents.{place}"
+        for parsed in _parse(document, path, Reading(max(max_bytes, 0), None, warn, _refuse)):
+            if parsed.id in found:
+                raise InvalidRequest.at(path, f"has the id {parsed.id!r}, which an earlier one took")
+            found[parsed.id] = chunked = chunk(parsed)
+            if not chunked.chunks:
+                raise InvalidRequest.at(path, f"has no text in {parsed.id!r}")
+            max_bytes -= sum(len(each.text) for each in chunked.chunks)
+    return list(found.values())
+
+
+def _parse(document: Document, path: str, reading: Reading) -> Iterator[Parsed]:
+    name = document.source if _suffix(document.source) in SUFFIXES else document.id
+    if document.text is not None:
+        title, sections = outline(document.text, document.format or _BY_SUFFIX.get(_suffix(name), "text"))
+        yield Parsed(document.id, document.title or title, document.source, sections)
+        return
+    try:
+        content = base64.b64decode("".join((document.base64 or "").split()), validate=True)
+    except ValueError:
+        raise InvalidRequest.at(f"{path}.base64", "is not base64") from None
+    rows = _suffix(name) in (".jsonl", ".ndjson")
+    for parsed, _ in read(io.BytesIO(content), name, f"{path} ({name})", reading):
+        named = parsed if rows else replace(parsed, id=document.id, title=document.title or parsed.title)
+        yield replace(named, source=document.source or named.source)
+
+
+def _suffix(name: str) -> str:
+    return PurePosixPath(name).suffix.lower()
+
+
+def _refuse(problem: str) -> None:
+    raise InvalidRequest(problem)

@@ -1,0 +1,87 @@
+"""BM25 over one namespace's word index. Importing this module loads NumPy."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agentmesh_mcp.knowledge.namespaces import Corpus
+from agentmesh_mcp.knowledge.search import postings
+from agentmesh_mcp.knowledge.search.postings import MAX_COUNT, MAX_WORDS, SPAN
+from agentmesh_mcp.knowledge.search.terms import TERM_BITS, Identifier
+from agentmesh_mcp.storage.sqlite import Connection
+
+Scores = NDArray[np.float32]
+Ids = NDArray[np.int64]
+
+_K1, _B = 1.2, 0.75
+_SAMPLED_BLOCKS = 2
+
+
+class WordIndex:
+    """Its arrays have a place for every chunk id of every block, used or not. Use it inside one transaction."""
+
+    def __init__(self, connection: Connection, corpus: Corpus) -> None:
+        self._connection = connection
+        self._chunks = max(corpus.indexed, 1)
+        blocks = postings.blocks(connection, corpus.id)
+        self._blocks = [block for block, _ in blocks]
+        self._firsts = np.array([first for _, first in blocks], np.int64)
+        counts = np.arange(MAX_COUNT + 1, dtype=np.float32)[:, None]
+        lengths = np.arange(MAX_WORDS + 1, dtype=np.float32) / max(corpus.words / self._chunks, 1)
+        # Looked up by the low half of an entry, which is its count and its chunk's length.
+        self._gains = (counts * (_K1 + 1) / (counts + _K1 * (1 - _B + _B * lengths))).ravel()
+
+    def score(self, weights: Mapping[int, float]) -> tuple[Scores, dict[int, float]]:
+        """Each place's score, and each term's idf."""
+        scores = np.zeros((len(self._blocks), SPAN), np.float32)
+        idfs = {}
+        for term, weight in weights.items():
+            found = list(self._entries(term))
+            idfs[term] = idf = float(self._idf(np.array(sum(len(entries) for _, entries in found))))
+            for block, entries in found:
+                scores[block][entries[:, 1]] += self._gains[entries[:, 0]] * np.float32(weight * idf)
+        return scores.ravel(), idfs
+
+    def holding(self, identifiers: Sequence[Identifier]) -> NDArray[np.int16]:
+        """For each place: 2 for each identifier that it has as written, and 1 for each within a longer one."""
+        points = np.zeros(len(self._blocks) * SPAN, np.int16)
+        for identifier in identifiers:
+            points += self._has(identifier.whole)
+            points += np.logical_and.reduce([self._has(part) for part in identifier.parts])
+        return points
+
+    def gains(self, counts: Ids, words: Ids) -> Scores:
+        return self._gains[counts * (MAX_WORDS + 1) + words]
+
+    def rarities(self, terms: Ids) -> Scores:
+        """Each term's idf, estimated from a few blocks so that the cost does not grow with the namespace."""
+        sample = self._blocks[:: -(-len(self._blocks) // _SAMPLED_BLOCKS)]
+        keys = json.dumps([block << TERM_BITS | term for block in sample for term in terms.tolist()])
+        having = np.zeros(len(terms))
+        for place, count in self._connection.execute(postings.SQL["sizes"], (keys,)):
+            having[place % len(terms)] += count
+        return self._idf(np.maximum(having * len(self._blocks) / len(sample), 1))
+
+    def chunks_at(self, places: NDArray[np.intp]) -> Ids:
+        return self._firsts[places // SPAN] + places % SPAN
+
+    def places_of(self, chunks: Ids) -> NDArray[np.intp]:
+        """An id whose block is not there gets the place at which it would begin."""
+        blocks = np.searchsorted(self._firsts, chunks - chunks % SPAN)
+        there = self._firsts[blocks.clip(max=len(self._firsts) - 1)] == chunks - chunks % SPAN
+        return blocks * SPAN + np.where(there, chunks % SPAN, 0)
+
+    def _idf(self, having: NDArray[np.float64]) -> Scores:
+        return np.log1p((np.maximum(self._chunks - having, 0) + 0.5) / (having + 0.5)).astype(np.float32)
+
+    def _has(self, term: int) -> NDArray[np.bool_]:
+        has = np.zeros((len(self._blocks), SPAN), bool)
+        for block, entries in self._entries(term):
+            has[block][entries[:, 1]] = True
+        return has.ravel()
+
+    def _entries(self, term: int) -> Iterator[tuple[int, NDArray[np.uint16]]]:
+        for block, stored in postings.read(self._connection, [each << TERM_BITS | term for each in self._blocks]):
+            yield block, np.frombuffer(stored, "<u2").reshape(-1, 2)

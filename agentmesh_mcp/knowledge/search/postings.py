@@ -1,0 +1,99 @@
+"""The word index as it is stored: for each term and block of chunks, one array. Importing this module loads NumPy."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agentmesh_mcp.knowledge.namespaces import chunk_ids
+from agentmesh_mcp.knowledge.search.terms import TERM_BITS, indexed
+from agentmesh_mcp.storage.database import Steps
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+# These are part of the stored format.
+SPAN = 16_384
+MAX_COUNT, MAX_WORDS = 63, 1023
+_TERM_BYTES = 6
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A chunk's terms. They are stored with it, so that it leaves the index exactly as it entered."""
+
+    chunk: int
+    words: int
+    packed: bytes
+
+    @classmethod
+    def of(cls, chunk: int, text: str) -> Self:
+        found = indexed(text)
+        values = np.array([term << 8 | min(count, MAX_COUNT) for term, count in found.counts.items()], "<u8")
+        return cls(chunk, min(found.length, MAX_WORDS), values.view(np.uint8).reshape(-1, 8)[:, :_TERM_BYTES].tobytes())
+
+
+def unpack(chunks: Sequence[Terms]) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.int64]]:
+    """For each term of each chunk: the chunk's place in `chunks`, the term, and its count."""
+    packed = np.frombuffer(b"".join(each.packed for each in chunks), np.uint8).reshape(-1, _TERM_BYTES)
+    wide = np.zeros((len(packed), 8), np.uint8)
+    wide[:, :_TERM_BYTES] = packed
+    values = wide.view("<i8")[:, 0]
+    places = np.repeat(np.arange(len(chunks)), [len(each.packed) // _TERM_BYTES for each in chunks])
+    return places, values >> 8, values & 255
+
+
+def add(connection: Connection, namespace_id: int, chunks: Sequence[Terms]) -> None:
+    for block, group in _by_block(connection, chunks):
+        places, terms, counts = unpack(group)
+        entries = np.array([each.chunk % SPAN << 16 | each.words for each in group])[places] | counts << 10
+        order = np.argsort(terms, kind="stable")
+        distinct, starts = np.unique(terms[order], return_index=True)
+        data = entries[order].astype("<u4").tobytes()
+        pieces = (data[start:end] for start, end in pairwise([*(starts * 4).tolist(), len(data)]))
+        connection.executemany(SQL["append"], zip((distinct | block << TERM_BITS).tolist(), pieces, strict=True))
+    connection.execute(SQL["count"], (len(chunks), sum(each.words for each in chunks), namespace_id))
+
+
+def remove(connection: Connection, namespace_id: int, chunks: Sequence[Terms]) -> None:
+    for block, group in _by_block(connection, chunks):
+        stays = np.ones(SPAN, bool)
+        stays[[each.chunk % SPAN for each in group]] = False
+        keys = (np.unique(unpack(group)[1]) | block << TERM_BITS).tolist()
+        for place, stored in read(connection, keys):
+            entries = np.frombuffer(stored, "<u4")
+            if left := entries[stays[entries >> 16]].tobytes():
+                connection.execute(SQL["replace"], (left, keys[place]))
+            else:
+                connection.execute(SQL["delete"], (keys[place],))
+        connection.execute(SQL["forget_block"], (block,))
+    connection.execute(SQL["count"], (-len(chunks), -sum(each.words for each in chunks), namespace_id))
+
+
+def drop(connection: Connection, namespace_id: int) -> Steps[None]:
+    # Looked up afresh after each commit: another process may finish a block, whose id is then used again.
+    while found := blocks(connection, namespace_id):
+        connection.execute(SQL["delete_some"], found[0][:1])
+        connection.execute(SQL["forget_block"], found[0][:1])
+        yield
+
+
+def blocks(connection: Connection, namespace_id: int) -> list[tuple[int, int]]:
+    """Each block's id and first chunk, in order."""
+    ids = chunk_ids(namespace_id)
+    return connection.execute(SQL["blocks"], (ids.start, ids.stop)).fetchall()
+
+
+def read(connection: Connection, keys: list[int]) -> list[tuple[int, bytes]]:
+    """For each key that is there, its place in `keys` and its entries."""
+    return connection.execute(SQL["read"], (json.dumps(keys),)).fetchall()
+
+
+def _by_block(connection: Connection, chunks: Sequence[Terms]) -> Iterator[tuple[int, list[Terms]]]:
+    for number, group in groupby(sorted(chunks, key=lambda each: each.chunk), lambda each: each.chunk // SPAN):
+        yield connection.execute(SQL["block"], (number * SPAN,)).fetchall()[0][0], list(group)

@@ -1,0 +1,112 @@
+"""The steps of a query against a namespace in the tenant's own file. Each gives up what it cannot have in time."""
+
+import asyncio
+import statistics
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder, Related
+from agentmesh_mcp.knowledge.namespaces import Corpus
+from agentmesh_mcp.knowledge.search.index import Passage, SearchIndex, Sought
+from agentmesh_mcp.knowledge.search.shapes import Query
+from agentmesh_mcp.knowledge.services.graph import GraphService
+from agentmesh_mcp.models.endpoint import ServiceFailed
+from agentmesh_mcp.models.files import ModelUnavailable
+from agentmesh_mcp.models.reranker import Reranker
+from agentmesh_mcp.policy.operation import Call
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.storage.vectors.sets import QueryVector
+
+_CATCH_UP_WAIT_S = 2
+_GRACE_S = 0.005
+_RERANKED = 20
+_RERANKER_WEIGHT = 0.4
+
+
+@dataclass
+class Progress:
+    """A query's time, and what it has had to do without."""
+
+    deadline: float
+    shortfalls: list[str] = field(default_factory=list)
+
+    @property
+    def left_s(self) -> float:
+        return max(0, self.deadline - time.monotonic())
+
+
+def still_missing(count: int) -> str | None:
+    return f"Vectors are being built, with {count:,} to go; those chunks are found by words alone." if count else None
+
+
+async def expand(call: Call, request: Query, progress: Progress) -> list[Related]:
+    graph, wanted = call.use(GraphService), request.kg_expansion
+    if graph.serves(call.caller.tenant):
+        try:
+            # Half of the time, so that a graph that hangs leaves some for the search.
+            return await graph.expand(request.query, wanted.hops, wanted.limit, progress.left_s / 2)
+        except ServiceFailed as failure:
+            progress.shortfalls.append(f"{failure} Only the tenant's own ontologies were used.")
+    return await call.use(ConceptFinder).expand(request.query, wanted.hops, wanted.limit)
+
+
+def in_words(query: str, concepts: Sequence[Related]) -> str:
+    """An identifier means nothing to a model, but its label does."""
+    labels = [each.label for each in concepts if not each.hops and each.label.lower() not in query.lower()]
+    return " ".join([query, *labels])
+
+
+async def retrieve(
+    call: Call, request: Query, corpus: Corpus, concepts: Sequence[Related], progress: Progress
+) -> list[Passage]:
+    text, limit = in_words(request.query, concepts), request.chunks_wanted(call.budget)
+    vector = await _vector(call.use(Vectors), corpus, text, progress)
+    sought = Sought(request.query, concepts, vector, max(limit, _RERANKED * request.rerank), progress.deadline)
+    found = await call.use(SearchIndex).search(corpus.name, sought)
+    if found.hurried:
+        progress.shortfalls.append("Time ran out before all the vectors were read.")
+    passages = await _rerank(call.use(Reranker), text, found.passages, progress) if request.rerank else found.passages
+    return passages[:limit]
+
+
+async def _vector(vectors: Vectors, corpus: Corpus, text: str, progress: Progress) -> QueryVector | None:
+    try:
+        # The grace lets a model that is not ready say why.
+        async with asyncio.timeout(progress.left_s + _GRACE_S):
+            vector = await vectors.of_query(text, wait_s=progress.left_s)
+        missing = await vectors.catch_up(corpus.vectors, wait_s=min(_CATCH_UP_WAIT_S, progress.left_s / 2))
+    except ModelUnavailable as failure:
+        progress.shortfalls.append(f"{failure} Search is by words alone.")
+    except TimeoutError:
+        progress.shortfalls.append("The embedding model did not answer in time. Search is by words alone.")
+    else:
+        progress.shortfalls += filter(None, [still_missing(missing)])
+        return vector
+    return None
+
+
+async def _rerank(reranker: Reranker, text: str, passages: list[Passage], progress: Progress) -> list[Passage]:
+    """The first passages in a new order. The scores stay with the ranks."""
+    first = passages[:_RERANKED]
+    try:
+        odds = await reranker.judge(text, [each.labelled for each in first], wait_s=progress.left_s)
+    except ModelUnavailable as failure:
+        progress.shortfalls.append(f"{failure} The results are not reranked.")
+        return passages
+    if len(odds) < len(first):
+        progress.shortfalls.append(f"Time ran out after {len(odds)} of {len(first)} passages were reranked.")
+    first = first[: len(odds)]
+    own, judged = _standardized([each.score for each in first]), _standardized(odds)
+    order = sorted(
+        range(len(first)),
+        key=lambda each: (-first[each].tier, -(1 - _RERANKER_WEIGHT) * own[each] - _RERANKER_WEIGHT * judged[each]),
+    )
+    return [replace(first[each], score=first[rank].score) for rank, each in enumerate(order)] + passages[len(first) :]
+
+
+def _standardized(values: Sequence[float]) -> list[float]:
+    if not values:
+        return []
+    mean, spread = statistics.fmean(values), statistics.pstdev(values) or 1
+    return [(value - mean) / spread for value in values]

@@ -1,0 +1,122 @@
+"""The terms that a text is indexed under and searched by. Each is kept as a number, so the index holds no words."""
+
+import hashlib
+import re
+import threading
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import Stemmer
+
+from agentmesh_mcp.knowledge.words import STOP_WORDS, unaccented, words
+
+TERM_BITS = 40
+
+# Scripts that put no spaces between words, or attach particles to them: Thai to Khmer, kana, Han and Hangul.
+_UNSPACED = re.compile(
+    "([\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U000323af]+)"
+)
+_COMPOUND = re.compile(r"(?<![A-Za-z0-9])[A-Za-z0-9]++(?:(?:[-:./]|_++)[A-Za-z0-9]++)++")
+_CAMEL = re.compile(r"(?<![A-Za-z0-9])(?=[A-Za-z0-9]*?[a-z][A-Z])[A-Za-z0-9]++")
+_HUMP = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
+_CODE = re.compile(r"(?<![\w:./-])(?=[0-9]*[A-Za-z])(?=(?:[A-Za-z]*[0-9]){3})[A-Za-z0-9]{4,}(?![\w])")
+_MEASURE = re.compile(r"[0-9]+[-.:/][0-9]+|[0-9.]+[a-z]{0,4}(?:[-/][a-z]+)*")
+_VERSION = re.compile(r"v[0-9]+")
+_DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2212", "-----", "\u00ad\u200b\u2060")
+_LONG_NAME = 12
+
+_local = threading.local()
+
+
+@dataclass(frozen=True)
+class Identifier:
+    whole: int
+    parts: tuple[int, ...]
+    """A text with all of these has the identifier, perhaps within a longer one."""
+
+
+@dataclass(frozen=True)
+class Indexed:
+    counts: Counter[int]
+    length: int
+
+
+def indexed(text: str) -> Indexed:
+    plain = _plain(text)
+    found = _words(plain)
+    counts = Counter(map(_word, found))
+    for compound in filter(_is_identifier, _COMPOUND.findall(plain)):
+        parts = _parts(compound)
+        counts.update((_key("=" + " ".join(parts)), *_runs(parts, 2), *_runs(parts, 3)))
+    return Indexed(counts, sum(word not in STOP_WORDS for word in found))
+
+
+def searched(text: str) -> Counter[int]:
+    """The telling words, or the common ones if there are no others."""
+    found = _words(_plain(text))
+    return Counter(map(_word, [word for word in found if word not in STOP_WORDS] or found))
+
+
+def identifiers(query: str) -> list[Identifier]:
+    """`HP:0001250`, `ERR_CONN_RESET`, `v2.3.1`, `E1101` and `NullPointerException`; not `x-ray`, `2.5` or `5-fold`."""
+    plain = _plain(query)
+    found = []
+    for compound in filter(_is_identifier, _COMPOUND.findall(plain)):
+        parts = _parts(compound)
+        found.append(Identifier(_key("=" + " ".join(parts)), tuple(_runs(parts, min(len(parts), 3)))))
+    rest = _COMPOUND.sub(" ", plain)
+    codes = [each for each in _CODE.findall(rest) if not _MEASURE.fullmatch(each)]
+    for word in (*codes, *(each for each in _CAMEL.findall(rest) if len(each) >= _LONG_NAME)):
+        found.append(Identifier(term := _word(word.lower()), (term,)))
+    return list(dict.fromkeys(found))
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFC", unaccented(text)).translate(_DASHES)
+
+
+def _words(plain: str) -> list[str]:
+    humps = " ".join(hump for name in _CAMEL.findall(plain) for hump in _HUMP.findall(name) if len(hump) > 1)
+    found = words(f"{plain} {humps}".casefold())
+    return found if plain.isascii() else [piece for word in found for piece in _pieces(word)]
+
+
+def _pieces(word: str) -> Iterator[str]:
+    """Without a dictionary, each character and each pair stands in for a word."""
+    for place, run in enumerate(_UNSPACED.split(word)):
+        if place % 2:
+            yield from run
+            yield from map(str.__add__, run, run[1:])
+        elif run:
+            yield run
+
+
+def _is_identifier(compound: str) -> bool:
+    if compound.count(".") >= 2 and re.fullmatch(r"[0-9.]+", compound):
+        return True
+    return bool(re.search("[0-9_]", compound)) and not _MEASURE.fullmatch(compound)
+
+
+def _parts(compound: str) -> list[str]:
+    return [part[1:] if _VERSION.fullmatch(part) else part for part in words(compound)]
+
+
+def _runs(parts: list[str], size: int) -> Iterator[int]:
+    return (_key(" ".join(parts[start : start + size])) for start in range(len(parts) - size + 1))
+
+
+@lru_cache(maxsize=100_000)
+def _word(word: str) -> int:
+    if not hasattr(_local, "stemmer"):
+        _local.stemmer = Stemmer.Stemmer("english", 0)
+    return _key(_local.stemmer.stemWord(word))
+
+
+def _key(term: str) -> int:
+    return int.from_bytes(hashlib.blake2b(term.encode(), digest_size=TERM_BITS // 8).digest())
+
+
+COMMON_TERMS = sorted(map(_word, STOP_WORDS))

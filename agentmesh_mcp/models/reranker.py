@@ -1,0 +1,48 @@
+"""A cross-encoder, which reads a query and a passage together to judge how well they fit."""
+
+import asyncio
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.models.files import Model, ModelFiles
+from agentmesh_mcp.models.loading import Loader
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.models.network import Network
+
+_WINDOW = 384
+
+
+class Reranker:
+    def __init__(self, name: str, home: Path, clock: Clock) -> None:
+        self._loader = Loader(Model("reranking model", "models.reranker", name, quantized=True), _load, home, clock)
+
+    async def judge(self, query: str, passages: Sequence[str], *, wait_s: float | None) -> list[float]:
+        """The log odds that each passage fits, for as many of the first ones as there was time for."""
+        deadline = math.inf if wait_s is None else time.monotonic() + wait_s
+        network = await self._loader.get(wait_s=wait_s)
+        return await asyncio.to_thread(
+            lambda: [_judge(network, query, passage) for passage in passages if time.monotonic() < deadline]
+        )
+
+    async def aclose(self) -> None:
+        await self._loader.aclose()
+
+
+def _load(files: ModelFiles) -> "Network":
+    from agentmesh_mcp.models.network import Network
+
+    network = Network(files)
+    _judge(network, "a model that cannot run", "should fail here, not in a query")
+    return network
+
+
+def _judge(network: "Network", query: str, passage: str) -> float:
+    from tokenizers import Truncation
+
+    pair = network.tokenizer.encode((query, passage), truncation=Truncation(_WINDOW))
+    return float(network.run([pair.ids], [pair.type_ids]).item())
