@@ -11,6 +11,7 @@ from agentmesh_mcp.knowledge.words import fold
 from agentmesh_mcp.storage.database import Database, Steps
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
+from agentmesh_mcp.storage.vectors.sets import VectorSet
 
 SQL = statements_beside(__file__)
 
@@ -31,12 +32,20 @@ class OntologyStore:
     async def all(self) -> list[Loaded]:
         return await self._database.read(lambda connection: [Loaded(*row) for row in connection.execute(SQL["all"])])
 
+    async def vector_sets(self) -> list[VectorSet]:
+        """One for each ontology, of its concepts' names."""
+        return [vectors_of(ontology_id) for (ontology_id,) in await self._database.peek(SQL["live_ids"])]
+
     async def add(self, ontology: Ontology) -> Loaded:
         """Look-ups see any earlier ontology of this name until the new one is whole."""
         return await self._database.write_in_steps(lambda connection: _add(connection, ontology))
 
     async def remove(self, name: str) -> None:
         await self._database.write_in_steps(lambda connection: _remove_others(connection, name, keep=None))
+
+
+def vectors_of(ontology_id: int) -> VectorSet:
+    return VectorSet(f"ontology/{ontology_id}", SQL["texts"])
 
 
 def _add(connection: Connection, ontology: Ontology) -> Steps[Loaded]:

@@ -28,3 +28,9 @@ DELETE FROM concepts WHERE id IN (SELECT id FROM concepts WHERE ontology_id = ? 
 
 -- name: remove_ontology
 DELETE FROM ontologies WHERE id = ?;
+
+-- name: live_ids
+SELECT id FROM ontologies WHERE live ORDER BY name;
+
+-- name: texts
+SELECT id, name FROM concept_names WHERE id IN (SELECT value FROM json_each(?));
