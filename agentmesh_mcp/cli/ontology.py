@@ -1,33 +1,86 @@
+import asyncio
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import confirm, count, report, table, warn
-from agentmesh_mcp.decoding import read_text
+from agentmesh_mcp.cli.output import (
+    Failed,
+    complain,
+    confirm,
+    count,
+    note,
+    progress_bar,
+    report,
+    say,
+    say_json,
+    table,
+    warn,
+)
+from agentmesh_mcp.errors import MeshError
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.cli.owner import Owner
+    from agentmesh_mcp.knowledge.concepts.shapes import OntologyAdded
+
+NAMES_EMBEDDED_AT_ONCE = 1500
+_SILENCE_S = 4
 
 app = App(name="ontology", help="Manage the ontologies that concept_lookup searches.")
 
 
 @app.command
-async def add(file: Path, /, *, encoding: str | None = None, options: Options = DEFAULTS) -> None:
-    """Load an OBO file, replacing any ontology of the same name.
+async def add(
+    files: list[Path],
+    /,
+    *,
+    name: str | None = None,
+    wait: bool = False,
+    encoding: str | None = None,
+    options: Options = DEFAULTS,
+) -> None:
+    """Load OBO, OBO Graphs JSON or OWL files, each replacing any ontology of the same name.
 
     Parameters
     ----------
-    file
-        The .obo file.
+    files
+        The files, gzipped or not.
+    name
+        A name for the ontology, in place of the one it gives itself.
+    wait
+        Build the vectors now, however large the ontology is.
     encoding
-        Its encoding, if it is not Unicode.
+        The encoding of any file that is not Unicode.
     """
     from agentmesh_mcp.cli.owner import as_owner
-    from agentmesh_mcp.knowledge.concepts.operations import add_ontology
 
+    if name and len(files) > 1:
+        raise Failed("--name is for one file at a time.")
+    loaded: list[OntologyAdded] = []
+    problems: list[str] = []
     async with as_owner(options) as owner:
-        content = read_text(file, max_bytes=owner.mesh.settings.security.max_file_bytes, warn=warn, encoding=encoding)
-        added = await owner.run(add_ontology, content=content, file_name=file.name)
-    loaded = f"Loaded {' '.join(filter(None, (added.name, added.version)))}: {count(added.concepts, 'concept')}."
-    report(options, added, loaded + (" It replaces the ontology that had this name." if added.replaced else ""))
+        for file in files:
+            try:
+                loaded.append(await _load(owner, file, name, encoding))
+            except (Failed, MeshError) as error:
+                if len(files) == 1:
+                    raise
+                problems.append(error.reason)
+                complain(error.reason, error.hint)
+                continue
+            if not options.json:
+                say(_describe(loaded[-1]))
+        # Only now, so that every file answers exact look-ups before any waits for the model.
+        summaries = [
+            each.model_dump(mode="json") | {"without_vectors": await _embed(owner, each, wait=wait)} for each in loaded
+        ]
+    summary = summaries[0] if len(files) == 1 else {"ontologies": summaries, "problems": problems}
+    if problems:
+        rest = "All the rest was loaded." if loaded else None
+        raise Failed(f"{count(len(problems), 'problem')}, named above.", rest, summary)
+    if options.json:
+        say_json(summary)
 
 
 @app.command(name="list")
@@ -57,3 +110,44 @@ async def remove(name: str, /, *, yes: bool = False, options: Options = DEFAULTS
 
     confirm(f"Remove the ontology {name}?", yes=yes)
     report(options, await run_once(options, remove_ontology, name=name), f"Removed {name}.")
+
+
+async def _load(owner: "Owner", file: Path, name: str | None, encoding: str | None) -> "OntologyAdded":
+    from agentmesh_mcp.knowledge.concepts.formats.reading import read_file
+    from agentmesh_mcp.knowledge.concepts.operations import add_ontology
+
+    content = read_file(file, max_bytes=owner.mesh.settings.security.max_file_bytes, warn=warn, encoding=encoding)
+    return await owner.run(add_ontology, content=content, file_name=file.name, name=name)
+
+
+def _describe(added: "OntologyAdded") -> str:
+    loaded = f"Loaded {' '.join(filter(None, (added.name, added.version)))}: {count(added.concepts, 'concept')}."
+    return loaded + (" It replaces the ontology that had this name." if added.replaced else "")
+
+
+async def _embed(owner: "Owner", added: "OntologyAdded", *, wait: bool) -> int:
+    """Returns how many names are left without a vector."""
+    from agentmesh_mcp.knowledge.concepts.operations import embed_ontology
+
+    total = added.without_vectors
+    if total > NAMES_EMBEDDED_AT_ONCE and not wait:
+        note(
+            f"Look-ups in {added.name} work now. Paraphrases also need {count(total, 'vector')}: "
+            "a server builds them in the background, or `agentmesh models fetch` builds them at once."
+        )
+        return total
+    # Outside the bar, because a first download draws its own.
+    waiting = asyncio.get_running_loop().call_later(_SILENCE_S, note, "Getting the embedding model ready ...")
+    try:
+        step = await owner.run(embed_ontology, name=added.name)
+    finally:
+        waiting.cancel()
+    if step.missing and not step.reason:
+        with progress_bar() as bar:
+            task = bar.add_task(f"Embedding {added.name}", total=total, completed=total - step.missing)
+            while step.missing and not step.reason:
+                step = await owner.run(embed_ontology, name=added.name)
+                bar.update(task, completed=total - step.missing)
+    if step.reason:
+        warn(f"{step.reason} Concepts in {added.name} are matched by their letters alone until it is there.")
+    return step.missing

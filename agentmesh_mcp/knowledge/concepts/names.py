@@ -1,41 +1,59 @@
-"""How a text is matched to a concept's names, and how well each kind of match scores."""
+"""A concept's names and identifiers, and how well a text that is one of them scores."""
 
 import re
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from agentmesh_mcp.knowledge.concepts.formats.terms import PURL, Term
 from agentmesh_mcp.knowledge.words import fold
 
-MatchType = Literal["exact", "curie", "synonym", "related", "partial"]
+MatchType = Literal["exact", "curie", "synonym", "related", "reordered", "misspelt", "paraphrased", "partial"]
 
-BY_KIND: dict[str, tuple[MatchType, float]] = {
-    "curie": ("curie", 1.0),
-    "former_id": ("curie", 0.95),
-    "label": ("exact", 1.0),
-    "synonym": ("synonym", 0.95),
-    "related": ("related", 0.85),
-}
+
+class Match(NamedTuple):
+    kind: MatchType
+    score: float
+
+
+class Name(NamedTuple):
+    kind: str
+    text: str
+    folded: str
+
+
+BY_KIND = {"label": Match("exact", 1.0), "synonym": Match("synonym", 0.95), "related": Match("related", 0.85)}
+CURRENT_ID, FORMER_ID, OBSOLETE_ID = Match("curie", 1.0), Match("curie", 0.95), Match("curie", 0.5)
 RESPELT = 0.1
 """Taken off when no name of the concept is spelt as the text is, and twice if their signs differ too."""
-BEST_PARTIAL = 0.7
-OBSOLETE = 0.5
+
+_IDENTIFIER = re.compile(r"<?https?://\S+|[a-z][\w.]*[:_][a-z]?\d+", re.IGNORECASE)
+_RESOLVED = re.compile(r"(?:obo:|http://\S*[/#=])([a-z][\w.]*:[a-z]?\d+)")
+
+
+def names_of(term: Term) -> list[Name]:
+    """The label first. Of those that differ only in case, the first is enough."""
+    names: dict[str, Name] = {}
+    synonyms = (("synonym" if exact else "related", text) for text, exact in term.synonyms)
+    for kind, text in (("label", term.label or term.curie), *synonyms):
+        names.setdefault(text.casefold(), Name(kind, text, fold(text)))
+    return list(names.values())
 
 
 def fold_identifier(identifier: str) -> str:
-    """One form for `HP:0001250`, `hp_0001250` and the term's OBO address. The `#` keeps it apart from words."""
-    text = identifier.strip().lower().replace("https://", "http://").removeprefix("http://purl.obolibrary.org/obo/")
-    return "#" + text.replace("_", ":").replace(" ", "")
+    """One form for `HP:0001250`, `hp_0001250` and the term's OBO address."""
+    text = identifier.strip().strip("<>").lower().replace("https://", "http://").removeprefix(PURL)
+    return text.replace("_", ":").replace(" ", "")
+
+
+def identifier_in_link(folded: str) -> str | None:
+    """The CURIE at the end of a link to a resolver or a browser, such as `https://identifiers.org/HP:0001250`."""
+    found = _RESOLVED.fullmatch(folded)
+    return found[1] if found else None
+
+
+def is_identifier(text: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(text.strip()))
 
 
 def signs(name: str) -> list[str]:
     """The pluses and closing minuses, which are all that tells `CD4+ cell` from `CD4- cell`."""
     return re.findall(r"\+|(?<=\w)-(?!\w)", name)
-
-
-def overlap(text: str, name: str) -> float:
-    """From 0 to 1, by the letter triples that their words share, so that word order does not count."""
-    ours, theirs = _triples(text), _triples(name)
-    return 2 * len(ours & theirs) / (len(ours) + len(theirs) or 1)
-
-
-def _triples(text: str) -> set[str]:
-    return {f" {word} "[start : start + 3] for word in fold(text).split() for start in range(len(word))}

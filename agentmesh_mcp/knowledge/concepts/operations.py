@@ -1,48 +1,69 @@
 import asyncio
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
-from agentmesh_mcp.errors import NotFound
+from agentmesh_mcp.errors import InvalidRequest, NotFound
 from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder
-from agentmesh_mcp.knowledge.concepts.obo import parse_obo
+from agentmesh_mcp.knowledge.concepts.preparing import Prepared, prepare
 from agentmesh_mcp.knowledge.concepts.shapes import (
     AddOntology,
     Concepts,
     Lookup,
+    NamesEmbedded,
     Ontologies,
     OntologyAdded,
     OntologyName,
     OntologySummary,
 )
 from agentmesh_mcp.knowledge.concepts.store import OntologyStore
+from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import OPERATOR, READER
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Acknowledged, Request
+from agentmesh_mcp.storage.vectors.builder import Vectors
 
 
 @operation(tool="concept_lookup", route="GET /agents/v1/concepts", access=READER, read_only=True)
 async def lookup(call: Call, request: Lookup) -> Concepts:
-    """Find ontology concepts by label, synonym or CURIE, best match first.
+    """Find ontology concepts by label, synonym, CURIE or a wording of your own, best match first.
 
-    Use it to turn a term into its standard identifier, or an identifier into its name and definition.
+    Use it to turn a term into its standard identifier, or an identifier into its name, definition, parents and
+    children. A `match_type` of `paraphrased` or `partial` is a suggestion: read the definition before relying on it.
     """
-    wanted = [name.strip().lower() for name in request.ontologies or ()]
-    concepts = await call.use(ConceptFinder).find(request.text, request.top_k, wanted)
+    found = await call.use(ConceptFinder).find(request, call.use(Vectors))
     hint = None
-    if wanted or not concepts:
+    if request.wanted or not found.concepts:
         loaded = await _loaded(call)
-        if absent := [name for name in wanted if name not in loaded]:
+        if absent := [name for name in request.wanted if name not in loaded]:
             hint = f"Not loaded: {', '.join(name[:64] for name in absent)}. {_advice(loaded)}"
         elif not loaded:
             hint = _advice(loaded)
-    return Concepts(concepts=concepts, hint=hint, quota_remaining=call.quota)
+    degraded = True if found.reason else None
+    return Concepts(
+        concepts=found.concepts, degraded=degraded, reason=found.reason, hint=hint, quota_remaining=call.quota
+    )
 
 
 @operation(access=OPERATOR, destructive=True, idempotent=True)
 async def add_ontology(call: Call, request: AddOntology) -> OntologyAdded:
-    """Load an OBO ontology, replacing any with the same name."""
-    ontology = await asyncio.to_thread(parse_obo, request.content, request.file_name)
+    """Load an ontology from the text of an OBO, OBO Graphs JSON or OWL file, replacing any with the same name."""
+    ontology = await asyncio.to_thread(_read, request, call.settings.security.max_file_bytes)
     replaced = ontology.name in await _loaded(call)
-    return OntologyAdded(**asdict(await call.use(OntologyStore).add(ontology)), replaced=replaced)
+    loaded = await call.use(OntologyStore).add(ontology)
+    names = sum(len(entry.names) for entry in ontology.entries)
+    return OntologyAdded(**asdict(loaded), replaced=replaced, without_vectors=names)
+
+
+@operation(access=OPERATOR, idempotent=True)
+async def embed_ontology(call: Call, request: OntologyName) -> NamesEmbedded:
+    """Embed one batch of the ontology's names that have no vector."""
+    vectors, reason = call.use(Vectors), None
+    sets = await call.use(OntologyStore).vector_sets(await _require_loaded(call, request.name))
+    try:
+        for names in sets:
+            await vectors.build_some(names, insist=True)
+    except ModelUnavailable as failure:
+        reason = str(failure)
+    return NamesEmbedded(missing=sum([await vectors.missing(names) for names in sets]), reason=reason)
 
 
 @operation(access=OPERATOR, read_only=True)
@@ -54,11 +75,24 @@ async def list_ontologies(call: Call, request: Request) -> Ontologies:
 @operation(access=OPERATOR, destructive=True)
 async def remove_ontology(call: Call, request: OntologyName) -> Acknowledged:
     """Remove an ontology and its concepts."""
-    name, loaded = request.name.lower(), await _loaded(call)
-    if name not in loaded:
-        raise NotFound(f"There is no ontology {name!r}.", hint=_advice(loaded))
-    await call.use(OntologyStore).remove(name)
+    await call.use(OntologyStore).remove(await _require_loaded(call, request.name))
     return Acknowledged()
+
+
+def _read(request: AddOntology, max_bytes: int) -> Prepared:
+    from agentmesh_mcp.knowledge.concepts.formats.reading import parse
+
+    ontology = parse(request.content, request.file_name, max_bytes)
+    name = (request.name or ontology.name).lower()
+    if not name:
+        raise InvalidRequest(f"{request.file_name} has no usable name.", hint="Give it one with --name.")
+    return prepare(replace(ontology, name=name))
+
+
+async def _require_loaded(call: Call, name: str) -> str:
+    if name.lower() not in (loaded := await _loaded(call)):
+        raise NotFound(f"There is no ontology {name.lower()!r}.", hint=_advice(loaded))
+    return name.lower()
 
 
 async def _loaded(call: Call) -> list[str]:
@@ -71,4 +105,4 @@ def _advice(loaded: list[str]) -> str:
     return "No ontology is loaded. An admin adds one with `agentmesh ontology add FILE`."
 
 
-OPERATIONS = (lookup, add_ontology, list_ontologies, remove_ontology)
+OPERATIONS = (lookup, add_ontology, embed_ontology, list_ontologies, remove_ontology)

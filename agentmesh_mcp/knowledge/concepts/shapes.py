@@ -1,23 +1,39 @@
+import re
+
 from pydantic import Field
 
+from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge.concepts.names import MatchType
 from agentmesh_mcp.knowledge.words import require_searchable
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, QuotaRemaining, Request, Result, Shape, TraceId
 from agentmesh_mcp.settings.sections import Settings
 
+MOST_CHILDREN = 200
+
 
 class Lookup(Request):
-    text: str = Field(description="A name, a synonym, or an identifier such as HP:0001250.")
+    text: str = Field(description="A name or a short description, or an identifier such as HP:0001250.")
     top_k: int = Field(default=5, ge=1, le=100, description="Most concepts to return.")
     ontologies: list[str] | None = Field(default=None, max_length=100, description="Search only these, such as hp.")
+    parents: bool = Field(default=False, description="Also list each concept's direct parents.")
+    children: bool = Field(default=False, description="Also list each concept's direct children.")
     trace_id: TraceId | None = None
+
+    @property
+    def wanted(self) -> list[str]:
+        return [name.strip().lower() for name in self.ontologies or ()]
 
     def check(self, caller: Caller, settings: Settings) -> None:
         require_searchable(self.text, "text", settings)
 
     def audited(self) -> AuditFields:
         return {"query": self.text, "top_k": self.top_k}
+
+
+class Relative(Shape):
+    curie: str
+    label: str
 
 
 class Concept(Shape):
@@ -31,10 +47,16 @@ class Concept(Shape):
     score: float = Field(description="From 0 to 1.")
     match_type: MatchType
     obsolete: Maybe[bool] = None
+    replaced_by: Maybe[list[str]] = Field(default=None, description="What an obsolete term gave way to.")
+    parents: Maybe[list[Relative]] = None
+    children: Maybe[list[Relative]] = None
+    more_children: Maybe[bool] = Field(default=None, description=f"It has more than the {MOST_CHILDREN} listed.")
 
 
 class Concepts(Result):
     concepts: list[Concept]
+    degraded: Maybe[bool] = Field(default=None, description="Meaning could not be used, so a paraphrase may be missed.")
+    reason: Maybe[str] = Field(default=None, description="Why it is degraded.")
     hint: Maybe[str] = None
     quota_remaining: QuotaRemaining
 
@@ -45,6 +67,11 @@ class Concepts(Result):
 class AddOntology(Request):
     content: str
     file_name: str = Field(description="Names the ontology if its header does not.")
+    name: str | None = Field(default=None, description="In place of the name that it gives itself.")
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        if self.name is not None and not re.fullmatch(r"\w[\w.-]{0,63}", self.name):
+            raise InvalidRequest.at("name", "should be 1 to 64 letters, digits, dots, hyphens and underscores")
 
     def audited(self) -> AuditFields:
         return {"file_name": self.file_name}
@@ -68,7 +95,13 @@ class OntologySummary(Result):
 
 class OntologyAdded(OntologySummary):
     replaced: bool
+    without_vectors: int = Field(description="How many of its names have no vector yet.")
 
 
 class Ontologies(Result):
     ontologies: list[OntologySummary]
+
+
+class NamesEmbedded(Result):
+    missing: int
+    reason: Maybe[str] = Field(default=None, description="Why there is no model.")

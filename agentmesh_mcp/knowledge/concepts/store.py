@@ -1,13 +1,10 @@
 """Writes ontologies, in commits short enough to let other processes write."""
 
 import json
-from collections import defaultdict
 from dataclasses import dataclass
 
 from agentmesh_mcp.errors import Conflict
-from agentmesh_mcp.knowledge.concepts.names import fold_identifier
-from agentmesh_mcp.knowledge.concepts.obo import Ontology, Term
-from agentmesh_mcp.knowledge.words import fold
+from agentmesh_mcp.knowledge.concepts.preparing import Entry, Prepared
 from agentmesh_mcp.storage.database import Database, Steps
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -15,7 +12,7 @@ from agentmesh_mcp.storage.vectors.sets import VectorSet
 
 SQL = statements_beside(__file__)
 
-CONCEPTS_PER_COMMIT = 500
+CONCEPTS_PER_COMMIT = 1000
 
 
 @dataclass(frozen=True)
@@ -30,13 +27,13 @@ class OntologyStore:
         self._database = database
 
     async def all(self) -> list[Loaded]:
-        return await self._database.read(lambda connection: [Loaded(*row) for row in connection.execute(SQL["all"])])
+        return [Loaded(*row) for row in await self._database.peek(SQL["all"])]
 
-    async def vector_sets(self) -> list[VectorSet]:
-        """One for each ontology, of its concepts' names."""
-        return [vectors_of(ontology_id) for (ontology_id,) in await self._database.peek(SQL["live_ids"])]
+    async def vector_sets(self, name: str | None = None) -> list[VectorSet]:
+        """One for each ontology, or for the one that is named, of its concepts' names."""
+        return [vectors_of(ontology_id) for (ontology_id,) in await self._database.peek(SQL["live_ids"], (name,))]
 
-    async def add(self, ontology: Ontology) -> Loaded:
+    async def add(self, ontology: Prepared) -> Loaded:
         """Look-ups see any earlier ontology of this name until the new one is whole."""
         return await self._database.write_in_steps(lambda connection: _add(connection, ontology))
 
@@ -48,55 +45,49 @@ def vectors_of(ontology_id: int) -> VectorSet:
     return VectorSet(f"ontology/{ontology_id}", SQL["texts"])
 
 
-def _add(connection: Connection, ontology: Ontology) -> Steps[Loaded]:
-    loaded = Loaded(ontology.name, ontology.version, sum(not term.obsolete for term in ontology.terms))
-    ontology_id = connection.execute(SQL["add_ontology"], (loaded.name, loaded.version, loaded.concepts)).lastrowid
-    former_ids = _former_ids(ontology.terms)
-    for count, term in enumerate(ontology.terms, 1):
-        _add_term(connection, ontology_id, term, former_ids[term.curie])
-        if count % CONCEPTS_PER_COMMIT == 0:
+def first_id(ontology_id: int) -> int:
+    """Of an ontology's concepts, and of its names. The others follow in the lexicon's order."""
+    return ontology_id << 32
+
+
+def ontology_of(concept_id: int) -> int:
+    return concept_id >> 32
+
+
+def _add(connection: Connection, ontology: Prepared) -> Steps[Loaded]:
+    loaded = Loaded(ontology.name, ontology.version, sum(not entry.term.obsolete for entry in ontology.entries))
+    ((ontology_id,),) = connection.execute(SQL["add_ontology"], (loaded.name, loaded.version, loaded.concepts))
+    next_name = first_id(ontology_id)
+    for place, entry in enumerate(ontology.entries):
+        _add_entry(connection, ontology_id, first_id(ontology_id) + place, next_name, entry)
+        next_name += len(entry.names)
+        if (place + 1) % CONCEPTS_PER_COMMIT == 0:
             yield
             if not connection.execute(SQL["is_wanted"], (ontology_id,)).fetchall():
                 raise Conflict(f"Another process changed the ontology {loaded.name!r} at the same time.")
+    connection.execute(SQL["add_lexicon"], (ontology_id, ontology.lexicon))
+    vectors_of(ontology_id).add(connection, range(first_id(ontology_id), next_name))
     connection.execute(SQL["make_live"], (ontology_id,))
     yield from _remove_others(connection, loaded.name, keep=ontology_id)
     return loaded
 
 
-def _former_ids(terms: list[Term]) -> defaultdict[str, set[str]]:
-    """For each current term, its alternative ids and those of the obsolete terms that it replaced."""
-    by_curie = {term.curie: term for term in terms}
-    former: defaultdict[str, set[str]] = defaultdict(set)
-    for term in terms:
-        former[term.curie].update(term.alt_ids)
-        seen, pending = {term.curie}, list(term.replaced_by if term.obsolete else ())
-        while pending:
-            heir = by_curie.get(pending.pop())
-            if heir and heir.curie not in seen:
-                seen.add(heir.curie)
-                if heir.obsolete:
-                    pending += heir.replaced_by
-                else:
-                    former[heir.curie].add(term.curie)
-    return former
-
-
-def _add_term(connection: Connection, ontology_id: int | None, term: Term, former_ids: set[str]) -> None:
-    synonyms = json.dumps(list(dict.fromkeys(text for text, _ in term.synonyms if text != term.label)))
-    row = (ontology_id, term.curie, term.iri, term.label, term.definition, synonyms, term.obsolete)
-    concept_id = connection.execute(SQL["add_concept"], row).lastrowid
-    connection.executemany(SQL["add_parent"], [(concept_id, parent) for parent in term.parents])
-    identifiers = [("curie", term.curie), ("curie", term.iri), *(("former_id", each) for each in sorted(former_ids))]
-    names = {fold_identifier(name): (kind, name) for kind, name in reversed(identifiers)}
-    rows = [(concept_id, kind, name, folded) for folded, (kind, name) in names.items()]
+def _add_entry(connection: Connection, ontology_id: int, concept_id: int, first_name: int, entry: Entry) -> None:
+    term = entry.term
+    synonyms, heirs = json.dumps([text for text, _ in term.synonyms]), json.dumps(term.replaced_by)
+    facts = (term.curie, term.iri, entry.claim, term.label or term.curie, term.definition, synonyms)
+    connection.execute(SQL["add_concept"], (concept_id, ontology_id, *facts, term.obsolete, heirs))
+    connection.executemany(SQL["add_identifier"], [(concept_id, *each) for each in entry.identifiers.items()])
     if not term.obsolete:
-        texts = [("label", term.label), *(("synonym" if exact else "related", text) for text, exact in term.synonyms)]
-        rows += [(concept_id, kind, text, fold(text)) for kind, text in dict.fromkeys(texts)]
-    connection.executemany(SQL["add_name"], rows)
+        connection.executemany(SQL["add_parent"], [(concept_id, parent) for parent in term.parents])
+        names = [(name_id, concept_id, *name) for name_id, name in enumerate(entry.names, first_name)]
+        connection.executemany(SQL["add_name"], names)
 
 
 def _remove_others(connection: Connection, name: str, keep: int | None) -> Steps[None]:
     for (ontology_id,) in connection.execute(SQL["condemn_others"], (name, keep)).fetchall():
-        while connection.execute(SQL["remove_some_concepts"], (ontology_id, CONCEPTS_PER_COMMIT)).rowcount:
+        yield from vectors_of(ontology_id).drop(connection)
+        some = (first_id(ontology_id), first_id(ontology_id + 1), CONCEPTS_PER_COMMIT)
+        while connection.execute(SQL["remove_some_concepts"], some).rowcount:
             yield
         connection.execute(SQL["remove_ontology"], (ontology_id,))

@@ -1,17 +1,30 @@
 -- name: all
 SELECT name, version, concepts FROM ontologies WHERE live ORDER BY name;
 
+-- name: live_ids
+SELECT id FROM ontologies WHERE live AND name = coalesce(?, name) ORDER BY name;
+
+-- name: texts
+SELECT id, name FROM concept_names WHERE id IN (SELECT value FROM json_each(?));
+
 -- name: add_ontology
-INSERT INTO ontologies (name, version, concepts) VALUES (?, ?, ?);
+INSERT INTO ontologies (name, version, concepts) VALUES (?, ?, ?) RETURNING id;
+
+-- name: add_lexicon
+INSERT INTO ontology_lexicons (ontology_id, arrays) VALUES (?, ?);
 
 -- name: add_concept
-INSERT INTO concepts (ontology_id, curie, iri, label, definition, synonyms, obsolete) VALUES (?, ?, ?, ?, ?, ?, ?);
+INSERT INTO concepts (id, ontology_id, curie, iri, claim, label, definition, synonyms, obsolete, replaced_by)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?);
 
 -- name: add_parent
-INSERT OR IGNORE INTO concept_parents (concept_id, parent) VALUES (?, ?);
+INSERT INTO concept_parents (concept_id, parent) VALUES (?, ?);
+
+-- name: add_identifier
+INSERT INTO concept_identifiers (concept_id, folded, former) VALUES (?, ?, ?);
 
 -- name: add_name
-INSERT INTO concept_names (concept_id, kind, name, folded) VALUES (?, ?, ?, ?);
+INSERT INTO concept_names (id, concept_id, kind, name, folded) VALUES (?, ?, ?, ?, ?);
 
 -- name: is_wanted
 SELECT 1 FROM ontologies WHERE id = ? AND concepts >= 0;
@@ -24,13 +37,7 @@ UPDATE ontologies SET live = 1 WHERE id = ?;
 UPDATE ontologies SET live = 0, concepts = -1 WHERE name = ? AND id IS NOT ? RETURNING id;
 
 -- name: remove_some_concepts
-DELETE FROM concepts WHERE id IN (SELECT id FROM concepts WHERE ontology_id = ? LIMIT ?);
+DELETE FROM concepts WHERE id IN (SELECT id FROM concepts WHERE id >= ? AND id < ? LIMIT ?);
 
 -- name: remove_ontology
 DELETE FROM ontologies WHERE id = ?;
-
--- name: live_ids
-SELECT id FROM ontologies WHERE live ORDER BY name;
-
--- name: texts
-SELECT id, name FROM concept_names WHERE id IN (SELECT value FROM json_each(?));

@@ -7,32 +7,49 @@ CREATE TABLE ontologies (
     concepts INTEGER NOT NULL
 ) STRICT;
 
+CREATE TABLE ontology_lexicons (
+    ontology_id INTEGER PRIMARY KEY REFERENCES ontologies ON DELETE CASCADE,
+    arrays      BLOB NOT NULL -- NumPy's npz
+) STRICT;
+
+-- The id of a concept, and of a name, is its ontology's id times 2^32, plus its place in the lexicon.
 CREATE TABLE concepts (
-    id          INTEGER PRIMARY KEY AUTOINCREMENT,
+    id          INTEGER PRIMARY KEY,
     ontology_id INTEGER NOT NULL REFERENCES ontologies,
     curie       TEXT NOT NULL,
     iri         TEXT NOT NULL,
+    -- Of the ontology to the term: 2 if it is named after the term's prefix, 1 if that is its commonest, else 0.
+    claim       INTEGER NOT NULL,
     label       TEXT NOT NULL,
     definition  TEXT,
     synonyms    TEXT NOT NULL, -- a JSON array
-    obsolete    INTEGER NOT NULL
+    obsolete    INTEGER NOT NULL,
+    replaced_by TEXT NOT NULL  -- a JSON array of CURIEs
 ) STRICT;
 
-CREATE INDEX concepts_by_curie ON concepts (ontology_id, curie);
+CREATE INDEX concepts_by_curie ON concepts (curie, ontology_id);
 
 CREATE TABLE concept_parents (
     concept_id INTEGER NOT NULL REFERENCES concepts ON DELETE CASCADE,
-    parent     TEXT NOT NULL, -- a CURIE
+    parent     TEXT NOT NULL, -- a CURIE, perhaps of another ontology
     PRIMARY KEY (concept_id, parent)
 ) STRICT, WITHOUT ROWID;
 
 CREATE INDEX concept_children ON concept_parents (parent);
 
--- Every text and identifier that leads to a concept.
+CREATE TABLE concept_identifiers (
+    concept_id INTEGER NOT NULL REFERENCES concepts ON DELETE CASCADE,
+    folded     TEXT NOT NULL,
+    former     INTEGER NOT NULL,
+    PRIMARY KEY (concept_id, folded)
+) STRICT, WITHOUT ROWID;
+
+CREATE INDEX concept_identifiers_by_folded ON concept_identifiers (folded);
+
 CREATE TABLE concept_names (
     id         INTEGER PRIMARY KEY,
     concept_id INTEGER NOT NULL REFERENCES concepts ON DELETE CASCADE,
-    kind       TEXT NOT NULL, -- curie, former_id, label, synonym or related
+    kind       TEXT NOT NULL, -- label, synonym or related
     name       TEXT NOT NULL,
     folded     TEXT NOT NULL
 ) STRICT;
@@ -40,15 +57,3 @@ CREATE TABLE concept_names (
 CREATE INDEX concept_names_by_folded ON concept_names (folded);
 
 CREATE INDEX concept_names_by_concept ON concept_names (concept_id);
-
-CREATE VIRTUAL TABLE concept_words USING fts5 (
-    name, content = 'concept_names', content_rowid = 'id', tokenize = 'porter unicode61 remove_diacritics 2'
-);
-
-CREATE TRIGGER concept_name_added AFTER INSERT ON concept_names WHEN new.kind NOT IN ('curie', 'former_id') BEGIN
-    INSERT INTO concept_words (rowid, name) VALUES (new.id, new.name);
-END;
-
-CREATE TRIGGER concept_name_removed AFTER DELETE ON concept_names WHEN old.kind NOT IN ('curie', 'former_id') BEGIN
-    INSERT INTO concept_words (concept_words, rowid, name) VALUES ('delete', old.id, old.name);
-END;

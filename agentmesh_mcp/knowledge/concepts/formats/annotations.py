@@ -1,0 +1,122 @@
+"""Turns what OWL, SKOS and OBO Graphs say about classes into terms."""
+
+import re
+from collections import Counter, defaultdict
+from urllib.parse import unquote
+
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.knowledge.concepts.formats.terms import PURL, Ontology, Term, curie_of, name_of, tidied, version_of
+
+RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+RDFS = "http://www.w3.org/2000/01/rdf-schema#"
+OWL = "http://www.w3.org/2002/07/owl#"
+SKOS = "http://www.w3.org/2004/02/skos/core#"
+OBO = "http://www.geneontology.org/formats/oboInOwl#"
+
+ROLES = {
+    RDF + "type": "type",
+    OBO + "id": "id",
+    SKOS + "prefLabel": "preferred",
+    RDFS + "label": "label",
+    OBO + "hasExactSynonym": "exact",
+    SKOS + "altLabel": "exact",
+    PURL + "IAO_0000118": "exact",
+    OBO + "hasRelatedSynonym": "related",
+    OBO + "hasBroadSynonym": "related",
+    OBO + "hasNarrowSynonym": "related",
+    OBO + "hasSynonym": "related",
+    SKOS + "hiddenLabel": "related",
+    PURL + "IAO_0000115": "definition",
+    SKOS + "definition": "definition",
+    OBO + "hasDefinition": "definition",
+    RDFS + "comment": "comment",
+    OBO + "hasAlternativeId": "alt_id",
+    RDFS + "subClassOf": "parent",
+    SKOS + "broader": "parent",
+    SKOS + "narrower": "child",
+    OWL + "deprecated": "obsolete",
+    PURL + "IAO_0100001": "replaced_by",
+    OBO + "replacedBy": "replaced_by",
+    "http://purl.org/dc/terms/isReplacedBy": "replaced_by",
+    OWL + "versionIRI": "release",
+    OWL + "versionInfo": "version",
+}
+"""The properties that are read, and what each is read as."""
+
+_CLASSES = {OWL + "Class", RDFS + "Class", OWL + "DeprecatedClass", SKOS + "Concept"}
+_BUILT_IN = (OWL, RDFS, OBO, SKOS)
+_WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
+
+Said = defaultdict[str, list[tuple[bool, str]]]
+"""Values by role, each after whether it is in a language other than English."""
+
+
+class Annotations:
+    def __init__(self) -> None:
+        self._subjects: defaultdict[str, Said] = defaultdict(lambda: defaultdict(list))
+
+    def add(self, subject: str, role: str, value: str, language: str | None = None) -> None:
+        if role == "child":
+            subject, role, value = value, "parent", subject
+        if value := value.strip():
+            foreign = bool(language) and re.split("[-_]", (language or "").lower())[0] != "en"
+            self._subjects[subject][role].append((foreign, value))
+
+    def ontology(self, file_name: str) -> Ontology:
+        classes = {iri: said for iri, said in self._subjects.items() if _is_class(iri, said)}
+        curies = {iri: _first(said, "id") or curie_of(iri) for iri, said in classes.items()}
+        uses = Counter(curies.values())
+        curies = {iri: curie if uses[curie] == 1 else iri for iri, curie in curies.items()}
+        # In a file with no definitions, comments do their job. Elsewhere they are editors' notes.
+        defined_by = "definition" if any(said["definition"] or said["id"] for said in classes.values()) else "comment"
+        terms = [_term(iri, said, curies, defined_by) for iri, said in classes.items()]
+        if not terms:
+            raise InvalidRequest(
+                f"{file_name} holds no OWL class or SKOS concept.",
+                hint="Imports are not fetched, so add the files that it imports.",
+            )
+        iri, header = self._header(OWL + "Ontology") or self._header(SKOS + "ConceptScheme") or ("", defaultdict(list))
+        version = version_of(_first(header, "release"), _first(header, "version"))
+        return Ontology(name_of(iri, file_name), version, tidied(terms))
+
+    def _header(self, kind: str) -> tuple[str, Said] | None:
+        return next(((iri, said) for iri, said in self._subjects.items() if (False, kind) in said["type"]), None)
+
+
+def _is_class(iri: str, said: Said) -> bool:
+    typed = any(kind in _CLASSES for _, kind in said["type"])
+    return (typed or bool(said["parent"])) and not iri.startswith(_BUILT_IN)
+
+
+def _term(iri: str, said: Said, curies: dict[str, str], defined_by: str) -> Term:
+    def values(*roles: str) -> list[str]:
+        return [value for role in roles for _, value in said[role]]
+
+    def named(role: str) -> list[str]:
+        return [curies.get(each) or curie_of(each) for each in values(role) if not each.startswith(_BUILT_IN)]
+
+    return Term(
+        curies[iri],
+        iri,
+        label=_first(said, "preferred", "label") or _spelt_out(iri),
+        definition=_first(said, defined_by),
+        synonyms=[(text, True) for text in values("preferred", "label", "exact")]
+        + [(text, False) for text in values("related")],
+        alt_ids=values("alt_id"),
+        parents=named("parent"),
+        obsolete=bool({"true", "1"} & {each.lower() for each in values("obsolete")})
+        or OWL + "DeprecatedClass" in values("type"),
+        replaced_by=named("replaced_by"),
+    )
+
+
+def _first(said: Said, *roles: str) -> str | None:
+    """English before other languages, and then the earlier role."""
+    ranked = [(foreign, place, value) for place, role in enumerate(roles) for foreign, value in said[role]]
+    return min(ranked)[2] if ranked else None
+
+
+def _spelt_out(iri: str) -> str:
+    """Protégé's users often name a class by its IRI alone, as in `#ThinCrustPizza`."""
+    local = unquote(re.split("[/#]", iri)[-1])
+    return "" if re.search(r"\d{3}|[_:]\d+$", local) else _WORD_BREAK.sub(" ", local)

@@ -1,0 +1,99 @@
+"""Reads OBO Graphs JSON."""
+
+from pydantic import BaseModel, ValidationError
+
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.knowledge.concepts.formats.annotations import OBO, OWL, PURL, RDFS, ROLES, Annotations
+from agentmesh_mcp.knowledge.concepts.formats.terms import Ontology
+
+_IS_A = {"is_a", "subClassOf", "rdfs:subClassOf", RDFS + "subClassOf"}
+_PREFIXES = {"oboInOwl": OBO, "oio": OBO, "owl": OWL, "rdfs": RDFS}
+
+
+class _Value(BaseModel):
+    pred: str | None = None
+    val: str | bool | float | None = None
+
+
+class _Meta(BaseModel):
+    definition: _Value | None = None
+    synonyms: list[_Value] | None = None
+    basicPropertyValues: list[_Value] | None = None  # noqa: N815
+    deprecated: bool | None = None
+    version: str | None = None
+
+
+class _Node(BaseModel):
+    id: str
+    lbl: str | None = None
+    type: str | None = None
+    meta: _Meta | None = None
+
+
+class _Edge(BaseModel):
+    sub: str
+    pred: str
+    obj: str
+
+
+class _Graph(BaseModel):
+    id: str | None = None
+    meta: _Meta | None = None
+    nodes: list[_Node] | None = None
+    edges: list[_Edge] | None = None
+
+
+class _Document(BaseModel):
+    graphs: list[_Graph]
+
+
+def parse_graphs(text: str, file_name: str) -> Ontology:
+    said = Annotations()
+    for graph in _document(text, file_name).graphs:
+        said.add(graph.id or "", "type", OWL + "Ontology")
+        _describe(said, graph.id or "", graph.meta)
+        classes = set()
+        for node in graph.nodes or ():
+            if (node.type or "CLASS").upper() == "CLASS":
+                classes.add(iri := _iri(node.id))
+                said.add(iri, "type", OWL + "Class")
+                said.add(iri, "label", node.lbl or "")
+                _describe(said, iri, node.meta)
+        for edge in graph.edges or ():
+            if edge.pred in _IS_A and _iri(edge.sub) in classes:
+                said.add(_iri(edge.sub), "parent", _iri(edge.obj))
+    return said.ontology(file_name)
+
+
+def _document(text: str, file_name: str) -> _Document:
+    try:
+        return _Document.model_validate_json(text)
+    except ValidationError as error:
+        first = error.errors(include_input=False)[0]
+        place = f"{'.'.join(map(str, first['loc']))}: " if first["loc"] else ""
+        raise InvalidRequest(f"{file_name} is not OBO Graphs JSON: {place}{first['msg']}.") from None
+
+
+def _describe(said: Annotations, subject: str, meta: _Meta | None) -> None:
+    if meta is None:
+        return
+    said.add(subject, "release", meta.version or "")
+    said.add(subject, "obsolete", "true" if meta.deprecated else "")
+    said.add(subject, "definition", _text(meta.definition))
+    for each in meta.synonyms or ():
+        said.add(subject, "exact" if (each.pred or "").endswith("hasExactSynonym") else "related", _text(each))
+    for each in meta.basicPropertyValues or ():
+        if role := ROLES.get(_iri(each.pred or "")):
+            said.add(subject, role, _text(each))
+
+
+def _text(value: _Value | None) -> str:
+    return "" if value is None or value.val is None else str(value.val)
+
+
+def _iri(written: str) -> str:
+    """Some writers give CURIEs where the format has IRIs."""
+    prefix, _, local = written.partition(":")
+    if not local or local.startswith("//") or prefix == "urn":
+        return written
+    return _PREFIXES.get(prefix, f"{PURL}{prefix}_") + local
