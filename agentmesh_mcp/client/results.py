@@ -51,6 +51,11 @@ class Answer(TypedDict):
     trace_id: str
 
 
+class Relative(TypedDict):
+    curie: str
+    label: str
+
+
 class Concept(TypedDict):
     curie: str
     iri: str
@@ -60,12 +65,18 @@ class Concept(TypedDict):
     synonyms: list[str]
     definition: NotRequired[str]
     score: float
-    match_type: Literal["exact", "curie", "synonym", "related", "partial"]
+    match_type: Literal["exact", "curie", "synonym", "related", "reordered", "misspelt", "paraphrased", "partial"]
     obsolete: NotRequired[bool]
+    replaced_by: NotRequired[list[str]]
+    parents: NotRequired[list[Relative]]
+    children: NotRequired[list[Relative]]
+    more_children: NotRequired[bool]
 
 
 class Concepts(TypedDict):
     concepts: list[Concept]
+    degraded: NotRequired[bool]
+    reason: NotRequired[str]
     hint: NotRequired[str]
     quota_remaining: QuotaRemaining
 

@@ -1,8 +1,8 @@
 import pytest
+from agentmesh_mcp.knowledge.concepts.obo import parse_obo
 
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge.concepts import store
-from agentmesh_mcp.knowledge.concepts.obo import parse_obo
 
 pytestmark = pytest.mark.anyio
 

@@ -106,7 +106,7 @@ class ConceptFinder:
         from agentmesh_mcp.knowledge.concepts.matching.ranking import rank
 
         ceiling = min((match.score - 0.01 for match in named.values()), default=1)
-        matches = {}
+        matches: dict[int, Match] = {}
         for ontology_id in catalogue.chosen:
             ranked = rank(self._lexicon(catalogue, ontology_id), request.text, request.top_k, loosely=not named)
             for place, (kind, score) in ranked.items():

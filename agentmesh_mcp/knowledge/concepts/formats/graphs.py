@@ -3,8 +3,8 @@
 from pydantic import BaseModel, ValidationError
 
 from agentmesh_mcp.errors import InvalidRequest
-from agentmesh_mcp.knowledge.concepts.formats.annotations import OBO, OWL, PURL, RDFS, ROLES, Annotations
-from agentmesh_mcp.knowledge.concepts.formats.terms import Ontology
+from agentmesh_mcp.knowledge.concepts.formats.annotations import OBO, OWL, RDFS, ROLES, Annotations
+from agentmesh_mcp.knowledge.concepts.formats.terms import PURL, Ontology
 
 _IS_A = {"is_a", "subClassOf", "rdfs:subClassOf", RDFS + "subClassOf"}
 _PREFIXES = {"oboInOwl": OBO, "oio": OBO, "owl": OWL, "rdfs": RDFS}
