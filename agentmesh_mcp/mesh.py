@@ -7,6 +7,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, keys, members, tenants
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.consent import settings as switches
+from agentmesh_mcp.consent import trial
+from agentmesh_mcp.consent.redacting import TenantRedactor
+from agentmesh_mcp.consent.store import SCHEMA as CONSENT_SCHEMA
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import InvalidRequest
@@ -14,6 +18,7 @@ from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.concepts import operations as concepts
 from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder
 from agentmesh_mcp.knowledge.concepts.store import OntologyStore
+from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.documents import operations as documents
 from agentmesh_mcp.knowledge.documents.store import DocumentStore
 from agentmesh_mcp.knowledge.namespaces import Namespaces
@@ -21,13 +26,12 @@ from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 from agentmesh_mcp.knowledge.search.index import SearchIndex
 from agentmesh_mcp.knowledge.search.query import query
 from agentmesh_mcp.knowledge.search.status import Faults, status
-from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.services.generation import Generator
 from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.knowledge.services.rag import RagService
+from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.models.remote_embedder import RemoteEmbedder
 from agentmesh_mcp.models.reranker import Reranker
-from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator
@@ -38,6 +42,7 @@ from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.pipeline import Pipeline
 from agentmesh_mcp.policy.telemetry.lines import LogLines
 from agentmesh_mcp.policy.telemetry.observer import Observer
+from agentmesh_mcp.redaction.redactor import Redactor
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state import operations as state
 from agentmesh_mcp.state.backends.backend import Backend
@@ -64,13 +69,15 @@ OPERATIONS: Sequence[Operation] = (
     load_model,
     build_vectors,
     *state.OPERATIONS,
+    *switches.OPERATIONS,
+    *trial.OPERATIONS,
     *keys.OPERATIONS,
     *audit.OPERATIONS,
     *members.OPERATIONS,
     *tenants.OPERATIONS,
     files.check_files,
 )
-TENANT_SCHEMAS = (VECTOR_SCHEMA, knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA)
+TENANT_SCHEMAS = (VECTOR_SCHEMA, knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA, CONSENT_SCHEMA)
 
 
 class Mesh:
@@ -87,6 +94,9 @@ class Mesh:
         self._rag = RagService(settings.services.rag_service)
         self._graph = GraphService(settings.services.knowledge_graph)
         self._generator = Generator(settings.services.generation)
+        self._redactor = Redactor(
+            settings.models.recognizer, home, self._clock, timeout_s=settings.community.redaction_timeout_s
+        )
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
@@ -114,6 +124,7 @@ class Mesh:
             await self._state_redis.aclose()
         for service in (self._embedder, self._reranker, self._rag, self._graph, self._generator):
             await service.aclose()
+        await self._redactor.aclose()
         await self.limiter.aclose()
         await self._control.aclose()
         for observer in self.observers:
@@ -147,6 +158,9 @@ class Mesh:
             OntologyStore: OntologyStore(database),
             ConceptFinder: ConceptFinder(database),
             StateStore: store,
+            TenantRedactor: TenantRedactor(
+                self._redactor, tenant, database, self._control, wait_s=self.settings.community.model_wait_s
+            ),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
 

@@ -1,5 +1,6 @@
 import json
 import os
+import pkgutil
 from contextlib import AsyncExitStack
 from types import SimpleNamespace
 
@@ -36,6 +37,24 @@ def isolated(monkeypatch, tmp_path):
 def model():
     """The real embedding model's files. Fails if they cannot be had."""
     return locate(embedding_model(Models().embedder), ROOT)
+
+
+def _once(build):
+    built = {}
+    return lambda files: built.get(files.graph) or built.setdefault(files.graph, build(files))
+
+
+_BUILDERS = {
+    name: _once(pkgutil.resolve_name(name))
+    for name in ("agentmesh_mcp.redaction.redactor._build", "agentmesh_mcp.models.embedder._encoder")
+}
+
+
+@pytest.fixture
+def loaded_once(monkeypatch):
+    """Every mesh in this process gets the same copy of each real model, which is slow to load."""
+    for builder, build_once in _BUILDERS.items():
+        monkeypatch.setattr(builder, build_once)
 
 
 @pytest.fixture

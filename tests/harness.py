@@ -32,7 +32,7 @@ TOUR = Path(agentmesh_mcp.cli.tour.__file__).parent
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
 BY_NAME = {operation.name: operation for operation in OPERATIONS}
 MCP_DOORS = ["stdio", "stdio-legacy", "http", "http-legacy", "sse", "sse-legacy"]
-NO_MODEL = {"embedder": "./no-such-model"}
+NO_MODEL = {"embedder": "./no-such-model", "recognizer": "./no-such-model"}
 # Generous, so that a busy machine is not mistaken for a missing model.
 PATIENT = {"timeout_s": 120}
 

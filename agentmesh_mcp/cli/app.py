@@ -22,6 +22,7 @@ from agentmesh_mcp.cli import (
     models,
     ontology,
     query,
+    redact,
     serve,
     tenant,
 )
@@ -44,6 +45,7 @@ _COMMANDS: list[Callable[..., object]] = [
     connect.connect,
     ingest.ingest,
     query.query,
+    redact.redact,
     call.call,
     doctor.doctor,
 ]

@@ -26,8 +26,13 @@ class Failed(Exception):
         self.body = body
 
 
+def harmless(text: str) -> str:
+    """Safe for a terminal, and of the same length."""
+    return _CONTROLS.sub("\ufffd", text)
+
+
 def say(text: str = "") -> None:
-    print(_CONTROLS.sub("\ufffd", text), flush=True)
+    print(harmless(text), flush=True)
 
 
 def say_json(value: object) -> None:
@@ -50,7 +55,7 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 
 def note(text: str) -> None:
-    print(_CONTROLS.sub("\ufffd", text), file=sys.stderr, flush=True)
+    print(harmless(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:

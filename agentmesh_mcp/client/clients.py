@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, knowledge, state
+from agentmesh_mcp.client import admin, consent, knowledge, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
@@ -146,6 +146,9 @@ class Client(_Base):
     query = _blocking(knowledge.query)
     concepts = _blocking(knowledge.concepts)
     status = _blocking(knowledge.status)
+    settings = _blocking(consent.settings)
+    configure = _blocking(consent.configure)
+    try_redaction = _blocking(consent.try_redaction)
     create_key = _blocking(admin.create_key)
     list_keys = _blocking(admin.list_keys)
     rotate_key = _blocking(admin.rotate_key)
@@ -212,6 +215,9 @@ class AsyncClient(_Base):
     query = _awaitable(knowledge.query)
     concepts = _awaitable(knowledge.concepts)
     status = _awaitable(knowledge.status)
+    settings = _awaitable(consent.settings)
+    configure = _awaitable(consent.configure)
+    try_redaction = _awaitable(consent.try_redaction)
     create_key = _awaitable(admin.create_key)
     list_keys = _awaitable(admin.list_keys)
     rotate_key = _awaitable(admin.rotate_key)

@@ -80,7 +80,7 @@ class Operation(Generic[R_co]):
 
     name: str
     feature: str
-    """The folder that declares it, which is its `type` in the audit trail."""
+    """The folder that declares it, which is its `type` in the audit trail unless it names another."""
     description: str
     request: type[Request]
     result: type[R_co]
@@ -114,6 +114,7 @@ def operation(
     destructive: bool = False,
     idempotent: bool = False,
     waits: bool = False,
+    audit_type: str | None = None,
 ) -> Callable[[Handler[R]], Operation[R]]:
     """Declare a handler as an operation. Its docstring is the description that a model reads.
 
@@ -130,7 +131,7 @@ def operation(
             raise TypeError(f"{handler.__name__} needs a docstring")
         return Operation(
             name=".".join(filter(None, (tool, action))) or handler.__name__,
-            feature=handler.__module__.removeprefix("agentmesh_mcp.").partition(".")[0],
+            feature=audit_type or handler.__module__.removeprefix("agentmesh_mcp.").partition(".")[0],
             description="\n\n".join(" ".join(paragraph.split()) for paragraph in description.split("\n\n")),
             request=hints["request"],
             result=hints["return"],

@@ -310,6 +310,14 @@ class State(Lifetimes):
         return self.namespaces.get(namespace or DEFAULT_NAMESPACE, self)
 
 
+class Community(Section):
+    max_lesson_length: PositiveInt = Field(default=20_000, description="Characters in a lesson's content.")
+    redaction_timeout_s: float = Field(default=30, gt=0, description="How long redacting one text may take.")
+    model_wait_s: float = Field(
+        default=20, ge=0, description="How long a call waits for a model that is still being downloaded or loaded."
+    )
+
+
 class Storage(Section):
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
     vector_cache_bytes: PositiveInt = Field(
@@ -355,12 +363,12 @@ class Settings(Section):
     audit: Audit = Audit()
     security: Security = Security()
     state: State = State()
+    community: Community = Community()
     storage: Storage = Storage()
     models: Models = Models()
     telemetry: Telemetry = Telemetry()
     # These have no settings yet.
     control: Section = Section()
-    community: Section = Section()
     delegation: Section = Section()
 
     @property

@@ -95,6 +95,8 @@ async def test_the_client_reaches_every_route(connect, open_site):
     assert [key["id"] for key in (await client.list_keys())["keys"] if "revokedAt" in key] == [rotated["id"]]
     assert (await client.audit_rows(kind="sv_watch"))["rows"] == await client.export_audit(kind="sv_watch") != []
     assert (await client.verify_audit())["ok"]
+    assert await client.configure(sharing={"perHour": 7}) == await client.settings()
+    assert (await client.try_redaction("no model is here"))["blocked"]
     assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
         each.name for each in OPERATIONS if each.route
     }
