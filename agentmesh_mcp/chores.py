@@ -1,0 +1,97 @@
+"""Work that goes on after a call has been answered, in whichever serving processes there are.
+
+What is to be done stands in a tenant's database. An empty file in the home says which tenant to look at, so that an
+idle process opens no database, however many tenants there are.
+"""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import structlog
+
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import MeshError
+
+BEAT_S = 0.5
+_AFTER_FAILURE_S = 10
+
+log = structlog.get_logger()
+
+
+class Chore(Protocol):
+    def run(self, tenant: Tenant, /) -> Awaitable[None]:
+        """Do what is due, and clear the reminder if nothing is left. Other processes may be at it too."""
+
+
+@dataclass(frozen=True)
+class Reminder:
+    """Set and clear it only inside a write to the tenant's database, whose lock keeps the two in order."""
+
+    path: Path
+
+    def set(self) -> None:
+        self.path.parent.mkdir(mode=0o700, exist_ok=True)
+        self.path.touch()
+
+    def clear(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+class Chores:
+    def __init__(self, folder: Path, control: ControlPlane, find: Callable[[Tenant, str], Chore | None]) -> None:
+        self._folder = folder
+        self._control = control
+        self._find = find
+        self._running: dict[str, asyncio.Task[None]] = {}
+
+    def reminder(self, tenant: Tenant, chore: str) -> Reminder:
+        return Reminder(self._folder / f"{chore}.{tenant.slug}")
+
+    async def run_due(self) -> None:
+        """Run each chore that has a reminder once, to its end."""
+        await asyncio.gather(*map(self._run, self._reminders()))
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Run them on every beat. One that is slow holds up no other."""
+        beating = asyncio.create_task(self._beat())
+        try:
+            yield
+        finally:
+            tasks = [beating, *self._running.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(BEAT_S)
+            self._running = {name: task for name, task in self._running.items() if not task.done()}
+            for name in self._reminders() - self._running.keys():
+                self._running[name] = asyncio.create_task(self._run_guarded(name))
+
+    def _reminders(self) -> set[str]:
+        try:
+            return set(os.listdir(self._folder))  # noqa: PTH208 - only the names are wanted
+        except OSError:
+            return set()
+
+    async def _run(self, name: str) -> None:
+        kind, _, slug = name.partition(".")
+        if (tenant := await self._control.tenant(slug)) and (chore := self._find(tenant, kind)):
+            await chore.run(tenant)
+
+    async def _run_guarded(self, name: str) -> None:
+        try:
+            return await self._run(name)
+        except MeshError as error:
+            log.warning("chore_failed", chore=name, cause=error.reason)
+        except Exception:
+            log.exception("chore_failed", chore=name)
+        await asyncio.sleep(_AFTER_FAILURE_S)

@@ -1,0 +1,56 @@
+"""Members: a random id that carries bans and limits, and a contributor id that a purge replaces."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.pool.failures import Refused
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.protocol import Contributor, Message
+from agentmesh_mcp.pool.store.tables import members
+from agentmesh_mcp.pool.tokens import Token
+
+
+@dataclass(frozen=True)
+class Member:
+    id: str
+    contributor: str
+    moderator: bool
+    banned: bool
+    revoked: bool
+
+
+def find(connection: sa.Connection, member_id: str) -> Member | None:
+    row = connection.execute(members.select().where(members.c.id == member_id)).first()
+    return Member(*row) if row else None
+
+
+def locked(connection: sa.Connection, member: Member) -> Member:
+    """The member as it is now. Its other writes, a purge among them, wait for this transaction."""
+    return Member(*connection.execute(members.select().where(members.c.id == member.id).with_for_update()).one())
+
+
+def in_good_standing(connection: sa.Connection, member: Member) -> Member:
+    if (member := locked(connection, member)).banned:
+        raise Refused("banned")
+    return member
+
+
+async def enroll(pool: Context, token: Token, *, moderator: bool) -> None:
+    def add(connection: sa.Connection) -> None:
+        pool.database.engine.exclude_others(connection)
+        if not find(connection, token.member):
+            member = Member(token.member, token.first_contributor, moderator, banned=False, revoked=False)
+            connection.execute(members.insert().values(vars(member)))
+
+    await pool.database.write(add)
+
+
+async def revoke(pool: Context, member_id: str) -> bool:
+    """False if there is no such member. Its token still purges."""
+    this = members.update().where(members.c.id == member_id).values(revoked=True)
+    return await pool.database.write(lambda connection: connection.execute(this).rowcount > 0)
+
+
+async def contributor(pool: Context, member: Member, request: Message) -> Contributor:
+    return Contributor(contributor=member.contributor)

@@ -1,0 +1,52 @@
+"""Flagged lessons, and a moderator's decisions on them. A moderator never learns who contributed or flagged one."""
+
+from collections import Counter
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.pool.failures import Refused
+from agentmesh_mcp.pool.handlers import sharing
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.handlers.members import Member
+from agentmesh_mcp.pool.protocol import MOST_HITS, Case, Cases, Decision, Message
+from agentmesh_mcp.pool.store.tables import flags, lessons, members
+
+
+async def queue(pool: Context, moderator: Member | None, request: Message) -> Cases:
+    """The most flagged first."""
+
+    def read(connection: sa.Connection) -> Cases:
+        worst = sa.select(flags.c.lesson).where(~flags.c.dismissed).group_by(flags.c.lesson)
+        ids = connection.scalars(worst.order_by(sa.func.count().desc(), flags.c.lesson).limit(MOST_HITS)).all()
+        raised = connection.execute(flags.select().where(flags.c.lesson.in_(ids), ~flags.c.dismissed)).all()
+        rows = connection.execute(lessons.select().where(lessons.c.id.in_(ids))).all()
+        return Cases(
+            lessons=[
+                Case(**row._mapping, flags=dict(Counter(each.reason for each in raised if each.lesson == row.id)))
+                for row in sorted(rows, key=lambda row: ids.index(row.id))
+            ]
+        )
+
+    return await pool.database.read(read)
+
+
+async def moderate(pool: Context, moderator: Member | None, request: Decision) -> Message:
+    def decide(connection: sa.Connection) -> None:
+        contributor = connection.scalar(sa.select(lessons.c.contributor).where(lessons.c.id == request.id))
+        source = members.c.contributor == contributor
+        # The member before the lesson, as a purge locks them.
+        if not (contributor and connection.scalar(sa.select(members.c.id).where(source).with_for_update())):
+            raise Refused("no_lesson")
+        if request.action == "approve":
+            connection.execute(lessons.update().where(lessons.c.id == request.id).values(hidden=False))
+            # Kept, so that the same members cannot hide it again.
+            connection.execute(flags.update().where(flags.c.lesson == request.id).values(dismissed=True))
+            return
+        sharing.remove(connection, request.id, contributor)
+        if request.action == "ban-source":
+            connection.execute(members.update().where(source).values(banned=True))
+
+    await pool.database.write(decide)
+    if request.action != "approve":
+        await pool.database.scrub(thoroughly=False)
+    return Message()

@@ -1,0 +1,75 @@
+"""Taking back everything that a member has contributed."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.handlers.members import Member, locked
+from agentmesh_mcp.pool.protocol import Purged, Remaining, Secret
+from agentmesh_mcp.pool.store.tables import facts, flags, lessons, members, removed, vectors
+
+_UNSCRUBBED = "unscrubbed "
+
+
+@dataclass(frozen=True)
+class Holding:
+    """One kind of thing that members contribute. Both functions take a contributor id."""
+
+    count: Callable[[sa.Connection, str], int]
+    erase: Callable[[sa.Connection, str], int]
+    """Returns how many rows it deleted, of any table."""
+
+
+def _count_lessons(connection: sa.Connection, contributor: str) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(lessons.c.contributor == contributor)) or 0
+
+
+def _erase_lessons(connection: sa.Connection, contributor: str) -> int:
+    theirs = sa.select(lessons.c.id).where(lessons.c.contributor == contributor)
+    # A flag that is being raised holds its lesson's row, and would otherwise be left behind.
+    connection.execute(sa.select(sa.func.count()).select_from(theirs.with_for_update().subquery()))
+    statements = (
+        flags.delete().where(flags.c.lesson.in_(theirs)),
+        vectors.delete().where(vectors.c.id.in_(theirs)),
+        lessons.delete().where(lessons.c.contributor == contributor),
+        removed.delete().where(removed.c.contributor == contributor),
+    )
+    return sum(connection.execute(each).rowcount for each in statements)
+
+
+HOLDINGS = (Holding(_count_lessons, _erase_lessons),)
+
+
+async def purge(pool: Context, member: Member, request: Secret) -> Purged:
+    def erase(connection: sa.Connection) -> Purged:
+        old, new = locked(connection, member).contributor, secrets.token_hex(16)
+        held = _held(connection, old)
+        if sum(each.erase(connection, old) for each in HOLDINGS):
+            # If the process dies before the files are clean, the next purge or verify finishes the job.
+            connection.execute(facts.insert().values(name=_UNSCRUBBED + secrets.token_hex(8), value=""))
+        connection.execute(members.update().where(members.c.id == member.id).values(contributor=new))
+        return Purged(removed=held, contributor=new)
+
+    purged = await pool.database.write(erase)
+    await _finish_scrubbing(pool)
+    return purged
+
+
+async def verify(pool: Context, member: Member, request: Secret) -> Remaining:
+    remaining = await pool.database.read(lambda connection: _held(connection, member.contributor))
+    await _finish_scrubbing(pool)
+    return Remaining(remaining=remaining)
+
+
+def _held(connection: sa.Connection, contributor: str) -> int:
+    return sum(each.count(connection, contributor) for each in HOLDINGS)
+
+
+async def _finish_scrubbing(pool: Context) -> None:
+    query = sa.select(facts.c.name).where(facts.c.name.startswith(_UNSCRUBBED))
+    if marks := await pool.database.read(lambda connection: connection.scalars(query).all()):
+        await pool.database.scrub(thoroughly=True)
+        await pool.database.write(lambda connection: connection.execute(facts.delete().where(facts.c.name.in_(marks))))

@@ -1,0 +1,78 @@
+"""Finding lessons by cosine distance, or listing them by reputation."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from agentmesh_mcp.pool.failures import Refused
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.handlers.embedding import kind_of
+from agentmesh_mcp.pool.handlers.members import Member
+from agentmesh_mcp.pool.protocol import Hit, Hits, Probe, Query
+from agentmesh_mcp.pool.store.database import fact
+from agentmesh_mcp.pool.store.engines import Condition, Engine, Vector
+from agentmesh_mcp.pool.store.tables import lessons, vectors
+
+FEW = 1000
+"""So many lessons are compared one by one in less time than an index would take to find them among the rest."""
+
+
+def receipt(pool: Context, member: Member, lesson_id: str) -> str:
+    return pool.database.keyed("receipt", member.id, lesson_id)
+
+
+async def search(pool: Context, member: Member, request: Query) -> Hits:
+    wanted = ~lessons.c.hidden & (lessons.c.reputation >= max(request.min_reputation, pool.settings.hide_below))
+    if request.category:
+        wanted &= lessons.c.category == request.category
+
+    def find(connection: sa.Connection) -> list[tuple[Any, float]]:
+        if request.probe is None:
+            return [(row, 0.0) for row in _best(connection, wanted, request)]
+        vector, held = _vector(request.probe), fact(connection, "vectors")
+        if held is None:
+            return []
+        if held != kind_of(request.probe.model, vector):
+            raise Refused("other_model")
+        distances = dict(_nearest(connection, pool.database.engine, vector, wanted, request.limit))
+        rows = connection.execute(lessons.select().where(lessons.c.id.in_(distances))).all()
+        return sorted(((row, 1 - distances[row.id]) for row in rows), key=lambda each: (-each[1], each[0].id))
+
+    return Hits(
+        lessons=[
+            Hit(**row._mapping, similarity=max(-1.0, min(1.0, cosine)), receipt=receipt(pool, member, row.id))
+            for row, cosine in await pool.database.read(find)
+        ]
+    )
+
+
+def _best(connection: sa.Connection, wanted: Condition, request: Query) -> list[Any]:
+    if request.after:
+        wanted &= sa.tuple_(lessons.c.reputation, lessons.c.id) < request.after
+    query = lessons.select().where(wanted).order_by(lessons.c.reputation.desc(), lessons.c.id.desc())
+    return list(connection.execute(query.limit(request.limit)))
+
+
+def _nearest(connection: sa.Connection, engine: Engine, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
+    matching = sa.select(lessons.c.id).where(wanted)
+    if connection.scalar(matching.order_by(lessons.c.reputation).offset(FEW).limit(1)):
+        found = engine.roughly_nearest(connection, vector, wanted, limit)
+        if len(found) == limit:
+            return found
+    # Adding nothing keeps an approximate index from being used.
+    distance = (engine.distance(vector) + 0).label("distance")
+    exact = sa.select(vectors.c.id, distance).where(vectors.c.id.in_(matching))
+    return list(connection.execute(exact.order_by(distance).limit(limit)))
+
+
+def _vector(probe: Probe) -> Vector:
+    try:
+        with np.errstate(all="ignore"):
+            values = np.frombuffer(base64.b64decode(probe.vector, validate=True), "<f4").astype(np.float64)
+    except ValueError:
+        raise Refused("malformed") from None
+    if not (np.isfinite(values).all() and values.any()):
+        raise Refused("malformed")
+    return np.asarray(values / np.linalg.norm(values), np.float32)

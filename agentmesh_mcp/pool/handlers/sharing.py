@@ -1,0 +1,72 @@
+"""Lessons coming into the pool, and single ones going out of it."""
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.pool.failures import Refused
+from agentmesh_mcp.pool.handlers import embedding, ledger, members
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.handlers.members import Member
+from agentmesh_mcp.pool.protocol import Accepted, Contribution, Message, Withdrawal, hash_of, text_of
+from agentmesh_mcp.pool.store.tables import flags, lessons, removed, vectors
+
+FIRST_REPUTATION = 50
+
+
+async def share(pool: Context, member: Member, request: Contribution) -> Accepted:
+    if member.banned:
+        raise Refused("banned")
+    # A placeholder may be longer than what it stands for.
+    if len(request.content) > 2 * pool.settings.max_lesson_length:
+        raise Refused("too_large")
+    lesson_id = _id_of(pool, request)
+    kind, (vector,) = await embedding.embed(pool, [text_of(request.title, request.content)], pool.settings.model_wait_s)
+    await embedding.require_kind(pool, kind)
+
+    def add(connection: sa.Connection) -> None:
+        if members.in_good_standing(connection, member).contributor != request.contributor:
+            raise Refused("retired")
+        if _has(connection, removed, lesson_id):
+            raise Refused("removed")
+        if _has(connection, lessons, lesson_id):
+            return
+        if not ledger.spend(pool, connection, ("shares", member.id), 1, pool.settings.member_shares_per_day):
+            raise Refused("daily_limit")
+        made = {"id": lesson_id, "hash": hash_of(request.title, request.content), "reputation": FIRST_REPUTATION}
+        connection.execute(lessons.insert().values(**request.model_dump(exclude={"nonce"}), **made, hidden=False))
+        connection.execute(vectors.insert().values(id=lesson_id, embedding=pool.database.engine.stored(vector)))
+
+    await pool.database.write(add)
+    return Accepted(id=lesson_id)
+
+
+async def withdraw(pool: Context, member: Member, request: Withdrawal) -> Message:
+    def take_back(connection: sa.Connection) -> None:
+        if members.locked(connection, member).contributor != request.contributor:
+            return
+        lesson_id = _id_of(pool, request)
+        # Remembering a lesson that has not come costs a row, so it counts as a share.
+        if _has(connection, lessons, lesson_id) or ledger.spend(
+            pool, connection, ("shares", member.id), 1, pool.settings.member_shares_per_day
+        ):
+            remove(connection, lesson_id, request.contributor)
+
+    await pool.database.write(take_back)
+    await pool.database.scrub(thoroughly=False)
+    return Message()
+
+
+def remove(connection: sa.Connection, lesson_id: str, contributor: str) -> None:
+    """The caller has locked the contributor's member."""
+    connection.execute(lessons.delete().where(lessons.c.id == lesson_id))
+    connection.execute(vectors.delete().where(vectors.c.id == lesson_id))
+    connection.execute(flags.delete().where(flags.c.lesson == lesson_id))
+    if not _has(connection, removed, lesson_id):
+        connection.execute(removed.insert().values(id=lesson_id, contributor=contributor))
+
+
+def _id_of(pool: Context, request: Withdrawal) -> str:
+    return pool.database.keyed("lesson", request.contributor, request.nonce)
+
+
+def _has(connection: sa.Connection, table: sa.Table, lesson_id: str) -> bool:
+    return bool(connection.scalar(sa.select(sa.exists().where(table.c.id == lesson_id))))

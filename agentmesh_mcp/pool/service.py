@@ -1,0 +1,57 @@
+"""The pool of one home. Cheap to import: its database is opened by the first call."""
+
+import asyncio
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.pool.protocol import A, Method, Q
+from agentmesh_mcp.pool.tokens import Token
+from agentmesh_mcp.settings.sections import Settings
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.pool.handlers.context import Context
+
+
+class Pool:
+    def __init__(self, folder: Path, settings: Settings, embedder: Embedder, clock: Clock) -> None:
+        self.folder = folder
+        self._settings = settings
+        self._embedder = embedder
+        self._clock = clock
+        self._opening: asyncio.Task[Context] | None = None
+
+    async def handle(self, method: Method[Q, A], caller: str | None, request: Q) -> A:
+        context = await self.opened()
+        from agentmesh_mcp.pool.handlers.methods import handle
+
+        return await handle(context, method, caller, request)
+
+    async def enroll(self, token: Token, *, moderator: bool = False) -> None:
+        context = await self.opened()
+        from agentmesh_mcp.pool.handlers.members import enroll
+
+        await enroll(context, token, moderator=moderator)
+
+    async def opened(self) -> "Context":
+        if self._opening is None or (self._opening.done() and self._opening.exception()):
+            self._opening = asyncio.create_task(asyncio.to_thread(self._open))
+        # A caller that gives up must not leave an open database with no owner.
+        return await asyncio.shield(self._opening)
+
+    async def aclose(self) -> None:
+        if opening := self._opening:
+            self._opening = None
+            await asyncio.wait([opening])
+            if not opening.exception():
+                await asyncio.to_thread(opening.result().database.close)
+
+    def _open(self) -> "Context":
+        import agentmesh_mcp.pool.handlers.methods  # noqa: F401 - slow, so done here, off the event loop
+        from agentmesh_mcp.pool.handlers.context import Context
+        from agentmesh_mcp.pool.store.database import PoolDatabase
+
+        community = self._settings.community
+        database = PoolDatabase(self.folder / "pool.db", community.database_url, self._settings.storage.busy_timeout_s)
+        return Context(database, self._embedder, self._clock, community)

@@ -1,0 +1,1 @@
+"""A pool's database, in SQLite or PostgreSQL. Importing these modules is slow."""

@@ -1,0 +1,162 @@
+"""All that differs between SQLite and PostgreSQL. Every method blocks."""
+
+import importlib.util
+import time
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.pool.store.tables import lessons, vectors
+from agentmesh_mcp.storage.sqlite import Connection, begin_write, connect, sqlite3
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+THREADS = 8
+
+Vector = NDArray[np.float32]
+Condition = sa.ColumnElement[bool]
+
+
+class Engine(ABC):
+    sql: sa.Engine
+
+    @abstractmethod
+    def begin(self, connection: sa.Connection, *, write: bool) -> None: ...
+
+    @abstractmethod
+    def exclude_others(self, connection: sa.Connection) -> None:
+        """Inside a write, keep out other processes that would change the tables' shape."""
+
+    @abstractmethod
+    def stored(self, vector: Vector) -> sa.ColumnElement[Any]: ...
+
+    @abstractmethod
+    def distance(self, vector: Vector) -> sa.ColumnElement[float]:
+        """The cosine distance to each row of `vectors`."""
+
+    @abstractmethod
+    def roughly_nearest(self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
+        """Ids and distances, quickly. It may give fewer than there are."""
+
+    @abstractmethod
+    def index(self, connection: sa.Connection, dimensions: int) -> None:
+        """Make the empty `vectors` ready for a model."""
+
+    @abstractmethod
+    def scrub(self, *, thoroughly: bool) -> None:
+        """Take deleted rows out of the files, as far as this database lets a client."""
+
+
+class Sqlite(Engine):
+    """Vectors are a byte for each dimension, and all are compared. A vec0 table would keep their order of arrival."""
+
+    def __init__(self, path: Path, patience_s: float) -> None:
+        self._path = path
+        self._patience_s = patience_s
+        self.sql = sa.create_engine(
+            sa.URL.create("sqlite", database=str(path)),
+            module=sqlite3,
+            creator=self._connect,
+            pool_size=THREADS,
+            hide_parameters=True,
+        )
+
+    def begin(self, connection: sa.Connection, *, write: bool) -> None:
+        raw = connection.connection.driver_connection
+        assert raw
+        if write:
+            begin_write(raw, self._patience_s)
+        else:
+            raw.execute("BEGIN")
+
+    def exclude_others(self, connection: sa.Connection) -> None:
+        """A write already does."""
+
+    def stored(self, vector: Vector) -> sa.ColumnElement[Any]:
+        return sa.literal(np.round(vector * (127 / np.abs(vector).max())).astype(np.int8).tobytes())
+
+    def distance(self, vector: Vector) -> sa.ColumnElement[float]:
+        int8 = sa.func.vec_int8
+        return sa.func.vec_distance_cosine(int8(vectors.c.embedding), int8(self.stored(vector)))
+
+    def roughly_nearest(self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
+        distance = self.distance(vector).label("distance")
+        near = sa.select(vectors.c.id, distance).order_by(distance).limit(30 * limit).subquery()
+        fits = sa.exists().where(lessons.c.id == near.c.id, wanted)
+        return list(connection.execute(sa.select(near).where(fits).order_by(near.c.distance).limit(limit)))
+
+    def index(self, connection: sa.Connection, dimensions: int) -> None:
+        """There is none."""
+
+    def scrub(self, *, thoroughly: bool) -> None:
+        connection, deadline = self._connect(), time.monotonic() + self._patience_s
+        try:
+            if thoroughly:
+                # secure_delete clears a row where it is, but not the copies left where it was before its page split.
+                connection.execute("VACUUM")
+            while connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0]:
+                if time.monotonic() > deadline:
+                    raise Unavailable("The pool's log still holds deleted text, because another process is reading it.")
+                time.sleep(0.01)
+        finally:
+            connection.close()
+
+    def _connect(self) -> Connection:
+        connection = connect(self._path, synchronous="FULL", patience_s=self._patience_s, vectors=True)
+        connection.execute("PRAGMA secure_delete = ON")
+        return connection
+
+
+class _HalfVector(sa.types.UserDefinedType[str]):
+    cache_ok = True
+
+    def get_col_spec(self, **_: object) -> str:
+        return "halfvec"
+
+
+class Postgres(Engine):
+    def __init__(self, url: str, patience_s: float) -> None:
+        if importlib.util.find_spec("psycopg") is None:
+            raise Unavailable(
+                "community.database_url needs psycopg.", hint='In the clone, run `pip install ".[postgres]"`.'
+            )
+        self.sql = sa.create_engine(
+            sa.make_url(url).set(drivername="postgresql+psycopg"),
+            pool_size=THREADS,
+            pool_pre_ping=True,
+            hide_parameters=True,
+            # A plan that is kept would not know how many lessons a filter lets through.
+            connect_args={"prepare_threshold": None, "connect_timeout": min(10, max(2, int(patience_s)))},
+        )
+
+    def begin(self, connection: sa.Connection, *, write: bool) -> None:
+        """Writers lock the rows that they need."""
+
+    def exclude_others(self, connection: sa.Connection) -> None:
+        connection.exec_driver_sql(SQL["lock"])
+
+    def stored(self, vector: Vector) -> sa.ColumnElement[Any]:
+        return sa.cast(sa.literal("[" + ",".join(f"{value:.5g}" for value in vector.tolist()) + "]"), _HalfVector())
+
+    def distance(self, vector: Vector) -> sa.ColumnElement[float]:
+        return vectors.c.embedding.op("<=>", return_type=sa.Double[float]())(self.stored(vector))
+
+    def roughly_nearest(self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
+        distance = self.distance(vector).label("distance")
+        query = sa.select(vectors.c.id, distance).join(lessons, lessons.c.id == vectors.c.id).where(wanted)
+        connection.exec_driver_sql(SQL["use_index"])
+        found = list(connection.execute(query.order_by(distance).limit(limit)))
+        connection.exec_driver_sql(SQL["allow_sort"])
+        return found
+
+    def index(self, connection: sa.Connection, dimensions: int) -> None:
+        for step in ("drop_index", "set_dimensions", "create_index"):
+            connection.exec_driver_sql(SQL[step].format(dimensions=dimensions))
+
+    def scrub(self, *, thoroughly: bool) -> None:
+        """Only its own vacuum can."""

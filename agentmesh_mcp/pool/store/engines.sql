@@ -1,0 +1,22 @@
+-- name: lock
+SELECT pg_advisory_xact_lock(hashtext('agentmesh pool'));
+
+-- name: use_index
+-- The scan goes on past lessons that a filter or a purge has taken out.
+SELECT
+    set_config('hnsw.ef_search', '100', true),
+    set_config('hnsw.iterative_scan', 'relaxed_order', true),
+    set_config('enable_sort', 'off', true),
+    set_config('jit', 'off', true);
+
+-- name: allow_sort
+SET LOCAL enable_sort = on;
+
+-- name: drop_index
+DROP INDEX IF EXISTS vectors_nearest;
+
+-- name: set_dimensions
+ALTER TABLE vectors ALTER COLUMN embedding TYPE halfvec({dimensions});
+
+-- name: create_index
+CREATE INDEX vectors_nearest ON vectors USING hnsw (embedding halfvec_cosine_ops);

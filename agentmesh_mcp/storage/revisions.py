@@ -1,0 +1,33 @@
+"""Alembic migrations, for the databases that may be PostgreSQL. Importing this module is slow."""
+
+import threading
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.storage.migrations import written_by_newer_release
+
+_MIGRATING = threading.Lock()  # Alembic keeps its context in globals
+
+
+def is_current(connection: sa.Connection, folder: Path) -> bool:
+    known = sorted(path.name.partition("_")[0] for path in (folder / "versions").glob("[0-9]*.py"))
+    current = None
+    if sa.inspect(connection).has_table("alembic_version"):
+        current = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+    if current and current not in known:
+        raise written_by_newer_release()
+    return current == known[-1]
+
+
+def upgrade(connection: sa.Connection, folder: Path) -> None:
+    """The caller holds the transaction, and a lock that keeps other processes out."""
+    # Alembic is slow to import, so only a start that has work for it does.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    config.attributes["connection"] = connection
+    with _MIGRATING:
+        command.upgrade(config, "head")
