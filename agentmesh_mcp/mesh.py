@@ -14,6 +14,7 @@ from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.concepts import operations as concepts
 from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder
 from agentmesh_mcp.knowledge.concepts.store import OntologyStore
+from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.documents import operations as documents
 from agentmesh_mcp.knowledge.documents.store import DocumentStore
 from agentmesh_mcp.knowledge.namespaces import Namespaces
@@ -21,13 +22,12 @@ from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 from agentmesh_mcp.knowledge.search.index import SearchIndex
 from agentmesh_mcp.knowledge.search.query import query
 from agentmesh_mcp.knowledge.search.status import Faults, status
-from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.services.generation import Generator
 from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.knowledge.services.rag import RagService
+from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.models.remote_embedder import RemoteEmbedder
 from agentmesh_mcp.models.reranker import Reranker
-from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator

@@ -19,6 +19,8 @@ from mcp.client.streamable_http import streamable_http_client
 
 import agentmesh_mcp.cli.tour
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.knowledge.documents.chunking import chunk
+from agentmesh_mcp.knowledge.formats.parsed import Parsed, Section
 from agentmesh_mcp.mesh import OPERATIONS, Mesh
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Local
@@ -32,7 +34,7 @@ TOUR = Path(agentmesh_mcp.cli.tour.__file__).parent
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
 BY_NAME = {operation.name: operation for operation in OPERATIONS}
 MCP_DOORS = ["stdio", "stdio-legacy", "http", "http-legacy", "sse", "sse-legacy"]
-NO_MODEL = {"embedder": "./no-such-model"}
+NO_MODEL = {"embedder": "./no-such-model", "reranker": "./no-such-model"}
 # Generous, so that a busy machine is not mistaken for a missing model.
 PATIENT = {"timeout_s": 120}
 
@@ -74,8 +76,9 @@ class Site:
         return (await self.ok("admin_keys.create", role=role, **arguments))["key"]
 
     async def add(self, documents, **arguments):
-        listed = [{"id": doc_id, "text": text} for doc_id, text in documents.items()]
-        return await self.ok("add_documents", documents=listed, **arguments)
+        """Without their vectors."""
+        chunked = [chunk(Parsed(doc_id, "", "", [Section(text)])) for doc_id, text in documents.items()]
+        return await self.ok("add_documents", documents=chunked, **arguments)
 
     async def found(self, query, **arguments):
         answer = await self.ok("agent_query", query=query, **{"budget": PATIENT} | arguments)

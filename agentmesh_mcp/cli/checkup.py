@@ -25,6 +25,7 @@ Outcome = tuple[Literal["ok", "warn", "fail"], str]
 
 _LITTLE_SPACE = 500 * MB
 _SOON_DAYS = 14
+_OUTSIDE = ("rag_service", "knowledge_graph", "generation")
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,15 @@ async def _audit(owner: Owner, _home: Path) -> Outcome:
 
 async def _search(owner: Owner, _home: Path) -> Outcome:
     reason = (await owner.run(status)).services.hybrid_search.reason
-    return (
-        ("warn", reason) if reason else ("ok", f"The model {owner.mesh.settings.models.embedder} is on this machine.")
-    )
+    return ("warn", reason) if reason else ("ok", f"The model {owner.mesh.settings.models.embedder} is at hand.")
+
+
+async def _services(owner: Owner, _home: Path) -> Outcome:
+    wanted, health = owner.mesh.settings.services, (await owner.run(status)).services
+    named = {name: getattr(health, name) for name in _OUTSIDE if getattr(wanted, name).url}
+    if reasons := [each.reason for each in named.values() if each.reason]:
+        return "warn", " ".join(reasons)
+    return "ok", f"No fault in {', '.join(named)}." if named else "No RAG service, graph or generation is set."
 
 
 async def _redis(owner: Owner, _home: Path) -> Outcome:
@@ -133,6 +140,7 @@ _CHECKS: dict[str, Callable[[Owner, Path], Awaitable[Outcome]]] = {
     "storage": _storage,
     "audit": _audit,
     "search": _search,
+    "services": _services,
     "redis": _redis,
     "state": _state,
     "tokens": _tokens,

@@ -18,18 +18,30 @@ app = App(name="models", help="Manage the local models.")
 
 @app.command
 async def fetch(*, options: Options = DEFAULTS) -> None:
-    """Download the embedding model ahead of use, and add any vectors that the tenant's documents lack."""
+    """Download and prepare every model ahead of use, and add any vectors that the tenant's knowledge lacks."""
     from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.models.files import ModelUnavailable, locate
+    from agentmesh_mcp.models.reranker import reranking_model
 
     async with as_owner(options) as owner:
         vectors = await build_missing_vectors(owner, None)
-        name = owner.mesh.settings.models.embedder
-    if vectors.reason:
-        raise Unavailable(vectors.reason)
+        names = owner.mesh.settings.models
+    problems = [vectors.reason] if vectors.reason else []
+    ready = {} if problems else {"embedder": names.embedder}
+    for model in (reranking_model(names.reranker),):
+        note(f"Getting the {model.kind} ready ...")
+        try:
+            locate(model, options.home_folder)
+        except ModelUnavailable as failure:
+            problems.append(str(failure))
+        else:
+            ready[model.setting.removeprefix("models.")] = model.name
+    if problems:
+        raise Unavailable(" ".join(problems))
     if options.json:
-        say_json({"embedder": name, "vectors_built": vectors.built})
+        say_json(ready | {"vectors_built": vectors.built})
     else:
-        say(f"{name} is ready." + (f" Added {count(vectors.built, 'vector')}." if vectors.built else ""))
+        say(f"Ready: {', '.join(ready.values())}." + f" Added {count(vectors.built, 'vector')}." * bool(vectors.built))
 
 
 async def build_missing_vectors(owner: "Owner", namespace: str | None) -> "VectorsBuilt":

@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, knowledge, state
+from agentmesh_mcp.client import admin, documents, knowledge, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
@@ -146,6 +146,14 @@ class Client(_Base):
     query = _blocking(knowledge.query)
     concepts = _blocking(knowledge.concepts)
     status = _blocking(knowledge.status)
+    read_chunk = _blocking(knowledge.read_chunk)
+    add_documents = _blocking(documents.add_documents)
+    add_file = _blocking(documents.add_file)
+    list_documents = _blocking(documents.list_documents)
+    remove_documents = _blocking(documents.remove_documents)
+    add_namespace = _blocking(documents.add_namespace)
+    list_namespaces = _blocking(documents.list_namespaces)
+    remove_namespace = _blocking(documents.remove_namespace)
     create_key = _blocking(admin.create_key)
     list_keys = _blocking(admin.list_keys)
     rotate_key = _blocking(admin.rotate_key)
@@ -212,6 +220,14 @@ class AsyncClient(_Base):
     query = _awaitable(knowledge.query)
     concepts = _awaitable(knowledge.concepts)
     status = _awaitable(knowledge.status)
+    read_chunk = _awaitable(knowledge.read_chunk)
+    add_documents = _awaitable(documents.add_documents)
+    add_file = _awaitable(documents.add_file)
+    list_documents = _awaitable(documents.list_documents)
+    remove_documents = _awaitable(documents.remove_documents)
+    add_namespace = _awaitable(documents.add_namespace)
+    list_namespaces = _awaitable(documents.list_namespaces)
+    remove_namespace = _awaitable(documents.remove_namespace)
     create_key = _awaitable(admin.create_key)
     list_keys = _awaitable(admin.list_keys)
     rotate_key = _awaitable(admin.rotate_key)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from agentmesh_mcp.client.exchange import Exchange, given
-from agentmesh_mcp.client.results import Answer, Concepts, Status
+from agentmesh_mcp.client.results import Answer, Concepts, Status, WholeChunk
 
 BASE_PATH = "/agents/v1"
 
@@ -14,6 +14,7 @@ def query(
     namespace: str | None = None,
     max_chunks: int | None = None,
     expand_hops: int | None = None,
+    rerank: bool = False,
     allow_gen: bool = False,
     max_tokens_gen: int | None = None,
     timeout_s: float | None = None,
@@ -21,13 +22,28 @@ def query(
     """Search, and get citations. `expand_hops` switches on expansion by concepts."""
     budget = given(max_chunks=max_chunks, max_tokens_gen=max_tokens_gen, timeout_s=timeout_s)
     expansion = None if expand_hops is None else {"enabled": True, "hops": expand_hops}
-    arguments = given(query=query, namespace=namespace, budget=budget, kg_expansion=expansion, allow_gen=allow_gen)
+    arguments = given(
+        query=query, namespace=namespace, budget=budget, kg_expansion=expansion, rerank=rerank, allow_gen=allow_gen
+    )
     return Exchange("POST", f"{BASE_PATH}/query", arguments, waits_s=timeout_s or 0)
 
 
-def concepts(text: str, *, top_k: int | None = None, ontologies: Sequence[str] | None = None) -> Exchange[Concepts]:
-    """Find concepts by label, synonym or CURIE."""
-    return Exchange("GET", f"{BASE_PATH}/concepts", given(text=text, top_k=top_k, ontologies=ontologies))
+def read_chunk(chunk_id: str, *, namespace: str = "default") -> Exchange[WholeChunk]:
+    """The whole text of a cited chunk."""
+    return Exchange("GET", f"{BASE_PATH}/chunks", {"namespace": namespace, "chunk_id": chunk_id})
+
+
+def concepts(
+    text: str,
+    *,
+    top_k: int | None = None,
+    ontologies: Sequence[str] | None = None,
+    parents: bool | None = None,
+    children: bool | None = None,
+) -> Exchange[Concepts]:
+    """Find concepts by id, by name, or by a text that is near one."""
+    arguments = given(text=text, top_k=top_k, ontologies=ontologies, parents=parents, children=children)
+    return Exchange("GET", f"{BASE_PATH}/concepts", arguments)
 
 
 def status(namespace: str | None = None) -> Exchange[Status]:

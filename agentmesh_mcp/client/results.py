@@ -11,7 +11,10 @@ class Citation(TypedDict):
     rank: int
     title: NotRequired[str]
     heading: NotRequired[str]
+    page: NotRequired[int]
     source: NotRequired[str]
+    uri: NotRequired[str]
+    truncated: NotRequired[bool]
 
 
 class Timings(TypedDict):
@@ -35,7 +38,7 @@ class Diagnostics(TypedDict):
     degraded: bool
     reason: NotRequired[str]
     kg_expansion: NotRequired[list[AddedConcept]]
-    generation: NotRequired[Literal["extractive"]]
+    generation: NotRequired[Literal["model", "extractive", "remote"]]
 
 
 class QuotaRemaining(TypedDict):
@@ -98,6 +101,7 @@ class ServiceHealth(TypedDict):
     hybrid_search: Health
     knowledge_graph: Health
     rag_service: Health
+    generation: Health
     quotas: Health
     state: Health
 
@@ -110,6 +114,59 @@ class Status(TypedDict):
     snapshot_age_seconds: int
     namespaces: list[str]
     ontologies: list[str]
+
+
+class DocumentsReceived(TypedDict):
+    added: int
+    replaced: int
+    unchanged: int
+    chunks: int
+    warnings: list[str]
+
+
+class DocumentSummary(TypedDict):
+    id: str
+    title: NotRequired[str]
+    source: NotRequired[str]
+    chunks: int
+    updatedAt: str
+
+
+class Documents(TypedDict):
+    documents: list[DocumentSummary]
+    next: NotRequired[str]
+
+
+class DocumentsRemoved(TypedDict):
+    removed: int
+    absent: list[str]
+
+
+class Acknowledged(TypedDict):
+    ok: bool
+
+
+class NamespaceSummary(TypedDict):
+    name: str
+    documents: int
+    chunks: int
+    updatedAt: str
+
+
+class NamespaceList(TypedDict):
+    namespaces: list[NamespaceSummary]
+
+
+class WholeChunk(TypedDict):
+    doc_id: str
+    chunk_id: str
+    text: str
+    title: NotRequired[str]
+    heading: NotRequired[str]
+    page: NotRequired[int]
+    source: NotRequired[str]
+    previous: NotRequired[str]
+    next: NotRequired[str]
 
 
 class Written(TypedDict):
@@ -130,10 +187,6 @@ class Updated(TypedDict):
     hash: str
     version: int
     val: Any
-
-
-class Acknowledged(TypedDict):
-    ok: bool
 
 
 class Watched(TypedDict):

@@ -1,8 +1,7 @@
-"""The words of a user's text, and the FTS5 expression that searches for them."""
+"""The words, sentences and tokens of a user's text."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
 from agentmesh_mcp.decoding import printable
 from agentmesh_mcp.errors import InvalidRequest
@@ -16,7 +15,19 @@ _COMMON = """
 STOP_WORDS = frozenset(_COMMON.split())
 _ACCENTS = re.compile(r"[\u0300-\u036f]")
 _STROKED = str.maketrans(
-    {"ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "đ": "d", "Đ": "D", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "\u0131": "i"}
+    {
+        "ø": "o",
+        "Ø": "O",
+        "ł": "l",
+        "Ł": "L",
+        "đ": "d",
+        "Đ": "D",
+        "æ": "ae",
+        "Æ": "AE",
+        "œ": "oe",
+        "Œ": "OE",
+        "\u0131": "i",
+    }
 )
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _ODD = re.compile(r"[\0\xa0\ufb00-\ufb06]")
@@ -77,12 +88,6 @@ def sentences(text: str) -> list[str]:
 def tokens_in(text: str) -> int:
     """About how many tokens a model makes of the text, whether it is prose, code, numbers or Chinese."""
     return len(_TOKEN.findall(text))
-
-
-def any_of(terms: Iterable[str]) -> str:
-    """An FTS5 expression. Every term is quoted and holds only words, so nothing in it is syntax."""
-    phrases = dict.fromkeys(" ".join(words(term)) for term in terms)
-    return " OR ".join(f'"{phrase}"' for phrase in phrases if phrase)
 
 
 def _singular(word: str) -> str:

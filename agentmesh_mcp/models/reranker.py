@@ -19,7 +19,7 @@ _WINDOW = 384
 
 class Reranker:
     def __init__(self, name: str, home: Path, clock: Clock) -> None:
-        self._loader = Loader(Model("reranking model", "models.reranker", name, quantized=True), _load, home, clock)
+        self._loader = Loader(reranking_model(name), _load, home, clock)
 
     async def judge(self, query: str, passages: Sequence[str], *, wait_s: float | None) -> list[float]:
         """The log odds that each passage fits, for as many of the first ones as there was time for."""
@@ -31,6 +31,10 @@ class Reranker:
 
     async def aclose(self) -> None:
         await self._loader.aclose()
+
+
+def reranking_model(name: str) -> Model:
+    return Model("reranking model", "models.reranker", name, quantized=True)
 
 
 def _load(files: ModelFiles) -> "Network":

@@ -39,6 +39,7 @@ def test_a_folder_gives_relative_paths_and_rows_as_ids(cli, write, home, tmp_pat
         "added": 3,
         "replaced": 0,
         "unchanged": 0,
+        "removed": 0,
         "chunks": 3,
         "skipped": 2,
         "without_vectors": 3,
@@ -55,7 +56,6 @@ def test_each_problem_is_named_and_the_rest_goes_in(cli, write, home, tmp_path, 
     paths += [write("binary.txt", b"\1\0\0\2abcdef"), write("ru.txt", "Привет", "cp1251"), tmp_path / "gone.md"]
     done = cli("ingest", *paths, "--json", code=1)
     expected = [
-        "a.pdf is not a kind of file",
         "gone.md does not exist",
         "line 2: not valid JSON",
         "line 3: each line should be one JSON object",
@@ -65,6 +65,7 @@ def test_each_problem_is_named_and_the_rest_goes_in(cli, write, home, tmp_path, 
         "line 7: it has the id 'a'",
         "line 8: the id should be",
         "big.txt is over the limit of 500 bytes",
+        "a.pdf is not a PDF",
         "binary.txt is not text",
         "ru.txt is not valid UTF-8",
     ]
@@ -115,5 +116,19 @@ def test_models_fetch_adds_the_vectors_that_an_earlier_ingest_could_not(cli, wri
     assert "by words alone" in cli("ingest", rows, "--namespace", "rows").err
     assert "embedding model is missing" in cli("models", "fetch", code=1).err
     monkeypatch.delitem(os.environ, "AGENTMESH_MODELS__EMBEDDER")
-    assert cli("models", "fetch").out.endswith("is ready. Added 70 vectors.\n")
+    assert cli("models", "fetch").out.endswith(". Added 70 vectors.\n")
     assert cli("models", "fetch", "--json").json["vectors_built"] == 0
+
+
+def test_prune_drops_only_what_is_surely_gone_from_the_named_paths(cli, write, home):
+    gone, broken = write("a/gone.md", "gone"), write("a/broken.txt", "readable at first")
+    rows = write("a/rows.jsonl", '{"id": "r1", "text": "one"}\n{"id": "r2", "text": "two"}')
+    cli("ingest", gone.parent, write("b/elsewhere.md", "elsewhere"))
+    cli("call", "admin_knowledge", '{"action": "add", "documents": [{"id": "sent", "text": "sent"}]}')
+    gone.unlink()
+    broken.write_bytes(b"\1\0\0\2abcdef")
+    rows.write_text('{"id": "r1", "text": "one"}')
+    assert cli("ingest", gone.parent, "--json", code=1).json["removed"] == 0
+    assert cli("ingest", gone.parent, "--prune", "--json", code=1).json["removed"] == 2
+    assert cli("ingest", gone.parent / "mistyped", "--prune", "--json", code=1).json["removed"] == 0
+    assert [row[0] for row in stored(home)] == ["broken.txt", "elsewhere.md", "r1", "sent"]

@@ -90,6 +90,14 @@ async def test_the_client_reaches_every_route(connect, open_site):
     ] == 0
     assert (await client.concepts("dogpile", ontologies=["faults"]))["concepts"][0]["curie"] == "FAULT:0003"
     assert (await client.status())["namespaces"] == ["default"]
+    await client.add_namespace("notes")
+    await client.add_documents([{"id": "a/b#1", "text": "one"}], namespace="notes")
+    await client.add_file("c.md", "# Café\ntwo".encode("utf-16"), namespace="notes")
+    assert (await client.read_chunk("a/b#1#0000", namespace="notes"))["text"] == "one"
+    assert (await client.remove_documents("a/b#1", namespace="notes"))["removed"] == 1
+    assert [each["title"] for each in (await client.list_documents(namespace="notes"))["documents"]] == ["Café"]
+    await client.remove_namespace("notes")
+    assert [each["name"] for each in (await client.list_namespaces())["namespaces"]] == ["default"]
     rotated = await client.rotate_key((await client.create_key("READER", namespaces=["a"]))["id"], overlap_s=0)
     await client.revoke_key(rotated["id"])
     assert [key["id"] for key in (await client.list_keys())["keys"] if "revokedAt" in key] == [rotated["id"]]

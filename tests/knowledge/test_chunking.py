@@ -1,8 +1,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agentmesh_mcp.knowledge.documents.chunking import MAX_CHUNK, chunk, split
+from agentmesh_mcp.knowledge.documents.chunking import MAX_CHARACTERS, MAX_TOKENS, split
+from agentmesh_mcp.knowledge.documents.received import receive
 from agentmesh_mcp.knowledge.documents.shapes import Document
+from agentmesh_mcp.knowledge.words import tokens_in
 
 GUIDE = """\
 Before any heading.
@@ -28,7 +30,7 @@ Run it.
 
 
 def outline(text, **fields):
-    chunked = chunk(Document(id="d", text=text, **{"format": "markdown"} | fields))
+    (chunked,) = receive([Document(id="d", text=text, **{"format": "markdown"} | fields)], 10**6, print)
     return chunked.title, [(each.heading, each.text) for each in chunked.chunks]
 
 
@@ -66,8 +68,8 @@ def test_an_overlong_title_is_not_lost():
 
 
 def test_long_text_is_cut_evenly_at_sentence_ends():
-    pieces = list(split("This sentence has just forty characters. " * 27))
-    assert [len(piece) for piece in pieces] == [532, 573]
+    pieces = list(split("This sentence has just forty characters. " * 31))
+    assert [len(piece) for piece in pieces] == [614, 655]
     assert all(piece.endswith(".") for piece in pieces)
 
 
@@ -78,4 +80,4 @@ def test_every_character_lands_in_a_chunk_within_the_limit(runs):
     text = "".join(part * times for part, times in runs)
     pieces = list(split(text))
     assert "".join("".join(pieces).split()) == "".join(text.split())
-    assert all(0 < len(piece) <= MAX_CHUNK for piece in pieces)
+    assert all(0 < len(piece) <= MAX_CHARACTERS and tokens_in(piece) <= MAX_TOKENS for piece in pieces)

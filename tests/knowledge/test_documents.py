@@ -1,29 +1,35 @@
 import asyncio
+import random
 
 import pytest
 
-from agentmesh_mcp.knowledge.documents import store
+from agentmesh_mcp.knowledge.documents import writing
+from agentmesh_mcp.knowledge.documents.chunking import chunk
+from agentmesh_mcp.knowledge.formats.parsed import Parsed, Section
 from agentmesh_mcp.storage.database import Database
 
 pytestmark = pytest.mark.anyio
 
+WORDS = ["ant", "bee", "cat", "dog", "elk", "fox", "gnu", "hen"]
+
 
 def large(word):
-    return "\n\n".join(f"{word} {'filler ' * 120}" for _ in range(7))
+    return "\n\n".join(f"{word} {'filler ' * 200}" for _ in range(7))
 
 
 async def sizes(site):
     stats = (await site.ok("agent_status"))["corpus_stats"]
-    site.sql("INSERT INTO chunk_words_1 (chunk_words_1) VALUES ('integrity-check')")
-    assert site.sql("SELECT count(*) FROM chunks") == [(stats["chunks"],)]
-    assert site.sql("SELECT count(*) FROM chunk_words_1_docsize") == [(stats["chunks"],)]
+    for counted in ("count(*) FROM chunks", "total(indexed) FROM namespaces", "count(*) FROM vector_queue"):
+        assert site.sql(f"SELECT {counted}") == [(stats["chunks"],)]
+    in_index = site.sql("SELECT total(length(entries)) / 4 FROM postings")
+    assert in_index == site.sql("SELECT total(length(terms)) / 6 FROM chunks")
     return stats["documents"], stats["chunks"]
 
 
 @pytest.fixture
 def interrupt(monkeypatch):
     """Makes the next long write stop after some commits, until `resume` is set."""
-    monkeypatch.setattr(store, "CHUNKS_PER_COMMIT", 2)
+    monkeypatch.setattr(writing, "CHUNKS_PER_COMMIT", 2)
     write = Database.write
 
     async def start(job, commits):
@@ -64,9 +70,45 @@ async def test_a_search_sees_the_old_version_until_the_new_is_whole_and_an_inter
 
 
 async def test_of_two_writers_of_one_document_the_loser_is_told(site, interrupt):
-    documents = [{"id": "d", "text": large("slow")}]
+    documents = [chunk(Parsed("d", "", "", [Section(large("slow"))]))]
     slow, resume = await interrupt(site.call("add_documents", documents=documents), commits=1)
     await site.add({"d": "quick"})
     resume.set()
     assert (await slow)["error"] == "conflict"
     assert await sizes(site) == (1, 1)
+
+
+async def test_a_removed_document_is_gone_from_search_with_the_first_commit(site, interrupt):
+    await site.add({"d": large("ERR_GONE_NOW"), "e": "kept filler"})
+    task, resume = await interrupt(site.call("admin_knowledge.remove", ids=["d", "x"]), commits=1)
+    assert (await site.found("ERR_GONE_NOW filler"), site.sql("SELECT count(*) > 1 FROM chunks")) == (["e"], [(1,)])
+    assert (await site.call("read_chunk", namespace="default", chunk_id="d#0006"))["status"] == 404
+    resume.set()
+    assert await task == {"removed": 1, "absent": ["x"]}
+    assert await sizes(site) == (1, 1)
+
+
+async def test_any_history_gives_the_results_of_a_fresh_index(site, monkeypatch):
+    for module in ("postings", "bm25"):
+        monkeypatch.setattr(f"agentmesh_mcp.knowledge.search.{module}.SPAN", 8)
+    chance, held = random.Random(5), {}
+    for _ in range(25):
+        ids = chance.sample("abcdefghijkl", 3)
+        if chance.random() < 0.6:
+            texts = {each: " ".join(chance.choices(WORDS, k=chance.randint(1, 30))) for each in ids}
+            await site.add(texts)
+            held |= texts
+        else:
+            await site.ok("admin_knowledge.remove", ids=ids)
+            held = {each: text for each, text in held.items() if each not in ids}
+    assert await sizes(site) == (len(held), len(held))
+    await site.add(held, namespace="fresh")
+
+    async def scores(word, namespace):
+        citations = (await site.ok("agent_query", query=word, namespace=namespace))["citations"]
+        return {each["doc_id"]: each["score"] for each in citations}
+
+    for word in WORDS:
+        found = await scores(word, "default")
+        assert found.keys() == {each for each, text in held.items() if word in text.split()}
+        assert found == pytest.approx(await scores(word, "fresh"), abs=0.01)

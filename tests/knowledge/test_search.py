@@ -1,10 +1,13 @@
-import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+import json
+import threading
 
-from agentmesh_mcp.knowledge.words import any_of, search_terms
-from agentmesh_mcp.storage.sqlite import sqlite3
-from tests.harness import PATIENT
+import pytest
+
+from agentmesh_mcp.knowledge.words import tokens_in
+from agentmesh_mcp.models.files import locate
+from agentmesh_mcp.models.reranker import reranking_model
+from agentmesh_mcp.settings.sections import Models
+from tests.harness import NO_MODEL, PATIENT, ROOT
 
 pytestmark = pytest.mark.anyio
 
@@ -32,7 +35,9 @@ async def test_meaning_outranks_a_stray_shared_word_and_an_exact_identifier_is_f
 
 async def test_an_answer_has_ranked_citations_diagnostics_and_the_quota(hybrid):
     text = "# Handbook\n\nWelcome.\n\n## Holidays\n\nEveryone has thirty days off a year."
-    await hybrid.ok("add_documents", documents=[{"id": "h", "text": text, "format": "markdown", "source": "hr/h.md"}])
+    await hybrid.ok(
+        "admin_knowledge.add", documents=[{"id": "h", "text": text, "format": "markdown", "source": "hr/h.md"}]
+    )
     await hybrid.ok("build_vectors")
     answer = await hybrid.ok("agent_query", query="vacation", budget={"max_chunks": 3} | PATIENT, as_role="READER")
     scores = [citation.pop("score") for citation in answer["citations"]]
@@ -46,6 +51,7 @@ async def test_an_answer_has_ranked_citations_diagnostics_and_the_quota(hybrid):
         "title": "Handbook",
         "heading": "Holidays",
         "source": "hr/h.md",
+        "uri": "chunk://default/h%230001",
     }
     assert answer["diagnostics"].pop("timings_ms")["total"] > 0
     assert answer["diagnostics"] == {"budget_used": {"chunks": 3, "tokens_gen": 0}, "degraded": False}
@@ -54,19 +60,22 @@ async def test_an_answer_has_ranked_citations_diagnostics_and_the_quota(hybrid):
 
 async def test_a_replaced_document_leaves_no_vector_behind(hybrid):
     await hybrid.add({"billing": "Penguins live in the south."})
-    assert hybrid.sql("SELECT count(*) FROM chunk_vectors_1") == [(4,)]
+    assert hybrid.sql("SELECT sum(length(items)) / 8 FROM vector_blocks") == [(4,)]
     assert (await hybrid.found("antarctic birds"))[0] == "billing"
 
 
 async def test_status_counts_what_there_is_and_how_old_it_is(hybrid):
     await hybrid.add_faults()
+    await hybrid.ok("build_vectors")
     hybrid.clock.time += 312
     healthy = {"status": "healthy", "degraded": False}
     assert await hybrid.ok("agent_status") == {
         "status": "healthy",
         "namespace": "default",
         "corpus_stats": {"documents": 5, "chunks": 5, "concepts": 9, "last_updated": "2027-01-15T08:00:00.000Z"},
-        "services": dict.fromkeys(("hybrid_search", "knowledge_graph", "rag_service", "quotas", "state"), healthy),
+        "services": dict.fromkeys(
+            ("hybrid_search", "knowledge_graph", "rag_service", "generation", "quotas", "state"), healthy
+        ),
         "snapshot_age_seconds": 312,
         "namespaces": ["default"],
         "ontologies": ["faults"],
@@ -80,28 +89,26 @@ async def test_status_counts_what_there_is_and_how_old_it_is(hybrid):
         ("HP:0001250", "hp"),
         ('"seizures', "hp"),
         ("text: NEAR(seizures, 2) ^ {context}", "hp"),
-        ("NOT seizures\0", "hp"),
+        ("seizures\0 NOT new", "hp"),
         ("CRÈME brulee", "dessert"),
         ("cre\u0300me", "dessert"),
         ("हिन्दी", "hindi"),
         ("to be or not to be", "hamlet"),
+        ("数据库连接", "chinese"),
+        ("東京の天気", "japanese"),
+        ("ＨＰ：０００１２５０", "hp"),
         ("*** ()", None),
     ],
 )
 async def test_a_query_is_only_ever_words(site, query, first):
     documents = {"hp": "Seizures (HP:0001250) are new.", "other": "HP printers, model 0001250.", "hindi": "यह हिन्दी है"}
+    documents |= {
+        "chinese": "服务器的数据库连接池已满。",
+        "other-chinese": "连续三天下雨。",
+        "japanese": "明日の東京の天気は晴れです。",
+    }
     await site.add(documents | {"dessert": "Crème brûlée", "hamlet": "To be, or not to be"})
     assert next(iter(await site.found(query)), None) == first
-
-
-@given(st.text() | st.text('"*^:-+(){}, ANDORNEa\u0301'))
-def test_no_text_is_a_syntax_error(text):
-    connection = sqlite3.connect(":memory:")
-    connection.execute("CREATE VIRTUAL TABLE t USING fts5 (x)")
-    connection.execute("INSERT INTO t VALUES ('needle')")
-    expression = any_of(search_terms(f"{text} needle"))
-    assert connection.execute("SELECT x FROM t WHERE t MATCH ?", (expression,)).fetchall() == [("needle",)]
-    connection.close()
 
 
 async def test_one_namespace_has_no_effect_on_anothers_results(site):
@@ -139,7 +146,7 @@ async def test_allow_gen_answers_with_cited_sentences_within_the_budget(site):
     assert answer["answer"] == "Refunds take five days. [1] Ask us about refunds. [2]"
     assert answer["diagnostics"]["generation"] == "extractive"
     short = await site.ok(
-        "agent_query", query="how many days do refunds take", allow_gen=True, budget={"max_tokens_gen": 8}
+        "agent_query", query="how many days do refunds take", allow_gen=True, budget={"max_tokens_gen": 9}
     )
     assert short["answer"] == "Refunds take five days. [1]"
 
@@ -155,3 +162,68 @@ async def test_an_identifier_outranks_its_look_alikes(hybrid):
 async def test_ligatures_are_their_letters(site):
     await site.add({"pdf": "The con\ufb01guration", "plain": "A workflow"})
     assert (await site.found("configuration"), await site.found("work\ufb02ow")) == (["pdf"], ["plain"])
+
+
+@pytest.mark.parametrize(
+    ("identifier", "look_alike"),
+    [
+        ("HP:0001250", "HP 0001250, HP:0001251 and MP:0001250"),
+        ("ERR_CONN_RESET", "err: conn reset, reset conn, ERR_CONN_REFUSED"),
+        ("v2.3.1", "v2.3.10, v1.2.3, v2.1.3 and 2 3 1"),
+        ("E1101", "E1102 E110 1101"),
+        ("NullPointerException", "null pointer exception"),
+    ],
+)
+async def test_every_chunk_with_the_identifier_comes_before_any_without(site, identifier, look_alike):
+    holders = {f"has{n}": f"{'Some long and unrelated text. ' * 20} See ({identifier.lower()})." for n in range(3)}
+    await site.add(holders | {f"not{n}": f"What broke in {look_alike}? It broke." for n in range(300)})
+    citations = (await site.ok("agent_query", query=f"what broke in {identifier}?"))["citations"]
+    assert {each["doc_id"] for each in citations[:3]} == set(holders)
+    assert [each["score"] for each in citations] == sorted((each["score"] for each in citations), reverse=True)
+    assert 1 >= citations[2]["score"] >= 0.5 >= citations[3]["score"] >= 0
+
+
+async def test_a_score_says_how_well_the_best_passage_fits(hybrid):
+    async def best(query):
+        return (await hybrid.ok("agent_query", query=query, budget=PATIENT))["citations"][0]["score"]
+
+    assert await best("how long are product pages cached") > 0.6 > 0.2 > await best("volcanoes of Iceland")
+
+
+async def test_the_best_results_bring_up_others_that_share_their_words(site):
+    strong = {f"s{n}": "Replica lag: the standby replays WAL slowly." for n in range(3)}
+    weak = {"a-stray": "Jet lag tires tourists quickly.", "z-kindred": "Standby WAL lag grows nightly."}
+    others = {f"o{n}": f"Lag {n} of the long and dull series of many other notes." for n in range(120)}
+    await site.add(strong | weak | others | {f"x{n}": f"filler {n}" for n in range(200)})
+    assert (await site.found("replica lag"))[3:5] == ["z-kindred", "a-stray"]
+
+
+@pytest.mark.parametrize("filler", ["An ordinary sentence about nothing much. ", "x[1]=(y+2)*z;\n", "这是一个句子。"])
+async def test_a_default_answer_fits_in_8000_tokens_and_keeps_the_matching_words(site, filler):
+    text = f"{filler * (215 // tokens_in(filler))}".strip() + "\n\nThe needle is here."
+    await site.add({f"{'folder/' * 12}{n}.md": text for n in range(30)})
+    answer = await site.ok("agent_query", query="needle")
+    assert max(tokens_in(sent := json.dumps(answer, ensure_ascii=False)), len(sent) / 4) <= 8000
+    first, *_, last = answer["citations"]
+    assert (len(answer["citations"]), first["snippet"], "truncated" in first) == (24, text, False)
+    assert (last["snippet"], last["truncated"]) == ("The needle is here.", True)
+
+
+async def test_when_time_is_up_the_answer_is_what_is_ready(hybrid, monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr("agentmesh_mcp.models.encoder.Encoder.encode", lambda *_: [release.wait(60)])
+    answer = await hybrid.ok("agent_query", query="cached pages", budget={"timeout_s": 0.05})
+    release.set()
+    assert ([each["doc_id"] for each in answer["citations"]], answer["diagnostics"]["degraded"]) == (["cache"], True)
+    assert "did not answer in time" in answer["diagnostics"]["reason"]
+
+
+async def test_reranking_prefers_the_passage_that_answers_and_its_absence_only_degrades(open_site, model):
+    locate(reranking_model(Models().reranker), ROOT)
+    site = await open_site(models={"embedder": NO_MODEL["embedder"]})
+    people = {"asks": "How many people live in Berlin? Many people ask.", "says": "Berlin has 3.6 million people."}
+    await site.add(people | {"far": "People like cats.", "also": "Many people in Berlin like live music."})
+    plain, reranked = [await site.found("how many people live in Berlin", rerank=each) for each in (False, True)]
+    assert reranked.index("says") < plain.index("says")
+    without = await (await open_site()).ok("agent_query", query="Berlin", rerank=True)
+    assert (len(without["citations"]), "not reranked" in without["diagnostics"]["reason"]) == (3, True)

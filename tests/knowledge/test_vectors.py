@@ -13,6 +13,7 @@ from tests.harness import AGENTMESH, PATIENT, eventually, process, stdio_server,
 pytestmark = pytest.mark.anyio
 
 NOTES = {"birds": "Penguins live in the south.", "tea": "Green tea is steeped briefly."}
+STORED = "SELECT sum(length(items)) / 8 FROM vector_blocks"
 
 
 def install(model, folder):
@@ -93,13 +94,19 @@ async def test_a_change_of_model_embeds_everything_again(open_site, tmp_path, mo
     await first.add(NOTES)
     await first.ok("build_vectors")
     install(model, tmp_path / "other")
+    first.clock.time += 1
     second = await open_site(models={"embedder": str(tmp_path / "other")})
     assert await second.ok("build_vectors") == {"built": 2, "missing": 0}
-    assert second.sql("SELECT embedder FROM namespaces") == [(str(tmp_path / "other"),)]
-    assert second.sql("SELECT count(*) FROM chunk_vectors_1") == [(2,)]
+    assert second.sql("SELECT embedder FROM vector_sets")[0][0].startswith(f"{tmp_path / 'other'}@")
+    assert second.sql(STORED) == [(2,)]
+    stale = await first.ok("agent_query", query="antarctic birds", budget=PATIENT)
+    assert (stale["citations"], "needs a restart" in stale["diagnostics"]["reason"]) == ([], True)
 
 
-async def test_a_server_leaves_the_work_to_an_ingest_in_progress_and_takes_over_if_that_dies(open_site, model):
+async def test_a_server_leaves_the_work_to_an_ingest_in_progress_and_takes_over_if_that_dies(
+    open_site, model, monkeypatch
+):
+    monkeypatch.setattr("agentmesh_mcp.storage.vectors.builder._BATCH_ITEMS", 64)
     ingest, server = await open_site(models={}), await open_site(models={})
     await ingest.add({f"d{n}": f"note {n}" for n in range(70)})
     assert await ingest.ok("build_vectors") == {"built": 64, "missing": 6}
@@ -107,7 +114,7 @@ async def test_a_server_leaves_the_work_to_an_ingest_in_progress_and_takes_over_
     assert "with 6 to go" in answer["diagnostics"]["reason"]
     server.clock.time += 16
     await healthy(server)
-    assert server.sql("SELECT count(*) FROM chunk_vectors_1") == [(70,)]
+    assert server.sql(STORED) == [(70,)]
 
 
 def test_an_ingest_gives_up_on_a_silent_hub_after_one_try(cli, tmp_path, monkeypatch):

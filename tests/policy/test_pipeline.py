@@ -19,6 +19,13 @@ VALID = {
     "agent_query": {"query": "x"},
     "concept_lookup": {"text": "x"},
     "agent_status": {},
+    "read_chunk": {"namespace": "kept", "chunk_id": "theirs#0000"},
+    "admin_knowledge.add": {"documents": [{"id": "d", "text": "x"}]},
+    "admin_knowledge.list": {},
+    "admin_knowledge.remove": {"ids": ["theirs"]},
+    "admin_knowledge.add_namespace": {"namespace": "new"},
+    "admin_knowledge.list_namespaces": {},
+    "admin_knowledge.remove_namespace": {"namespace": "new"},
     "sv_write": {"key": "k", "val": {}},
     "sv_read": {"address": hashlib.sha256(b"kept").hexdigest()},
     "sv_update": {"key": "k", "op": "incr", "field": "n"},
@@ -34,7 +41,7 @@ VALID = {
     "admin_audit.verify": {},
     "export_audit": {},
 }
-READER_MAY = {"agent_query", "concept_lookup", "agent_status", "sv_read", "sv_watch"}
+READER_MAY = {"agent_query", "concept_lookup", "agent_status", "read_chunk", "sv_read", "sv_watch"}
 MAY = {"READER": READER_MAY, "POWER": READER_MAY | {"sv_write", "sv_update", "sv_delete"}, "ADMIN": set(VALID)}
 TOOLS = [each for each in OPERATIONS if each.tool]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
@@ -43,6 +50,7 @@ PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
 @pytest.fixture
 async def valid(web):
     await web.ok("sv_write", key="kept", val=1)
+    await web.add({"theirs": "x"}, namespace="kept")
     key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
     signed = {"jws": Signer("k").sign("delete", {}, now=web.clock.time)}
     return VALID | {"signed_change": signed, "admin_keys.rotate": key, "admin_keys.revoke": key}
@@ -99,8 +107,10 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
     theirs = {"namespace": "plans", "address": written["hash"], "id": key["id"]}
 
     async def their_things():
-        return await web.ok("sv_read", key="k", tenant="acme", namespace="plans"), await web.ok(
-            "admin_keys.list", tenant="acme"
+        return (
+            await web.ok("sv_read", key="k", tenant="acme", namespace="plans"),
+            await web.ok("admin_keys.list", tenant="acme"),
+            await web.ok("admin_knowledge.list", tenant="acme", namespace="plans"),
         )
 
     before, own_key = await their_things(), await web.key(role)
@@ -114,8 +124,8 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
             else:
                 text = json.dumps(await tool(client, operation.tool, action=operation.action, **arguments))
             assert "classified" not in text
-            # A namespace of state is the caller's own, whatever its name.
-            if aimed and operation.feature != "state":
+            # A namespace that is written to is the caller's own, whatever its name.
+            if aimed and operation.feature != "state" and (operation.read_only or operation.feature != "knowledge"):
                 assert json.loads(text)["status"] in (403, 404), operation.name
     assert await their_things() == before
     assert {row["door"] for row in web.audit("acme")} == {"cli"}

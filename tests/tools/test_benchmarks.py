@@ -19,4 +19,4 @@ def test_the_retrieval_benchmark_scores_a_collection_it_is_given(tmp_path, model
     (tmp_path / "queries.jsonl").write_text(json.dumps({"_id": "q", "text": "expired certificate"}))
     (tmp_path / "qrels" / "test.tsv").write_text("query-id\tcorpus-id\tscore\nq\tINC-101\t1\nq\tINC-102\t0\n")
     done = process(sys.executable, ROOT / "tools" / "benchmarks" / "retrieval.py", tmp_path)
-    assert "| 3 | 3 | 1 | 1.000 |" in done.stdout, done.stderr
+    assert "| 3 | 3 | 1 | 1.000, " in done.stdout, done.stderr

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -64,8 +64,10 @@ class Installation:
 
 
 @contextmanager
-def installation(**sections: object) -> Iterator[Installation]:
-    with tempfile.TemporaryDirectory() as home, Path(home, "server.log").open("a", encoding="utf-8") as log:
+def installation(kept: Path | None = None, /, **sections: object) -> Iterator[Installation]:
+    """In the folder `kept`, or else in a temporary one."""
+    folder = nullcontext(str(kept)) if kept else tempfile.TemporaryDirectory()
+    with folder as home, Path(home, "server.log").open("a", encoding="utf-8") as log:
         Path(home, "config.yaml").write_text(json.dumps(_SETTINGS | sections), encoding="utf-8")
         yield Installation(Path(home), log)
 
@@ -77,6 +79,12 @@ async def timed_call(client: Client, tool: str, arguments: dict[str, Any]) -> tu
     if result.is_error:
         raise SystemExit(f"{tool} failed: {result.content}")
     return result.structured_content, (time.perf_counter() - started) * 1000
+
+
+def peak_mb(pid: int) -> int:
+    """A running process's peak resident size. Linux only."""
+    status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
+    return int(status.partition("VmHWM:")[2].split()[0]) // 1024
 
 
 def read_jsonl(path: Path) -> list[Any]:

@@ -26,35 +26,36 @@ def judgements(folder: Path) -> dict[str, set[str]]:
     return dict(relevant)
 
 
-async def measure(mesh: Installation, folder: Path) -> str:
-    ingested, ingest_s = mesh.timed("ingest", str(folder / "corpus.jsonl"))
+async def measure(mesh: Installation, folder: Path, *, rerank: bool) -> str:
     relevant = judgements(folder)
     scores, latencies = [], []
     async with mesh.client() as client:
         for query in read_jsonl(folder / "queries.jsonl"):
             if query["_id"] not in relevant:
                 continue
-            arguments = {"query": query["text"][:1000], "budget": {"timeout_s": 120}}
+            arguments = {"query": query["text"][:1000], "budget": {"timeout_s": 120}, "rerank": rerank}
             found, elapsed_ms = await timed_call(client, "agent_query", arguments)
             if found["diagnostics"]["degraded"]:
                 raise SystemExit(f"The search was degraded: {found['diagnostics']['reason']}")
             ranked = list(dict.fromkeys(citation["doc_id"] for citation in found["citations"]))
             scores.append(ndcg(ranked, relevant[query["_id"]]))
             latencies.append(elapsed_ms)
-    return (
-        f"| {folder.name} | {ingested['documents']:,} | {ingested['chunks']:,} | {len(scores)} "
-        f"| {statistics.mean(scores):.3f} | {statistics.median(latencies):.0f} ms | {ingest_s:.0f} s |"
-    )
+    return f"{statistics.mean(scores):.3f}, {statistics.median(latencies):.0f} ms"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("collections", nargs="+", type=Path, help="folders in the BEIR layout")
-    folders = parser.parse_args().collections
-    print("| Collection | Documents | Chunks | Queries | nDCG@10 | Query p50 | Ingest |\n|---|---|---|---|---|---|---|")
-    for folder in folders:
+    parser.add_argument("--rerank", action="store_true", help="also measure with the cross-encoder")
+    arguments = parser.parse_args()
+    print("| Collection | Documents | Chunks | Queries | nDCG@10, p50 | Reranked |\n|---|---|---|---|---|---|")
+    for folder in arguments.collections:
         with installation() as mesh:
-            print(asyncio.run(measure(mesh, folder)), flush=True)
+            ingested, _ = mesh.timed("ingest", str(folder / "corpus.jsonl"))
+            plain = asyncio.run(measure(mesh, folder, rerank=False))
+            reranked = asyncio.run(measure(mesh, folder, rerank=True)) if arguments.rerank else ""
+        sizes = f"{ingested['documents']:,} | {ingested['chunks']:,} | {len(judgements(folder))}"
+        print(f"| {folder.name} | {sizes} | {plain} | {reranked} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -57,11 +57,15 @@ async def _search(guide: Guide, responder: Agent, _observer: Agent) -> None:
     guide.stop("Search by meaning, and get citations")
     found = await responder.call("agent_query", query="customers are being billed twice", budget={"max_chunks": 2})
     _tell_citations(guide, found)
+    guide.stop("Get an answer, each sentence with its citation")
+    asked = {"query": "how long are product pages cached?", "allow_gen": True, "budget": {"max_tokens_gen": 40}}
+    found = await responder.call("agent_query", refused=False, **asked)
+    guide.tell(f"{found['answer']} ({found['diagnostics']['generation']})")
 
 
 async def _concepts(guide: Guide, responder: Agent, _observer: Agent) -> None:
-    guide.stop("Turn a term into a concept, and search with the concept's other names")
-    for concept in (await responder.call("concept_lookup", text="dogpile", top_k=1))["concepts"]:
+    guide.stop("Turn a misspelt term into a concept, and search with the concept's other names")
+    for concept in (await responder.call("concept_lookup", text="cache stampeed", top_k=1))["concepts"]:
         guide.tell(f"{concept['curie']} {concept['label']} ({concept['match_type']}): {concept['definition']}")
         found = await responder.call(
             "agent_query", query=concept["curie"], kg_expansion={"enabled": True, "hops": 0}, budget={"max_chunks": 1}

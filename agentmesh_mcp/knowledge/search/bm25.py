@@ -53,7 +53,7 @@ class WordIndex:
         return points
 
     def gains(self, counts: Ids, words: Ids) -> Scores:
-        return self._gains[counts * (MAX_WORDS + 1) + words]
+        return self._gains.take(counts * (MAX_WORDS + 1) + words)
 
     def rarities(self, terms: Ids) -> Scores:
         """Each term's idf, estimated from a few blocks so that the cost does not grow with the namespace."""
@@ -74,7 +74,7 @@ class WordIndex:
         return blocks * SPAN + np.where(there, chunks % SPAN, 0)
 
     def _idf(self, having: NDArray[np.float64]) -> Scores:
-        return np.log1p((np.maximum(self._chunks - having, 0) + 0.5) / (having + 0.5)).astype(np.float32)
+        return np.asarray(np.log1p((np.maximum(self._chunks - having, 0) + 0.5) / (having + 0.5)), np.float32)
 
     def _has(self, term: int) -> NDArray[np.bool_]:
         has = np.zeros((len(self._blocks), SPAN), bool)

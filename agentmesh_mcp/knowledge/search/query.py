@@ -52,9 +52,9 @@ async def query(call: Call, request: Query) -> Answer:
         await _write_answer(call, request, draft, progress)
 
     answer = draft.answer or Generated("", 0)
-    added = draft.concepts and [AddedConcept(curie=c.curie, label=c.label, hops=c.hops) for c in draft.concepts]
+    added = [AddedConcept(curie=each.curie, label=each.label, hops=each.hops) for each in draft.concepts or ()]
     reason = " ".join(filter(None, (*progress.shortfalls, draft.note)))
-    rest = "".join([answer.text, reason, *(each.model_dump_json() for each in added or ())])
+    rest = "".join([answer.text, reason, *(each.model_dump_json() for each in added)])
     citations = fit(draft.citations, request.query, request.budget, rest)
     return Answer(
         answer=answer.text,
@@ -64,7 +64,7 @@ async def query(call: Call, request: Query) -> Answer:
             budget_used=BudgetUsed(chunks=len(citations), tokens_gen=answer.tokens),
             degraded=bool(progress.shortfalls),
             reason=reason or None,
-            kg_expansion=None if draft.concepts is None else added or [],
+            kg_expansion=None if draft.concepts is None else added,
             generation=draft.generation,
         ),
         quota_remaining=call.quota.less(answer.tokens),

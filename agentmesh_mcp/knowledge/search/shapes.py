@@ -15,9 +15,7 @@ _DEFAULT_ANSWER_TOKENS = 256
 class QueryBudget(Shape):
     max_chunks: int = Field(default=DEFAULT_CHUNKS, ge=1, description="Most citations to return.")
     max_tokens_gen: int = Field(default=0, ge=0, description="With allow_gen: longest answer; 0 means 256.")
-    timeout_s: float = Field(
-        default=8, gt=0, le=300, description="After this, return what is ready, marked degraded."
-    )
+    timeout_s: float = Field(default=8, gt=0, le=300, description="After this, return what is ready, marked degraded.")
 
 
 class Expansion(Shape):

@@ -12,13 +12,13 @@ from agentmesh_mcp.knowledge.search.retrieving import still_missing
 from agentmesh_mcp.knowledge.services.generation import Generator
 from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.knowledge.services.rag import RagService
-from agentmesh_mcp.storage.vectors.builder import Vectors
-from agentmesh_mcp.storage.vectors.sets import VectorSet
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import READER
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, Request, Result, Shape, TraceId
 from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.storage.vectors.sets import VectorSet
 
 _MODEL_WAIT_S = 3
 

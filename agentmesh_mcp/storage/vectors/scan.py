@@ -20,7 +20,15 @@ class Scan:
     Use it only inside the transaction that made it.
     """
 
-    def __init__(self, connection: Connection, cache: BlockCache, scope: object, of: VectorSet, query: QueryVector, deadline: float) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        cache: BlockCache,
+        scope: object,
+        of: VectorSet,
+        query: QueryVector,
+        deadline: float,
+    ) -> None:
         self._connection = connection
         self.query = np.frombuffer(query.values, "<f4")
         self.hurried = False
@@ -28,12 +36,15 @@ class Scan:
         self._stamps: list[int] = []
         cached, room = cache.get((scope, of.name)), cache.max_bytes
         self._held: dict[int, Block] = {}
+        has_read = False  # one block is always read, so that hurried scans fill the cache in the end
         probe = Block.of({0: query.values})
         items, cosines = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
         for stamp in blocks.stamps(connection, of.name) if of.embedder(connection) == query.embedder else ():
-            if stamp not in cached and self._stamps and time.monotonic() > deadline:
-                self.hurried = True
-                continue
+            if stamp not in cached:
+                if has_read and time.monotonic() > deadline:
+                    self.hurried = True
+                    continue
+                has_read = True
             self._stamps.append(stamp)
             block = cached.get(stamp) or blocks.read(connection, stamp)
             if (room := room - block.codes.nbytes) >= 0:

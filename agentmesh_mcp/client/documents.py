@@ -1,0 +1,48 @@
+"""The calls that add and remove documents and namespaces."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+from agentmesh_mcp.client.exchange import Exchange, given, segment
+from agentmesh_mcp.client.results import Acknowledged, Documents, DocumentsReceived, DocumentsRemoved, NamespaceList
+
+_DOCUMENTS, _NAMESPACES = "/api/knowledge/documents", "/api/knowledge/namespaces"
+
+
+def add_documents(
+    documents: Sequence[Mapping[str, str]], *, namespace: str | None = None
+) -> Exchange[DocumentsReceived]:
+    """Add or replace documents. Each has an `id` and a `text`, and may have a `title`, `source` and `format`."""
+    return Exchange("POST", _DOCUMENTS, given(documents=list(map(dict, documents)), namespace=namespace))
+
+
+def add_file(name: str, content: bytes, *, namespace: str | None = None) -> Exchange[DocumentsReceived]:
+    """Add or replace a file. Its name is its id, and the ending tells its kind."""
+    return add_documents([{"id": name, "base64": base64.b64encode(content).decode()}], namespace=namespace)
+
+
+def list_documents(
+    *, namespace: str | None = None, after: str | None = None, limit: int | None = None
+) -> Exchange[Documents]:
+    """A page of documents. Pass its `next` as `after` for the following one."""
+    return Exchange("GET", _DOCUMENTS, given(namespace=namespace, after=after, limit=limit))
+
+
+def remove_documents(ids: Sequence[str], *, namespace: str | None = None) -> Exchange[DocumentsRemoved]:
+    """Remove documents by id."""
+    return Exchange("DELETE", _DOCUMENTS, given(ids=[ids] if isinstance(ids, str) else list(ids), namespace=namespace))
+
+
+def add_namespace(namespace: str) -> Exchange[Acknowledged]:
+    """Make an empty namespace."""
+    return Exchange("POST", _NAMESPACES, {"namespace": namespace})
+
+
+def list_namespaces() -> Exchange[NamespaceList]:
+    """The namespaces, with their sizes."""
+    return Exchange("GET", _NAMESPACES, {})
+
+
+def remove_namespace(namespace: str) -> Exchange[Acknowledged]:
+    """Remove a namespace with all its documents."""
+    return Exchange("DELETE", f"{_NAMESPACES}/{segment(namespace)}", {})

@@ -1,0 +1,61 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from agentmesh_mcp.storage.migrations import migrate
+from agentmesh_mcp.storage.sqlite import connect
+from agentmesh_mcp.storage.vectors.builder import store
+from agentmesh_mcp.storage.vectors.cache import BlockCache
+from agentmesh_mcp.storage.vectors.scan import Scan, highest
+from agentmesh_mcp.storage.vectors.sets import SCHEMA, QueryVector, VectorSet
+
+SET = VectorSet("set", "")
+ITEMS = list(range(0, 9000, 30))
+VECTORS = np.random.default_rng(1).normal(size=(len(ITEMS), 384)).astype("<f4")
+VECTORS /= np.linalg.norm(VECTORS, axis=1, keepdims=True)
+QUERY = QueryVector("model", VECTORS[7].tobytes())
+
+
+@pytest.fixture
+def connection(tmp_path):
+    opened = connect(tmp_path / "vectors.db", synchronous="NORMAL", patience_s=5)
+    migrate(opened, [SCHEMA], 5)
+    SET.add(opened, ITEMS)
+    opened.execute("UPDATE vector_sets SET embedder = 'model'")
+    for half in (slice(1, None, 2), slice(0, None, 2)):
+        store(opened, SET, "model", dict(zip(ITEMS[half], map(bytes, VECTORS[half]), strict=True)))
+    yield opened
+    opened.close()
+
+
+@pytest.mark.parametrize("room", [1, 40_000, 10**9])
+def test_a_scan_matches_the_exact_cosines_whatever_fits_in_memory_and_sees_every_change(connection, room):
+    cache = BlockCache(room)
+    scan = Scan(connection, cache, "scope", SET, QUERY, math.inf)
+    assert (scan.items.tolist(), scan.cosines) == (ITEMS, pytest.approx(VECTORS @ VECTORS[7], abs=0.003))
+    assert scan.vectors([8970, 31, 0]) == pytest.approx(np.array([VECTORS[-1], np.zeros(384), VECTORS[0]]), abs=0.002)
+    assert sum(block.codes.nbytes for block in cache.get(("scope", "set")).values()) <= room
+    SET.remove(connection, ITEMS[:100])
+    assert Scan(connection, cache, "scope", SET, QUERY, math.inf).items.tolist() == ITEMS[100:]
+
+
+def test_a_late_scan_stops_reading_and_each_one_gets_further(connection):
+    cache = BlockCache(10**9)
+    scans = [Scan(connection, cache, "scope", SET, QUERY, 0) for _ in range(5)]
+    assert [(len(each.items), each.hurried) for each in scans[::2]] == [(69, True), (205, True), (300, False)]
+
+
+def test_another_models_vectors_are_neither_stored_nor_compared(connection):
+    SET.add(connection, [1])
+    store(connection, SET, "other", {1: VECTORS[0].tobytes()})
+    assert 1 not in Scan(connection, BlockCache(1), "scope", SET, QUERY, math.inf).items
+    assert not len(Scan(connection, BlockCache(1), "scope", SET, QueryVector("other", QUERY.values), math.inf).items)
+
+
+@given(st.lists(st.integers(0, 20), max_size=400), st.integers(1, 5))
+def test_the_highest_are_those_that_a_full_sort_gives(values, count):
+    expected = sorted(range(len(values)), key=lambda place: -values[place])[:count]
+    assert highest(np.array(values, np.float32), count).tolist() == expected

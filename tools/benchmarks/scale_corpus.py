@@ -1,0 +1,86 @@
+"""A large synthetic corpus with vectors, grown from real collections, since embedding it for real would take a day.
+
+A chunk joins the halves of two real passages and gets two rare words. Its vector is the mean of their real vectors,
+with noise. So word frequencies and the shape of the vector space stay close to the real ones.
+"""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from installation import AGENTMESH, read_jsonl
+
+from agentmesh_mcp.knowledge.namespaces import chunk_ids, find_corpus
+from agentmesh_mcp.models.embedder import embedding_model
+from agentmesh_mcp.models.encoder import Encoder
+from agentmesh_mcp.models.files import locate
+from agentmesh_mcp.settings.sections import Models
+from agentmesh_mcp.storage.sqlite import Connection, connect
+from agentmesh_mcp.storage.vectors.builder import store
+
+_WORDS = 90
+_NOISE = 0.02
+_BATCH = 16_384
+
+
+def encoder() -> Encoder:
+    return Encoder(locate(embedding_model(Models().embedder), Path.cwd()))
+
+
+def tenant_file(home: Path) -> Connection:
+    return connect(next(home.glob("tenants/*/engram.db")), synchronous="NORMAL", patience_s=30)
+
+
+def grow(collections: Sequence[Path], chunks: int, work: Path) -> None:
+    """Writes corpus.jsonl and vectors.npy."""
+    passages = [row["text"].split()[:_WORDS] for each in collections for row in read_jsonl(each / "corpus.jsonl")]
+    passages = [words for words in passages if len(words) > 20]
+    real = np.array([np.frombuffer(each, "<f4") for each in encoder().encode([" ".join(each) for each in passages])])
+    chance = np.random.default_rng(1)
+    vectors = np.lib.format.open_memmap(work / "vectors.npy", "w+", np.float32, (chunks, real.shape[1]))
+    with (work / "corpus.jsonl").open("w", encoding="utf-8") as file:
+        for start in range(0, chunks, _BATCH):
+            pairs = chance.integers(len(passages), size=(min(_BATCH, chunks - start), 2))
+            mixed = real[pairs].mean(axis=1) + chance.normal(0, _NOISE, (len(pairs), real.shape[1]))
+            vectors[start : start + len(pairs)] = mixed / np.linalg.norm(mixed, axis=1, keepdims=True)
+            for number, ((one, two), rare) in enumerate(zip(pairs, chance.zipf(1.2, pairs.shape), strict=True), start):
+                words = [*passages[one][: _WORDS // 2], *passages[two][-_WORDS // 2 :], *(f"w{n:x}" for n in rare)]
+                file.write(json.dumps({"id": number, "text": " ".join(words)}) + "\n")
+    vectors.flush()
+
+
+def load(home: Path, work: Path) -> tuple[float, int]:
+    """Ingests the words, and stores the vectors as the model's own. Returns the ingest's seconds and peak MB."""
+    command = [*AGENTMESH, "ingest", "--home", str(home)]
+    seed = work / "seed.txt"
+    seed.write_text("The model names itself in the index.", encoding="utf-8")
+    subprocess.run([*command, str(seed), "--namespace", "seed"], check=True, capture_output=True)
+    started, no_model = time.perf_counter(), os.environ | {"AGENTMESH_MODELS__EMBEDDER": "./none"}
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([*command, str(work / "corpus.jsonl")], env=no_model, stdout=quiet, stderr=quiet) as ingest:
+        usage = os.wait4(ingest.pid, 0)[2]
+    seconds, vectors = time.perf_counter() - started, np.load(work / "vectors.npy", mmap_mode="r")
+    with closing(tenant_file(home)) as connection:
+        seeded, corpus = find_corpus(connection, "seed"), find_corpus(connection, "default")
+        if not (seeded and corpus and corpus.documents == len(vectors)):
+            raise SystemExit("The ingest failed.")
+        signature = seeded.vectors.embedder(connection) or ""
+        connection.execute("UPDATE vector_sets SET embedder = ?", (signature,))
+        rows = np.array(rows_of_chunks(connection))
+        for start in range(0, len(rows), _BATCH):
+            connection.execute("BEGIN")
+            batch = zip(chunk_ids(corpus.id)[start:], map(bytes, vectors[rows[start : start + _BATCH]]), strict=False)
+            store(connection, corpus.vectors, signature, dict(batch))
+            connection.commit()
+    return seconds, usage.ru_maxrss // 1024
+
+
+def rows_of_chunks(connection: Connection) -> list[int]:
+    """For each chunk in order, its row of the corpus. A row full of numbers may have become two chunks."""
+    statement = "SELECT doc_id FROM chunks JOIN documents ON documents.id = document_id WHERE source != 'seed.txt'"
+    return [int(row) for (row,) in connection.execute(f"{statement} ORDER BY chunks.id")]
