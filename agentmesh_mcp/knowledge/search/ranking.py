@@ -18,8 +18,8 @@ _FEEDBACK_TERMS = 30
 _TERM_FEEDBACK = 0.8
 _VECTOR_FEEDBACK = 1.0
 _SMOOTHED = 100
-_NEIGHBOURS = 7
-_SMOOTHING = 0.4
+_NEIGHBOURS = 15
+_SMOOTHING = 0.6
 # A best match counts as a full one only above these, so that one stray word is not taken for an answer.
 _FAIR_SHARE = 0.5
 _FAIR_MARGIN = 0.1
