@@ -40,7 +40,7 @@ def prepare(*, dev: bool) -> None:
 
 def run(program: str, *arguments: str) -> int:
     """Run one of the environment's programs in the project's folder, and return its exit code."""
-    path = os.pathsep.join([str(BIN), os.environ.get("PATH", "")])
+    path = os.pathsep.join([str(BIN), str(VENV / "programs" / "bin"), os.environ.get("PATH", "")])
     try:
         return subprocess.call([str(BIN / program), *arguments], cwd=ROOT, env=os.environ | {"PATH": path})
     except KeyboardInterrupt:

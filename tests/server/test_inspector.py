@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from programs import program
 
 from agentmesh_mcp.cli.connect import own_command
 from tests.harness import AGENTMESH, process
@@ -22,7 +23,14 @@ def test_the_inspector_lists_and_calls_tools(request, transport, home, tmp_path)
 
     def inspect(*arguments):
         done = process(
-            INSPECTOR, "--cli", *target, "--connect-timeout", "120000", *arguments, env={"HOME": str(tmp_path)}
+            program("node"),
+            INSPECTOR,
+            "--cli",
+            *target,
+            "--connect-timeout",
+            "120000",
+            *arguments,
+            env={"HOME": str(tmp_path)},
         )
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
