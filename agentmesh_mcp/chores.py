@@ -89,9 +89,11 @@ class Chores:
 
     async def _run_guarded(self, name: str) -> None:
         try:
-            return await self._run(name)
+            await self._run(name)
         except MeshError as error:
             log.warning("chore_failed", chore=name, cause=error.reason)
         except Exception:
             log.exception("chore_failed", chore=name)
+        else:
+            return
         await asyncio.sleep(_AFTER_FAILURE_S)

@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, keys, members, tenants
+from agentmesh_mcp.chores import Chore, Chores
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.consent import agents as agent_switches
 from agentmesh_mcp.consent import settings as switches
 from agentmesh_mcp.consent import trial
+from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.consent.redacting import TenantRedactor
 from agentmesh_mcp.consent.store import SCHEMA as CONSENT_SCHEMA
 from agentmesh_mcp.control.plane import ControlPlane
@@ -32,6 +35,8 @@ from agentmesh_mcp.knowledge.services.rag import RagService
 from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.models.remote_embedder import RemoteEmbedder
 from agentmesh_mcp.models.reranker import Reranker
+from agentmesh_mcp.outcomes.store import SCHEMA as OUTCOME_SCHEMA
+from agentmesh_mcp.outcomes.store import Outcomes
 from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator
@@ -42,6 +47,7 @@ from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.pipeline import Pipeline
 from agentmesh_mcp.policy.telemetry.lines import LogLines
 from agentmesh_mcp.policy.telemetry.observer import Observer
+from agentmesh_mcp.pool.service import Pool
 from agentmesh_mcp.redaction.redactor import Redactor
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state import operations as state
@@ -54,6 +60,7 @@ from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.vectors.builder import Vectors
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
+from agentmesh_mcp.webhooks import Webhooks
 
 if TYPE_CHECKING:
     from agentmesh_mcp.state.backends.redis import RedisServer
@@ -71,13 +78,16 @@ OPERATIONS: Sequence[Operation] = (
     *state.OPERATIONS,
     *switches.OPERATIONS,
     *trial.OPERATIONS,
+    *agent_switches.OPERATIONS,
     *keys.OPERATIONS,
     *audit.OPERATIONS,
     *members.OPERATIONS,
     *tenants.OPERATIONS,
     files.check_files,
 )
-TENANT_SCHEMAS = (VECTOR_SCHEMA, knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA, CONSENT_SCHEMA)
+TENANT_SCHEMAS = (VECTOR_SCHEMA, knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA, CONSENT_SCHEMA, OUTCOME_SCHEMA)
+CHORES: dict[str, type[Chore]] = {}
+"""The service that does each chore, by the name on its reminder."""
 
 
 class Mesh:
@@ -97,6 +107,9 @@ class Mesh:
         self._redactor = Redactor(
             settings.models.recognizer, home, self._clock, timeout_s=settings.community.redaction_timeout_s
         )
+        self.pool = Pool(self._home.pool, settings, self._embedder, self._clock)
+        self.chores = Chores(self._home.chores, self._control, self._chore)
+        self._webhooks = Webhooks(settings.security, self._clock)
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
@@ -116,13 +129,14 @@ class Mesh:
 
     async def __aexit__(self, *_: object) -> None:
         for services in self._tenants.values():
+            await services[TenantPools].aclose()
             await services[Vectors].aclose()
             await services[StateStore].aclose()
             await services[Database].aclose()
             await services[AuditTrail].aclose()
         if self._state_redis:
             await self._state_redis.aclose()
-        for service in (self._embedder, self._reranker, self._rag, self._graph, self._generator):
+        for service in (self.pool, self._embedder, self._reranker, self._rag, self._graph, self._generator):
             await service.aclose()
         await self._redactor.aclose()
         await self.limiter.aclose()
@@ -134,6 +148,9 @@ class Mesh:
         if tenant.id not in self._tenants:
             self._tenants[tenant.id] = self._build(tenant)
         return cast(T, self._tenants[tenant.id][kind])
+
+    def _chore(self, tenant: Tenant, name: str) -> Chore | None:
+        return self._service(tenant, CHORES[name]) if name in CHORES else None
 
     def _build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
@@ -161,6 +178,9 @@ class Mesh:
             TenantRedactor: TenantRedactor(
                 self._redactor, tenant, database, self._control, wait_s=self.settings.community.model_wait_s
             ),
+            TenantPools: TenantPools(tenant, database, self.pool, self._home.root, self.settings),
+            Webhooks: self._webhooks,
+            Outcomes: Outcomes(),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
 

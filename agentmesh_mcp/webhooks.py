@@ -75,7 +75,9 @@ class Webhooks:
         """A listed name vouches only for public addresses. A private one must itself be listed."""
         ip = ipaddress.ip_address(address)
         ip = getattr(ip, "ipv4_mapped", None) or ip
-        return any(ip in each for each in self._networks) or (self._lists(host) and ip.is_global and not ip.is_multicast)
+        return any(ip in each for each in self._networks) or (
+            self._lists(host) and ip.is_global and not ip.is_multicast
+        )
 
     def _lists(self, host: str) -> bool:
         return any(host.endswith(name[1:]) if name.startswith("*") else host == name for name in self._names)
@@ -115,9 +117,9 @@ async def _post(target: "httpx2.URL", addresses: list[str], headers: dict[str, s
     """To the addresses that were checked, and not to whatever the name means by now. The answer's body is not read."""
     import httpx2
 
-    verify = target.scheme == "https" and await asyncio.to_thread(httpx2.create_ssl_context)
+    trusted = await asyncio.to_thread(httpx2.create_ssl_context) if target.scheme == "https" else None
     extensions = {"sni_hostname": target.raw_host.decode()}
-    async with httpx2.AsyncClient(verify=verify, timeout=None, trust_env=False) as client:
+    async with httpx2.AsyncClient(verify=trusted or False, timeout=None, trust_env=False) as client:
         while True:
             url = target.copy_with(host=addresses.pop(0))
             try:

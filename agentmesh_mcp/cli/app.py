@@ -11,6 +11,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from agentmesh_mcp import __version__
 from agentmesh_mcp.cli import (
+    agent,
     audit,
     call,
     connect,
@@ -21,6 +22,7 @@ from agentmesh_mcp.cli import (
     member,
     models,
     ontology,
+    pool,
     query,
     redact,
     serve,
@@ -51,7 +53,7 @@ _COMMANDS: list[Callable[..., object]] = [
 ]
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, key.app, member.app, tenant.app, audit.app, models.app):
+for group in (ontology.app, agent.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
     app.command(group)
 
 

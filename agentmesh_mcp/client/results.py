@@ -205,12 +205,25 @@ class Changed(TypedDict):
     version: NotRequired[int]
 
 
+class SharingRule(TypedDict):
+    categories: list[Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]]
+    agents: list[str]
+    tags: list[str]
+
+
 class SharingSwitches(TypedDict):
     enabled: bool
     humanReview: bool
     denyList: list[str]
     privateTerms: list[str]
     perHour: int
+    manual: bool
+    autoShare: list[SharingRule]
+    pools: list[str]
+    regions: list[str]
+    alertPerDay: int
+    alertWebhook: str
+    alertEmails: list[str]
 
 
 class DiscoverySwitches(TypedDict):
@@ -238,6 +251,21 @@ class Trial(TypedDict):
     findings: list[Removal]
     reason: NotRequired[str]
     failedLayer: NotRequired[str]
+
+
+class AgentSwitches(TypedDict):
+    id: str
+    sharing: bool
+    categories: list[Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]]
+    mayDelegate: bool
+    discoverable: bool
+    acceptDelegations: bool
+    inboundPerMinute: int
+    outboundPerMinute: int
+
+
+class Agents(TypedDict):
+    agents: list[AgentSwitches]
 
 
 class CreatedKey(TypedDict):

@@ -1,27 +1,45 @@
 """Reading and changing a tenant's own switches."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from agentmesh_mcp.consent import store
-from agentmesh_mcp.consent.switches import TenantSwitches
-from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.consent.pools import regions_of
+from agentmesh_mcp.consent.switches import EVERY, TenantSwitches
+from agentmesh_mcp.errors import InvalidRequest, suggest
 from agentmesh_mcp.policy.access import TENANT_ADMIN
+from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import AuditFields, Request, Shape
+from agentmesh_mcp.policy.shapes import AgentName, AuditFields, Request, Shape
+from agentmesh_mcp.pool.protocol import Category
 from agentmesh_mcp.redaction.redactor import check_deny_list
+from agentmesh_mcp.settings.sections import EMAIL_PATTERN, Settings
 from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.webhooks import Webhooks
 
 _MOST_ENTRIES = 1000
-_PRIVATE = ("denyList", "privateTerms")
+_PRIVATE = ("denyList", "privateTerms", "alertEmails")
 
 
 def _a_term(text: str) -> str:
     if not any(map(str.isalnum, text)):
         raise ValueError("is blank, or only punctuation")
     return text.strip()
+
+
+class Rule(Shape):
+    categories: list[Category] = Field(default=[], max_length=100)
+    agents: list[AgentName] = Field(default=[], max_length=100)
+    tags: list[Annotated[str, Field(max_length=64), AfterValidator(_a_term)]] = Field(default=[], max_length=100)
+
+    @model_validator(mode="after")
+    def _names_something(self) -> Self:
+        if not (self.categories or self.agents or self.tags):
+            raise ValueError("should name categories, agents or tags")
+        return self
 
 
 class SharingChange(Shape):
@@ -36,6 +54,17 @@ class SharingChange(Shape):
         default=None, max_length=_MOST_ENTRIES, description="Names of your organisation and its projects, to redact."
     )
     perHour: int | None = Field(default=None, ge=0, le=1_000_000, description="Most shares in any hour.")
+    manual: bool | None = Field(default=None, description="Hold each share for an admin before it is redacted.")
+    autoShare: list[Rule] | None = Field(
+        default=None, max_length=100, description="Share each saved lesson that fits every list of one of these rules."
+    )
+    pools: list[str] | None = Field(default=None, max_length=100, description="The pools to use; * for all.")
+    regions: list[str] | None = Field(default=None, max_length=100, description="Use only pools there; * for all.")
+    alertPerDay: int | None = Field(default=None, ge=0, le=10**9, description="Alert at more shares in 24 hours.")
+    alertWebhook: str | None = Field(default=None, max_length=2000, description="Post alerts here; empty for nowhere.")
+    alertEmails: list[Annotated[str, Field(max_length=254, pattern=EMAIL_PATTERN)]] | None = Field(
+        default=None, max_length=10, description="Mail alerts to these addresses."
+    )
 
 
 class DiscoveryChange(Shape):
@@ -50,10 +79,26 @@ class SettingsChange(Request):
     sharing: SharingChange | None = Field(default=None, description="For configure. A list replaces the one before.")
     discovery: DiscoveryChange | None = Field(default=None, description="For configure.")
 
+    def check(self, caller: Caller, settings: Settings) -> None:
+        sharing, known = self.sharing or SharingChange(), regions_of(settings.community)
+        for name in sharing.pools or ():
+            if name not in (EVERY, *known):
+                raise InvalidRequest.at("sharing.pools", f"there is no pool {name[:64]!a}; {suggest(name, known)}")
+        for name in sharing.regions or ():
+            if name.lower() not in (EVERY, *map(str.lower, known.values())):
+                advice = suggest(name, dict.fromkeys(known.values()))
+                raise InvalidRequest.at("sharing.regions", f"there is no pool in {name[:64]!a}; {advice}")
+        if sharing.alertEmails and not settings.services.mail.host:
+            raise InvalidRequest.at(
+                "sharing.alertEmails", "this server sends no e-mail", hint="The operator sets services.mail.host."
+            )
+
     def audited(self) -> AuditFields:
         changes = self.model_dump(exclude_none=True)
         sharing = changes.get("sharing", {})
         sharing |= {name: {"entries": len(sharing[name])} for name in _PRIVATE if name in sharing}
+        if "alertWebhook" in sharing:
+            sharing["alertWebhook"] = bool(sharing["alertWebhook"])
         return changes
 
 
@@ -86,8 +131,15 @@ async def change_settings(call: Call, request: SettingsChange) -> TenantSwitches
         except InvalidRequest as error:
             (detail,) = error.details
             raise InvalidRequest.at(f"sharing.{detail.path}", detail.message, hint=error.hint) from None
-    changes = request.model_dump(exclude_none=True)
-    return await call.use(Database).write(lambda connection: store.change_tenant(connection, changes))
+    if request.sharing and request.sharing.alertWebhook:
+        await call.use(Webhooks).check(request.sharing.alertWebhook, "sharing.alertWebhook")
+
+    def change(connection: Connection) -> TenantSwitches:
+        if request.sharing and request.sharing.enabled:
+            memberships.start_afresh(connection)
+        return store.change_tenant(connection, request.model_dump(exclude_none=True))
+
+    return await call.use(Database).write(change)
 
 
 OPERATIONS = (get_settings, change_settings)

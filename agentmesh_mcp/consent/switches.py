@@ -1,16 +1,13 @@
 """The switches, with their defaults. Whatever lets something out is off."""
 
-from typing import Literal
-
 from pydantic import Field
 
+from agentmesh_mcp.control.records import DEFAULT_TENANT
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.shapes import Result
+from agentmesh_mcp.pool.protocol import Category
 
-Category = Literal[
-    "model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"
-]
-
+EVERY = "*"
 UNNAMED = "default"
 """The agent that a caller is when neither its key nor `serve --agent` names one."""
 
@@ -19,12 +16,40 @@ def agent_of(caller: Caller) -> str:
     return caller.agent or UNNAMED
 
 
+def command(words: str, tenant: str) -> str:
+    """A command for a hint."""
+    return f"`agentmesh {words}`" if tenant == DEFAULT_TENANT else f"`agentmesh {words} --tenant {tenant}`"
+
+
+def turning_on(tenant: str) -> str:
+    return f"An admin turns it on with {command('sharing on', tenant)}, or sharing.enabled in PATCH /api/settings."
+
+
+class SharingRule(Result):
+    """It matches a lesson that has something of each list that is not empty."""
+
+    categories: list[Category]
+    agents: list[str]
+    tags: list[str]
+
+
 class SharingSwitches(Result):
     enabled: bool = False
     humanReview: bool = False
     denyList: list[str] = Field(default=[], repr=False)
     privateTerms: list[str] = Field(default=[], repr=False)
     perHour: int = 50
+    manual: bool = False
+    autoShare: list[SharingRule] = Field(default=[])
+    pools: list[str] = Field(default=[EVERY])
+    regions: list[str] = Field(default=[EVERY])
+    alertPerDay: int = 100
+    alertWebhook: str = Field(default="", repr=False)
+    alertEmails: list[str] = Field(default=[])
+
+    def chooses(self, pool: str, region: str) -> bool:
+        regions = {each.lower() for each in self.regions}
+        return bool({EVERY, pool} & {*self.pools} and {EVERY, region.lower()} & regions)
 
 
 class DiscoverySwitches(Result):

@@ -1,6 +1,5 @@
 """The control plane's queries. Every method blocks."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -11,11 +10,10 @@ from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from agentmesh_mcp.control.records import Key, Member, Tenant
 from agentmesh_mcp.control.tables import keys, members, tenants
-from agentmesh_mcp.storage.migrations import written_by_newer_release
+from agentmesh_mcp.storage.revisions import is_current, upgrade
 from agentmesh_mcp.storage.sqlite import connect, sqlite3, storage_errors
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
-_MIGRATING = threading.Lock()  # Alembic keeps its context in globals
 
 
 class ControlStore:
@@ -118,22 +116,8 @@ class ControlStore:
                 raise (error.orig or error) from None
 
     def _migrate(self) -> None:
-        known = sorted(path.name.partition("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
         with self._transaction() as connection:
-            current = None
-            if sa.inspect(connection).has_table("alembic_version"):
-                current = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
-        if current == known[-1]:
-            return
-        if current and current not in known:
-            raise written_by_newer_release()
-
-        # Alembic is slow to import, so only a start that has work for it does.
-        from alembic import command
-        from alembic.config import Config
-
-        config = Config()
-        config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-        with _MIGRATING, self._transaction(write=True) as connection:
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            current = is_current(connection, _MIGRATIONS)
+        if not current:
+            with self._transaction(write=True) as connection:
+                upgrade(connection, _MIGRATIONS)

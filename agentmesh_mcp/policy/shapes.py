@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, SkipValidation, WithJsonSchem
 
 from agentmesh_mcp.errors import Detail, MeshError, RateLimited, Unavailable
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.settings.sections import NAME_PATTERN, Budget, Role, Settings
+from agentmesh_mcp.settings.sections import EMAIL_PATTERN, NAME_PATTERN, Budget, Role, Settings
 
 T = TypeVar("T")
 
@@ -20,6 +20,7 @@ AGENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 SLUG_PATTERN = r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$"
 
 IN_WORDS = {
+    EMAIL_PATTERN: "an e-mail address",
     NAME_PATTERN: "1 to 64 letters, digits and hyphens",
     GRANT_PATTERN: "1 to 64 letters, digits and hyphens, or * for all",
     HEAD_PATTERN: "a row number, a colon and a hash, as an earlier check gave it",

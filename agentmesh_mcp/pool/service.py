@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Pool:
     def __init__(self, folder: Path, settings: Settings, embedder: Embedder, clock: Clock) -> None:
         self.folder = folder
-        self._settings = settings
+        self.settings = settings
         self._embedder = embedder
         self._clock = clock
         self._opening: asyncio.Task[Context] | None = None
@@ -33,6 +33,14 @@ class Pool:
         from agentmesh_mcp.pool.handlers.members import enroll
 
         await enroll(context, token, moderator=moderator)
+
+    async def prepare(self) -> None:
+        """Open the database and load the model, however long that takes, and check that the two agree."""
+        context = await self.opened()
+        from agentmesh_mcp.pool.handlers import embedding
+
+        kind, _ = await embedding.embed(context, ["ready"], None)
+        await embedding.require_kind(context, kind)
 
     async def opened(self) -> "Context":
         if self._opening is None or (self._opening.done() and self._opening.exception()):
@@ -52,6 +60,6 @@ class Pool:
         from agentmesh_mcp.pool.handlers.context import Context
         from agentmesh_mcp.pool.store.database import PoolDatabase
 
-        community = self._settings.community
-        database = PoolDatabase(self.folder / "pool.db", community.database_url, self._settings.storage.busy_timeout_s)
+        community = self.settings.community
+        database = PoolDatabase(self.folder / "pool.db", community.database_url, self.settings.storage.busy_timeout_s)
         return Context(database, self._embedder, self._clock, community)

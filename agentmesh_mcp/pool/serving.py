@@ -22,7 +22,6 @@ from agentmesh_mcp.pool.failures import Refused
 from agentmesh_mcp.pool.handlers.methods import HANDLERS
 from agentmesh_mcp.pool.protocol import Method
 from agentmesh_mcp.pool.service import Pool
-from agentmesh_mcp.settings.sections import Settings
 
 _MAX_TOKEN_BODY = 1024
 _KEEP_ALIVE_S = 30
@@ -40,9 +39,9 @@ class _NamingMember(HttpToolsProtocol):
 
 
 class PoolServer(uvicorn.Server):
-    def __init__(self, pool: Pool, settings: Settings) -> None:
+    def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._security = settings.security
+        self._security = pool.settings.security
         context = Authority(pool.folder).server_context()
         routes = [
             Route(method.route.split()[1], partial(self._answer, method), methods=[method.route.split()[0]])
@@ -60,7 +59,7 @@ class PoolServer(uvicorn.Server):
             ws="none",
             lifespan="off",
             timeout_keep_alive=_KEEP_ALIVE_S,
-            timeout_graceful_shutdown=settings.api.drain_s,
+            timeout_graceful_shutdown=pool.settings.api.drain_s,
         )
         super().__init__(config)
 

@@ -84,7 +84,11 @@ class HttpServer:
         servers = [(self._public, listener)]
         if self._relay and private:
             servers.append((self._server(self._relay.private(self._app), proxy_headers=False), private))
-        async with self._app.router.lifespan_context(self._app), asyncio.TaskGroup() as tasks:
+        async with (
+            self._app.router.lifespan_context(self._app),
+            self._mesh.chores.running(),
+            asyncio.TaskGroup() as tasks,
+        ):
             for server, sock in servers:
                 tasks.create_task(server.serve([sock]))
             await self._stopped.wait()

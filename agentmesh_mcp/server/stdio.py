@@ -26,7 +26,7 @@ async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
     server = build_server(mesh, lambda _: sender)
     refuse = partial(mesh.pipeline.refuse, envelope, InvalidRequest("The message is not valid MCP."))
     unanswered: set[object] = set()
-    async with mesh, stdio_server(stdout=anyio.wrap_file(wire)) as (incoming, outgoing):
+    async with mesh, mesh.chores.running(), stdio_server(stdout=anyio.wrap_file(wire)) as (incoming, outgoing):
         await server.run(
             _Requests(incoming, unanswered, refuse, mesh.pipeline.waits.end_all),
             _Answers(outgoing, unanswered),

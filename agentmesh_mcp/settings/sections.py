@@ -22,6 +22,9 @@ MB = 1024 * 1024
 MAX_TTL_S = 10**12
 DEFAULT_NAMESPACE = "default"
 NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
+POOL_ADDRESS_PATTERN = r"^https://[^/@\s?#]+/?$"
+EMAIL_PATTERN = r"^[A-Za-z0-9_+'-]+(\.[A-Za-z0-9_+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
+LOCAL_POOL = "local"
 _LOOPBACK_URL = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/|$)"
 
 
@@ -53,6 +56,22 @@ def _not_an_address(name: str) -> str:
     return name
 
 
+def _host_or_network(entry: str) -> str:
+    try:
+        return str(ipaddress.ip_network(entry, strict=False))
+    except ValueError:
+        if re.fullmatch(r"(\*\.)?[a-z0-9_-]+(\.[a-z0-9_-]+)*", entry.lower()):
+            return entry.lower()
+    raise ValueError("should be a host name such as hooks.example.com or *.example.com, an address or a network")
+
+
+def _postgres_url(url: str) -> str:
+    if not url.startswith(("postgresql://", "postgres://", "postgresql+psycopg://")):
+        raise ValueError("should start with postgresql://")
+    return url
+
+
+PoolAddress = Annotated[str, Field(pattern=POOL_ADDRESS_PATTERN), AfterValidator(lambda url: url.rstrip("/"))]
 Origin = Annotated[str, AfterValidator(_exact_origin)]
 Network = Annotated[str, AfterValidator(lambda text: str(ipaddress.ip_network(text, strict=False)))]
 
@@ -230,11 +249,24 @@ class Graph(Section):
     timeout_s: float = Field(default=10, gt=0, description="How long one expansion may take.")
 
 
+class Mail(Section):
+    host: str | None = Field(default=None, description="The SMTP server for alerts; without one no e-mail is sent.")
+    port: int = Field(default=587, ge=1, le=65535, description="Its port.")
+    tls: Literal["starttls", "implicit", "none"] = Field(
+        default="starttls", description="`starttls`, `implicit` (as on port 465) or `none`."
+    )
+    user: str | None = Field(default=None, pattern=r"^[ -~]+$", description="Its user, if it wants one.")
+    password: str = Field(default="", pattern=r"^[ -~]*$", repr=False, description="That user's password.")
+    sender: str = Field(default="agentmesh@localhost", pattern=EMAIL_PATTERN, description="The From address.")
+    timeout_s: float = Field(default=10, gt=0, description="How long each step of sending may take.")
+
+
 class Services(Section):
     rag_service: Rag = Rag(timeout_s=15)
     knowledge_graph: Graph = Graph()
     generation: Generation = Generation()
     embeddings: Service = Service()
+    mail: Mail = Mail()
 
 
 class Audit(Section):
@@ -267,6 +299,10 @@ class Security(Section):
     max_json_depth: PositiveInt = Field(default=64, le=128, description="Levels of nesting in one argument.")
     max_json_items: PositiveInt = Field(default=250_000, description="List items and object fields in an HTTP body.")
     max_file_bytes: PositiveInt = Field(default=200 * MB, description="Bytes in an ingested file or an ontology.")
+    webhook_allow_list: list[Annotated[str, AfterValidator(_host_or_network)]] = Field(
+        default=[], description="Where webhooks may go: public host names (`*.example.com` works), and networks."
+    )
+    webhook_timeout_s: float = Field(default=10, gt=0, description="How long a webhook may take to answer.")
 
 
 class Lifetimes(Section):
@@ -310,12 +346,49 @@ class State(Lifetimes):
         return self.namespaces.get(namespace or DEFAULT_NAMESPACE, self)
 
 
+class RemotePool(Section):
+    credentials: str | None = None
+    endpoint: PoolAddress | None = None
+    region: str = Field(default="self-hosted", pattern=NAME_PATTERN)
+
+
 class Community(Section):
-    max_lesson_length: PositiveInt = Field(default=20_000, description="Characters in a lesson's content.")
+    pools: dict[Annotated[str, Field(pattern=NAME_PATTERN)], RemotePool] = Field(
+        default={}, description="Other pools by name, each with its `credentials`, `endpoint` and `region`."
+    )
+    poolEndpoint: PoolAddress | None = Field(  # noqa: N815
+        default=None, description="Short for a pool named `remote` with this `endpoint`."
+    )
+    local_pool: bool = Field(default=True, description="Give this installation's tenants a pool, named `local`.")
+    pool_timeout_s: float = Field(default=5, gt=0, description="How long another pool may take to answer.")
+    retry_s: float = Field(
+        default=5, gt=0, description="The pause before a failed share is sent again. Each is four times the last."
+    )
+    database_url: Annotated[str, AfterValidator(_postgres_url)] | None = Field(
+        default=None, repr=False, description="Keep this home's pool in PostgreSQL with pgvector, and not in SQLite."
+    )
+    hide_below: int = Field(default=20, ge=0, le=100, description="This home's pool hides lessons of less reputation.")
+    member_shares_per_day: PositiveInt = Field(
+        default=5000, description="Lessons that this home's pool takes from one member in a UTC day."
+    )
+    max_lesson_length: PositiveInt = Field(default=20_000, le=100_000, description="Characters in a lesson's content.")
     redaction_timeout_s: float = Field(default=30, gt=0, description="How long redacting one text may take.")
     model_wait_s: float = Field(
         default=20, ge=0, description="How long a call waits for a model that is still being downloaded or loaded."
     )
+
+    @property
+    def remote_pools(self) -> dict[str, RemotePool]:
+        if not self.poolEndpoint:
+            return self.pools
+        remote = self.pools.get("remote", RemotePool())
+        return self.pools | {"remote": remote.model_copy(update={"endpoint": self.poolEndpoint})}
+
+    @model_validator(mode="after")
+    def _local_is_not_remote(self) -> Self:
+        if LOCAL_POOL in self.pools:
+            raise ValueError(f"pools: the name {LOCAL_POOL} is kept for this installation's own pool")
+        return self
 
 
 class Storage(Section):

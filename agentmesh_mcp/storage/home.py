@@ -12,6 +12,14 @@ class Home:
     def control(self) -> Path:
         return self.root / "control.db"
 
+    @property
+    def pool(self) -> Path:
+        return self.root / "pool"
+
+    @property
+    def chores(self) -> Path:
+        return self.root / "chores"
+
     def tenant_data(self, tenant_id: str) -> Path:
         return self.root / "tenants" / tenant_id / "engram.db"
 

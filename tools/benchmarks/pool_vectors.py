@@ -1,41 +1,66 @@
-"""Synthetic embeddings with the structure of real ones: fields, topics of very unequal size, and few free directions.
+"""Any number of synthetic lessons, with vectors that are mixtures of real embeddings.
 
 Uniformly random vectors would be both harder to index than real ones and meaningless to search.
 """
 
 import hashlib
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-DIMENSIONS = 384
+from agentmesh_mcp.models.embedder import embedding_model
+from agentmesh_mcp.models.encoder import Encoder
+from agentmesh_mcp.models.files import locate
+from agentmesh_mcp.pool.protocol import Category
+from agentmesh_mcp.settings.sections import Models
+
 BATCH = 10_000
-_FIELDS, _TOPICS, _FREEDOM = 50, 2000, 32
+CATEGORIES: tuple[Category, ...] = get_args(Category)
+_SHARES = (0.01, 0.3, 0.2, 0.04, 0.1, 0.35)
+_NEIGHBOURS = 100
+
+Vectors = NDArray[np.float32]
 
 
-def _unit(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+def _unit(vectors: Vectors) -> Vectors:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True), np.float32)
+
+
+def _openings(files: Sequence[Path]) -> Iterator[str]:
+    for file in files:
+        for line in file.read_text(encoding="utf-8").splitlines():
+            if words := re.findall(r"\S+", json.loads(line)["text"]):
+                yield " ".join(words[:30])
 
 
 class Space:
-    def __init__(self) -> None:
-        random = np.random.default_rng(0)
-        self._fields = _unit(random.standard_normal((_FIELDS, DIMENSIONS)))
-        self._topics = _unit(random.standard_normal((_TOPICS, DIMENSIONS)))
-        self._directions = random.standard_normal((_FIELDS, _FREEDOM, DIMENSIONS))
-        sizes = 1 / np.arange(10, _TOPICS + 10)
-        self._shares = sizes / sizes.sum()
+    """Each vector is one real text's, plus parts of two of its neighbours' and of one other's."""
 
-    def draw(self, seed: int, count: int = BATCH) -> NDArray[np.float32]:
+    def __init__(self, files: Sequence[Path]) -> None:
+        self.texts = list(_openings(files))
+        made = Encoder(locate(embedding_model(Models().embedder), Path())).encode(self.texts)
+        self._real = np.frombuffer(b"".join(made), "<f4").reshape(len(made), -1)
+        self._near = np.argsort(-self._real @ self._real.T)[:, 1 : _NEIGHBOURS + 1]
+
+    def draw(self, seed: int, count: int = BATCH) -> Vectors:
         random = np.random.default_rng([1, seed])
-        topics = random.choice(_TOPICS, count, p=self._shares)
-        fields, own = topics % _FIELDS, np.empty((count, DIMENSIONS))
-        for field in range(_FIELDS):
-            members = fields == field
-            own[members] = random.standard_normal((members.sum(), _FREEDOM)) @ self._directions[field]
-        noise = _unit(random.standard_normal((count, DIMENSIONS)))
-        mixed = 0.4 * self._fields[fields] + 0.55 * self._topics[topics] + 0.65 * _unit(own) + 0.3 * noise
-        return _unit(mixed).astype(np.float32)
+        first, other = random.integers(len(self._real), size=(2, count))
+        second, third = self._near[first, random.integers(self._near.shape[1], size=(2, count))]
+        parts = random.uniform(0.2, 0.8, (3, count, 1)).astype(np.float32)
+        real = self._real
+        return _unit(real[first] + parts[0] * real[second] + parts[1] * real[third] + parts[2] * real[other])
+
+
+def traits(seed: int, count: int = BATCH) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """For each lesson, its category's place and its reputation."""
+    random = np.random.default_rng([2, seed])
+    reputations = random.normal(50, 12, count).clip(0, 100).astype(np.int64)
+    return random.choice(len(CATEGORIES), count, p=_SHARES), reputations
 
 
 def lesson_id(number: int) -> str:

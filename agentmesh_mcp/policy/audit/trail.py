@@ -11,10 +11,12 @@ from pathlib import Path
 import structlog
 
 from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError, Unavailable
 from agentmesh_mcp.policy.audit import chain
 from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.record import Record
+from agentmesh_mcp.policy.shapes import AuditFields
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.migrations import Schema
@@ -63,6 +65,12 @@ class AuditTrail:
         if may_prune and self._clock.monotonic() - self._pruned_at >= _BETWEEN_PRUNINGS_S:
             self._pruned_at = self._clock.monotonic()
             self._pruning = self._pruning or asyncio.create_task(self._prune())
+
+    async def note(self, tenant: Tenant, kind: str, event: str, fields: AuditFields) -> None:
+        """A row for something that happened apart from any one call, such as a retried delivery."""
+        if self._settings.enabled:
+            head = {"timestamp": iso(self._clock.now()), "tenant": tenant.slug, "type": kind, "operation": event}
+            await self._add(_ENCODE(head | {"door": None} | fields))
 
     async def require_writable(self) -> None:
         """Asked before a call changes anything, since a change cannot be taken back when its row fails."""

@@ -31,9 +31,13 @@ class PoolDatabase:
             self.engine = Postgres(url, patience_s) if url else Sqlite(path, patience_s)
         # Its own, so that a long purge holds up nothing else in the process.
         self._threads = ThreadPoolExecutor(THREADS, "pool")
-        if not self._transact(lambda connection: is_current(connection, _MIGRATIONS), False):
-            self._transact(self._upgrade, True)
-        self._secret = bytes.fromhex(self._transact(lambda connection: fact(connection, "secret"), False) or "")
+        try:
+            if not self._transact(lambda connection: is_current(connection, _MIGRATIONS), False):
+                self._transact(self._upgrade, True)
+            self._secret = bytes.fromhex(self._transact(lambda connection: fact(connection, "secret"), False) or "")
+        except Unavailable:
+            self.close()
+            raise
 
     def keyed(self, *parts: object) -> str:
         """An id that only this pool can work out from its parts."""
@@ -79,7 +83,8 @@ class PoolDatabase:
 
 
 def fact(connection: sa.Connection, name: str) -> str | None:
-    return connection.scalar(sa.select(facts.c.value).where(facts.c.name == name))
+    value: str | None = connection.scalar(sa.select(facts.c.value).where(facts.c.name == name))
+    return value
 
 
 def set_fact(connection: sa.Connection, name: str, value: str) -> None:

@@ -1,0 +1,66 @@
+"""Reading and changing each agent's switches."""
+
+from pydantic import Field
+
+from agentmesh_mcp.consent import store
+from agentmesh_mcp.consent.switches import AgentSwitches
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.policy.access import TENANT_ADMIN
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import AgentName, AuditFields, Request, Result
+from agentmesh_mcp.pool.protocol import Category
+from agentmesh_mcp.storage.database import Database
+
+
+class AgentChange(Request):
+    id: AgentName = Field(description="The agent's name, as its key or `serve --agent` gives it.")
+    sharing: bool | None = Field(default=None, description="Let it share lessons, in its categories.")
+    categories: list[Category] | None = Field(default=None, max_length=100, description="Replaces the list before.")
+    mayDelegate: bool | None = Field(default=None, description="Let it hand work to other agents.")
+    discoverable: bool | None = Field(default=None, description="Let other agents find it.")
+    acceptDelegations: bool | None = Field(default=None, description="Let it be handed work.")
+    inboundPerMinute: int | None = Field(default=None, ge=0, le=1_000_000, description="Most delegations to it.")
+    outboundPerMinute: int | None = Field(default=None, ge=0, le=1_000_000, description="Most delegations from it.")
+
+    def audited(self) -> AuditFields:
+        return self.model_dump(exclude_none=True)
+
+
+class Agents(Result):
+    agents: list[AgentSwitches]
+
+
+@operation(
+    tool="admin_agents",
+    action="list",
+    default_action=True,
+    route="GET /api/agents",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def list_agents(call: Call, request: Request) -> Agents:
+    """List this tenant's agents, each with what it has been allowed."""
+    known = {agent.id: agent for agent in await call.use(Database).read(store.of_agents)}
+    keys = await call.use(ControlPlane).run(lambda records: records.keys_of(call.caller.tenant.id))
+    names = {*known, *(key.agent for key in keys if key.agent and key.revoked_at is None)}
+    return Agents(agents=[known.get(name) or AgentSwitches(id=name) for name in sorted(names)])
+
+
+@operation(
+    tool="admin_agents",
+    action="configure",
+    route="PATCH /api/agents/{id}",
+    access=TENANT_ADMIN,
+    idempotent=True,
+    audit_type="sharing",
+)
+async def change_agent(call: Call, request: AgentChange) -> AgentSwitches:
+    """Change what one agent is allowed. What is left out stays as it is."""
+    changes = request.model_dump(exclude_none=True, exclude={"id"})
+    if request.categories:
+        changes["categories"] = list(dict.fromkeys(request.categories))
+    return await call.use(Database).write(lambda connection: store.change_agent(connection, request.id, changes))
+
+
+OPERATIONS = (list_agents, change_agent)

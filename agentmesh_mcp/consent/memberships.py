@@ -1,0 +1,53 @@
+"""The only record of which member and contributor a tenant is in each pool. It is in the tenant's own file."""
+
+from dataclasses import dataclass
+
+from agentmesh_mcp.pool.tokens import Token
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+
+@dataclass(frozen=True)
+class Membership:
+    name: str
+    token: Token
+    contributor: str
+    """Read it in the transaction that queues something for the pool. A later purge then makes the pool refuse it."""
+    afresh: bool
+    """An admin has turned sharing on, so a purge by token before now is no longer a reason to stop."""
+    purge_owed: bool
+    """Send the pool nothing until the purge has reached it."""
+
+
+def by_member(connection: Connection) -> dict[str, Membership]:
+    return {
+        member: Membership(name, Token.parse(token), contributor, bool(afresh), bool(owed))
+        for member, name, token, contributor, afresh, owed in connection.execute(SQL["all"]).fetchall()
+    }
+
+
+def put(connection: Connection, name: str, token: Token) -> None:
+    connection.execute(SQL["put"], (token.member, name, token.text, token.first_contributor))
+
+
+def start_afresh(connection: Connection) -> None:
+    connection.execute(SQL["start_afresh"])
+
+
+def confirm(connection: Connection, known: Membership, contributor: str) -> None:
+    """Take the pool's word for the contributor id, unless a purge has come in between."""
+    connection.execute(SQL["confirm"], (contributor, known.token.member, known.contributor))
+
+
+def owe_purges(connection: Connection) -> None:
+    connection.execute(SQL["owe_purges"])
+
+
+def settle_purge(connection: Connection, member: str, contributor: str | None) -> None:
+    connection.execute(SQL["settle_purge"], (contributor, member))
+
+
+def forget(connection: Connection, member: str) -> None:
+    connection.execute(SQL["forget"], (member,))

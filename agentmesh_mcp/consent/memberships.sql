@@ -1,0 +1,21 @@
+-- name: all
+SELECT member, name, token, contributor, afresh, purge_owed FROM pool_memberships ORDER BY name, member;
+
+-- name: put
+INSERT INTO pool_memberships (member, name, token, contributor) VALUES (?1, ?2, ?3, ?4)
+ON CONFLICT DO UPDATE SET name = ?2, token = ?3;
+
+-- name: start_afresh
+UPDATE pool_memberships SET afresh = 1;
+
+-- name: confirm
+UPDATE pool_memberships SET contributor = ?, afresh = 0 WHERE member = ? AND contributor = ? AND NOT purge_owed;
+
+-- name: owe_purges
+UPDATE pool_memberships SET purge_owed = 1;
+
+-- name: settle_purge
+UPDATE pool_memberships SET purge_owed = 0, contributor = coalesce(?, contributor) WHERE member = ?;
+
+-- name: forget
+DELETE FROM pool_memberships WHERE member = ?;

@@ -1,0 +1,142 @@
+"""The pools that one tenant belongs to, and its links to them."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.consent.memberships import Membership
+from agentmesh_mcp.control.records import DEFAULT_TENANT, Tenant
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.pool.failures import PoolDown, Refused
+from agentmesh_mcp.pool.links import Link, LocalLink, RemoteLink, token_in
+from agentmesh_mcp.pool.protocol import CONTRIBUTOR, Message
+from agentmesh_mcp.pool.service import Pool
+from agentmesh_mcp.pool.tokens import Token
+from agentmesh_mcp.settings.sections import LOCAL_POOL, Community, RemotePool, Settings
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+
+_TENANT = "{tenant}"
+
+
+def regions_of(settings: Community) -> dict[str, str]:
+    """The installation's pools by name, its own first."""
+    local = {LOCAL_POOL: "self-hosted"} if settings.local_pool else {}
+    return local | {name: pool.region for name, pool in settings.remote_pools.items()}
+
+
+def credentials_of(home: Path, tenant: Tenant, name: str, pool: RemotePool) -> Path | None:
+    """A file that is not named after its tenant is the default tenant's, so that no two tenants are one member."""
+    pattern = pool.credentials or f"memberships/{name}/{_TENANT}.pem"
+    if _TENANT not in pattern and tenant.slug != DEFAULT_TENANT:
+        return None
+    return home / Path(pattern.replace(_TENANT, tenant.slug)).expanduser()
+
+
+@dataclass
+class Reach:
+    links: list[Link] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
+    """By name, the pools whose credentials cannot be used, and why."""
+
+
+class TenantPools:
+    """Each link that it hands out has its row in `memberships`, under `link.token.member`."""
+
+    def __init__(self, tenant: Tenant, database: Database, pool: Pool, home: Path, settings: Settings) -> None:
+        self._tenant = tenant
+        self._database = database
+        self._pool = pool
+        self._home = home
+        self._settings = settings.community
+        # The first call on the in-process pool opens its database and loads its model.
+        self._local_timeout_s = settings.storage.busy_timeout_s + settings.community.model_wait_s
+        self.regions = regions_of(settings.community)
+        self._links: dict[tuple[str, Token, Path | None], Link] = {}
+
+    async def chosen(self) -> Reach:
+        """The pools that the tenant uses now."""
+        sharing, known = await self._database.read(
+            lambda connection: (store.of_tenant(connection).sharing, memberships.by_member(connection))
+        )
+        return await self._reach(
+            [name for name, region in self.regions.items() if sharing.chooses(name, region)], known
+        )
+
+    async def all(self) -> Reach:
+        """Every pool that may hold something of the tenant's. One that is no longer set up can only be purged."""
+        known = await self._database.read(memberships.by_member)
+        reach = await self._reach(list(self.regions), known)
+        set_up = {link.token.member for link in reach.links}
+        for member, membership in known.items():
+            if member not in set_up:
+                reach.links.append(self._link(membership.name, membership.token, None))
+                reach.faults.pop(membership.name, None)
+        return reach
+
+    async def catch_up(self, links: list[Link]) -> None:
+        """Before queuing anything: learn of a purge by token that an admin has since turned sharing on after."""
+
+        async def ask(link: Link, known: Membership | None) -> None:
+            if known and known.afresh and not known.purge_owed:
+                with suppress(PoolDown, Refused):
+                    answer = await link.call(CONTRIBUTOR, Message())
+                    await self._database.write(
+                        partial(memberships.confirm, known=known, contributor=answer.contributor)
+                    )
+
+        known = await self._database.read(memberships.by_member)
+        await asyncio.gather(*(ask(link, known.get(link.token.member)) for link in links))
+
+    async def aclose(self) -> None:
+        for link in self._links.values():
+            await link.aclose()
+
+    async def _reach(self, names: list[str], known: dict[str, Membership]) -> Reach:
+        reach = Reach()
+        for name in names:
+            if name == LOCAL_POOL:
+                token = _local_token(known) or await self._database.write(_join_local)
+                reach.links.append(self._link(name, token, None))
+                continue
+            try:
+                link = self._remote(name)
+            except InvalidRequest as error:
+                reach.faults[name] = error.reason
+                continue
+            if link and all(link.token.member != other.token.member for other in reach.links):
+                row = known.get(link.token.member)
+                if not row or (row.name, row.token) != (name, link.token):
+                    await self._database.write(partial(memberships.put, name=name, token=link.token))
+                reach.links.append(link)
+        return reach
+
+    def _remote(self, name: str) -> Link | None:
+        """None if the tenant is not a member. The file is read each time, so that joining needs no restart."""
+        pool = self._settings.remote_pools[name]
+        path = credentials_of(self._home, self._tenant, name, pool)
+        if path is None or (_TENANT in (pool.credentials or _TENANT) and not path.exists()):
+            return None
+        return self._link(name, token_in(path, pool.endpoint), path)
+
+    def _link(self, name: str, token: Token, credentials: Path | None) -> Link:
+        if (key := (name, token, credentials)) not in self._links:
+            self._links[key] = (
+                RemoteLink(name, token, self._settings.pool_timeout_s, credentials)
+                if token.url
+                else LocalLink(name, token, self._local_timeout_s, self._pool)
+            )
+        return self._links[key]
+
+
+def _local_token(known: dict[str, Membership]) -> Token | None:
+    return next((each.token for each in known.values() if each.name == LOCAL_POOL), None)
+
+
+def _join_local(connection: Connection) -> Token:
+    token = _local_token(memberships.by_member(connection)) or Token()
+    memberships.put(connection, LOCAL_POOL, token)
+    return token

@@ -1,0 +1,1 @@
+"""How agents say that their tasks went."""
