@@ -25,12 +25,58 @@ _PRIVATE_SUFFIX = re.compile(
 )
 _LOOSE_SUFFIX = re.compile(r"\.(?:private|home|int|prod|staging|stage|test|dev|qa|office|cluster)\Z")
 _CODE_ROOTS = frozenset(
-    "self this cls com org net io java javax jdk sun android threading env settings config storage os np torch app "
-    "docker-compose dockerfile rc window process options args obj".split()
+    [
+        "self",
+        "this",
+        "cls",
+        "com",
+        "org",
+        "net",
+        "io",
+        "java",
+        "javax",
+        "jdk",
+        "sun",
+        "android",
+        "threading",
+        "env",
+        "settings",
+        "config",
+        "storage",
+        "os",
+        "np",
+        "torch",
+        "app",
+        "docker-compose",
+        "dockerfile",
+        "rc",
+        "window",
+        "process",
+        "options",
+        "args",
+        "obj",
+    ]
 )
 _INSIDE = word_list("inside")
 _ACCOUNTS = tuple(f".{domain}" for domain in word_list("accounts"))
-_PUBLIC_LABELS = frozenset("www docs doc developer developers learn help support api blog status cdn en app".split())
+_PUBLIC_LABELS = frozenset(
+    [
+        "www",
+        "docs",
+        "doc",
+        "developer",
+        "developers",
+        "learn",
+        "help",
+        "support",
+        "api",
+        "blog",
+        "status",
+        "cdn",
+        "en",
+        "app",
+    ]
+)
 _PUBLISHERS = frozenset(["github", "readthedocs", "mysql", "google", "microsoft", "java", "launchpad", "twitter"])
 _PRIVATE_PAGE = re.compile(
     r"(?:docs|drive|meet|calendar)\.google\.com/.|(?:www\.)?notion\.so/.|(?:[\w-]+\.)?zoom\.us/j/"
@@ -91,7 +137,9 @@ def _is_internal_host(host: str, named: bool, private_terms: Sequence[str]) -> b
     labels = host.split(".")
     numbered = bool(re.search(r"[a-z]-[a-z]|[a-z]-?\d", host))
     if len(labels) == 1:
-        return bool(_MACHINE.fullmatch(host)) or (named and numbered and host[0].isalpha() and not is_technical(host.rstrip("0123456789.-")))
+        return bool(_MACHINE.fullmatch(host)) or (
+            named and numbered and host[0].isalpha() and not is_technical(host.rstrip("0123456789.-"))
+        )
     if labels[0] in _CODE_ROOTS and not (named or (labels[0] == "app" and len(labels) > 2)):
         return labels[0] == "app" and labels[-1] in ("internal", "corp", "lan")
     if _PRIVATE_SUFFIX.search(host):

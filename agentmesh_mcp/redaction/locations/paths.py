@@ -19,9 +19,54 @@ _WINDOWS = re.compile(
     r"\\?(?![\"'])?"
 )
 _ROOTS = frozenset(
-    "Applications Library System Users Volumes app apps backup backups bin boot builds code cygdrive data dev etc export "
-    "home lib lib64 logs media mnt nas net nfs nix opt private proc root run sbin scratch shared snap srv storage sys "
-    "tmp usr var vol workspace workspaces".split()
+    [
+        "Applications",
+        "Library",
+        "System",
+        "Users",
+        "Volumes",
+        "app",
+        "apps",
+        "backup",
+        "backups",
+        "bin",
+        "boot",
+        "builds",
+        "code",
+        "cygdrive",
+        "data",
+        "dev",
+        "etc",
+        "export",
+        "home",
+        "lib",
+        "lib64",
+        "logs",
+        "media",
+        "mnt",
+        "nas",
+        "net",
+        "nfs",
+        "nix",
+        "opt",
+        "private",
+        "proc",
+        "root",
+        "run",
+        "sbin",
+        "scratch",
+        "shared",
+        "snap",
+        "srv",
+        "storage",
+        "sys",
+        "tmp",
+        "usr",
+        "var",
+        "vol",
+        "workspace",
+        "workspaces",
+    ]
 )
 _EVERYWHERE = re.compile(r"/dev/(?:null|zero|u?random|std\w+|tty|shm)|(?:/usr)?/bin/(?:env|(?:ba|z)?sh)")
 _ROUTE = re.compile(r"/(?:apis?|v\d\w*|rest|graphql|oauth2?|auth|static|assets|docs|users|\.well-known)/|.*[{*]")

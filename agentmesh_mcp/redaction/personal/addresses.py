@@ -11,9 +11,40 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical
 _STREETS = word_list("streets")
 _PLACES = word_list("places")
 _PARTICLES = frozenset(
-    "de del della dei des di do dos da das du la le les el al van von der den am an im na nad y e ten".split()
+    [
+        "de",
+        "del",
+        "della",
+        "dei",
+        "des",
+        "di",
+        "do",
+        "dos",
+        "da",
+        "das",
+        "du",
+        "la",
+        "le",
+        "les",
+        "el",
+        "al",
+        "van",
+        "von",
+        "der",
+        "den",
+        "am",
+        "an",
+        "im",
+        "na",
+        "nad",
+        "y",
+        "e",
+        "ten",
+    ]
 )
-_UNITS = frozenset("apt apartment suite ste flat unit floor fl room box building bldg psc".split())
+_UNITS = frozenset(
+    ["apt", "apartment", "suite", "ste", "flat", "unit", "floor", "fl", "room", "box", "building", "bldg", "psc"]
+)
 _COMPOUND = re.compile(
     r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
@@ -215,4 +246,4 @@ class _Reader:
             yield self.tokens[at]
 
 
-_MONTHS = frozenset("jan. feb. apr. aug. sep. oct. nov. dec.".split())
+_MONTHS = frozenset(["jan.", "feb.", "apr.", "aug.", "sep.", "oct.", "nov.", "dec."])

@@ -15,7 +15,29 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical
 _EVERYDAY = word_list("everyday")
 _WORDLIKE = word_list("wordlike") | _EVERYDAY
 _NAMESAKES = word_list("namesakes")
-_PARTICLES = frozenset("van von der den de del della di da dos du la le ten ter bin ibn al el".split())
+_PARTICLES = frozenset(
+    [
+        "van",
+        "von",
+        "der",
+        "den",
+        "de",
+        "del",
+        "della",
+        "di",
+        "da",
+        "dos",
+        "du",
+        "la",
+        "le",
+        "ten",
+        "ter",
+        "bin",
+        "ibn",
+        "al",
+        "el",
+    ]
+)
 _CONTEXT = 6
 _LOGIN = re.compile(r"(?<![\w.+-])([\w.+-]{3,64}+)@\w|[/\\](?:home|Users)[/\\]+([\w.-]{3,64})")
 _EPONYM = re.compile(
@@ -127,7 +149,9 @@ class NameFinder:
             else:
                 keep = kind is not Kind.COMMON or index > 0 or beside or cue >= Cue.STRONG
             if keep:
-                candidates[index] = _Candidate(word, kind, cue, paired=kind in _UNUSUAL and _is_paired(sentence, kinds, index))
+                candidates[index] = _Candidate(
+                    word, kind, cue, paired=kind in _UNUSUAL and _is_paired(sentence, kinds, index)
+                )
         return candidates
 
     def _kind(self, word: Word) -> Kind | None:
@@ -158,7 +182,11 @@ def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bo
             if not word.isalpha() and word not in ".-":
                 break
             at += step
-        if 0 <= at < len(kinds) and kinds[at] in _UNUSUAL and sentence[at].text.islower() == sentence[index].text.islower():
+        if (
+            0 <= at < len(kinds)
+            and kinds[at] in _UNUSUAL
+            and sentence[at].text.islower() == sentence[index].text.islower()
+        ):
             return True
     return False
 
@@ -216,9 +244,11 @@ def _edge(text: str, sentence: list[Word], candidates: dict[int, _Candidate], in
             break
         initial = len(word.text) == 1 and word.text.isalpha()
         hyphenated = word.text.isalpha() and sentence[at - step].text == "-" and word.text.lower() not in GRAMMAR
-        if (other and _continues(other, candidates[index])) or (hyphenated and len(word.text) == 2):
-            edge = at
-        elif initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".":
+        if (
+            (other and _continues(other, candidates[index]))
+            or (hyphenated and len(word.text) == 2)
+            or (initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".")
+        ):
             edge = at
         elif not (initial or word.text.lower() in _PARTICLES or _links(text, word)):
             break

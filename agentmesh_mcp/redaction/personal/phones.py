@@ -42,7 +42,7 @@ def find_phones(text: str) -> Iterator[Span]:
 
 def _is_phone(match: re.Match[str], number: str, digits: int) -> bool:
     if number.startswith(("+", "(+")):
-        return digits >= 8 and not re.fullmatch(r"\+ .*|\+\d+\.\d{1,6}", number) or _is_dialable(number)
+        return (digits >= 8 and not re.fullmatch(r"\+ .*|\+\d+\.\d{1,6}", number)) or _is_dialable(number)
     before = match.string[max(0, match.start() - 48) : match.start()]
     if _OTHER.fullmatch(number):
         return number.isdigit() and bool(re.search(r"(?i)phone|mobile", before[-20:]))

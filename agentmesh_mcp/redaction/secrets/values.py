@@ -40,6 +40,8 @@ def looks_secret(value: str) -> bool:
     if not any(map(str.isalpha, value)):
         return len(value) >= 12 and value.isdigit()
     parts = re.split(r"[_./:,=-]", value)
-    if len(parts) > 1 and all(len(part) < 4 or part.isalpha() or part.isdigit() or _TERM.fullmatch(part) for part in parts):
+    if len(parts) > 1 and all(
+        len(part) < 4 or part.isalpha() or part.isdigit() or _TERM.fullmatch(part) for part in parts
+    ):
         return wordiness(value) < 0.5 and len(value) >= 12
     return bool(re.search(r"\d|\w[!@#$%^&*+~?]+\w", value)) or (len(value) >= 10 and wordiness(value) < 0.6)

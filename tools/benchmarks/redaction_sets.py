@@ -1,0 +1,68 @@
+"""Texts to redact, each with the spans that must go."""
+
+import ast
+import json
+import random
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from redaction_secrets import fill, samples
+
+_KINDS = {
+    "PERSON": "names",
+    "EMAIL_ADDRESS": "e-mail addresses",
+    "PHONE_NUMBER": "phone numbers",
+    "STREET_ADDRESS": "street addresses",
+    "CREDIT_CARD": "cards",
+    "US_SSN": "SSNs",
+    "IBAN_CODE": "IBANs",
+    "IP_ADDRESS": "IP addresses",
+}
+_PRIVATE = re.compile(r"(?i)author|copyright|\(c\)|thanks|credit|written by|et al|\w@\w|://|(?<!\S)[~/]\w*/|\d\.\d+\.\d+\.\d")
+_PASSAGES_OF_A_PACKAGE = 40
+
+
+@dataclass(frozen=True)
+class Case:
+    text: str
+    spans: tuple[tuple[str, int, int], ...] = ()
+
+
+def labelled(path: Path) -> Iterator[Case]:
+    """JSONL rows with `text` and typed `spans`, or lines in which «this» must go, `¶` ends a line and `{a9}` is filled."""
+    chance = random.Random(0)
+    for line in filter(str.strip, path.read_text(encoding="utf-8").split("\n")):
+        if path.suffix == ".jsonl":
+            row = json.loads(line)
+            spans = (each for each in row.get("spans", ()) if each["type"] in _KINDS)
+            yield Case(row["text"], tuple((_KINDS[each["type"]], each["start"], each["end"]) for each in spans))
+        elif line.startswith("## "):
+            kind = line[3:]
+        elif not line.startswith("# "):
+            parts = re.split("[«»]", fill(line, chance).replace("¶", "\n"))
+            edges = [len("".join(parts[:index])) for index in range(1, len(parts))]
+            yield Case("".join(parts), tuple((kind, *span) for span in zip(edges[::2], edges[1::2], strict=True)))
+
+
+def generated(seed: int) -> Iterator[Case]:
+    return (Case(each.text, ((f"secrets, {each.kind}", each.start, each.end),)) for each in samples(seed))
+
+
+def manuals(folder: Path) -> Iterator[Case]:
+    """Paragraphs of installed packages' docstrings and READMEs, less those that seem to hold a credit or a location."""
+    for package in sorted(folder.iterdir()):
+        paragraphs = {part.strip() for text in _documentation(package) for part in text.split("\n\n")}
+        fit = sorted(each for each in paragraphs if 25 <= len(each.split()) <= 200 and not _PRIVATE.search(each))
+        yield from map(Case, random.Random(0).sample(fit, min(len(fit), _PASSAGES_OF_A_PACKAGE)))
+
+
+def _documentation(package: Path) -> Iterator[str]:
+    if (metadata := package / "METADATA").is_file():
+        yield metadata.read_text(encoding="utf-8").partition("\n\n")[2]
+    for file in package.rglob("*.py"):
+        if not {"test", "tests"} & set(file.relative_to(package).parts):
+            for node in ast.walk(ast.parse(file.read_bytes())):
+                if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef):
+                    yield ast.get_docstring(node) or ""
