@@ -23,7 +23,7 @@ def is_json(text: str) -> bool:
         return False
     try:
         json.loads(text, parse_int=str, strict=False)
-    except ValueError:
+    except (ValueError, RecursionError):
         return False
     return True
 

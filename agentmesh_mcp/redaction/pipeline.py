@@ -1,5 +1,6 @@
 """Runs the layers over a text until none finds anything more. Importing this module is slow, and it blocks."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,6 +21,8 @@ from agentmesh_mcp.redaction.personal.numbers import find_numbers
 from agentmesh_mcp.redaction.personal.phones import find_phones
 from agentmesh_mcp.redaction.placeholders import placeholder
 from agentmesh_mcp.redaction.secrets.assignments import find_assigned
+from agentmesh_mcp.redaction.secrets.commands import find_arguments
+from agentmesh_mcp.redaction.secrets.tables import find_tabled
 from agentmesh_mcp.redaction.secrets.prose import find_mentioned
 from agentmesh_mcp.redaction.secrets.providers import find_shaped
 from agentmesh_mcp.redaction.secrets.randomness import find_random
@@ -53,12 +56,13 @@ class Pipeline:
         # A placeholder changes what its neighbours look like. Going on until nothing is found is what makes a second
         # redaction change nothing.
         for _ in range(_ROUNDS):
-            found = [fitted for each in self._find(current, rules, names, job) for fitted in current.fit(each)]
+            fitted = (part for each in self._find(current, rules, names, job) for part in current.fit(each))
+            found = [traced for each in fitted if not _is_covered(traced := _traced(each, written), findings)]
             if not found:
                 refusal = _refusal(current, written, rules, job) if findings else None
                 return refusal or Redaction(current.text, findings=tuple(settled), needs_review=rules.human_review)
             job.layer = "pipeline"
-            findings = _merged([*findings, *(_traced(each, written) for each in found)])
+            findings = _merged([*findings, *found])
             settled = original.settle(findings)
             written = View(text).edited((each.start, each.end, each.replacement) for each in settled)
             current = kind(written.text)
@@ -88,6 +92,8 @@ class Pipeline:
         return [
             ("secrets", find_shaped),
             ("secrets", find_embedded),
+            ("secrets", find_arguments),
+            ("secrets", find_tabled),
             ("secrets", partial(find_assigned, vocabulary=self._vocabulary)),
             ("secrets", partial(find_mentioned, vocabulary=self._vocabulary)),
             ("secrets", find_random),
@@ -131,6 +137,12 @@ def _refusal(document: Prose, written: View, rules: Rules, job: Job) -> Redactio
 def _traced(finding: Finding, written: View) -> Finding:
     start, end = written.origin(finding.start, finding.end)
     return replace(finding, start=start, end=end)
+
+
+def _is_covered(finding: Finding, merged: Sequence[Finding]) -> bool:
+    """Whether it lies in a replacement, as when a layer takes a plug-in's placeholder for a name."""
+    index = bisect_right(merged, finding.start, key=lambda each: each.start) - 1
+    return index >= 0 and finding.end <= merged[index].end
 
 
 def _merged(findings: Sequence[Finding]) -> list[Finding]:

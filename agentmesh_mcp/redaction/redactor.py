@@ -33,7 +33,10 @@ class Redactor:
 
     async def redact_json(self, value: JsonValue, rules: Rules, *, wait_s: float) -> JsonRedaction:
         """A copy of the value with its keys, strings and numbers redacted where they stand."""
-        text = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+        try:
+            text = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+        except RecursionError:
+            return JsonRedaction(**vars(_failure("pipeline", "The value is nested too deeply.")))
         redaction = await self._run(text, rules, wait_s, as_json=True)
         return JsonRedaction(**vars(redaction), value=None if redaction.blocked else json.loads(redaction.redacted))
 

@@ -1,5 +1,7 @@
 """What kind of word a word is, from the name model's cased vocabulary and the lists beside this file."""
 
+import re
+from string import ascii_lowercase
 from collections.abc import Collection
 from importlib.resources import files
 
@@ -8,6 +10,10 @@ _SUFFIXES = (
     *("", "s", "es", "ed", "ing", "ings", "ly", "able", "ible", "ably", "ness", "ment", "ments", "less", "ful", "ity"),
     *("ers", "ors", "ion", "ions", "ation", "ations", "ize", "ized", "izes", "izing", "ization", "izer", "ise", "ised"),
     *("ally", "ive", "ability", "er", "or", "ish"),
+)
+_UNLIKE_A_NAME = re.compile(
+    r"(.)\1\1|\w{12}|\w{4}"
+    r"(?:[st]ion|ence|ent|ial|ical|ly|ed|ing|full?|ous|ity|ism|ator|ure|ive|ble|js|ctl|dir|lib|db)s?\Z"
 )
 
 
@@ -45,6 +51,18 @@ class Vocabulary:
             for suffix in _SUFFIXES
             if word.endswith(suffix)
         )
+
+    def is_coined(self, word: str) -> bool:
+        """Whether it is built as English words are, or from known ones, or is a slip of the fingers for one."""
+        word = word.lower()
+        if _UNLIKE_A_NAME.search(word):
+            return True
+        cuts = [(word[:at], word[at:]) for at in range(len(word))]
+        if len(word) >= 6 and any(left in self._stems and right in self._stems for left, right in cuts):
+            return True
+        swapped = (left + right[1] + right[0] + right[2:] for left, right in cuts[1:-1])
+        dropped = (left + letter + right for left, right in cuts[1:] for letter in ascii_lowercase)
+        return not self._stems.isdisjoint(swapped) or (len(word) >= 6 and not self._stems.isdisjoint(dropped))
 
     def _is_stem(self, stem: str, suffix: str) -> bool:
         # Short stems make names by chance: `peter`, `jones`.

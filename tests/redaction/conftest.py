@@ -3,7 +3,9 @@ import asyncio
 import pytest
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.redaction.redactor import Redactor, Rules
+from agentmesh_mcp.models.files import locate
+from agentmesh_mcp.models.recognizer import Recognizer
+from agentmesh_mcp.redaction.redactor import Redactor, Rules, name_model
 from agentmesh_mcp.settings.sections import Models
 from tests.harness import ROOT
 
@@ -48,3 +50,8 @@ def removes(redact):
         assert (again.redacted, again.findings) == (expected, ())
 
     return check
+
+
+@pytest.fixture(scope="package")
+def recognizer():
+    return Recognizer(locate(name_model(Models().recognizer), ROOT))

@@ -33,20 +33,22 @@ _SHAPES = f"""
     firebase AAAA{{u7}}:APA91{{u135}}  flutterwave FLWSECK-{{h32}}-X  fly fo1_{{u43}}  frameio fio-u-{{u64}}
     github ghp_{{a36}}  github ghs_{{a36}}  github github_pat_{{a22}}_{{a59}}  gitlab glpat-{{u20}}  google AIza{{u35}}
     google GOCSPX-{{u28}}  google ya29.{{u100}}  grafana glsa_{{a32}}_{{h8}}  groq gsk_{{a52}}  heroku HRKU-{_UUID}
-    hubspot pat-na1-{_UUID}  huggingface hf_{{a34}}  jwt eyJ{{a33}}.eyJ{{u60}}.{{u43}}  langsmith lsv2_pt_{{h32}}_{{h10}}
-    launchdarkly sdk-{_UUID}  linear lin_api_{{a40}}  mailchimp {{h32}}-us14  mailgun key-{{h32}}
-    mapbox sk.eyJ{{a60}}.{{u22}}  netlify nfp_{{a36}}  newrelic NRAK-{{U27}}  notion ntn_{{a46}}  npm npm_{{a36}}
-    nuget oy2{{l43}}  nvidia nvapi-{{u64}}  openai sk-{{a48}}  openai sk-proj-{{u120}}  openshift sha256~{{u43}}
-    password_hash $2b$12${{a53}}  perplexity pplx-{{a48}}  pinecone pcsk_{{a6}}_{{a63}}  plaid access-production-{_UUID}
-    planetscale pscale_tkn_{{u43}}  posthog phx_{{a43}}  postman PMAK-{{h24}}-{{h34}}  prefect pnu_{{a36}}
-    pulumi pul-{{h40}}  pypi pypi-AgEIcHlwaS5vcmc{{u70}}  razorpay rzp_live_{{a14}}  readme rdme_{{l70}}  render rnd_{{a28}}
-    replicate r8_{{a37}}  resend re_{{a8}}_{{a24}}  rubygems rubygems_{{h48}}  salesforce 00D{{a12}}!{{a96}}
-    sendgrid SG.{{u22}}.{{u43}}  sentry sntryu_{{h64}}  shippo shippo_live_{{h40}}  shopify shpat_{{h32}}
-    slack xoxb-{{d12}}-{{d13}}-{{a24}}  slack https://hooks.slack.com/services/T{{U10}}/B{{U10}}/{{a24}}  sonar squ_{{h40}}
-    sourcegraph sgp_{{h40}}  square sq0csp-{{u43}}  stripe sk_live_{{a24}}  stripe whsec_{{a32}}  supabase sbp_{{h40}}
+    hubspot pat-na1-{_UUID}  huggingface hf_{{a34}}  jwt eyJ{{a33}}.eyJ{{u60}}.{{u43}}
+    langsmith lsv2_pt_{{h32}}_{{h10}}  launchdarkly sdk-{_UUID}  linear lin_api_{{a40}}  mailchimp {{h32}}-us14
+    mailgun key-{{h32}}  mapbox sk.eyJ{{a60}}.{{u22}}  netlify nfp_{{a36}}  newrelic NRAK-{{U27}}  notion ntn_{{a46}}
+    npm npm_{{a36}}  nuget oy2{{l43}}  nvidia nvapi-{{u64}}  openai sk-{{a48}}  openai sk-proj-{{u120}}
+    openshift sha256~{{u43}}  password_hash $2b$12${{a53}}  perplexity pplx-{{a48}}  pinecone pcsk_{{a6}}_{{a63}}
+    plaid access-production-{_UUID}  planetscale pscale_tkn_{{u43}}  posthog phx_{{a43}}  postman PMAK-{{h24}}-{{h34}}
+    prefect pnu_{{a36}}  pulumi pul-{{h40}}  pypi pypi-AgEIcHlwaS5vcmc{{u70}}  razorpay rzp_live_{{a14}}
+    readme rdme_{{l70}}  render rnd_{{a28}}  replicate r8_{{a37}}  resend re_{{a8}}_{{a24}}  rubygems rubygems_{{h48}}
+    salesforce 00D{{a12}}!{{a96}}  sendgrid SG.{{u22}}.{{u43}}  sentry sntryu_{{h64}}  shippo shippo_live_{{h40}}
+    shopify shpat_{{h32}}  slack xoxb-{{d12}}-{{d13}}-{{a24}}
+    slack https://hooks.slack.com/services/T{{U10}}/B{{U10}}/{{a24}}  sonar squ_{{h40}}  sourcegraph sgp_{{h40}}
+    square sq0csp-{{u43}}  stripe sk_live_{{a24}}  stripe whsec_{{a32}}  supabase sbp_{{h40}}
     tailscale tskey-auth-{{a12}}-{{a32}}  tavily tvly-{{a32}}  teams https://acme.webhook.office.com/webhookb2/{_UUID}
-    telegram {{d10}}:AA{{u33}}  tencent AKID{{a32}}  terraform {{a14}}.atlasv1.{{a67}}  twilio SK{{h32}}  typeform tfp_{{a59}}
-    vault hvs.{{u90}}  vercel vcp_{{a56}}  xai xai-{{a80}}  yandex AQVN{{u36}}  zapier https://hooks.zapier.com/hooks/catch/{{d7}}/{{l7}}
+    telegram {{d10}}:AA{{u33}}  tencent AKID{{a32}}  terraform {{a14}}.atlasv1.{{a67}}  twilio SK{{h32}}
+    typeform tfp_{{a59}}  vault hvs.{{u90}}  vercel vcp_{{a56}}  xai xai-{{a80}}  yandex AQVN{{u36}}
+    zapier https://hooks.zapier.com/hooks/catch/{{d7}}/{{l7}}
 """.split()
 SHAPES = list(zip(_SHAPES[::2], _SHAPES[1::2], strict=True))
 

@@ -14,7 +14,8 @@ from agentmesh_mcp.redaction.vocabulary import is_technical, word_list
 split_host = TLDExtract(suffix_list_urls=(), cache_dir=None)
 
 _URL = re.compile(
-    r"(?<![\w+.-])(?P<scheme>(?:jdbc:)?[A-Za-z][\w+.-]{0,30}+)://(?:[^\s/\"<>]{0,300}@)?"
+    r"(?<![\w+.-])(?P<scheme>(?:jdbc:)?[A-Za-z][\w+.-]{0,30}+)://"
+    r"(?:[^\s/\"<>]{0,300}@|[\w.-]{1,64}:(?!\d{1,5}/)[^\s\"<>]{1,256}@)?"
     r"(?P<host>\[[\w:.%]{2,60}\](?:[\w.-]*+)|[\w.-]*+)(?::(?P<port>\d{1,5}))?(?P<rest>[^\s\"'`<>]*+)"
 )
 _HOST = re.compile(

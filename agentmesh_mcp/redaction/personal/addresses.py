@@ -50,7 +50,7 @@ _COMPOUND = re.compile(
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
 )
 _TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|\d++(?:\.\d++)++|[^\W_]++(?:['/&-][^\W_]++)*+")
-_GAP = re.compile(r"[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
+_GAP = re.compile(r" - |[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
 _NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?", re.IGNORECASE)
 _POSTCODE = re.compile(r"[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
 _CERTAIN = re.compile(

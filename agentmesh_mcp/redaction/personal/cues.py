@@ -20,18 +20,22 @@ _BEFORE = {
     Cue.CERTAIN: r"(?:mr|mrs|ms(?<![\d ]\d ms)(?<!\dms)|mx|dr|prof)\.|mr|mrs|dr|professor|sir|madam"
     r"|(?:my|your|his|her|their|last|first|full|maiden|middle|given|family|sur)[ _-]?name(?: is| was|'s|\?|\"? ?[:=])"
     r"|(?:signed-off|co-authored|reviewed|reported|acked|tested)-by:",
-    Cue.STRONG: rf"(?:thanks|thank you|thx|ty|kudos|props|credits?|shout ?out|congrats|h/t)(?: (?:go(?:es)? )?to)?,?"
+    Cue.STRONG: rf"(?:thanks|thank you|thx|ty|kudos|props|credits?|shout ?out|congrats|h/t)"
+    r"(?: (?:go(?:es)? )?to)?,?"
     rf"|hi|hey|hello|dear|cc:?|cc'?e?d|regards,|cheers,|sincerely,|{_RELATION}|call me|calls? (?:him|her)"
     r"|(?:reported|written|reviewed|approved|signed|suggested|authored|spotted|directed|filed|raised) by:?"
-    r"|(?:spoke|speak|speaking|talked|chatted|met|meeting|paired|pairing|lunch|call|chat) with|(?:spoke|talked|assigned) to"
+    r"|(?:spoke|speak|speaking|talked|chatted|met|meeting|paired|pairing|lunch|coffee|call|chat) w(?:ith|/)?"
+    r"|(?:spoke|talked|assigned) to"
     r"|(?:author|owner|assignee|reporter|reviewer|contact|customer|attn)(?:_?name)?\"? ?[:=]",
     Cue.WEAK: r"ask(?:ed)?|t(?:ell|old)|ping(?:ed)?|dm|met|e?mailed|texted|remind(?:ed)?|according to|per|talk to"
-    r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is|named?\"?(?: is| ?:)?|user|from:|to:|by",
+    r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is"
+    r"|named?\"?(?: is| ?:)?|user|from:|to:|by",
 }
 _AFTER = {
-    Cue.STRONG: r"(?:just |also |already )?(?:said|told (?:me|us)|thinks|thought|wrote|asked|replied|mentioned|noticed|suggested"
-    r"|pointed out|confirmed|approved|agreed|forgot|messaged|emailed|pinged|figured|reckons|and i|and (?:his|her)"
-    r"|is (?:out|off|on (?:call|leave|vacation|holiday))|(?:him|her)self|et al)\b|<(?:\[EMAIL|[\w.+-]{1,64}@)",
+    Cue.STRONG: r"(?:just |also |already )?(?:said|told (?:me|us)|thinks|thought|wrote|asked|replied|mentioned"
+    r"|noticed|suggested|pointed out|confirmed|approved|agreed|forgot|messaged|emailed|pinged|figured"
+    r"|reckons|and i|and (?:his|her)|is (?:out|off|on (?:call|leave|vacation|holiday))|(?:him|her)self|et al)\b"
+    r"|<(?:\[EMAIL|[\w.+-]{1,64}@)",
     Cue.WEAK: r":[ ]|(?:says|wants|knows|found|fixed|pushed|merged|from|who)\b|,? (?:can|could|did|do|are) (?:you|u)\b",
 }
 _PRECEDING = {

@@ -9,10 +9,11 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _ADDRESS = re.compile(r"(?<![\w.%+-])\w[\w.%+-]*+(?:'[\w.%+-]++)?+@(?P<domain>[^\W_][\w-]*+(?:\.[^\W_][\w-]*+)++)")
 _DOT = r"(?: ?[\[({<] ?(?:dot|\.) ?[\])}>] ?| dot |[_-]dot[_-]| \. |\.)"
-_AT = r"(?: ?[\[({<] ?(?:at|@) ?[\])}>] ?| at | @ ?|@ ?)"
+_AT = r"(?: ?[\[({<] ?(?:at|@) ?[\])}>] ?| at |[_-]at[_-]| @ ?|@ ?)"
+_LABEL = r"(?:[^\W_]|(?![_-](?:at|dot)[_-])[_+-]){1,64}+"
 _SPELLED = re.compile(
-    rf"(?<![\w.+-])(?P<local>[\w+-]{{1,64}}+(?:(?:{_DOT}| underscore )[\w+-]{{1,64}}+){{0,4}})(?P<at>{_AT})"
-    rf"(?P<domain>[\w-]{{1,63}}+(?:{_DOT}[\w-]{{1,63}}+){{1,5}}+)",
+    rf"(?<![\w.+-])(?P<local>{_LABEL}(?:(?:{_DOT}| underscore ){_LABEL}){{0,4}})(?P<at>{_AT})"
+    rf"(?P<domain>{_LABEL}(?:{_DOT}{_LABEL}){{1,5}}+)",
     re.IGNORECASE,
 )
 _INVITATION = re.compile(r"\b(?:e-?mail|mail|contact|reach|write|address)\b[^.\n]*\Z", re.IGNORECASE)

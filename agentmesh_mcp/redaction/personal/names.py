@@ -38,7 +38,16 @@ _PARTICLES = frozenset(
         "el",
     ]
 )
+_INITIALS = frozenset("aj bj cj jd jj jt kj mj pj rj tj".split())
+_BEFORE_A_THING = re.compile(
+    r"(?:\b(?:the|an?|its|each|every|any|some|use[sd]?|using|run|install|import|enable|param) |[-_=`{.])\Z", re.I
+)
 _CONTEXT = 6
+_UNSCORED = Score(0, 0)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_IN_A_DATE = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun),? (?:{_MONTH} +)?|(?:{_MONTH}|april|june|august)[.,]?[ -]+)\d", re.IGNORECASE
+)
 _LOGIN = re.compile(r"(?<![\w.+-])([\w.+-]{3,64}+)@\w|[/\\](?:home|Users)[/\\]+([\w.-]{3,64})")
 _EPONYM = re.compile(
     r"(?:'s)? (?:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|coefficient|"
@@ -54,6 +63,8 @@ class Kind(Enum):
     """In lower case or all capitals, though English gives it a capital."""
     UNKNOWN = auto()
     """In lower case or all capitals, and not in the vocabulary."""
+    COINED = auto()
+    """The same, but it may be an abbreviation, a typing slip or two words joined."""
     WORDLIKE = auto()
     """A common word that is a common name too."""
     COMMON = auto()
@@ -61,12 +72,13 @@ class Kind(Enum):
     TECHNICAL = auto()
 
 
-_UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN)
+_UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN, Kind.COINED)
 # The probability of being a person that a word needs, with no cue, a weak one and a strong one.
 _THRESHOLDS = {
     Kind.CAPITALISED: (0.03, 0.005, 0.001),
     Kind.PROPER: (0.03, 0.005, 0.001),
-    Kind.UNKNOWN: (0.5, 0.2, 0.02),
+    Kind.UNKNOWN: (0.05, 0.01, 0.002),
+    Kind.COINED: (0.7, 0.3, 0.02),
     Kind.WORDLIKE: (0.5, 0.3, 0.1),
     Kind.COMMON: (0.9, 0.7, 0.5),
 }
@@ -79,7 +91,7 @@ class _Candidate:
     cue: Cue
     paired: bool
     """Whether it and a neighbour could be a given name and a family name."""
-    score: Score = Score(0, 0)
+    score: Score = _UNSCORED
     named: bool = False
 
 
@@ -141,8 +153,14 @@ class NameFinder:
             if kind is None:
                 continue
             cue = cue_at(text, word.start, word.end)
+            if kind is Kind.UNKNOWN and _is_a_thing(text, word):
+                kind = Kind.COINED
             beside = any(kinds[at] in _UNUSUAL for at in (index - 1, index + 1) if 0 <= at < len(kinds))
-            if word.text in ("will", "may"):
+            if _IN_A_DATE.match(text, word.start):
+                keep = False
+            elif kind in (Kind.UNKNOWN, Kind.COINED) and _is_identifier(text, word):
+                keep = cue >= Cue.STRONG or beside
+            elif word.text in ("will", "may"):
                 keep = cue >= Cue.STRONG
             elif word.text in _EVERYDAY:
                 keep = beside or cue > Cue.NONE
@@ -156,7 +174,7 @@ class NameFinder:
 
     def _kind(self, word: Word) -> Kind | None:
         text, lower = word.text, word.text.lower()
-        if word.stands_in or len(text) < 2 or not text[0].isalpha():
+        if word.stands_in or len(text) < 2 or text[0].lower() == text[0].upper():
             return None
         capitalised = not (text.islower() or text.isupper())
         if lower in _WORDLIKE:
@@ -171,8 +189,24 @@ class NameFinder:
             return Kind.CAPITALISED
         if self._vocabulary.is_proper(text):
             return Kind.PROPER if len(text) > (3 if text.isupper() else 2) else None
+        if lower in _INITIALS:
+            return Kind.UNKNOWN
         speakable = not text.isascii() or re.search("[aeiouy]", lower)
-        return Kind.UNKNOWN if speakable and len(text) > (4 if text.isupper() else 2) else None
+        if not speakable or len(text) <= (4 if text.isupper() else 2):
+            return None
+        return Kind.COINED if len(text) == 3 or self._vocabulary.is_coined(text) else Kind.UNKNOWN
+
+
+def _is_a_thing(text: str, word: Word) -> bool:
+    """Whether it follows an article or a verb of using, or touches the punctuation of code."""
+    after = text[word.end : word.end + 1]
+    return bool(_BEFORE_A_THING.search(text, max(0, word.start - 12), word.start)) or (after != "" and after in "-_=`}")
+
+
+def _is_identifier(text: str, word: Word) -> bool:
+    """Whether it is set as code, or is written as a signal or an error code is."""
+    quoted = text[word.start - 1 : word.start] == "`" == text[word.end : word.end + 1]
+    return quoted or (word.text.isupper() and word.text.startswith(("SIG", "E")))
 
 
 def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
@@ -205,6 +239,9 @@ def _is_name(candidate: _Candidate) -> bool:
         return kind not in (Kind.COMMON, Kind.TECHNICAL) or score.person > 0.3
     if kind is Kind.TECHNICAL:
         return cue is Cue.STRONG and candidate.word.text.lower() in _NAMESAKES and score.person > 0.5
+    # English gives it a capital, and the model takes it for no other kind of name.
+    if kind is Kind.PROPER and score.person > max(0.002, score.entity / 8):
+        return True
     # The model takes many a foreign name for a firm or a town.
     foreign = kind in _UNUSUAL and not candidate.word.text.isascii()
     return score.person > _THRESHOLDS[kind][Cue.STRONG if candidate.paired or foreign else cue]

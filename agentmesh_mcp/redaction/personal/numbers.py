@@ -14,7 +14,8 @@ from agentmesh_mcp.redaction.shapes import Span
 _CARDS, _IBANS, _SSNS = CreditCardRecognizer(), IbanRecognizer(), UsSsnRecognizer()
 
 _CARD = re.compile(
-    r"(?<![^\W_])(?<!\d[.-])(?=(\d{12,19}+|\d{4}([ .-]|  | - |\r?\n)\d{4,6}+(?:(?:\2|\r?\n)\d{1,6}+){1,3}+)(?![^\W_]|\.\d))"
+    r"(?<![^\W_])(?<!\d[.-])"
+    r"(?=(\d{12,19}+|\d{4}([ .-]|  | - |\r?\n)\d{4,6}+(?:(?:\2|\r?\n)\d{1,6}+){1,3}+)(?![^\W_]|\.\d))"
 )
 _CARD_CUE = re.compile(r"card|\bcc\b|visa|amex|maestro|\bpan\b|credit|debit", re.IGNORECASE)
 _ISSUED = re.compile(r"4\d{12}|(?:[3-6]\d|2[2-7]|8[12])\d{12,17}|(?:1800|2131)\d{11}|(?:5[06-8]|6\d)\d{10,11}")
@@ -27,7 +28,8 @@ _LABELLED = re.compile(
     r"tax.?(?:payer.)?id|nino|nhs|aadhaar|cpf|dni|bank.account|sort.code|mrn|"
     r"(?:account|acct|routing|medical.record|insurance|policy)(?=.(?:number|no\b))|(?:patient|employee).(?:id|number))"
     r"(?:.(?:number|num|no\.?|#))?[\"']?(?: is| was|[ ]?[:=#])?[ ]{0,4}[\"']?"
-    r"(?-i:(?P<number>(?=[A-Z \d.-]{0,6}\d)[A-Z\d]{1,34}+(?:[ .-](?=[A-Z]{0,4}\d|[A-Z]{4} \d|[A-D]\b(?! [a-z]))[A-Z\d]{1,12}+){0,8}+))(?!\w)",
+    r"(?-i:(?P<number>(?=[A-Z \d.-]{0,6}\d)[A-Z\d]{1,34}+"
+    r"(?:[ .-](?=[A-Z]{0,4}\d|[A-Z]{4} \d|[A-D]\b(?! [a-z]))[A-Z\d]{1,12}+){0,8}+))(?!\w)",
     re.IGNORECASE,
 )
 _BIRTH = re.compile(

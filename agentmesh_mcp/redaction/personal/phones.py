@@ -27,7 +27,8 @@ _LAYOUT = re.compile(
 )
 _OTHER = re.compile(
     r"(?:\d{4}([./-])\d\d?\1\d\d?|\d\d?([./-])\d\d?\2(?:19|20)\d\d)(?: .*)?|\d+\.\d+|\d{1,3}(?:\.\d{1,3}){3}"
-    r"|(?:19|20)\d\d ?- ?(?:19|20)\d\d|\d{1,3}0{5,}|\d+00 ?[-/] ?\d+00|(?:\d ){4,}.*|1[5-9]\d{8}(?:\d{3})?"
+    r"|(?:19|20)\d\d ?- ?(?:19|20)\d\d|\d{1,3}(?:[ .]?000){2,}0*|\d+00 ?[-/] ?\d+00|(?:\d ){4,}.*"
+    r"|1[5-9]\d{8}(?:\d{3})?|\d{1,3}0{5,}"
 )
 _UNIT = re.compile(r" ?(?:[kmgt]i?b|bytes|[mnµ]?s|seconds|times|rows|records|tokens|requests|items|characters)\b", re.I)
 

@@ -9,7 +9,9 @@ from agentmesh_mcp.redaction.vocabulary import Vocabulary
 
 _TOKEN = re.compile(
     rf"(?P<placeholder>{PLACEHOLDER.pattern})|(?P<end>\n|[.!?](?=\s)|(?<=[\"}}]),(?=[ ]?[\"{{]))"
-    r"|(?P<chunk>(?:\w+://[^\s\"']++)|@?\w++(?:(?:[./\\@]|::|->|(?<=\b[OoDd])')\w++)*+(?:\(\)|\((?=\w))?)|[,:;'\"()@&!?.-]"
+    r"|(?P<code>(?<![\w-])--[a-z][\w-]*+|\$[a-z]\w*+|\[\^?(?:\w-\w)++)"
+    r"|(?P<chunk>(?:\w+://[^\s\"']++)|@?\w++(?:(?:[./\\@]|::|->|(?<=\b[OoDd])')\w++)*+(?:\(\)|\((?=\w))?)"
+    r"|[,:;'\"()@&!?.-]"
 )
 _WORD = re.compile(r"(?:[OoDd]'|Ma?c|D[aeiu]|L[ae]|Van|[A-Z](?=[A-Z][a-z]))?[^\W\d_][^\W\dA-Z_]*|[^\W\da-z_]+")
 _PART = re.compile(r"[^\W\d_][^\W\dA-Z_]+|[^\W\da-z_]+(?![a-z])|[a-z]")
@@ -32,6 +34,8 @@ def sentences(text: str, vocabulary: Vocabulary) -> Iterator[list[Word]]:
         start, end = match.span()
         if match["placeholder"]:
             sentence.append(Word(start, end, "someone" if match[0] == "[PERSON]" else "it", stands_in=True))
+        elif match["code"]:
+            sentence.append(Word(start, end, "it", stands_in=True))
         elif match["chunk"]:
             sentence += _words(match, vocabulary)
         elif not match["end"] or (match[0] == "." and _ABBREVIATION.search(text, max(0, start - 5), start)):
@@ -53,6 +57,8 @@ def _words(match: re.Match[str], vocabulary: Vocabulary) -> list[Word]:
         if re.fullmatch(r"[^\W\d_]+/[^\W\d_]+", chunk) and any(vocabulary.is_proper(part[0]) for part in parts):
             return [Word(*part.span(), part[0]) for part in parts]
         login = re.fullmatch(r"[^\W\d]+(?:\.[^\W\d]+)?\d{0,4}", chunk) and 1 <= len(parts) <= 3
+        # `napoleon_use_param` is an option.
+        login = login and not (len(parts) == 3 and vocabulary.is_ordinary(parts[1][0]) and len(parts[1][0]) > 1)
         if login and len(parts[0][0]) > 2 and vocabulary.is_proper(parts[0][0]):
             return [Word(*part.span(), part[0], (start, end)) for part in parts]
     return [Word(start, end, "it", stands_in=True)]

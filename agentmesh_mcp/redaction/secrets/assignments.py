@@ -28,7 +28,7 @@ _VARIANT = (
 )
 _PASSWORD = re.compile(
     r"(?:.*(?:pass_?(?:word|wd|phrase|code|wort)|pwd|kennwort|contrase\w*|secret|psk|mnemonic|seed_phrase)s?"
-    rf"|(?:.*_)?(?:pw|senha)|(?:(?!.*(?:first|second|render|single|multi|next|last|per|to)_).*_|db|require|ssh|store|key)?pass)"
+    rf"|(?:.*_|bind|root|admin)?(?:pw|senha)|(?:(?!.*(?:first|second|render|single|multi|next|last|per|to)_).*_|db|require|ssh|store|key)?pass)"
     rf"{_VARIANT}"
 )
 _KEY = re.compile(
@@ -42,6 +42,7 @@ _HINT = re.compile(
 )
 _DIGITS = re.compile(r"(?:.*_)?(?:pin|t?otp|cv[vc]|(?:pin|otp|verification|security|mfa|fa|access)_code)")
 _ABOUT_A_SECRET = re.compile(r".*_(?:name|file|path|ref|id|arn|url|length|policy|type|field|version|encryption|hasher)")
+_DIRECTIVES = ("requirepass", "masterauth", "bindpw", "rootpw")
 _NOT_A_KEY = re.compile(
     r".*(?:primary|foreign|partition|sort|cache|idempotency|routing|public|object|s_3|row|group)_keys?"
 )
@@ -108,16 +109,16 @@ def _bare(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Voca
     # Settings give literals. Code, and prose with a colon, mostly do not.
     literal = (sign == "=" and (name["name"].isupper() or not re.search(r"[(,] ?\Z", before))) or sign == ">"
     literal = literal or (name["name"].startswith("--") and not value.isupper())
-    if not value or is_stand_in(value) or (is_code(value) and not (literal and _is_passphrase(value, kind))):
+    if not value or is_stand_in(value) or (is_code(value) and not _is_passphrase(value, kind)):
         return None
     end = start + len(value)
     if len(match["bare"]) == 256 and value == match["bare"]:
         end = next(_REST_OF_RUN.finditer(text, end)).end()
     if sign.isspace() and not literal:
         # Prose has its own rules. This is for lines such as `ENV API_KEY abc` and `requirepass abc`.
-        literal_name = not name["name"].isalpha() or name["name"] == "requirepass"
+        literal_name = not name["name"].isalpha() or name["name"] in _DIRECTIVES
         return (start, end) if literal_name and _by_looks(value, kind) else None
-    if _by_looks(value, kind):
+    if _by_looks(value, kind) or _is_passphrase(value, kind):
         return start, end
     if kind not in ("password", "key") or value.lower() in GRAMMAR or _names_a_variable(value, name["name"]):
         return None
@@ -147,7 +148,7 @@ def _by_looks(value: str, kind: str) -> bool:
 
 def _is_passphrase(value: str, kind: str) -> bool:
     return kind == "password" and bool(
-        re.fullmatch(r"(?!os|self|process|config|settings)[a-z]+(?:\.[a-z]+){3,}", value)
+        re.fullmatch(r"(?!(?:os|self|this|process|config|settings)\.|.*pass)[a-z]+(?:\.[a-z]+){3,}", value)
     )
 
 

@@ -3,17 +3,23 @@
 import re
 from collections.abc import Iterator
 
+from agentmesh_mcp.redaction.secrets.randomness import wordiness
 from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_secret
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _MENTION = re.compile(
-    r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code)s?|pwd?|creds|credentials?|pass(?= is| was|:)|"
-    r"(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))|secrets?|tokens?|"
-    r"(?:api)?keys?|(?:recovery|backup|access|auth) codes?|(?P<digits>pin|otp|cv[vc]|(?:verification|2fa|security) code))"
+    r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|pass(?= is| was|:)"
+    r"|mot de passe|contraseña|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
+    r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?"
+    r"|(?P<digits>pin|otp|cv[vc]|(?:verification|2fa|mfa|security|door|gate|alarm|unlock|one-time) code))"
     r"(?![\w/=(-]|\.\w)",
     re.IGNORECASE,
 )
+_NEARBY = re.compile(r"(?<![^\s\"'`(,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
+# How people make a password: a word and a number, or with signs and digits in the place of letters.
+_HOMEMADE = re.compile(r"[A-Za-z]{4,}[_-]?\d{2,}[!@#$%&*?]*|(?=.*\d)(?=.*[a-z]).*(?:\w[!@#$%^&*]+\w.*|[!#$])")
+_SIZED = re.compile(r"\D+(?:16|32|64|128|256|384|512)")
 _WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
     r"(?<!\S)(\S{6,128}+) (?:as|is|was|for) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
@@ -34,6 +40,7 @@ _DESCRIBES = re.compile(
     r"secret|private|random|unique|simple|complex|easy|hard|null|plain(?:text)?|cleartext|gone|read|case-\w+|useless"
 )
 _REACH = 9
+_NEAR = 160
 
 
 def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
@@ -44,10 +51,23 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
         for start, end in _candidates(text, mention, before):
             if _is_secret(text[start:end], mention):
                 yield Span(start, end, "prose")
+        if mention["password"]:
+            yield from _nearby(text, mention)
         if mention[0].lower().startswith(("pass", "pw")):
             changed = _CHANGED_TO.match(text, mention.end()) if _CHANGED.search(before[-80:]) else None
             if (stated := changed or _STATED.match(text, mention.end())) and (span := _stated(stated, vocabulary)):
                 yield Span(*span, "prose")
+
+
+def _nearby(text: str, mention: re.Match[str]) -> Iterator[Span]:
+    """Further off, and in either direction, a word must look more like a password."""
+    for word in _NEARBY.finditer(text, max(0, mention.start() - _NEAR), mention.end() + _NEAR + 64):
+        value = word[0].rstrip("?*")
+        if word.start() > mention.end() + _NEAR or _SIZED.fullmatch(value) or not looks_secret(value):
+            continue
+        unspeakable = len(value) >= 8 and value.isalnum() and not value.isupper() and wordiness(value) < 0.5
+        if _HOMEMADE.fullmatch(value) or (unspeakable and not re.fullmatch("[0-9a-f]+", value)):
+            yield Span(word.start(), word.start() + len(value), "prose")
 
 
 def _candidates(text: str, mention: re.Match[str], before: str) -> Iterator[tuple[int, int]]:

@@ -23,6 +23,8 @@ _PUBLIC_PATH = re.compile(r"https?://[^\s?#\"']*\Z")
 _INTEGRITY = re.compile(r"sha(?:1|256|384|512)-")
 _ALPHABET = re.compile("abcdefghijklmnopqrstuvwxyz", re.IGNORECASE)
 _SYMBOLS = re.compile(r"(?<!\S)[!-~]{17,128}(?!\S)")
+_SHORT = re.compile(r"(?<![\w.$\\+-])[A-Za-z0-9]{8,23}+(?![\w(+-]|\.\w)")
+_LINK = re.compile(r"://\S*\Z")
 
 
 def find_random(text: str) -> Iterator[Span]:
@@ -43,6 +45,9 @@ def find_random(text: str) -> Iterator[Span]:
                 yield Span(*part.span(), "entropy")
     for match in _SYMBOLS.finditer(text):
         if _is_generated_password(match[0]):
+            yield Span(*match.span(), "entropy")
+    for match in _SHORT.finditer(text):
+        if _is_jumble(match[0]) and not _LINK.search(text, max(0, match.start() - 200), match.start()):
             yield Span(*match.span(), "entropy")
 
 
@@ -71,6 +76,14 @@ def _is_random(value: str) -> bool:
     if len(mixed) < max(14, len(value) / 2):
         return False
     return wordiness(value) < (0.7 if bits > 4.5 else 0.55) and pieces >= max(5, len(mixed) / 5)
+
+
+def _is_jumble(value: str) -> bool:
+    """Too short for its entropy to tell, but it changes case as no name in code does: `x7KqPz2mWv`."""
+    if value.islower() or value.isupper() or value.startswith("0x") or _HEX.fullmatch(value.lower()):
+        return False
+    pieces = _PIECE.findall(value)
+    return len(pieces) >= max(5, len(value) / 3) and wordiness(value) < (0.35 if value.isalpha() else 0.5)
 
 
 def _is_generated_password(value: str) -> bool:

@@ -1,4 +1,4 @@
-"""Secrets at a fixed place in a syntax: private keys, connection strings, HTTP authentication and commands."""
+"""Secrets at a fixed place in a syntax: private keys, connection strings, HTTP authentication and cookies."""
 
 import re
 from collections.abc import Iterator
@@ -23,17 +23,6 @@ _SCHEME = re.compile(
     r"ssws|bot|oauth):?[ \t]{1,8}(?P<value>[\w.~+/|:-]{4,}+=*+)",
     re.IGNORECASE,
 )
-_ARGUMENT = r"(?:\"(?P<double>[^\"\n]{1,256})\"|'(?P<single>[^'\n]{1,256})'|(?P<bare>[^\s\"'`-][^\s\"'`]{0,255}))"
-_OPTIONS = r"\b[^\n|;&]{0,200}?[ ]"
-_COMMAND = re.compile(
-    rf"\b(?:(?:mysql\w{{0,8}}|mariadb|7z){_OPTIONS}-p|(?:sshpass|mongo\w{{0,8}}|login){_OPTIONS}-p ?"
-    rf"|redis-cli{_OPTIONS}-a |(?:sqlcmd|bcp|zip|unzip|mosquitto_\w{{3}}){_OPTIONS}(?-i:-P) ?|ldap\w{{1,8}}{_OPTIONS}-w "
-    rf"|(?:curl|http){_OPTIONS}(?:-[ua]|--user|--auth)[ =]?[\"']?[^\s:\"']{{0,128}}:|pass(?:in|out)? pass:"
-    rf"|htpasswd -\w{{0,4}}b\w{{0,4}} \S{{1,128}} \S{{1,64}} |(?:identified (?:with \w{{1,40}} )?by|(?-i:PASSWORD)) (?=')"
-    rf"|machine \S{{1,128}}\s{{1,9}}login \S{{1,128}}\s{{1,9}}password |ConvertTo-SecureString (?:-String )?(?=[\"'])"
-    rf"|(?:auth ?= ?|BasicAuth|NetworkCredential|\.login)\([\"'][^\"'\n]{{1,128}}[\"'], ?(?=[\"'])){_ARGUMENT}",
-    re.IGNORECASE,
-)
 _COOKIES = re.compile(r"\bcookie[\"']?: ?[\"']?([^\n\"']{1,4096}+)", re.IGNORECASE)
 _COOKIE = re.compile(r"=([^;\s]{8,}+)")
 
@@ -51,10 +40,6 @@ def find_embedded(text: str) -> Iterator[Span]:
         value = match["value"].rstrip(".:")
         if _authenticates(match["scheme"].lower(), value, in_header=bool(match["header"])):
             yield Span(match.start("value"), match.start("value") + len(value), "authorization")
-    for match in _COMMAND.finditer(text):
-        assert match.lastgroup
-        if not is_stand_in(match[match.lastgroup]):
-            yield Span(*match.span(match.lastgroup), "command")
     for header in _COOKIES.finditer(text):
         cookies = _COOKIE.finditer(text, *header.span(1))
         yield from (Span(*cookie.span(1), "cookie") for cookie in cookies if looks_secret(cookie[1]))

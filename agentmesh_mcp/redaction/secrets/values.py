@@ -8,7 +8,8 @@ from agentmesh_mcp.redaction.vocabulary import TECHNICAL
 
 _STAND_IN = re.compile(
     r"\$\{.*|\$\(.*|\$[A-Z_][A-Z0-9_]*|\$[a-z_][A-Za-z_]*|\{\{.*|[#%]?\{[\w.\[\]'\"]*\}|%\w+%|%\(\w+\)s|%s|<[\w .-]+>"
-    r"|(?i:[\w-]{0,12}(?:x{4,}|\*{3,}|\.{3})|x+|\[?redacted\]?|(?:your|my)[_ -](?:[a-z]+[_ -])*(?:key|token)(?:[_ -]here)?"
+    r"|(?i:[\w-]{0,12}(?:x{4,}|\*{3,}|\.{3})|x+|\[?redacted\]?"
+    r"|(?:your|my)[_ -](?:[a-z]+[_ -])*(?:key|token)(?:[_ -]here)?"
     r"|your[_ -][a-z_ -]+|none|null|nil|true|false|undefined|yes|no|on|off|required|optional|include|omit|same-origin"
     r"|str|string|bytes|int|bool|boolean|text|any|bearer|basic)|\W{0,5}|(.)\1*"
 )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from agentmesh_mcp.redaction.secrets.assignments import find_assigned
+from agentmesh_mcp.redaction.secrets.commands import find_arguments
 from agentmesh_mcp.redaction.secrets.prose import find_mentioned
 from agentmesh_mcp.redaction.secrets.providers import find_shaped
 from agentmesh_mcp.redaction.secrets.randomness import find_random, wordiness
@@ -14,7 +15,8 @@ from agentmesh_mcp.redaction.views import View
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _BREAK = re.compile(
-    r"(?<=[\w+/.!~$=:-])(?:[ ]?\\?\r?\n[ \t]{0,40}+(?:[>#] )?|[\"'][ ]?(?:\+\s{0,40}+|\\?\r?\n[ \t]{0,40}+(?:\+ )?)[\"'])"
+    r"(?<=[\w+/.!~$=:-])(?:[ ]?\\?\r?\n[ \t]{0,40}+(?:[>#] )?"
+    r"|[\"'][ ]?(?:\+\s{0,40}+|\\?\r?\n[ \t]{0,40}+(?:\+ )?)[\"'])"
     r"(?=(?P<after>[!~$=:]?[\w+/.-]{1,80}+)(?P<assigned>=[^=\s]|:)?)",
     re.ASCII,
 )
@@ -28,6 +30,7 @@ def find_wrapped(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
         for start, end, category in chain(
             find_shaped(mended.text),
             find_embedded(mended.text),
+            find_arguments(mended.text),
             find_assigned(mended.text, vocabulary),
             find_mentioned(mended.text, vocabulary),
             find_random(mended.text),

@@ -1,0 +1,67 @@
+"""Secrets given as an argument: to a command, to a directive in a settings file, or to a function that signs in."""
+
+import re
+from collections.abc import Iterator
+
+from agentmesh_mcp.redaction.secrets.values import is_stand_in, looks_secret
+from agentmesh_mcp.redaction.shapes import Span
+
+_ARGUMENT = r"(?:\"(?P<double>[^\"\n]{1,256})\"|'(?P<single>[^'\n]{1,256})'|(?P<bare>[^\s\"'`-][^\s\"'`]{0,255}))"
+_OPTIONS = r"\b[^\n|;&]{0,200}?[ ]"
+# What stands before an argument that is a secret whatever it looks like.
+_CERTAIN = (
+    rf"(?:mysql\w{{0,8}}|mariadb|7z){_OPTIONS}(?-i:-p)",
+    rf"(?:sshpass|mongo\w{{0,8}}|login){_OPTIONS}-p ?",
+    rf"redis-cli{_OPTIONS}-a ",
+    rf"(?:sqlcmd|bcp|zip|unzip|ipmitool|mosquitto_\w{{3}}){_OPTIONS}(?-i:-P) ?",
+    rf"ldap\w{{1,8}}{_OPTIONS}-w ",
+    rf"openssl{_OPTIONS}-k ",
+    rf"ssh-keygen{_OPTIONS}(?-i:-[NP]) ",
+    rf"(?:curl|http){_OPTIONS}(?:-[ua]|--(?:proxy-)?user|--auth)[ =]?[\"']?[^\s:\"']{{0,128}}:",
+    rf"(?:smb|rpc)client{_OPTIONS}-U ?[^\s%]{{1,64}}%",
+    r"pass(?:in|out)? pass:",
+    r"htpasswd -\w{0,4}b\w{0,4} \S{1,128} \S{1,64} ",
+    r"rabbitmqctl (?:add_user|change_password) \S{1,64} ",
+    r"snmp-server community ",
+    r"(?:identified (?:with \w{1,40} )?by|(?-i:PASSWORD)) (?=')",
+    r"machine \S{1,128}\s{1,9}login \S{1,128}\s{1,9}password ",
+    r"ConvertTo-SecureString (?:-String )?(?=[\"'])",
+    r"(?:auth ?= ?|BasicAuth|NetworkCredential|\.login)\([\"'][^\"'\n]{1,128}[\"'], ?(?=[\"'])",
+)
+_COMMAND = re.compile(rf"\b(?:{'|'.join(_CERTAIN)}){_ARGUMENT}", re.IGNORECASE)
+# Each has the secret as its only group.
+_ENCLOSED = re.compile(
+    r"\becho (?:-n )?[\"']?([^\s\"'|]{1,128}+)[\"']? ?\| ?"
+    r"(?=sudo -S|chpasswd|passwd|kinit|[^\n|]{0,120}--(?:password-stdin|with-token))"
+    r"|\b(?:sqlplus|expdp|impdp|rman target) (?:-\w )?\w{1,64}/([^\s@]{1,128}+)"
+    r"|(?m:^)[\w.*-]{1,253}+:(?:\d{4,5}|\*):[\w*-]{1,64}+:[\w-]{1,64}+:(\S{4,128}+)(?!\S| \w)"
+)
+# Where an argument is a secret only if it looks like one.
+_LIKELY = re.compile(
+    r"(?<![\w-])(?:-[pPwk] ?|(?-i:AUTH) (?:\w{1,64} )?|/user:\S{1,64} |net user \S{1,64} |(?i:identified by) )"
+    + _ARGUMENT
+)
+_CALL = re.compile(
+    r"(?:log_?[io]n|sign|auth|connect|credential|hmac|crypt|cipher|verify|unlock|bind|secret|passw|jwt\.)\w{0,24}+\("
+    r"(?=([^\n]{1,300}+))",
+    re.IGNORECASE,
+)
+_LITERAL = re.compile(r"([\"'])([^\"'\n]*+)\1(?!:)")
+_ALGORITHM = re.compile(r"(?i).*(?:sha-?\d|md5|aes|rsa|pkcs|utf-?\d|://|@\w+\.).*")
+
+
+def find_arguments(text: str) -> Iterator[Span]:
+    for match in (*_COMMAND.finditer(text), *_ENCLOSED.finditer(text)):
+        assert match.lastindex
+        if not is_stand_in(match[match.lastindex]):
+            yield Span(*match.span(match.lastindex), "command")
+    for match in _LIKELY.finditer(text):
+        assert match.lastindex
+        # `-pthread2` is an option of its own.
+        apart = text[match.start(match.lastindex) - 1] in " \"'"
+        if apart and looks_secret(match[match.lastindex]) and not re.search("[/:=]", match[match.lastindex]):
+            yield Span(*match.span(match.lastindex), "command")
+    for call in _CALL.finditer(text):
+        for literal in _LITERAL.finditer(text, *call.span(1)):
+            if " " not in literal[2] and looks_secret(literal[2]) and not _ALGORITHM.fullmatch(literal[2]):
+                yield Span(*literal.span(2), "command")

@@ -1,0 +1,90 @@
+"""The name model when it is missing, wrong or slow to come, and the network once it is there."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.models.files import ModelUnavailable
+from agentmesh_mcp.redaction.redactor import Redactor, Rules
+from agentmesh_mcp.settings.sections import Models
+from tests.harness import ROOT
+
+PROGRAM = """
+import asyncio, json, pathlib, sys
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.redaction.redactor import Redactor, Rules
+
+name, wait_s, text = sys.argv[1:]
+heavy = sorted({"numpy", "onnxruntime", "presidio_analyzer", "re2", "spacy"} & set(sys.modules))
+reached = []
+
+def refuse(event, arguments):
+    if event in ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname", "socket.sendto"):
+        reached.append(event)
+        raise OSError("no network")
+
+async def main():
+    if name != "example/model":
+        sys.addaudithook(refuse)
+    redactor = Redactor(name, pathlib.Path.cwd(), Clock(), timeout_s=300)
+    redaction = await redactor.redact(text, Rules(), wait_s=float(wait_s))
+    await redactor.aclose()
+    print(json.dumps({"redacted": redaction.redacted, "reason": redaction.reason, "heavy": heavy, "reached": reached}))
+
+asyncio.run(main())
+"""
+
+
+def in_a_new_process(name, wait_s, text, **environment):
+    command = [sys.executable, "-c", PROGRAM, name, str(wait_s), text]
+    output = subprocess.check_output(command, env=os.environ | environment, cwd=ROOT, text=True, timeout=300)
+    return json.loads(output.splitlines()[-1])
+
+
+@pytest.mark.usefixtures("redactor")
+def test_importing_is_light_and_neither_loading_nor_redacting_touches_the_network(tmp_path):
+    text = "Maria Gonzalez, ops@example.org, jane at example dot com, https://ci.example.com/a, 415 555 0132"
+    assert in_a_new_process(Models().recognizer, 300, text, TLDEXTRACT_CACHE=str(tmp_path)) == {
+        "redacted": "[PERSON], [EMAIL], [EMAIL], [INTERNAL_URL], [PHONE]",
+        "reason": None,
+        "heavy": [],
+        "reached": [],
+    }
+
+
+def test_a_download_that_hangs_blocks_the_text_and_holds_up_neither_the_call_nor_the_exit(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent_hub:
+        answer = in_a_new_process(
+            "example/model",
+            0.2,
+            "Anything.",
+            HF_ENDPOINT=f"http://127.0.0.1:{silent_hub.getsockname()[1]}",
+            HF_HUB_CACHE=str(tmp_path),
+            HF_HUB_OFFLINE="0",
+            HF_HUB_DISABLE_IMPLICIT_TOKEN="1",
+        )
+    assert (answer["redacted"], answer["reason"]) == ("", "The name recognizer is still being downloaded.")
+
+
+async def test_a_missing_model_blocks_the_text_and_names_the_setting(tmp_path):
+    redactor = Redactor("./no-such-model", tmp_path, Clock(), timeout_s=60)
+    redaction = await redactor.redact_json({"a": 1}, Rules(), wait_s=60)
+    assert (redaction.blocked, redaction.value, redaction.failed_layer) == (True, None, "pii")
+    assert "models.recognizer is not a folder" in redaction.reason
+    with pytest.raises(ModelUnavailable, match="is missing"):
+        await redactor.prepare()
+    await redactor.aclose()
+
+
+async def test_a_model_that_knows_no_people_blocks_the_text(tmp_path, model):
+    (tmp_path / "model.onnx").write_bytes(model.graph.read_bytes())
+    (tmp_path / model.tokenizer.name).write_bytes(model.tokenizer.read_bytes())
+    redactor = Redactor(str(tmp_path), tmp_path, Clock(), timeout_s=60)
+    redaction = await redactor.redact("Maria Gonzalez", Rules(), wait_s=300)
+    assert (redaction.blocked, redaction.reason) == (True, "The name recognizer's files cannot be loaded (UnfitModel).")
+    await redactor.aclose()
