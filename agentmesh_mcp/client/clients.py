@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, consent, knowledge, state
+from agentmesh_mcp.client import admin, consent, documents, knowledge, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
@@ -149,6 +149,14 @@ class Client(_Base):
     settings = _blocking(consent.settings)
     configure = _blocking(consent.configure)
     try_redaction = _blocking(consent.try_redaction)
+    read_chunk = _blocking(knowledge.read_chunk)
+    add_documents = _blocking(documents.add_documents)
+    add_file = _blocking(documents.add_file)
+    list_documents = _blocking(documents.list_documents)
+    remove_documents = _blocking(documents.remove_documents)
+    add_namespace = _blocking(documents.add_namespace)
+    list_namespaces = _blocking(documents.list_namespaces)
+    remove_namespace = _blocking(documents.remove_namespace)
     create_key = _blocking(admin.create_key)
     list_keys = _blocking(admin.list_keys)
     rotate_key = _blocking(admin.rotate_key)
@@ -218,6 +226,14 @@ class AsyncClient(_Base):
     settings = _awaitable(consent.settings)
     configure = _awaitable(consent.configure)
     try_redaction = _awaitable(consent.try_redaction)
+    read_chunk = _awaitable(knowledge.read_chunk)
+    add_documents = _awaitable(documents.add_documents)
+    add_file = _awaitable(documents.add_file)
+    list_documents = _awaitable(documents.list_documents)
+    remove_documents = _awaitable(documents.remove_documents)
+    add_namespace = _awaitable(documents.add_namespace)
+    list_namespaces = _awaitable(documents.list_namespaces)
+    remove_namespace = _awaitable(documents.remove_namespace)
     create_key = _awaitable(admin.create_key)
     list_keys = _awaitable(admin.list_keys)
     rotate_key = _awaitable(admin.rotate_key)
