@@ -22,11 +22,11 @@ from agentmesh_mcp.redaction.personal.phones import find_phones
 from agentmesh_mcp.redaction.placeholders import placeholder
 from agentmesh_mcp.redaction.secrets.assignments import find_assigned
 from agentmesh_mcp.redaction.secrets.commands import find_arguments
-from agentmesh_mcp.redaction.secrets.tables import find_tabled
 from agentmesh_mcp.redaction.secrets.prose import find_mentioned
 from agentmesh_mcp.redaction.secrets.providers import find_shaped
 from agentmesh_mcp.redaction.secrets.randomness import find_random
 from agentmesh_mcp.redaction.secrets.syntax import find_embedded
+from agentmesh_mcp.redaction.secrets.tables import find_tabled
 from agentmesh_mcp.redaction.secrets.wrapping import find_wrapped
 from agentmesh_mcp.redaction.shapes import Finding, Redaction, Rules, Span
 from agentmesh_mcp.redaction.terms import TermFinder

@@ -1,9 +1,9 @@
 """What kind of word a word is, from the name model's cased vocabulary and the lists beside this file."""
 
 import re
-from string import ascii_lowercase
 from collections.abc import Collection
 from importlib.resources import files
+from string import ascii_lowercase
 
 _PREFIXES = ("", "re", "un", "de", "pre", "sub", "non", "mis", "dis", "auto", "over", "under", "multi", "up", "inter")
 _SUFFIXES = (

@@ -57,7 +57,20 @@ def test_a_value_too_deep_to_write_is_blocked(redact_json):
     assert redact_json(value).blocked
 
 
-PIECES = ["ops@example.com", "b@example.org", "10.0.0.1", "password", "/etc/app/a", '"', "\\", "\n", " ", "👩", ":", "{"]
+PIECES = [
+    "ops@example.com",
+    "b@example.org",
+    "10.0.0.1",
+    "password",
+    "/etc/app/a",
+    '"',
+    "\\",
+    "\n",
+    " ",
+    "👩",
+    ":",
+    "{",
+]
 STRINGS = st.lists(st.sampled_from(PIECES), max_size=4).map("".join)
 VALUES = st.recursive(
     STRINGS | st.sampled_from([None, True, -1.5, 4111111111111111]),

@@ -24,7 +24,21 @@ Spans = Sequence[Sequence[int]]
 HERE = Path(__file__).parent
 _TENANT = Rules(tuple(f"Project Nightjar {number}" for number in range(50)), ("embargoed", r"/case-\d{6}/"))
 # Each is repeated to make a text on which a careless pattern would take quadratic time.
-_REPEATS = ("a", "a.", "1 ", "1-", "/a", "a@", "%41", "a\u200b", "password=", "token is ", "Ab1\n", "http://", "10.0.0.1 ")
+_REPEATS = (
+    "a",
+    "a.",
+    "1 ",
+    "1-",
+    "/a",
+    "a@",
+    "%41",
+    "a\u200b",
+    "password=",
+    "token is ",
+    "Ab1\n",
+    "http://",
+    "10.0.0.1 ",
+)
 
 
 async def redacted(redactor: Redactor, text: str, rules: Rules) -> Redaction:

@@ -20,7 +20,9 @@ _KINDS = {
     "IBAN_CODE": "IBANs",
     "IP_ADDRESS": "IP addresses",
 }
-_PRIVATE = re.compile(r"(?i)author|copyright|\(c\)|thanks|credit|written by|et al|\w@\w|://|(?<!\S)[~/]\w*/|\d\.\d+\.\d+\.\d")
+_PRIVATE = re.compile(
+    r"(?i)author|copyright|\(c\)|thanks|credit|written by|et al|\w@\w|://|(?<!\S)[~/]\w*/|\d\.\d+\.\d+\.\d"
+)
 _PASSAGES_OF_A_PACKAGE = 40
 
 
@@ -31,7 +33,7 @@ class Case:
 
 
 def labelled(path: Path) -> Iterator[Case]:
-    """JSONL rows with `text` and typed `spans`, or lines in which «this» must go, `¶` ends a line and `{a9}` is filled."""
+    """JSONL with `text` and `spans`, or lines where «this» must go, `¶` ends a line and `{a9}` is filled."""
     chance = random.Random(0)
     for line in filter(str.strip, path.read_text(encoding="utf-8").split("\n")):
         if path.suffix == ".jsonl":

@@ -38,7 +38,7 @@ _PARTICLES = frozenset(
         "el",
     ]
 )
-_INITIALS = frozenset("aj bj cj jd jj jt kj mj pj rj tj".split())
+_INITIALS = frozenset(["aj", "bj", "cj", "jd", "jj", "jt", "kj", "mj", "pj", "rj", "tj"])
 _BEFORE_A_THING = re.compile(
     r"(?:\b(?:the|an?|its|each|every|any|some|use[sd]?|using|run|install|import|enable|param) |[-_=`{.])\Z", re.I
 )

@@ -10,7 +10,8 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _MENTION = re.compile(
     r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|pass(?= is| was|:)"
-    r"|mot de passe|contraseña|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
+    r"|mot de passe|contraseña"
+    r"|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
     r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?"
     r"|(?P<digits>pin|otp|cv[vc]|(?:verification|2fa|mfa|security|door|gate|alarm|unlock|one-time) code))"
     r"(?![\w/=(-]|\.\w)",

@@ -48,7 +48,9 @@ def _secret_columns(names: list[str]) -> dict[int, bool]:
     if not all(map(_NAME.fullmatch, names)) or (names and names[0] and not names[-1]):
         return {}
     headings = {column: _HEADING.fullmatch(name) for column, name in enumerate(names)}
-    return {column: bool(match["password"]) and match[0].lower() != "pass" for column, match in headings.items() if match}
+    return {
+        column: bool(match["password"]) and match[0].lower() != "pass" for column, match in headings.items() if match
+    }
 
 
 def _is_plain_password(value: str) -> bool:
