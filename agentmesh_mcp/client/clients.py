@@ -146,6 +146,12 @@ class Client(_Base):
     query = _blocking(knowledge.query)
     concepts = _blocking(knowledge.concepts)
     status = _blocking(knowledge.status)
+<<<<<<< HEAD
+=======
+    settings = _blocking(consent.settings)
+    configure = _blocking(consent.configure)
+    try_redaction = _blocking(consent.try_redaction)
+>>>>>>> redaction
     read_chunk = _blocking(knowledge.read_chunk)
     add_documents = _blocking(documents.add_documents)
     add_file = _blocking(documents.add_file)
@@ -154,9 +160,12 @@ class Client(_Base):
     add_namespace = _blocking(documents.add_namespace)
     list_namespaces = _blocking(documents.list_namespaces)
     remove_namespace = _blocking(documents.remove_namespace)
+<<<<<<< HEAD
     settings = _blocking(consent.settings)
     configure = _blocking(consent.configure)
     try_redaction = _blocking(consent.try_redaction)
+=======
+>>>>>>> redaction
     create_key = _blocking(admin.create_key)
     list_keys = _blocking(admin.list_keys)
     rotate_key = _blocking(admin.rotate_key)
@@ -223,6 +232,12 @@ class AsyncClient(_Base):
     query = _awaitable(knowledge.query)
     concepts = _awaitable(knowledge.concepts)
     status = _awaitable(knowledge.status)
+<<<<<<< HEAD
+=======
+    settings = _awaitable(consent.settings)
+    configure = _awaitable(consent.configure)
+    try_redaction = _awaitable(consent.try_redaction)
+>>>>>>> redaction
     read_chunk = _awaitable(knowledge.read_chunk)
     add_documents = _awaitable(documents.add_documents)
     add_file = _awaitable(documents.add_file)
@@ -231,9 +246,12 @@ class AsyncClient(_Base):
     add_namespace = _awaitable(documents.add_namespace)
     list_namespaces = _awaitable(documents.list_namespaces)
     remove_namespace = _awaitable(documents.remove_namespace)
+<<<<<<< HEAD
     settings = _awaitable(consent.settings)
     configure = _awaitable(consent.configure)
     try_redaction = _awaitable(consent.try_redaction)
+=======
+>>>>>>> redaction
     create_key = _awaitable(admin.create_key)
     list_keys = _awaitable(admin.list_keys)
     rotate_key = _awaitable(admin.rotate_key)

@@ -14,14 +14,61 @@ _UNIX = re.compile(
 )
 _WINDOWS_NAME = r"[^\s\\/:*?\"'`<>|,;\[\]]++"
 _WINDOWS = re.compile(
-    rf"(?<![\w\\%])(?:(?:\\\\[?.]\\)?[A-Za-z]:(?!//)|%[A-Za-z]{{3,20}}%|\$env:\w{{3,20}}|\\{{2,4}}[\w.$-]{{2,255}}+(?=\\)|~(?=\\))"
-    rf"(?:(?:\\{{1,4}}|/){_WINDOWS_NAME}(?:(?: {_WINDOWS_NAME}){{1,2}}+(?=\\)|{_SPACED}(?:(?=[\\/])|(?<=\.\w{{3}})|(?<=\.\w{{4}})))?+)++"
+    rf"(?<![\w\\%])(?:(?:\\\\[?.]\\)?[A-Za-z]:(?!//)|%[A-Za-z]{{3,20}}%|\$env:\w{{3,20}}"
+    rf"|\\{{2,4}}[\w.$-]{{2,255}}+(?=\\)|~(?=\\))"
+    rf"(?:(?:\\{{1,4}}|/){_WINDOWS_NAME}(?:(?: {_WINDOWS_NAME}){{1,2}}+(?=\\)"
+    rf"|{_SPACED}(?:(?=[\\/])|(?<=\.\w{{3}})|(?<=\.\w{{4}})))?+)++"
     r"\\?(?![\"'])?"
 )
 _ROOTS = frozenset(
-    "Applications Library System Users Volumes app apps backup backups bin boot builds code cygdrive data dev etc export "
-    "home lib lib64 logs media mnt nas net nfs nix opt private proc root run sbin scratch shared snap srv storage sys "
-    "tmp usr var vol workspace workspaces".split()
+    [
+        "Applications",
+        "Library",
+        "System",
+        "Users",
+        "Volumes",
+        "app",
+        "apps",
+        "backup",
+        "backups",
+        "bin",
+        "boot",
+        "builds",
+        "code",
+        "cygdrive",
+        "data",
+        "dev",
+        "etc",
+        "export",
+        "home",
+        "lib",
+        "lib64",
+        "logs",
+        "media",
+        "mnt",
+        "nas",
+        "net",
+        "nfs",
+        "nix",
+        "opt",
+        "private",
+        "proc",
+        "root",
+        "run",
+        "sbin",
+        "scratch",
+        "shared",
+        "snap",
+        "srv",
+        "storage",
+        "sys",
+        "tmp",
+        "usr",
+        "var",
+        "vol",
+        "workspace",
+        "workspaces",
+    ]
 )
 _EVERYWHERE = re.compile(r"/dev/(?:null|zero|u?random|std\w+|tty|shm)|(?:/usr)?/bin/(?:env|(?:ba|z)?sh)")
 _ROUTE = re.compile(r"/(?:apis?|v\d\w*|rest|graphql|oauth2?|auth|static|assets|docs|users|\.well-known)/|.*[{*]")

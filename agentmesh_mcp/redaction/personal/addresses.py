@@ -11,15 +11,46 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical
 _STREETS = word_list("streets")
 _PLACES = word_list("places")
 _PARTICLES = frozenset(
-    "de del della dei des di do dos da das du la le les el al van von der den am an im na nad y e ten".split()
+    [
+        "de",
+        "del",
+        "della",
+        "dei",
+        "des",
+        "di",
+        "do",
+        "dos",
+        "da",
+        "das",
+        "du",
+        "la",
+        "le",
+        "les",
+        "el",
+        "al",
+        "van",
+        "von",
+        "der",
+        "den",
+        "am",
+        "an",
+        "im",
+        "na",
+        "nad",
+        "y",
+        "e",
+        "ten",
+    ]
 )
-_UNITS = frozenset("apt apartment suite ste flat unit floor fl room box building bldg psc".split())
+_UNITS = frozenset(
+    ["apt", "apartment", "suite", "ste", "flat", "unit", "floor", "fl", "room", "box", "building", "bldg", "psc"]
+)
 _COMPOUND = re.compile(
     r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
 )
 _TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|\d++(?:\.\d++)++|[^\W_]++(?:['/&-][^\W_]++)*+")
-_GAP = re.compile(r"[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
+_GAP = re.compile(r" - |[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
 _NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?", re.IGNORECASE)
 _POSTCODE = re.compile(r"[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
 _CERTAIN = re.compile(
@@ -215,4 +246,4 @@ class _Reader:
             yield self.tokens[at]
 
 
-_MONTHS = frozenset("jan. feb. apr. aug. sep. oct. nov. dec.".split())
+_MONTHS = frozenset(["jan.", "feb.", "apr.", "aug.", "sep.", "oct.", "nov.", "dec."])

@@ -15,8 +15,39 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical
 _EVERYDAY = word_list("everyday")
 _WORDLIKE = word_list("wordlike") | _EVERYDAY
 _NAMESAKES = word_list("namesakes")
-_PARTICLES = frozenset("van von der den de del della di da dos du la le ten ter bin ibn al el".split())
+_PARTICLES = frozenset(
+    [
+        "van",
+        "von",
+        "der",
+        "den",
+        "de",
+        "del",
+        "della",
+        "di",
+        "da",
+        "dos",
+        "du",
+        "la",
+        "le",
+        "ten",
+        "ter",
+        "bin",
+        "ibn",
+        "al",
+        "el",
+    ]
+)
+_INITIALS = frozenset(["aj", "bj", "cj", "jd", "jj", "jt", "kj", "mj", "pj", "rj", "tj"])
+_BEFORE_A_THING = re.compile(
+    r"(?:\b(?:the|an?|its|each|every|any|some|use[sd]?|using|run|install|import|enable|param) |[-_=`{.])\Z", re.I
+)
 _CONTEXT = 6
+_UNSCORED = Score(0, 0)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_IN_A_DATE = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun),? (?:{_MONTH} +)?|(?:{_MONTH}|april|june|august)[.,]?[ -]+)\d", re.IGNORECASE
+)
 _LOGIN = re.compile(r"(?<![\w.+-])([\w.+-]{3,64}+)@\w|[/\\](?:home|Users)[/\\]+([\w.-]{3,64})")
 _EPONYM = re.compile(
     r"(?:'s)? (?:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|coefficient|"
@@ -32,6 +63,8 @@ class Kind(Enum):
     """In lower case or all capitals, though English gives it a capital."""
     UNKNOWN = auto()
     """In lower case or all capitals, and not in the vocabulary."""
+    COINED = auto()
+    """The same, but it may be an abbreviation, a typing slip or two words joined."""
     WORDLIKE = auto()
     """A common word that is a common name too."""
     COMMON = auto()
@@ -39,12 +72,13 @@ class Kind(Enum):
     TECHNICAL = auto()
 
 
-_UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN)
+_UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN, Kind.COINED)
 # The probability of being a person that a word needs, with no cue, a weak one and a strong one.
 _THRESHOLDS = {
     Kind.CAPITALISED: (0.03, 0.005, 0.001),
     Kind.PROPER: (0.03, 0.005, 0.001),
-    Kind.UNKNOWN: (0.5, 0.2, 0.02),
+    Kind.UNKNOWN: (0.05, 0.01, 0.002),
+    Kind.COINED: (0.7, 0.3, 0.02),
     Kind.WORDLIKE: (0.5, 0.3, 0.1),
     Kind.COMMON: (0.9, 0.7, 0.5),
 }
@@ -57,7 +91,7 @@ class _Candidate:
     cue: Cue
     paired: bool
     """Whether it and a neighbour could be a given name and a family name."""
-    score: Score = Score(0, 0)
+    score: Score = _UNSCORED
     named: bool = False
 
 
@@ -119,20 +153,28 @@ class NameFinder:
             if kind is None:
                 continue
             cue = cue_at(text, word.start, word.end)
+            if kind is Kind.UNKNOWN and _is_a_thing(text, word):
+                kind = Kind.COINED
             beside = any(kinds[at] in _UNUSUAL for at in (index - 1, index + 1) if 0 <= at < len(kinds))
-            if word.text in ("will", "may"):
+            if _IN_A_DATE.match(text, word.start):
+                keep = False
+            elif kind in (Kind.UNKNOWN, Kind.COINED) and _is_identifier(text, word):
+                keep = cue >= Cue.STRONG or beside
+            elif word.text in ("will", "may"):
                 keep = cue >= Cue.STRONG
             elif word.text in _EVERYDAY:
                 keep = beside or cue > Cue.NONE
             else:
                 keep = kind is not Kind.COMMON or index > 0 or beside or cue >= Cue.STRONG
             if keep:
-                candidates[index] = _Candidate(word, kind, cue, paired=kind in _UNUSUAL and _is_paired(sentence, kinds, index))
+                candidates[index] = _Candidate(
+                    word, kind, cue, paired=kind in _UNUSUAL and _is_paired(sentence, kinds, index)
+                )
         return candidates
 
     def _kind(self, word: Word) -> Kind | None:
         text, lower = word.text, word.text.lower()
-        if word.stands_in or len(text) < 2 or not text[0].isalpha():
+        if word.stands_in or len(text) < 2 or text[0].lower() == text[0].upper():
             return None
         capitalised = not (text.islower() or text.isupper())
         if lower in _WORDLIKE:
@@ -147,8 +189,24 @@ class NameFinder:
             return Kind.CAPITALISED
         if self._vocabulary.is_proper(text):
             return Kind.PROPER if len(text) > (3 if text.isupper() else 2) else None
+        if lower in _INITIALS:
+            return Kind.UNKNOWN
         speakable = not text.isascii() or re.search("[aeiouy]", lower)
-        return Kind.UNKNOWN if speakable and len(text) > (4 if text.isupper() else 2) else None
+        if not speakable or len(text) <= (4 if text.isupper() else 2):
+            return None
+        return Kind.COINED if len(text) == 3 or self._vocabulary.is_coined(text) else Kind.UNKNOWN
+
+
+def _is_a_thing(text: str, word: Word) -> bool:
+    """Whether it follows an article or a verb of using, or touches the punctuation of code."""
+    after = text[word.end : word.end + 1]
+    return bool(_BEFORE_A_THING.search(text, max(0, word.start - 12), word.start)) or (after != "" and after in "-_=`}")
+
+
+def _is_identifier(text: str, word: Word) -> bool:
+    """Whether it is set as code, or is written as a signal or an error code is."""
+    quoted = text[word.start - 1 : word.start] == "`" == text[word.end : word.end + 1]
+    return quoted or (word.text.isupper() and word.text.startswith(("SIG", "E")))
 
 
 def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
@@ -158,7 +216,11 @@ def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bo
             if not word.isalpha() and word not in ".-":
                 break
             at += step
-        if 0 <= at < len(kinds) and kinds[at] in _UNUSUAL and sentence[at].text.islower() == sentence[index].text.islower():
+        if (
+            0 <= at < len(kinds)
+            and kinds[at] in _UNUSUAL
+            and sentence[at].text.islower() == sentence[index].text.islower()
+        ):
             return True
     return False
 
@@ -177,6 +239,9 @@ def _is_name(candidate: _Candidate) -> bool:
         return kind not in (Kind.COMMON, Kind.TECHNICAL) or score.person > 0.3
     if kind is Kind.TECHNICAL:
         return cue is Cue.STRONG and candidate.word.text.lower() in _NAMESAKES and score.person > 0.5
+    # English gives it a capital, and the model takes it for no other kind of name.
+    if kind is Kind.PROPER and score.person > max(0.002, score.entity / 8):
+        return True
     # The model takes many a foreign name for a firm or a town.
     foreign = kind in _UNUSUAL and not candidate.word.text.isascii()
     return score.person > _THRESHOLDS[kind][Cue.STRONG if candidate.paired or foreign else cue]
@@ -216,9 +281,11 @@ def _edge(text: str, sentence: list[Word], candidates: dict[int, _Candidate], in
             break
         initial = len(word.text) == 1 and word.text.isalpha()
         hyphenated = word.text.isalpha() and sentence[at - step].text == "-" and word.text.lower() not in GRAMMAR
-        if (other and _continues(other, candidates[index])) or (hyphenated and len(word.text) == 2):
-            edge = at
-        elif initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".":
+        if (
+            (other and _continues(other, candidates[index]))
+            or (hyphenated and len(word.text) == 2)
+            or (initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".")
+        ):
             edge = at
         elif not (initial or word.text.lower() in _PARTICLES or _links(text, word)):
             break

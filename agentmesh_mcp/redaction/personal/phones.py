@@ -27,7 +27,8 @@ _LAYOUT = re.compile(
 )
 _OTHER = re.compile(
     r"(?:\d{4}([./-])\d\d?\1\d\d?|\d\d?([./-])\d\d?\2(?:19|20)\d\d)(?: .*)?|\d+\.\d+|\d{1,3}(?:\.\d{1,3}){3}"
-    r"|(?:19|20)\d\d ?- ?(?:19|20)\d\d|\d{1,3}0{5,}|\d+00 ?[-/] ?\d+00|(?:\d ){4,}.*|1[5-9]\d{8}(?:\d{3})?"
+    r"|(?:19|20)\d\d ?- ?(?:19|20)\d\d|\d{1,3}(?:[ .]?000){2,}0*|\d+00 ?[-/] ?\d+00|(?:\d ){4,}.*"
+    r"|1[5-9]\d{8}(?:\d{3})?|\d{1,3}0{5,}"
 )
 _UNIT = re.compile(r" ?(?:[kmgt]i?b|bytes|[mnµ]?s|seconds|times|rows|records|tokens|requests|items|characters)\b", re.I)
 
@@ -42,7 +43,7 @@ def find_phones(text: str) -> Iterator[Span]:
 
 def _is_phone(match: re.Match[str], number: str, digits: int) -> bool:
     if number.startswith(("+", "(+")):
-        return digits >= 8 and not re.fullmatch(r"\+ .*|\+\d+\.\d{1,6}", number) or _is_dialable(number)
+        return (digits >= 8 and not re.fullmatch(r"\+ .*|\+\d+\.\d{1,6}", number)) or _is_dialable(number)
     before = match.string[max(0, match.start() - 48) : match.start()]
     if _OTHER.fullmatch(number):
         return number.isdigit() and bool(re.search(r"(?i)phone|mobile", before[-20:]))
