@@ -126,7 +126,7 @@ class Mesh:
 
     def _build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
-        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, vectors=True)
+        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s)
         store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self._embedder, self._blocks, clock)
         return {

@@ -178,7 +178,7 @@ def query_file(home, statement, file="engram.db", tenant="default"):
     with closing(connect(home / "control.db", synchronous="NORMAL", patience_s=30)) as control:
         ((tenant_id,),) = control.execute("SELECT id FROM tenants WHERE slug = ?", (tenant,))
     path = home / "tenants" / tenant_id / file
-    with closing(connect(path, synchronous="NORMAL", patience_s=30, vectors=True)) as connection:
+    with closing(connect(path, synchronous="NORMAL", patience_s=30)) as connection:
         return connection.execute(statement).fetchall()
 
 

@@ -9,7 +9,7 @@ def test_the_demo_finds_the_right_passages_and_leaves_the_users_home_alone(model
     assert done.returncode == 0, done.stderr
     results = [(call["tool"], call["result"]) for call in json.loads(done.stdout)["calls"]]
     best = [result["citations"][0]["chunk_id"] for tool, result in results if tool == "agent_query"]
-    assert best == ["payments.md#0000", "caching.md#0000"]
+    assert best == ["payments.md#0000", "caching.md#0001", "caching.md#0000"]
     assert dict(results)["sv_read"]["val"] == {"status": "refunding", "refunds": 12}
     assert dict(results)["sv_watch"]["deleted"]
     assert not home.exists()

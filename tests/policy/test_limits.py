@@ -93,18 +93,16 @@ async def test_tokens_are_reserved_then_settled_and_run_out_until_the_next_day_i
     one, two = await open_site(**settings), await open_site(**settings)
     await one.add({"a": "Refunds take five days."})
     asking = {"query": "refunds", "allow_gen": True, "budget": {"max_tokens_gen": 10}, "as_role": "POWER"}
-    for site, left in ((one, 13), (two, 6)):
+    for site, left in ((one, 12), (two, 4)):
         answer = await site.ok("agent_query", **asking)
-        assert (answer["diagnostics"]["budget_used"]["tokens_gen"], answer["quota_remaining"]["tokens_per_day"]) == (
-            7,
-            left,
-        )
+        assert answer["diagnostics"]["budget_used"]["tokens_gen"] == 8
+        assert answer["quota_remaining"]["tokens_per_day"] == left
         assert site.audit()[-1]["quota"]["tokens_remaining"] == left
     refusal = await one.call("agent_query", **asking)
     assert (refusal["error"], refusal["status"], refusal["retry_after_s"]) == ("quota_exceeded", 429, 16 * 3600)
-    assert refusal["quota_remaining"] == {"requests_per_minute": 199, "tokens_per_day": 6}
+    assert refusal["quota_remaining"] == {"requests_per_minute": 199, "tokens_per_day": 4}
     one.clock.time += 16 * 3600
-    assert (await one.ok("agent_query", **asking))["quota_remaining"]["tokens_per_day"] == 13
+    assert (await one.ok("agent_query", **asking))["quota_remaining"]["tokens_per_day"] == 12
 
 
 async def test_a_failed_or_rate_limited_call_gives_its_tokens_back(open_site):

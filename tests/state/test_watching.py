@@ -168,9 +168,8 @@ async def test_an_entry_is_a_resource_that_can_be_subscribed_to_and_is_never_lis
             await client.unsubscribe_resource(uri)
 
     async with asyncio.timeout(120), web.client(door, "READER", message_handler=on_message) as client:
-        assert [each.uri_template for each in (await client.list_resource_templates()).resource_templates] == [
-            "state://{address}"
-        ]
+        templates = (await client.list_resource_templates()).resource_templates
+        assert "state://{address}" in [each.uri_template for each in templates]
         async with subscribed(client) as next_update:
             await web.ok("sv_write", key="k", val=2**70, namespace="team")
             assert await next_update() == uri

@@ -66,6 +66,8 @@ class Installation:
 @contextmanager
 def installation(kept: Path | None = None, /, **sections: object) -> Iterator[Installation]:
     """In the folder `kept`, or else in a temporary one."""
+    if kept:
+        kept.mkdir(parents=True, exist_ok=True)
     folder = nullcontext(str(kept)) if kept else tempfile.TemporaryDirectory()
     with folder as home, Path(home, "server.log").open("a", encoding="utf-8") as log:
         Path(home, "config.yaml").write_text(json.dumps(_SETTINGS | sections), encoding="utf-8")

@@ -47,10 +47,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("collections", nargs="+", type=Path, help="folders in the BEIR layout")
     parser.add_argument("--rerank", action="store_true", help="also measure with the cross-encoder")
+    parser.add_argument("--work", type=Path, help="a folder to keep the indexes in, for a later run")
     arguments = parser.parse_args()
     print("| Collection | Documents | Chunks | Queries | nDCG@10, p50 | Reranked |\n|---|---|---|---|---|---|")
     for folder in arguments.collections:
-        with installation() as mesh:
+        with installation(arguments.work and arguments.work / folder.name) as mesh:
             ingested, _ = mesh.timed("ingest", str(folder / "corpus.jsonl"))
             plain = asyncio.run(measure(mesh, folder, rerank=False))
             reranked = asyncio.run(measure(mesh, folder, rerank=True)) if arguments.rerank else ""

@@ -80,7 +80,6 @@ def main() -> None:
     parser.add_argument("--peer", action="store_true", help="also run LanceDB, which uv installs apart")
     arguments = parser.parse_args()
     work = arguments.work / str(arguments.chunks)
-    (work / "home").mkdir(parents=True, exist_ok=True)
     asked = [row["text"][:1000] for each in arguments.collections for row in read_jsonl(each / "queries.jsonl")]
     queries = asked[:: max(1, len(asked) // _QUERIES)][:_QUERIES]
     with installation(work / "home", security={"max_file_bytes": 2**40}) as mesh, ExitStack() as stack:

@@ -4,6 +4,7 @@ A chunk joins the halves of two real passages and gets two rare words. Its vecto
 with noise. So word frequencies and the shape of the vector space stay close to the real ones.
 """
 
+import hashlib
 import json
 import os
 import subprocess
@@ -40,7 +41,11 @@ def grow(collections: Sequence[Path], chunks: int, work: Path) -> None:
     """Writes corpus.jsonl and vectors.npy."""
     passages = [row["text"].split()[:_WORDS] for each in collections for row in read_jsonl(each / "corpus.jsonl")]
     passages = [words for words in passages if len(words) > 20]
-    real = np.array([np.frombuffer(each, "<f4") for each in encoder().encode([" ".join(each) for each in passages])])
+    texts = [" ".join(each) for each in passages]
+    kept = work.parent / f"{hashlib.sha256(repr(texts).encode()).hexdigest()[:16]}.npy"
+    if not kept.exists():
+        np.save(kept, [np.frombuffer(each, "<f4") for each in encoder().encode(texts)])
+    real = np.load(kept)
     chance = np.random.default_rng(1)
     vectors = np.lib.format.open_memmap(work / "vectors.npy", "w+", np.float32, (chunks, real.shape[1]))
     with (work / "corpus.jsonl").open("w", encoding="utf-8") as file:
