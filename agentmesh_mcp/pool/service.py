@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.pool.bell import Bell
 from agentmesh_mcp.pool.protocol import A, Method, Q
 from agentmesh_mcp.pool.tokens import Token
 from agentmesh_mcp.settings.sections import Settings
@@ -18,6 +19,7 @@ class Pool:
     def __init__(self, folder: Path, settings: Settings, embedder: Embedder, clock: Clock) -> None:
         self.folder = folder
         self.settings = settings
+        self.bell = Bell()
         self._embedder = embedder
         self._clock = clock
         self._opening: asyncio.Task[Context] | None = None
@@ -62,4 +64,4 @@ class Pool:
 
         community = self.settings.community
         database = PoolDatabase(self.folder / "pool.db", community.database_url, self.settings.storage.busy_timeout_s)
-        return Context(database, self._embedder, self._clock, community)
+        return Context(database, self._embedder, self._clock, community, self.settings.delegation, self.bell)

@@ -68,6 +68,7 @@ class PoolServer(uvicorn.Server):
 
     def stop(self) -> None:
         self.should_exit = True
+        self._pool.bell.silence()
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

@@ -391,6 +391,27 @@ class Community(Section):
         return self
 
 
+class Delegation(Section):
+    accept_timeout_s: float = Field(
+        default=5, ge=0.001, le=86_400, description="How long an agent has to accept, unless its capability says."
+    )
+    max_timeout_s: PositiveInt = Field(default=86_400, le=86_400, description="Highest `timeoutMs`, in seconds.")
+    max_wait_s: PositiveInt = Field(default=300, description="Highest `waitMs`, in seconds.")
+    max_payload_bytes: PositiveInt = Field(default=MB, description="Bytes in a delegation's input or output, as JSON.")
+    check_timeout_s: float = Field(
+        default=5, gt=0, description="Processor time that checking one input or output against schemas may take."
+    )
+    seen_within_s: float = Field(default=300, ge=1, description="An agent that is silent for longer is not offered.")
+    agent_capabilities: PositiveInt = Field(default=100, description="Capabilities of one agent.")
+    keep_days: PositiveInt = Field(default=30, ge=3, description="Days that a delegation and its result are kept.")
+    member_capabilities: PositiveInt = Field(
+        default=1000, description="Capabilities that this home's pool lists for one member."
+    )
+    member_relays: PositiveInt = Field(
+        default=2000, description="Delegations that this home's pool relays for one member at once."
+    )
+
+
 class Storage(Section):
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
     vector_cache_bytes: PositiveInt = Field(
@@ -437,12 +458,12 @@ class Settings(Section):
     security: Security = Security()
     state: State = State()
     community: Community = Community()
+    delegation: Delegation = Delegation()
     storage: Storage = Storage()
     models: Models = Models()
     telemetry: Telemetry = Telemetry()
-    # These have no settings yet.
+    # This has no settings yet.
     control: Section = Section()
-    delegation: Section = Section()
 
     @property
     def exposed(self) -> bool:

@@ -10,10 +10,10 @@ from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import InvalidRequest, TooLarge, Unavailable
 from agentmesh_mcp.policy.shapes import ABSENT
 from agentmesh_mcp.policy.waits import Wait
+from agentmesh_mcp.policy.watchers import Watchers
 from agentmesh_mcp.settings.sections import State
 from agentmesh_mcp.state.backends.backend import Backend
 from agentmesh_mcp.state.entries import Draft, Entry, require_version, version_seen
-from agentmesh_mcp.state.watchers import Watchers
 
 _ENCODE = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 _BETWEEN_BATCHES_S = 0.005
@@ -24,7 +24,7 @@ class StateStore:
         self._backend = backend
         self._clock = clock
         self._settings = settings
-        self._watchers = Watchers(backend)
+        self._watchers = Watchers(backend.listen)
         self._reaper = asyncio.create_task(self._reap())
 
     async def read(self, place: str) -> Entry | None:

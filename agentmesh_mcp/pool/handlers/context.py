@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.pool.bell import Bell
 from agentmesh_mcp.pool.store.database import PoolDatabase
-from agentmesh_mcp.settings.sections import Community
+from agentmesh_mcp.settings.sections import Community, Delegation
 
 
 @dataclass(frozen=True)
@@ -14,3 +15,5 @@ class Context:
     embedder: Embedder
     clock: Clock
     settings: Community
+    delegation: Delegation
+    bell: Bell

@@ -3,9 +3,9 @@
 from collections.abc import Awaitable, Callable
 from typing import Any, cast
 
-from agentmesh_mcp.pool import protocol
+from agentmesh_mcp.pool import protocol, relay
 from agentmesh_mcp.pool.failures import Refused
-from agentmesh_mcp.pool.handlers import feedback, members, moderation, purging, searching, sharing
+from agentmesh_mcp.pool.handlers import feedback, listing, members, moderation, purging, relaying, searching, sharing
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.protocol import A, Message, Method, Q, Secret
 from agentmesh_mcp.pool.tokens import member_id
@@ -21,6 +21,11 @@ HANDLERS: dict[Method[Any, Any], Callable[[Context, members.Member, Any], Awaita
     protocol.VERIFY: purging.verify,
     protocol.QUEUE: moderation.queue,
     protocol.MODERATE: moderation.moderate,
+    relay.LIST: listing.put,
+    relay.DISCOVER: listing.discover,
+    relay.DELIST: listing.delist,
+    relay.POST: relaying.post,
+    relay.COLLECT: relaying.collect,
 }
 
 

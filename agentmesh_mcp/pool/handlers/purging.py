@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
+from agentmesh_mcp.pool.handlers import relaying
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member, locked
 from agentmesh_mcp.pool.protocol import Purged, Remaining, Secret
@@ -40,7 +41,7 @@ def _erase_lessons(connection: sa.Connection, contributor: str) -> int:
     return sum(connection.execute(each).rowcount for each in statements)
 
 
-HOLDINGS = (Holding(_count_lessons, _erase_lessons),)
+HOLDINGS = (Holding(_count_lessons, _erase_lessons), Holding(relaying.count_held, relaying.erase))
 
 
 async def purge(pool: Context, member: Member, request: Secret) -> Purged:

@@ -1,22 +1,22 @@
-"""Wakes this process's watchers of one tenant's entries."""
+"""Wakes this process's waits on things of one tenant's, such as state entries, whichever process changes them."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.policy.waits import Wait
-from agentmesh_mcp.state.backends.backend import Backend
 
 _LINGER_S = 2
 _BETWEEN_ATTEMPTS_S = 0.5
 
 
 class Watchers:
-    """Listens to the backend only while somebody watches, and a little longer in case they come back."""
+    """Listens only while somebody watches, and a little longer in case they come back."""
 
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
+    def __init__(self, listen: Callable[[Callable[[str | None], None]], Awaitable[None]]) -> None:
+        """`listen` passes on each place that changes, or None if any may have."""
+        self._listen_once = listen
         self._waits: dict[str, set[Wait]] = {}
         self._listener: asyncio.Task[None] | None = None
         self._lingering: asyncio.TimerHandle | None = None
@@ -54,7 +54,7 @@ class Watchers:
     async def _listen(self) -> None:
         while True:
             try:
-                await self._backend.listen(self.wake)
+                await self._listen_once(self.wake)
             except Unavailable:
                 self.wake(None)
                 await asyncio.sleep(_BETWEEN_ATTEMPTS_S)

@@ -1,0 +1,178 @@
+"""Public capabilities: listing them, finding them, and the trust that they earn."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.pool import ranking
+from agentmesh_mcp.pool.aliases import HANDLE_DIGITS, Aliases, day_of
+from agentmesh_mcp.pool.failures import Refused
+from agentmesh_mcp.pool.handlers import ledger, presence
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.handlers.members import Member
+from agentmesh_mcp.pool.protocol import Message
+from agentmesh_mcp.pool.relay import MOST_OFFERS, Delisting, Listing, Offer, Offers, Task, Terms, Wanted
+from agentmesh_mcp.pool.store.relay_tables import delisted, listings, records
+from agentmesh_mcp.pool.store.tables import members
+
+_UNDECLARED = 1e300
+_REMEMBERED = 100
+"""With no dates to go by, the success rate is a moving average over about this many delegations."""
+_COUNTED_PER_DAY = 20
+
+
+def aliases(pool: Context) -> Aliases:
+    return Aliases(pool.database.keyed("aliases"))
+
+
+def tickets(pool: Context, member: Member) -> Aliases:
+    return Aliases(pool.database.keyed("tickets", member.id))
+
+
+def the_one(table: sa.Table, handle: str, task: Task) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        table.c.handle == handle, table.c.task_type == task.task_type, table.c.custom_type == task.custom_type
+    )
+
+
+async def put(pool: Context, member: Member, request: Listing) -> Message:
+    handle = pool.database.keyed("agent", request.contributor, request.agent)[:HANDLE_DIGITS]
+    task, terms = request.task, request.terms
+    if terms and (terms.task_type, terms.custom_type) != (task.task_type, task.custom_type):
+        raise Refused("malformed")
+
+    def replace(connection: sa.Connection) -> None:
+        presence.enter(connection, member, request.contributor)
+        connection.execute(listings.delete().where(the_one(listings, handle, task)))
+        if terms is None:
+            return
+        if connection.scalar(sa.select(sa.exists().where(delisted.c.handle == handle))):
+            raise Refused("delisted")
+        held = connection.scalar(sa.select(sa.func.count()).where(listings.c.contributor == request.contributor))
+        if (held or 0) >= pool.delegation.member_capabilities:
+            raise Refused("too_many")
+        record = connection.execute(records.select().where(the_one(records, handle, task))).first()
+        standing = _standing(record.completed, record.success_rate) if record else ranking.PROVISIONAL
+        connection.execute(listings.insert().values(row_of(handle, request, terms, standing)))
+        presence.note(pool, connection, request.contributor)
+
+    await pool.database.write(replace)
+    return Message()
+
+
+def row_of(handle: str, listing: Listing, terms: Terms, standing: int) -> dict[str, object]:
+    return listing.task.model_dump() | {
+        "handle": handle,
+        "contributor": listing.contributor,
+        "agent": listing.agent,
+        "standing": standing,
+        "merit": ranking.merit(terms),
+        "accepting": terms.accepting,
+        "worst_cost": _UNDECLARED if terms.worst_cost is None else terms.worst_cost,
+        "worst_latency_ms": _UNDECLARED if terms.worst_latency_ms is None else terms.worst_latency_ms,
+        "input_types": ranking.spelt(terms.input_types),
+        "output_types": ranking.spelt(terms.output_types),
+        "terms": terms.model_dump_json(),
+    }
+
+
+async def discover(pool: Context, member: Member, wanted: Wanted) -> Offers:
+    if member.banned:
+        raise Refused("banned")
+    day, shown, sent_to = day_of(pool.clock.now()), aliases(pool), tickets(pool, member)
+    level = listings.c.task_type, listings.c.standing
+    census = sa.select(*level, sa.func.count()).group_by(*level)
+    if wanted.task_type:
+        census = census.where(listings.c.task_type == wanted.task_type)
+    fitting = sa.select(*level, listings.c.merit, listings.c.handle, listings.c.terms).where(
+        listings.c.contributor != member.contributor, presence.is_welcome(listings.c.contributor), *_filters(wanted)
+    )
+    of_level = fitting.where(
+        listings.c.task_type == sa.bindparam("task"),
+        listings.c.standing == sa.bindparam("level"),
+        listings.c.merit > sa.bindparam("to_beat"),
+        presence.is_present(pool, listings.c.contributor),
+    )
+    of_level = of_level.order_by(listings.c.merit.desc()).limit(MOST_OFFERS)
+
+    def search(connection: sa.Connection) -> list[tuple[int, Any]]:
+        counts = [(task_type, standing, count) for task_type, standing, count in connection.execute(census)]
+        if wanted.target:
+            trusts, handle = ranking.trusts(counts), shown.handle(wanted.target, day) or ""
+            rows = connection.execute(fitting.where(listings.c.handle == handle).limit(MOST_OFFERS))
+            # In PostgreSQL its standing may have moved since the census.
+            return [(trusts.get((row.task_type, row.standing), max(0, row.standing)), row) for row in rows]
+
+        def fetch(task_type: str, standing: int, to_beat: float) -> list[tuple[float, Any]]:
+            values = {"task": task_type, "level": standing, "to_beat": to_beat}
+            return [(row.merit, row) for row in connection.execute(of_level, values)]
+
+        return [(each.trust, each.found) for each in ranking.best(counts, wanted, fetch)]
+
+    offers = [
+        Offer(
+            agent=shown.of(row.handle, day),
+            ticket=sent_to.of(row.handle, day),
+            trust=trust,
+            provisional=row.standing == ranking.PROVISIONAL,
+            terms=Terms.model_validate_json(row.terms),
+        )
+        for trust, row in await pool.database.read(search)
+    ]
+    return Offers(offers=offers)
+
+
+def count(pool: Context, connection: sa.Connection, relay: Any, *, success: bool) -> None:
+    """One delegation's outcome. A member moves a capability's trust only so often in a day."""
+    if not ledger.spend(pool, connection, ("outcomes", relay.voter), 1, _COUNTED_PER_DAY):
+        return
+    task = Task(task_type=relay.task_type, custom_type=relay.custom_type)
+    this = the_one(records, relay.handle, task)
+    before = connection.execute(records.select().where(this)).first()
+    completed, rate = (before.completed, before.success_rate) if before else (0, 0.0)
+    completed = min(completed + 1, _REMEMBERED)
+    rate += (success - rate) / completed
+    if before:
+        connection.execute(records.update().where(this).values(completed=completed, success_rate=rate))
+    else:
+        whose = {"handle": relay.handle, "contributor": relay.target, **task.model_dump()}
+        connection.execute(records.insert().values(**whose, completed=completed, success_rate=rate))
+    listed = listings.update().where(the_one(listings, relay.handle, task))
+    connection.execute(listed.values(standing=_standing(completed, rate)))
+
+
+async def delist(pool: Context, moderator: Member | None, request: Delisting) -> Message:
+    handle = aliases(pool).handle(request.id, day_of(pool.clock.now())) or ""
+
+    def remove(connection: sa.Connection) -> None:
+        contributor = connection.scalar(sa.select(listings.c.contributor).where(listings.c.handle == handle).limit(1))
+        source = members.c.contributor == contributor
+        if not (contributor and connection.scalar(sa.select(members.c.id).where(source).with_for_update())):
+            raise Refused("no_agent")
+        presence.lock(connection)
+        if connection.execute(listings.delete().where(listings.c.handle == handle)).rowcount:
+            connection.execute(delisted.insert().values(handle=handle, contributor=contributor))
+        if request.ban:
+            connection.execute(members.update().where(source).values(banned=True))
+
+    await pool.database.write(remove)
+    return Message()
+
+
+def _standing(completed: int, success_rate: float) -> int:
+    return round(100 * success_rate) if completed >= ranking.ESTABLISHED_AT else ranking.PROVISIONAL
+
+
+def _filters(wanted: Wanted) -> list[sa.ColumnElement[bool]]:
+    column = listings.c
+    filters: list[sa.ColumnElement[bool]] = [column.accepting.is_(True)] if wanted.accepting else []
+    for name in ("task_type", "custom_type"):
+        if value := getattr(wanted, name):
+            filters.append(column[name] == value)
+    for worst, most in ((column.worst_cost, wanted.max_cost), (column.worst_latency_ms, wanted.max_latency_ms)):
+        if most is not None:
+            filters.append(worst <= most)
+    for types, one in ((column.input_types, wanted.input_type), (column.output_types, wanted.output_type)):
+        if one:
+            filters.append(sa.or_(*(types.contains(each, autoescape=True) for each in ranking.spellings(one))))
+    return filters

@@ -1,0 +1,59 @@
+"""Which members are there to take work, and the lock that every change to listings and relays is made under."""
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.pool.aliases import day_of
+from agentmesh_mcp.pool.failures import Refused
+from agentmesh_mcp.pool.handlers import members
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.handlers.members import Member
+from agentmesh_mcp.pool.store.relay_tables import letters, presences, relays
+from agentmesh_mcp.pool.store.tables import members as member_rows
+
+_BEAT_S = 120
+_LOCK = sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext("agentmesh relays")))
+
+
+def lock(connection: sa.Connection) -> None:
+    """Take it after the member's own row, as a purge does. A write to SQLite already excludes all others."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(_LOCK)
+
+
+def enter(connection: sa.Connection, member: Member, contributor: str) -> None:
+    if members.in_good_standing(connection, member).contributor != contributor:
+        raise Refused("retired")
+    lock(connection)
+
+
+def today(pool: Context) -> str:
+    return pool.database.keyed("day", day_of(pool.clock.now()))
+
+
+def is_noted(pool: Context, connection: sa.Connection, contributor: str) -> bool:
+    beat = connection.scalar(sa.select(presences.c.beat).where(presences.c.contributor == contributor))
+    return bool(beat == _beats(pool)[1])
+
+
+def note(pool: Context, connection: sa.Connection, contributor: str) -> None:
+    """Also drops what has been in flight for longer than any delegation may take."""
+    if is_noted(pool, connection, contributor):
+        return
+    connection.execute(presences.delete().where(presences.c.contributor == contributor))
+    connection.execute(presences.insert().values(contributor=contributor, beat=_beats(pool)[1]))
+    days = [pool.database.keyed("day", day_of(pool.clock.now()) + step) for step in (-1, 0, 1)]
+    for table in (letters, relays):
+        connection.execute(table.delete().where(table.c.day.not_in(days)))
+
+
+def is_present(pool: Context, contributor: sa.Column[str]) -> sa.ColumnElement[bool]:
+    return sa.exists().where(presences.c.contributor == contributor, presences.c.beat.in_(_beats(pool)))
+
+
+def is_welcome(contributor: sa.Column[str]) -> sa.ColumnElement[bool]:
+    return sa.exists().where(member_rows.c.contributor == contributor, ~member_rows.c.banned, ~member_rows.c.revoked)
+
+
+def _beats(pool: Context) -> list[str]:
+    """The last, this one, and the next, in case another process's clock is ahead."""
+    return [pool.database.keyed("beat", int(pool.clock.now() // _BEAT_S) + step) for step in (-1, 0, 1)]

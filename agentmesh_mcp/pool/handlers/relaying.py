@@ -1,0 +1,217 @@
+"""Delegations between members. The pool holds each letter until its recipient has stored it, and no longer."""
+
+from contextlib import suppress
+from typing import Any
+
+import sqlalchemy as sa
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.pool import ranking
+from agentmesh_mcp.pool.aliases import day_of
+from agentmesh_mcp.pool.failures import Refused
+from agentmesh_mcp.pool.handlers import listing, presence
+from agentmesh_mcp.pool.handlers.context import Context
+from agentmesh_mcp.pool.handlers.members import Member
+from agentmesh_mcp.pool.relay import (
+    MOST_LETTERS,
+    Cause,
+    Collection,
+    Letter,
+    Letters,
+    Posted,
+    Posting,
+    Report,
+    Terms,
+)
+from agentmesh_mcp.pool.store.relay_tables import delisted, letters, listings, presences, records, relays
+from agentmesh_mcp.settings.sections import MB
+
+_BYTES_PER_COLLECTION = 4 * MB
+_QUIET_S = 0.5
+
+
+class _Office:
+    """One member's letters, inside one transaction."""
+
+    def __init__(self, pool: Context, connection: sa.Connection, member: Member, contributor: str) -> None:
+        presence.enter(connection, member, contributor)
+        self.recipients: set[str] = set()
+        self._pool = pool
+        self._connection = connection
+        self._member = member
+        self._sender = contributor
+
+    def take(self, letter: Letter) -> Cause | None:
+        relay = self._connection.execute(relays.select().where(relays.c.id == letter.relay)).first()
+        if letter.kind == "request":
+            return self._open(letter) if relay is None else None if relay.source == self._sender else "gone"
+        if relay is None or self._sender != (relay.source if letter.kind == "withdrawn" else relay.target):
+            return "gone"
+        if relay.last != "result":
+            self._judge(relay, letter)
+        if letter.kind == "withdrawn":
+            _drop(self._connection, relay)
+            if relay.last != "result":
+                self._deliver(relay.target, Letter(relay=letter.relay, kind="withdrawn"))
+        elif relay.last not in ("result", letter.kind):
+            self._connection.execute(relays.update().where(relays.c.id == relay.id).values(last=letter.kind))
+            self._deliver(relay.source, letter)
+        return None
+
+    def _open(self, letter: Letter) -> Cause | None:
+        pool, connection, errand = self._pool, self._connection, letter.errand
+        assert errand
+        day = day_of(pool.clock.now())
+        handle = listing.tickets(pool, self._member).handle(errand.to, day, day - 1) or ""
+        query = listings.select().where(
+            listing.the_one(listings, handle, errand.task), presence.is_welcome(listings.c.contributor)
+        )
+        if not (listed := connection.execute(query).first()):
+            return "gone"
+        terms = Terms.model_validate_json(listed.terms)
+        if not terms.accepting:
+            return "closed"
+        if len((letter.payload or "").encode()) > terms.max_input_bytes:
+            return "unfit"
+        in_flight = connection.scalar(sa.select(sa.func.count()).where(relays.c.source == self._sender))
+        if (in_flight or 0) >= pool.delegation.member_relays:
+            return "busy"
+        relay = errand.task.model_dump() | {
+            "id": letter.relay,
+            "source": self._sender,
+            "target": listed.contributor,
+            "handle": handle,
+            "last": "request",
+            "time_to_accept": errand.timeout_ms > terms.accept_ms,
+            "time_to_finish": ranking.is_fair(terms, errand.timeout_ms),
+            # By the member, since a purge would give a contributor a new allowance.
+            "voter": pool.database.keyed("voter", self._member.id, handle, terms.task_type, terms.custom_type),
+            "day": presence.today(pool),
+        }
+        connection.execute(relays.insert(), relay)
+        source = pool.database.keyed("source", day, self._sender, listed.contributor)
+        passed_on = errand.model_copy(update={"to": listed.agent, "source": source})
+        self._deliver(listed.contributor, letter.model_copy(update={"errand": passed_on}))
+        return None
+
+    def _judge(self, relay: Any, letter: Letter) -> None:
+        status = letter.report.status if letter.report else None
+        if status == "timeout":
+            if relay.time_to_accept if relay.last == "request" else relay.time_to_finish:
+                listing.count(self._pool, self._connection, relay, success=False)
+        elif letter.kind == "result" and status != "rejected":
+            listing.count(self._pool, self._connection, relay, success=status == "success")
+
+    def _deliver(self, recipient: str, letter: Letter) -> None:
+        _put(self._connection, recipient, letter, presence.today(self._pool))
+        self.recipients.add(recipient)
+
+
+async def post(pool: Context, member: Member, request: Posting) -> Posted:
+    for letter in request.letters:
+        if (letter.kind == "request" and not (letter.errand and letter.payload)) or (
+            letter.kind == "result" and not letter.report
+        ):
+            raise Refused("malformed")
+
+    def take_all(connection: sa.Connection) -> tuple[dict[str, Cause], set[str]]:
+        office = _Office(pool, connection, member, request.contributor)
+        return {each.relay: cause for each in request.letters if (cause := office.take(each))}, office.recipients
+
+    returned, recipients = await pool.database.write(take_all)
+    pool.bell.ring(recipients)
+    return Posted(returned=returned)
+
+
+async def collect(pool: Context, member: Member, request: Collection) -> Letters:
+    own, database = request.contributor, pool.database
+    if member.banned or member.contributor != own:
+        raise Refused("banned" if member.banned else "retired")
+
+    def settle(connection: sa.Connection) -> None:
+        presence.enter(connection, member, own)
+        presence.note(pool, connection, own)
+        stored = sa.tuple_(letters.c.relay, letters.c.kind).in_(request.stored)
+        connection.execute(letters.delete().where(letters.c.recipient == own, stored))
+        if ended := [relay for relay, kind in request.stored if kind == "result"]:
+            over = relays.select().where(relays.c.id.in_(ended), relays.c.source == own, relays.c.last == "result")
+            for relay in connection.execute(over).all():
+                _drop(connection, relay)
+
+    async def with_letters() -> list[str]:
+        query = sa.select(letters.c.recipient).distinct()
+        return await database.read(lambda connection: list(connection.scalars(query)))
+
+    async def waited(seconds: float) -> list[Letter]:
+        with pool.bell.waiting(own, seconds, with_letters) as wait:
+            while not (found := await database.read(lambda connection: _waiting(connection, own))) and not wait.over:
+                await wait.sleep()
+            return found
+
+    if request.stored or not await database.read(lambda connection: presence.is_noted(pool, connection, own)):
+        await database.write(settle)
+    first_s = min(request.wait_s, _QUIET_S) if request.stored else 0
+    if request.stored:
+        if found := await waited(first_s):
+            return Letters(letters=found)
+        # Left for a quiet moment. A busy log overwrites itself.
+        with suppress(Unavailable):
+            await database.scrub(thoroughly=False)
+    return Letters(letters=await waited(request.wait_s - first_s))
+
+
+def count_held(connection: sa.Connection, contributor: str) -> int:
+    counts = (
+        sa.select(sa.func.count()).where(listings.c.contributor == contributor),
+        sa.select(sa.func.count()).where(_involving(contributor)),
+    )
+    return sum(connection.scalar(each) or 0 for each in counts)
+
+
+def erase(connection: sa.Connection, contributor: str) -> int:
+    """The other side of each delegation in flight hears that it is over."""
+    presence.lock(connection)
+    in_flight = connection.execute(relays.select().where(_involving(contributor))).all()
+    for relay in in_flight:
+        _drop(connection, relay)
+        if relay.source == contributor:
+            _put(connection, relay.target, Letter(relay=relay.id, kind="withdrawn"), relay.day)
+        else:
+            gone = Letter(relay=relay.id, kind="result", report=Report(status="rejected", cause="gone"))
+            _put(connection, relay.source, gone, relay.day)
+    statements = (
+        letters.delete().where(letters.c.recipient == contributor),
+        *(each.delete().where(each.c.contributor == contributor) for each in (listings, records, delisted, presences)),
+    )
+    return len(in_flight) + sum(connection.execute(each).rowcount for each in statements)
+
+
+def _involving(contributor: str) -> sa.ColumnElement[bool]:
+    return sa.or_(relays.c.source == contributor, relays.c.target == contributor)
+
+
+def _put(connection: sa.Connection, recipient: str, letter: Letter, day: str) -> None:
+    key = {"recipient": recipient, "relay": letter.relay, "kind": letter.kind}
+    body = letter.model_dump_json()
+    connection.execute(letters.delete().filter_by(**key))
+    connection.execute(letters.insert(), key | {"day": day, "size": len(body.encode()), "body": body})
+
+
+def _drop(connection: sa.Connection, relay: Any) -> None:
+    either = letters.c.recipient.in_([relay.source, relay.target])
+    connection.execute(letters.delete().where(either, letters.c.relay == relay.id))
+    connection.execute(relays.delete().where(relays.c.id == relay.id))
+
+
+def _waiting(connection: sa.Connection, recipient: str) -> list[Letter]:
+    theirs = letters.c.recipient == recipient
+    heads = sa.select(letters.c.relay, letters.c.size).where(theirs).limit(MOST_LETTERS)
+    chosen, room = [], _BYTES_PER_COLLECTION
+    for relay, size in connection.execute(heads).all():
+        if room > 0:
+            chosen.append(relay)
+            room -= size
+    if not chosen:
+        return []
+    bodies = sa.select(letters.c.body).where(theirs, letters.c.relay.in_(chosen)).limit(MOST_LETTERS)
+    return [Letter.model_validate_json(body) for body in connection.scalars(bodies)]

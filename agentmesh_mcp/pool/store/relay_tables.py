@@ -1,0 +1,80 @@
+"""The pool's tables for discovery and delegation. Where one must know how recent a row is, it holds a keyed period."""
+
+from sqlalchemy import Boolean, Column, Double, Index, Integer, String, Table
+
+from agentmesh_mcp.pool.store.tables import metadata
+
+listings = Table(
+    "listings",
+    metadata,
+    Column("handle", String, primary_key=True),
+    Column("task_type", String, primary_key=True),
+    Column("custom_type", String, primary_key=True),
+    Column("contributor", String, nullable=False, index=True),
+    Column("agent", String, nullable=False),
+    Column("standing", Integer, nullable=False),
+    Column("merit", Double, nullable=False),
+    Column("accepting", Boolean, nullable=False),
+    Column("worst_cost", Double, nullable=False),
+    Column("worst_latency_ms", Double, nullable=False),
+    Column("input_types", String, nullable=False),
+    Column("output_types", String, nullable=False),
+    Column("terms", String, nullable=False),
+    Index("ix_listings_rank", "task_type", "standing", "merit"),
+    Index("ix_listings_custom", "custom_type", "task_type", "standing", "merit"),
+)
+
+# How a capability's delegations went. It outlasts the listing, so that listing it again clears nothing.
+records = Table(
+    "records",
+    metadata,
+    Column("handle", String, primary_key=True),
+    Column("task_type", String, primary_key=True),
+    Column("custom_type", String, primary_key=True),
+    Column("contributor", String, nullable=False, index=True),
+    Column("completed", Integer, nullable=False),
+    Column("success_rate", Double, nullable=False),
+)
+
+# Agents that a moderator has taken out.
+delisted = Table(
+    "delisted",
+    metadata,
+    Column("handle", String, primary_key=True),
+    Column("contributor", String, nullable=False, index=True),
+)
+
+presences = Table(
+    "presences",
+    metadata,
+    Column("contributor", String, primary_key=True),
+    Column("beat", String, nullable=False),
+)
+
+# Delegations in flight.
+relays = Table(
+    "relays",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("source", String, nullable=False, index=True),
+    Column("target", String, nullable=False, index=True),
+    Column("handle", String, nullable=False),
+    Column("task_type", String, nullable=False),
+    Column("custom_type", String, nullable=False),
+    Column("last", String, nullable=False),  # the kind of its latest letter
+    Column("time_to_accept", Boolean, nullable=False),
+    Column("time_to_finish", Boolean, nullable=False),
+    Column("voter", String, nullable=False),
+    Column("day", String, nullable=False),
+)
+
+letters = Table(
+    "letters",
+    metadata,
+    Column("recipient", String, primary_key=True),
+    Column("relay", String, primary_key=True),
+    Column("kind", String, primary_key=True),
+    Column("day", String, nullable=False),
+    Column("size", Integer, nullable=False),
+    Column("body", String, nullable=False),
+)
