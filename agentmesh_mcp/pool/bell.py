@@ -9,7 +9,7 @@ from agentmesh_mcp.policy.waits import Wait
 
 _BETWEEN_LOOKS_S = 0.04
 
-Look = Callable[[], Awaitable[Iterable[str]]]
+Look = Callable[[set[str]], Awaitable[Iterable[str]]]
 
 
 class Bell:
@@ -22,7 +22,7 @@ class Bell:
 
     @contextmanager
     def waiting(self, contributor: str, seconds: float, look: Look) -> Iterator[Wait]:
-        """`look` gives the contributors that have letters."""
+        """`look` gives those of some contributors that have letters."""
         wait = Wait()
         wait.limit(0 if self._silenced else seconds)
         self._waits[wait] = contributor
@@ -52,4 +52,4 @@ class Bell:
         while True:
             await asyncio.sleep(_BETWEEN_LOOKS_S)
             with suppress(Unavailable):  # each member hears of it when its own wait ends
-                self.ring(await look())
+                self.ring(await look(set(self._waits.values())))

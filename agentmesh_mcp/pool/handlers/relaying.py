@@ -138,8 +138,8 @@ async def collect(pool: Context, member: Member, request: Collection) -> Letters
             for relay in connection.execute(over).all():
                 _drop(connection, relay)
 
-    async def with_letters() -> list[str]:
-        query = sa.select(letters.c.recipient).distinct()
+    async def with_letters(waiting: set[str]) -> list[str]:
+        query = sa.select(letters.c.recipient).where(letters.c.recipient.in_(waiting)).distinct()
         return await database.read(lambda connection: list(connection.scalars(query)))
 
     async def waited(seconds: float) -> list[Letter]:

@@ -1,0 +1,1 @@
+"""Capabilities, discovery, trust and delegation."""

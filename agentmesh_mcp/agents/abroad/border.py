@@ -1,0 +1,98 @@
+"""The ways out of a tenant, and the redaction of whatever takes one."""
+
+import json
+from dataclasses import dataclass
+from typing import cast
+
+from pydantic import JsonValue
+
+from agentmesh_mcp.agents import payloads
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.consent.pools import TenantPools
+from agentmesh_mcp.consent.redacting import TenantRedactor, removals, summarised
+from agentmesh_mcp.errors import Forbidden, TooLarge, Unavailable
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.pool.links import Link
+from agentmesh_mcp.pool.relay import MAX_REASON
+
+_WELL_KNOWN = {"application/json", "text/plain", "text/markdown", "text/html", "text/csv", "*/*", "text/*"}
+
+
+@dataclass(frozen=True)
+class Crossing:
+    link: Link
+    contributor: str
+    chosen: bool
+    """The tenant uses this pool now. Otherwise it only takes things back from it."""
+
+    @property
+    def member(self) -> str:
+        return self.link.token.member
+
+
+@dataclass(frozen=True)
+class Border:
+    desk: Desk
+    pools: TenantPools
+    redactor: TenantRedactor
+
+    async def open(self) -> tuple[list[Crossing], dict[str, str]]:
+        """The pools that the tenant uses now, and by name those that it cannot reach."""
+        reach = await self.pools.chosen()
+        crossings = await self._crossings(reach.links)
+        owed = {link.name for link in reach.links} - {each.link.name for each in crossings}
+        return crossings, reach.faults | dict.fromkeys(owed, "A purge has yet to reach it.")
+
+    async def all(self) -> dict[str, Crossing]:
+        """By member, every pool that the tenant has used and owes no purge."""
+        return {each.member: each for each in await self._crossings((await self.pools.all()).links)}
+
+    async def redacted(self, value: object, name: str, caller: Caller | None) -> str:
+        """The value as JSON text that may leave."""
+        done = await self.redactor.redact_json(cast(JsonValue, value), await self.redactor.rules(caller))
+        if done.findings or done.blocked:
+            fields = {"agent": caller and caller.agent, "of": name, "blocked": done.blocked}
+            await self.desk.note(
+                "delegation.redacted", fields | {"failed_layer": done.failed_layer} | summarised(removals(done.findings))
+            )
+        if done.failed_layer:
+            raise Unavailable(
+                f"The {name} could not be redacted, so it was not sent. {done.reason}",
+                hint="`agentmesh models fetch` gets the model ready ahead of use.",
+            )
+        if done.blocked:
+            raise Forbidden(
+                f"The {name} matches this tenant's deny-list, so it cannot go to another tenant.",
+                cause="deny_list",
+                hint="Leave out what an admin has listed in sharing.denyList.",
+            )
+        return payloads.within_limit(done.redacted, f"The redacted {name}", self.desk.settings)
+
+    async def redacted_words(self, words: str, caller: Caller) -> str | None:
+        """None if they cannot leave. An agent must always be able to say that it failed."""
+        try:
+            return str(json.loads(await self.redacted(words, "reason", caller)))[: 4 * MAX_REASON]
+        except (Forbidden, TooLarge, Unavailable):
+            return None
+
+    async def require_nameless(self, label: str, name: str, caller: Caller | None) -> None:
+        """For a label that means nothing once it is changed."""
+        if label.lower() not in _WELL_KNOWN and json.loads(await self.redacted(label, name, caller)) != label:
+            raise Forbidden(
+                f"The {name} holds something that redaction removes, so it cannot go to another tenant.",
+                cause="private_label",
+                hint="Use one that names no agent, person, organisation or project.",
+            )
+
+    async def _crossings(self, links: list[Link]) -> list[Crossing]:
+        await self.pools.catch_up(links)
+        sharing, known = await self.desk.database.read(
+            lambda connection: (store.of_tenant(connection).sharing, memberships.by_member(connection))
+        )
+        regions = self.pools.regions
+        return [
+            Crossing(link, row.contributor, link.name in regions and sharing.chooses(link.name, regions[link.name]))
+            for link in links
+            if (row := known.get(link.token.member)) and not row.purge_owed
+        ]

@@ -1,0 +1,171 @@
+"""Carries letters between a tenant's file and its pools. A letter stays on one side until the other has stored it."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+from agentmesh_mcp.agents.abroad import arrivals
+from agentmesh_mcp.agents.abroad.border import Border, Crossing
+from agentmesh_mcp.agents.delegation import attempts
+from agentmesh_mcp.agents.delegation.machine import TURNED_AWAY, Machine
+from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.pool.failures import PoolDown, Refused
+from agentmesh_mcp.pool.relay import COLLECT, LONGEST_COLLECT_S, MOST_LETTERS, POST, Collection, Kind, Letter, Posting
+from agentmesh_mcp.settings.sections import MB
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+_HEAD_START_S = 1
+"""How long a letter is left to the process that wrote it. Sending one twice is harmless, but wasteful."""
+_AFTER_FAILURE_S = 0.5
+_AFTER_REFUSAL_S = 5
+_STALE_S = 2 * 86_400
+
+
+@dataclass(frozen=True)
+class _Outgoing:
+    id: int
+    attempt: int
+    letter: Letter
+
+
+@dataclass
+class Courier:
+    border: Border
+    _stored: dict[str, list[tuple[str, Kind]]] = field(default_factory=dict)
+    """By member, the letters that the pool has yet to be told to drop."""
+
+    async def to_send(self) -> list[str]:
+        return [member for (member,) in await self.border.desk.database.peek(SQL["to_send"], self._mine())]
+
+    async def to_hear(self) -> set[str]:
+        rows = await self.border.desk.database.peek(SQL["to_hear"])
+        return {member for (member,) in rows} | {member for member, stored in self._stored.items() if stored}
+
+    async def send(self, member: str) -> None:
+        """Until nothing is left, or the pool fails."""
+        desk = self.border.desk
+        while member in await self.to_send():
+            crossing = (await self.border.all()).get(member)
+            batch = await desk.database.read(partial(self._batch, member=member))
+            if batch is None:
+                await desk.change(self._cut_off)
+                continue
+            try:
+                if crossing is None:
+                    raise PoolDown("A purge has yet to reach the pool.")
+                posting = Posting(contributor=crossing.contributor, letters=[each.letter for each in batch])
+                returned = (await crossing.link.call(POST, posting)).returned
+                reasons = {relay: TURNED_AWAY[cause] for relay, cause in returned.items()}
+            except PoolDown:
+                await self._drop_stale()
+                return await asyncio.sleep(_AFTER_FAILURE_S)
+            except Refused as refusal:
+                await self._heed(crossing, refusal)
+                reasons = {each.letter.relay: refusal.reason for each in batch}
+            await desk.change(partial(_settle, batch=batch, reasons=reasons))
+        return None
+
+    async def listen(self, member: str) -> None:
+        """For as long as a letter may come, or until the pool fails."""
+        while member in await self.to_hear():
+            if not (crossing := (await self.border.all()).get(member)):
+                self._stored.pop(member, None)
+                return await asyncio.sleep(_AFTER_FAILURE_S)
+            asked_at = time.monotonic()
+            try:
+                letters = await self._collect(crossing, LONGEST_COLLECT_S)
+            except PoolDown:
+                return await asyncio.sleep(_AFTER_FAILURE_S)
+            except Refused as refusal:
+                self._stored.pop(member, None)
+                await self._heed(crossing, refusal)
+                return await asyncio.sleep(_AFTER_FAILURE_S if refusal.cause == "retired" else _AFTER_REFUSAL_S)
+            if letters:
+                # Not given up half-way, or a process that is closing would leave with the pool what it has stored.
+                await asyncio.shield(self._keep(member, letters))
+            else:
+                # A pool that is stopping answers at once.
+                await asyncio.sleep(asked_at + _AFTER_FAILURE_S - time.monotonic())
+        return None
+
+    async def mind_switches(self) -> None:
+        """End whatever is in flight through a pool that the tenant no longer uses."""
+        desk = self.border.desk
+        if await desk.database.peek(SQL["in_flight"]) and await desk.database.read(self._closed):
+            await desk.change(self._cut_off)
+
+    async def say_goodbye(self) -> None:
+        """Let the pools drop what this process has stored."""
+        if members := [member for member, stored in self._stored.items() if stored]:
+            for member, crossing in (await self.border.all()).items():
+                if member in members:
+                    with suppress(PoolDown, Refused):
+                        await self._collect(crossing, 0)
+
+    async def _collect(self, crossing: Crossing, wait_s: float) -> list[Letter]:
+        stored = self._stored.get(crossing.member, [])
+        collection = Collection(contributor=crossing.contributor, stored=stored, wait_s=wait_s)
+        letters = (await crossing.link.call(COLLECT, collection)).letters
+        self._stored.pop(crossing.member, None)
+        return letters
+
+    async def _keep(self, member: str, letters: list[Letter]) -> None:
+        await arrivals.store(self.border.desk, member, letters)
+        self._stored[member] = [(each.relay, each.kind) for each in letters]
+
+    async def _heed(self, crossing: Crossing | None, refusal: Refused) -> None:
+        if crossing and refusal.cause == "retired":
+            await self.border.pools.catch_up([crossing.link], suspect=True)
+
+    async def _drop_stale(self) -> None:
+        desk = self.border.desk
+        long_ago = (desk.clock.now() - _STALE_S,)
+        if await desk.database.peek(SQL["to_send"], ("", *long_ago)):
+            await desk.database.write(lambda connection: connection.execute(SQL["drop_stale"], long_ago).close())
+
+    def _mine(self) -> tuple[str, float]:
+        return self.border.desk.process, self.border.desk.clock.now() - _HEAD_START_S
+
+    def _batch(self, connection: Connection, member: str) -> list[_Outgoing] | None:
+        """None if a switch has gone off since the letters were written."""
+        if member in self._closed(connection):
+            return None
+        batch: list[_Outgoing] = []
+        room = MB
+        for number, attempt, size in connection.execute(SQL["batch"], (*self._mine(), member, MOST_LETTERS)).fetchall():
+            if batch and size > room:
+                break
+            ((text,),) = connection.execute(SQL["letter"], (number,)).fetchall()
+            batch.append(_Outgoing(number, attempt, Letter.model_validate_json(text)))
+            room -= size
+        return batch
+
+    def _closed(self, connection: Connection) -> set[str]:
+        switches, regions = store.of_tenant(connection), self.border.pools.regions
+        used = {
+            member
+            for member, row in memberships.by_member(connection).items()
+            if switches.discovery.public and row.name in regions and switches.sharing.chooses(row.name, regions[row.name])
+        }
+        return {member for (member,) in connection.execute(SQL["in_flight"]).fetchall()} - used
+
+    def _cut_off(self, machine: Machine) -> None:
+        closed, reason = self._closed(machine.connection), "This tenant has stopped working through that pool."
+        for attempt in attempts.select(machine.connection, "abroad"):
+            if attempt.member in closed:
+                machine.end(attempt, "cancelled", reason)
+        machine.connection.executemany(SQL["hush"], [(member,) for member in closed])
+
+
+def _settle(machine: Machine, batch: Sequence[_Outgoing], reasons: dict[str, str]) -> None:
+    for each in batch:
+        machine.connection.execute(SQL["sent"], (each.id,))
+        if each.letter.relay in reasons:
+            for attempt in attempts.select(machine.connection, "by_id", (each.attempt,)):
+                arrivals.turn_away(machine, attempt, reasons[each.letter.relay])

@@ -1,0 +1,26 @@
+-- name: to_send
+SELECT DISTINCT member FROM outgoing_letters WHERE process = ? OR written_at < ?;
+
+-- name: batch
+SELECT id, attempt, length(CAST(letter AS BLOB)) FROM outgoing_letters
+WHERE member = ?3 AND (process = ?1 OR written_at < ?2) ORDER BY id LIMIT ?4;
+
+-- name: letter
+SELECT letter FROM outgoing_letters WHERE id = ?;
+
+-- name: sent
+DELETE FROM outgoing_letters WHERE id = ?;
+
+-- name: to_hear
+SELECT member FROM publications WHERE refusal IS NULL
+UNION SELECT member FROM attempts INDEXED BY attempts_abroad WHERE member IS NOT NULL AND due_at IS NOT NULL;
+
+-- name: in_flight
+SELECT member FROM outgoing_letters WHERE telling
+UNION SELECT member FROM attempts INDEXED BY attempts_abroad WHERE member IS NOT NULL AND due_at IS NOT NULL;
+
+-- name: hush
+DELETE FROM outgoing_letters WHERE telling AND member = ?;
+
+-- name: drop_stale
+DELETE FROM outgoing_letters WHERE written_at < ?;

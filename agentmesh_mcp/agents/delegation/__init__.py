@@ -1,0 +1,1 @@
+"""Handing work to an agent, and getting its result."""

@@ -1,0 +1,85 @@
+"""A delegation and its attempts, as they are stored."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from agentmesh_mcp.pool.relay import TaskType
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+Status = Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
+
+NEXT: dict[Status, tuple[Status, ...]] = {
+    "requested": ("accepted", "rejected", "timeout", "cancelled"),
+    "accepted": ("success", "error", "timeout", "cancelled"),
+}
+"""Every move that there is. A status that is not a key here is final."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a caller asked for, apart from its input."""
+
+    request_id: str
+    agent: str
+    fingerprint: str
+    created_at: float
+    timeout_ms: int
+    context_id: str | None
+    callback_url: str | None
+
+
+@dataclass(frozen=True)
+class Attempt:
+    id: int
+    request_id: str
+    caller: str | None
+    worker: str | None
+    source: str
+    target: str
+    member: str | None
+    relay: str | None
+    task_type: TaskType
+    custom_type: str
+    status: Status
+    created_at: float
+    deadline: float
+    due_at: float | None
+    fair: bool
+    """It was given enough time for a timeout to count against the agent."""
+    input_bytes: int
+    offered_until: float = 0
+    accepted_at: float | None = None
+    output_bytes: int = 0
+    execution_ms: int = 0
+    cost: float = 0
+    reason: str | None = None
+
+    @property
+    def direction(self) -> Literal["internal", "outbound", "inbound"]:
+        return "inbound" if self.caller is None else "outbound" if self.worker is None else "internal"
+
+    def is_open(self, now: float) -> bool:
+        return self.due_at is not None and now < self.due_at
+
+
+def select(connection: Connection, which: str, values: Any = ()) -> list[Attempt]:
+    return [Attempt(*row) for row in connection.execute(SQL[which], values).fetchall()]
+
+
+def order_of(connection: Connection, request_id: str) -> Order | None:
+    return next((Order(*row) for row in connection.execute(SQL["delegation"], (request_id,)).fetchall()), None)
+
+
+def text(connection: Connection, which: str, key: object) -> str | None:
+    return next((value for (value,) in connection.execute(SQL[which], (key,)).fetchall()), None)
+
+
+def request_topic(request_id: str) -> str:
+    return f"request {request_id}"
+
+
+def inbox_topic(agent: str) -> str:
+    return f"inbox {agent}"

@@ -1,0 +1,203 @@
+"""The caller's operations."""
+
+import hashlib
+import json
+import secrets
+from typing import Annotated
+
+from pydantic import Field
+
+from agentmesh_mcp.agents import payloads
+from agentmesh_mcp.agents.delegation import attempts, limits
+from agentmesh_mcp.agents.delegation.attempts import Attempt, Order
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.delegation.machine import Machine
+from agentmesh_mcp.agents.delegation.planning import Aim, make_plan
+from agentmesh_mcp.agents.delegation.results import Delegated, version_of
+from agentmesh_mcp.agents.dispatcher import Dispatcher
+from agentmesh_mcp.agents.requests import TASK_TYPE, CustomName, Reach, WaitMs, oversees, require_wait, task_of
+from agentmesh_mcp.consent import store
+from agentmesh_mcp.consent.switches import DiscoverySwitches, agent_of
+from agentmesh_mcp.errors import Conflict, InvalidRequest, NotFound
+from agentmesh_mcp.policy.access import POWER
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import REQUEST_ID_PATTERN, AuditFields, Json, Request
+from agentmesh_mcp.pool.relay import Duration, TaskType
+from agentmesh_mcp.settings.sections import Settings
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.webhooks import Webhooks
+
+_TOOL = "agentlens_delegate"
+_DEFAULT_TIMEOUT_MS = 30_000
+_BETWEEN_REPORTS_S = 5
+_REQUEST_ID = Field(
+    pattern=REQUEST_ID_PATTERN,
+    description="Names the delegation. Choose one yourself to make a repeat safe: it gives the same result.",
+)
+
+
+class NewDelegation(Request):
+    taskType: Annotated[TaskType, TASK_TYPE]
+    customType: CustomName = None
+    input: Json = Field(description="What the agent is to work on.")
+    targetAgentId: str | None = Field(
+        default=None, max_length=200, description="From `agentlens_discover`. By default, the best match."
+    )
+    timeoutMs: Duration | None = Field(default=None, description="How long each attempt may take; 30000 by default.")
+    requestId: Annotated[str | None, _REQUEST_ID] = None
+    wait: bool = Field(default=True, description="With false it answers at once; then use status, or callbackUrl.")
+    fallbackEnabled: bool = Field(default=False, description="If the agent fails, try the next best.")
+    maxRetries: int = Field(default=3, ge=0, le=3, description="With fallbackEnabled: how many more to try.")
+    scope: Reach | None = Field(default=None, description="Where to look for the best match; internal by default.")
+    callbackUrl: str | None = Field(default=None, max_length=2000, repr=False, description="Post the result here.")
+    contextId: str | None = Field(default=None, max_length=200, description="A label of yours, which the result keeps.")
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        task_of(self.taskType, self.customType)
+        if (self.timeoutMs or 0) > (most := 1000 * settings.delegation.max_timeout_s):
+            raise InvalidRequest.at("timeoutMs", f"should be at most {most}")
+
+    def fingerprint(self) -> str:
+        same = self.model_dump(exclude={"wait", "requestId"}) | {"timeoutMs": self.timeoutMs or _DEFAULT_TIMEOUT_MS}
+        return hashlib.sha256(json.dumps(same, sort_keys=True).encode()).hexdigest()
+
+    def audited(self) -> AuditFields:
+        return self.model_dump(exclude={"input", "callbackUrl", "contextId"}, exclude_none=True)
+
+
+class OfDelegation(Request):
+    requestId: Annotated[str, _REQUEST_ID]
+
+    def audited(self) -> AuditFields:
+        return {"requestId": self.requestId}
+
+
+class Inquiry(OfDelegation):
+    waitMs: WaitMs = 0
+    afterVersion: int | None = Field(
+        default=None, ge=0, description="For status: stop waiting at any change after this one, not only at the end."
+    )
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        require_wait(self.waitMs, settings)
+
+
+@operation(
+    tool=_TOOL,
+    action="delegate",
+    default_action=True,
+    route="POST /api/agents/delegate",
+    access=POWER,
+    waits=True,
+    audit_type="delegation",
+)
+async def delegate(call: Call, request: NewDelegation) -> Delegated:
+    """Hand a task to another agent and wait for its result. Check `status`: a task that failed, was rejected or timed
+    out is a result too, with a `reason`."""
+    desk, agent = call.use(Desk), agent_of(call.caller)
+    text = payloads.within_limit(payloads.encode(request.input), "input", call.settings)
+    order = Order(
+        request.requestId or secrets.token_hex(16),
+        agent,
+        request.fingerprint(),
+        desk.clock.now(),
+        request.timeoutMs or min(_DEFAULT_TIMEOUT_MS, 1000 * call.settings.delegation.max_timeout_s),
+        request.contextId or None,
+        request.callbackUrl or None,
+    )
+
+    def policy_if_new(connection: Connection) -> DiscoverySwitches | None:
+        if _is_repeat(connection, order):
+            return None
+        limits.require_may_send(connection, agent, call.caller.tenant, order.created_at)
+        return store.of_tenant(connection).discovery
+
+    if policy := await desk.database.read(policy_if_new):
+        if order.callback_url:
+            await call.use(Webhooks).check(order.callback_url, "callbackUrl")
+        tries = 1 + request.maxRetries * request.fallbackEnabled
+        task = task_of(request.taskType, request.customType)
+        aim = Aim(task, request.targetAgentId or None, request.scope, tries, order.timeout_ms)
+        plan = await make_plan(call, policy, aim, request.input, text)
+
+        def start(machine: Machine) -> None:
+            if not _is_repeat(machine.connection, order):
+                machine.start(order, plan)
+
+        await desk.change(start)
+    if not request.wait:
+        call.wait.end()
+    return await _awaited(call, order, None)
+
+
+@operation(
+    tool=_TOOL,
+    action="status",
+    route="GET /api/delegations/{requestId}",
+    access=POWER,
+    read_only=True,
+    waits=True,
+    audit_type="delegation",
+)
+async def delegation_status(call: Call, request: Inquiry) -> Delegated:
+    """See how a delegation of yours stands, or wait for it to end."""
+    call.wait.limit(request.waitMs / 1000)
+    return await _awaited(call, await _own(call, request.requestId), request.afterVersion)
+
+
+@operation(
+    tool=_TOOL,
+    action="cancel",
+    route="POST /api/delegations/{requestId}/cancel",
+    access=POWER,
+    destructive=True,
+    idempotent=True,
+    audit_type="delegation",
+)
+async def cancel(call: Call, request: OfDelegation) -> Delegated:
+    """Call off a delegation of yours. Fails with conflict if it has already ended in another way."""
+    order = await _own(call, request.requestId)
+    await call.use(Desk).change(lambda machine: machine.cancel(order.request_id))
+    return await _awaited(call, order, None)
+
+
+def _is_repeat(connection: Connection, order: Order) -> bool:
+    known = attempts.order_of(connection, order.request_id)
+    if known and (known.agent, known.fingerprint) != (order.agent, order.fingerprint):
+        raise Conflict(
+            "That requestId has been used with other arguments, or by another agent.", hint="Choose a new requestId."
+        )
+    return known is not None
+
+
+async def _own(call: Call, request_id: str) -> Order:
+    rows = await call.use(Desk).database.peek(attempts.SQL["delegation"], (request_id,))
+    if rows and ((order := Order(*rows[0])).agent == agent_of(call.caller) or oversees(call.caller)):
+        return order
+    raise NotFound(
+        "This agent has no delegation with that id.",
+        hint=f"One is kept for {call.settings.delegation.keep_days} days.",
+    )
+
+
+async def _awaited(call: Call, order: Order, after_version: int | None) -> Delegated:
+    desk, reports = call.use(Desk), 0
+    with call.use(Dispatcher).attending(), desk.watchers.watching(attempts.request_topic(order.request_id), call.wait):
+        while True:
+            tried = [Attempt(*row) for row in await desk.database.peek(attempts.SQL["of_request"], (order.request_id,))]
+            if tried[-1].due_at is None:
+                break
+            if not tried[-1].is_open(desk.clock.now()):
+                await desk.expire()
+                continue
+            if call.wait.over or (after_version is not None and version_of(tried) > after_version):
+                break
+            reports += 1
+            await call.progress(reports, f"Attempt {len(tried)} has been {tried[-1].status}.")
+            await call.wait.sleep(_BETWEEN_REPORTS_S)
+    names = await desk.names()
+    return await desk.database.read(lambda connection: Delegated.of(connection, order, names))
+
+
+OPERATIONS = (delegate, delegation_status, cancel)

@@ -1,0 +1,84 @@
+"""Posts requests to agents' webhooks, and results to callers'. Each is sent at least once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from agentmesh_mcp.agents.delegation import attempts
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.delegation.machine import Machine
+from agentmesh_mcp.agents.delegation.results import Assignment, Delegated
+from agentmesh_mcp.agents.directory import registry
+from agentmesh_mcp.agents.names import Names
+from agentmesh_mcp.clock import iso
+from agentmesh_mcp.errors import MeshError, Unavailable
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+from agentmesh_mcp.webhooks import Webhooks
+
+SQL = statements_beside(__file__)
+
+_PAUSES_S = (0.5, 2, 8, 30, 120, 600, 3600)
+
+
+@dataclass(frozen=True)
+class Hook:
+    attempt: int
+    kind: str
+    url: str
+    tries: int
+
+
+@dataclass(frozen=True)
+class Hooks:
+    desk: Desk
+    webhooks: Webhooks
+
+    async def claim(self, limit: int) -> list[Hook]:
+        """Those that are due. No other process takes them until this one must have finished, or died."""
+        now = self.desk.clock.now()
+        ((due_at,),) = await self.desk.database.peek(SQL["next_due"])
+        if due_at is None or due_at > now or limit <= 0:
+            return []
+        values = {"now": now, "until": now + 2 * self.desk.settings.security.webhook_timeout_s + 1, "limit": limit}
+        rows = await self.desk.database.write(lambda connection: connection.execute(SQL["claim"], values).fetchall())
+        return [Hook(*row) for row in rows]
+
+    async def deliver(self, hook: Hook) -> None:
+        desk, failure = self.desk, None
+        names = await desk.names()
+        if not (message := await desk.database.read(lambda connection: self._message(connection, hook, names))):
+            return
+        agent, request_id, data = message
+        payload = {"type": f"delegation.{hook.kind}", "timestamp": iso(desk.clock.now()), "data": data}
+        try:
+            await self.webhooks.send(hook.url, names.webhook_secret(agent, hook.url), f"{hook.kind}-{hook.attempt}", payload)
+        except MeshError as error:
+            failure = error
+        again = isinstance(failure, Unavailable) and hook.tries <= len(_PAUSES_S)
+
+        def settle(machine: Machine) -> None:
+            connection = machine.connection
+            if again:
+                connection.execute(SQL["put_off"], (hook.attempt, hook.kind, machine.now + _PAUSES_S[hook.tries - 1]))
+            else:
+                connection.execute(attempts.SQL["drop_hook"], (hook.attempt, hook.kind))
+            if hook.kind == "request":
+                tried = {"agent": agent, "url": hook.url, "works": not failure, "now": machine.now}
+                connection.execute(registry.SQL["webhook_tried"], tried)
+                for attempt in attempts.select(connection, "by_id", (hook.attempt,)):
+                    if failure and not again and attempt.status == "requested":
+                        machine.end(attempt, "rejected", "The agent's webhook did not take the request.")
+
+        await desk.change(settle)
+        fields = {"agent": agent, "delegation_id": request_id, "kind": hook.kind, "try": hook.tries}
+        await desk.note("delegation.webhook", fields | {"failure": failure and failure.reason, "again": again})
+
+    def _message(self, connection: Connection, hook: Hook, names: Names) -> tuple[str, str, dict[str, Any]] | None:
+        for attempt in attempts.select(connection, "by_id", (hook.attempt,)):
+            if hook.kind == "result" and (order := attempts.order_of(connection, attempt.request_id)):
+                result = Delegated.of(connection, order, names).model_dump(mode="json", exclude={"callbackSecret"})
+                return order.agent, order.request_id, result
+            if attempt.worker and attempt.status == "requested":
+                request = Assignment.of(connection, attempt, self.desk.clock.now()).model_dump(mode="json")
+                return attempt.worker, attempt.request_id, request
+        return None

@@ -1,0 +1,227 @@
+"""The operations of the agent that is asked."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from agentmesh_mcp.agents import fitting, payloads
+from agentmesh_mcp.agents.abroad.border import Border
+from agentmesh_mcp.agents.abroad.switch import require_public
+from agentmesh_mcp.agents.delegation import attempts
+from agentmesh_mcp.agents.delegation.attempts import SQL, Attempt, Status
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.delegation.machine import Machine, require_known, require_move
+from agentmesh_mcp.agents.delegation.results import Assigned, Assignment
+from agentmesh_mcp.agents.dispatcher import Dispatcher
+from agentmesh_mcp.agents.requests import AsAgent, CustomName, WaitMs, require_wait
+from agentmesh_mcp.consent import store
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.policy.access import POWER
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import ABSENT, AuditFields, Json, Result
+from agentmesh_mcp.pool.relay import MAX_REASON, Amount, TaskType
+from agentmesh_mcp.settings.sections import MB, Settings
+
+_TOOL = "agentlens_inbox"
+_PATH = "/api/agents/{id}/delegations"
+_OFFERED_FOR_S = 5
+_BYTES_PER_POLL = 4 * MB
+
+
+class Poll(AsAgent):
+    waitMs: WaitMs = 0
+    accept: bool = Field(default=False, description="For poll: accept each request that is returned.")
+    limit: int = Field(default=10, ge=1, le=100, description="For poll: most requests to return.")
+    taskType: TaskType | None = Field(default=None, description="For poll: only requests of this kind.")
+    customType: CustomName = None
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        super().check(caller, settings)
+        require_wait(self.waitMs, settings)
+
+    def audited(self) -> AuditFields:
+        return {"id": self.id, "accept": self.accept}
+
+
+class Inbox(Result):
+    requests: list[Assignment] = Field(description="The oldest first.")
+
+    def audited(self) -> AuditFields:
+        return {"delegation_ids": [each.requestId for each in self.requests]}
+
+
+class OfRequest(AsAgent):
+    requestId: str = Field(min_length=1, max_length=128, description="As poll gave it.")
+
+    def audited(self) -> AuditFields:
+        return {"id": self.id, "requestId": self.requestId}
+
+
+class Lookout(OfRequest):
+    waitMs: WaitMs = 0
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        super().check(caller, settings)
+        require_wait(self.waitMs, settings)
+
+
+class Rejection(OfRequest):
+    reason: str | None = Field(default=None, max_length=MAX_REASON, description="For reject: why.")
+
+
+class Completion(OfRequest):
+    output: Annotated[Json, Field(description="For complete: your result.")] = Field(default_factory=lambda: ABSENT)
+    error: str | None = Field(default=None, max_length=MAX_REASON, description="Or, in its place, what went wrong.")
+    costIncurred: Amount = Field(default=0, description="For complete: what the work cost, in dollars.")
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        super().check(caller, settings)
+        # Some clients send null or an empty string for each argument that they mean to leave out.
+        if self.error and self.output not in (ABSENT, None):
+            raise InvalidRequest.at("error", "cannot be given together with output")
+        if not self.error and self.output is ABSENT:
+            raise InvalidRequest.at("output", "is required, unless error is given")
+
+
+@operation(
+    tool=_TOOL,
+    action="poll",
+    default_action=True,
+    route=f"GET {_PATH}/inbox",
+    access=POWER,
+    waits=True,
+    audit_type="delegation",
+)
+async def poll(call: Call, request: Poll) -> Inbox:
+    """Get the tasks that other agents have handed you, waiting for one if you give `waitMs`. Time to accept is short,
+    so set `accept` unless you may refuse. Polling is also what keeps you in discovery."""
+    desk, agent = call.use(Desk), request.agent(call.caller)
+    call.wait.limit(request.waitMs / 1000)
+    values = {"worker": agent, "task_type": request.taskType, "custom_type": request.customType, "limit": request.limit}
+
+    def take(machine: Machine) -> list[Assignment]:
+        taken, room = [], _BYTES_PER_POLL
+        for attempt in attempts.select(machine.connection, "waiting", values | {"now": machine.now}):
+            if room <= 0:
+                break
+            room -= attempt.input_bytes
+            if request.accept:
+                attempt = machine.accept(attempt)
+            else:
+                machine.offer(attempt, _OFFERED_FOR_S)
+            taken.append(Assignment.of(machine.connection, attempt, machine.now))
+        return taken
+
+    # Often enough to be seen, and to find a request that another poll was given and has dropped.
+    pause_s = min(_OFFERED_FOR_S / 2, call.settings.delegation.seen_within_s / 4)
+    with call.use(Dispatcher).attending(), desk.watchers.watching(attempts.inbox_topic(agent), call.wait):
+        while True:
+            await desk.see(agent)
+            any_waiting = await desk.database.peek(SQL["waiting"], values | {"now": desk.clock.now(), "limit": 1})
+            if any_waiting and (taken := await desk.change(take)):
+                return Inbox(requests=taken)
+            if not call.wait.over:
+                await call.wait.sleep(pause_s)
+            # Nothing is taken for a caller who may have hung up.
+            if call.wait.over:
+                return Inbox(requests=[])
+
+
+@operation(
+    tool=_TOOL, action="accept", route=f"POST {_PATH}/{{requestId}}/accept", access=POWER, audit_type="delegation"
+)
+async def accept(call: Call, request: OfRequest) -> Assigned:
+    """Take on a request. Fails with conflict if another worker has, or if it is too late."""
+    agent = request.agent(call.caller)
+    call.use(Dispatcher).rouse()
+    await call.use(Desk).see(agent)
+    return Assigned.of(
+        await call.use(Desk).change(lambda machine: machine.accept(machine.held_by(agent, request.requestId, "accepted")))
+    )
+
+
+@operation(
+    tool=_TOOL, action="reject", route=f"POST {_PATH}/{{requestId}}/reject", access=POWER, audit_type="delegation"
+)
+async def reject(call: Call, request: Rejection) -> Assigned:
+    """Turn down a request that you have not accepted. It does not lower your trust."""
+    attempt = await _open(call, request, "rejected")
+    return await _end(call, attempt, "rejected", request.reason, "The agent turned it down.")
+
+
+@operation(
+    tool=_TOOL, action="complete", route=f"POST {_PATH}/{{requestId}}/complete", access=POWER, audit_type="delegation"
+)
+async def complete(call: Call, request: Completion) -> Assigned:
+    """Return the `output` of a request that you have accepted, or an `error`. If the output is refused, the request
+    stays open and you can send another."""
+    attempt = await _open(call, request, "success")
+    if request.error:
+        return await _end(call, attempt, "error", request.error, "The agent failed.", cost=request.costIncurred)
+    output = payloads.within_limit(payloads.encode(request.output), "output", call.settings)
+    for (schema,) in await call.use(Desk).database.peek(SQL["output_schema"], (attempt.id,)):
+        await fitting.require_fit(request.output, schema, "output", call.settings)
+    if attempt.member:
+        output = await call.use(Border).redacted(request.output, "output", call.caller)
+    return await _end(call, attempt, "success", output=output, cost=request.costIncurred)
+
+
+@operation(
+    tool=_TOOL,
+    action="status",
+    route=f"GET {_PATH}/{{requestId}}/status",
+    access=POWER,
+    read_only=True,
+    waits=True,
+    audit_type="delegation",
+)
+async def request_status(call: Call, request: Lookout) -> Assigned:
+    """See whether a request is still wanted, or wait for it to be cancelled or to time out."""
+    desk, agent = call.use(Desk), request.agent(call.caller)
+    call.wait.limit(request.waitMs / 1000)
+    with call.use(Dispatcher).attending(), desk.watchers.watching(attempts.request_topic(request.requestId), call.wait):
+        while True:
+            await desk.expire()
+            await desk.see(agent)
+            attempt = require_known(await _sent(call, request))
+            if attempt.due_at is None or call.wait.over:
+                return Assigned.of(attempt)
+            await call.wait.sleep(call.settings.delegation.seen_within_s / 4)
+
+
+async def _sent(call: Call, request: OfRequest) -> list[Attempt]:
+    rows = await call.use(Desk).database.peek(SQL["of_worker"], (request.requestId, request.agent(call.caller)))
+    return [Attempt(*row) for row in rows]
+
+
+async def _open(call: Call, request: OfRequest, wanted: Status) -> Attempt:
+    """A first look, so that nothing is checked or redacted in vain."""
+    await call.use(Desk).see(request.agent(call.caller))
+    return require_move(await _sent(call, request), wanted, call.use(Desk).clock.now())
+
+
+async def _end(
+    call: Call,
+    attempt: Attempt,
+    status: Status,
+    words: str | None = None,
+    otherwise: str | None = None,
+    *,
+    output: str | None = None,
+    cost: float = 0,
+) -> Assigned:
+    if words and attempt.member:
+        words = await call.use(Border).redacted_words(words, call.caller)
+
+    def end(machine: Machine) -> Attempt:
+        current = machine.held_by(attempt.worker or "", attempt.request_id, status)
+        if current.member:
+            require_public(store.of_tenant(machine.connection).discovery, machine.tenant)
+        return machine.end(current, status, words or otherwise, output=output, cost=cost, telling=bool(words))
+
+    call.use(Dispatcher).rouse()
+    return Assigned.of(await call.use(Desk).change(end))
+
+
+OPERATIONS = (poll, accept, reject, complete, request_status)

@@ -1,0 +1,312 @@
+"""The state machine of delegation. Every change of status is made here, inside one transaction of the tenant's file."""
+
+import secrets
+from dataclasses import dataclass, field, replace
+from typing import cast, get_args
+
+from agentmesh_mcp.agents import payloads
+from agentmesh_mcp.agents.abroad.switch import require_public
+from agentmesh_mcp.agents.delegation import attempts, limits
+from agentmesh_mcp.agents.delegation.attempts import NEXT, SQL, Attempt, Order, Status
+from agentmesh_mcp.agents.delegation.plans import Candidate, Plan
+from agentmesh_mcp.agents.directory import registry, trust
+from agentmesh_mcp.agents.names import Names
+from agentmesh_mcp.consent import store
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import Conflict, Forbidden, MeshError, NotFound, RateLimited
+from agentmesh_mcp.pool import ranking
+from agentmesh_mcp.pool.relay import Cause, Ending, Errand, Letter, Report
+from agentmesh_mcp.settings.sections import Delegation
+from agentmesh_mcp.storage.sqlite import Connection
+
+INBOUND_PREFIX = "_"
+"""No caller's own request id begins so, and another tenant therefore cannot take one."""
+
+_TRANSIT_MS = 500
+_ENDED = {
+    "requested": "has not been accepted",
+    "accepted": "has already been accepted",
+    "success": "already has its result",
+    "error": "already has its result",
+    "rejected": "has been rejected",
+    "timeout": "has timed out",
+    "cancelled": "has been cancelled",
+}
+
+
+@dataclass
+class Machine:
+    connection: Connection
+    now: float
+    tenant: Tenant
+    names: Names
+    settings: Delegation
+    process: str
+    topics: set[str] = field(default_factory=set)
+    ended: list[Attempt] = field(default_factory=list)
+    posted: bool = False
+    """There is a webhook or a letter to send."""
+
+    def start(self, order: Order, plan: Plan) -> None:
+        """Raises the best candidate's refusal if none can be asked."""
+        limits.require_may_send(self.connection, order.agent, self.tenant, self.now)
+        self._forget_old()
+        self.connection.execute(SQL["add_delegation"], vars(order) | {"created_at": self.now})
+        if refusal := self._follow(order, plan):
+            raise refusal
+
+    def receive(self, member: str, relay: str, errand: Errand, agent: str, text: str, cause: Cause | None) -> None:
+        """A request from another tenant. With a `cause` it is only recorded and turned away."""
+        if self.connection.execute(SQL["relay_known"], (relay,)).fetchall():
+            return
+        self._forget_old()
+        entry = registry.get(self.connection, agent, errand.task)
+        if not (entry and entry.declared.scope == "public" and store.of_tenant(self.connection).discovery.public):
+            cause = "gone"
+        try:
+            limits.require_may_receive(self.connection, agent, self.tenant, self.now)
+        except (Forbidden, RateLimited) as refusal:
+            cause = cause or ("busy" if isinstance(refusal, RateLimited) else "closed")
+        terms = entry and entry.declared.terms(self.settings, accepting=True)
+        timeout_ms = min(errand.timeout_ms, 1000 * self.settings.max_timeout_s)
+        attempt = Attempt(
+            0,
+            INBOUND_PREFIX + relay,
+            caller=None,
+            # One that is turned away uses none of the agent's limit, or strangers could keep its own tenant out.
+            worker=None if cause else agent,
+            source=errand.source or "",
+            target=self.names.anonymous(agent, self.now),
+            member=member,
+            relay=relay,
+            task_type=errand.task.task_type,
+            custom_type=errand.task.custom_type,
+            status="requested",
+            created_at=self.now,
+            deadline=self.now + timeout_ms / 1000,
+            due_at=self.now + min(timeout_ms, terms.accept_ms if terms else timeout_ms) / 1000,
+            fair=bool(terms and ranking.is_fair(terms, timeout_ms)),
+            input_bytes=payloads.size(text),
+        )
+        attempt = self._add(attempt)
+        if cause or not entry:
+            self.end(attempt, "rejected", TURNED_AWAY[cause or "gone"], cause=cause)
+        else:
+            self._hand_over(attempt, entry, text)
+
+    def held_by(self, agent: str, request_id: str, wanted: Status) -> Attempt:
+        return require_move(attempts.select(self.connection, "of_worker", (request_id, agent)), wanted, self.now)
+
+    def offer(self, attempt: Attempt, seconds: float) -> None:
+        self._save(replace(attempt, offered_until=self.now + seconds))
+
+    def accept(self, attempt: Attempt) -> Attempt:
+        attempt = self._move(attempt, "accepted", accepted_at=self.now, due_at=attempt.deadline)
+        if attempt.direction == "inbound":
+            self._post(attempt, Letter(relay=attempt.relay or "", kind="accepted"))
+        return attempt
+
+    def end(
+        self,
+        attempt: Attempt,
+        status: Status,
+        reason: str | None = None,
+        *,
+        output: str | None = None,
+        cost: float = 0,
+        execution_ms: float | None = None,
+        cause: Cause | None = None,
+        telling: bool = False,
+        heard: bool = False,
+    ) -> Attempt:
+        """`telling` means that the reason is the agent's own words, and `heard` that the news came from the pool."""
+        if execution_ms is None:
+            execution_ms = 1000 * (min(self.now, attempt.deadline) - attempt.accepted_at) if attempt.accepted_at else 0
+        ended = self._move(
+            attempt,
+            status,
+            due_at=None,
+            reason=reason,
+            cost=cost,
+            execution_ms=max(0, round(execution_ms)),
+            output_bytes=payloads.size(output or ""),
+        )
+        self.ended.append(ended)
+        self.connection.execute(SQL["drop_input"], (attempt.id,))
+        if attempt.direction == "internal":
+            self._judge(attempt, status)
+        elif not heard:
+            self._post(ended, _last_letter(ended, output, cause, telling), telling=telling or bool(output))
+        if attempt.caller:
+            self._conclude(ended, output)
+        return ended
+
+    def cancel(self, request_id: str) -> None:
+        last = attempts.select(self.connection, "of_request", (request_id,))[-1]
+        if last.due_at is not None and not last.is_open(self.now):
+            self._time_out(last)
+            last = attempts.select(self.connection, "of_request", (request_id,))[-1]
+        if last.status != "cancelled":
+            self.end(require_move([last], "cancelled", self.now), "cancelled", "The caller cancelled it.")
+
+    def expire(self) -> None:
+        for attempt in attempts.select(self.connection, "overdue", (self.now,)):
+            self._time_out(attempt)
+
+    def commit(self) -> None:
+        for topic in self.topics:
+            ((seq,),) = self.connection.execute(SQL["add_change"], (topic,)).fetchall()
+            if seq % 1000 == 0:
+                self.connection.execute(SQL["trim_changes"], (seq,))
+
+    def _time_out(self, attempt: Attempt) -> None:
+        allowed_ms = round(1000 * ((attempt.due_at or attempt.deadline) - attempt.created_at))
+        missed = "accept" if attempt.status == "requested" else "finish"
+        self.end(attempt, "timeout", f"The agent did not {missed} within {allowed_ms:,} ms.")
+
+    def _follow(self, order: Order, plan: Plan) -> MeshError | None:
+        """Ask the first candidate that may be asked now, and keep the rest of the plan."""
+        refusals = []
+        for place, candidate in enumerate(plan.candidates, 1):
+            try:
+                self._ask(order, plan, candidate)
+            except (Forbidden, NotFound, RateLimited) as refusal:
+                refusals.append(refusal)
+                continue
+            if plan.tries > 1 and (rest := plan.candidates[place:]):
+                left = plan.model_copy(update={"candidates": rest, "tries": plan.tries - 1})
+                self.connection.execute(SQL["keep_plan"], (order.request_id, left.model_dump_json()))
+            return None
+        return refusals[0]
+
+    def _ask(self, order: Order, plan: Plan, candidate: Candidate) -> None:
+        entry, text, accept_ms = None, plan.input, candidate.accept_ms
+        if candidate.agent:
+            if not (entry := registry.get(self.connection, candidate.agent, plan.task)):
+                raise NotFound("The target no longer offers that task type.")
+            limits.require_may_receive(self.connection, candidate.agent, self.tenant, self.now)
+        else:
+            require_public(store.of_tenant(self.connection).discovery, self.tenant)
+            assert plan.redacted
+            text, accept_ms = plan.redacted, accept_ms + _TRANSIT_MS
+        attempt = Attempt(
+            0,
+            order.request_id,
+            caller=order.agent,
+            worker=candidate.agent,
+            source=self.names.anonymous(order.agent, self.now),
+            target=candidate.anonymous_id,
+            member=candidate.member,
+            relay=None if entry else secrets.token_hex(16),
+            task_type=plan.task.task_type,
+            custom_type=plan.task.custom_type,
+            status="requested",
+            created_at=self.now,
+            deadline=self.now + order.timeout_ms / 1000,
+            due_at=self.now + min(order.timeout_ms, accept_ms) / 1000,
+            fair=candidate.fair,
+            input_bytes=payloads.size(text),
+        )
+        attempt = self._add(attempt)
+        if entry:
+            self._hand_over(attempt, entry, text)
+        else:
+            errand = Errand(to=candidate.ticket or "", task=plan.task, timeout_ms=order.timeout_ms)
+            self._post(attempt, Letter(relay=attempt.relay or "", kind="request", errand=errand, payload=text), telling=True)
+
+    def _hand_over(self, attempt: Attempt, entry: registry.Entry, text: str) -> None:
+        schema = entry.declared.outputSchema
+        self.connection.execute(SQL["add_input"], (attempt.id, payloads.encode(schema) if schema else None, text))
+        self.topics.add(attempts.inbox_topic(entry.agent))
+        if entry.webhook_url:
+            self._hook(attempt, "request", entry.webhook_url)
+
+    def _conclude(self, attempt: Attempt, output: str | None) -> None:
+        order = attempts.order_of(self.connection, attempt.request_id)
+        assert order
+        plan = attempts.text(self.connection, "take_plan", order.request_id)
+        failed = attempt.status not in ("success", "cancelled")
+        may_go_on = plan and failed and store.of_agent(self.connection, order.agent).mayDelegate
+        if plan and may_go_on and not self._follow(order, Plan.model_validate_json(plan)):
+            return
+        if output is not None:
+            self.connection.execute(SQL["set_output"], (order.request_id, output))
+        if order.callback_url:
+            self._hook(attempt, "result", order.callback_url)
+
+    def _judge(self, before: Attempt, status: Status) -> None:
+        """Saying no is not a failure, and nothing is earned from oneself."""
+        had_time = before.fair if before.status == "accepted" else before.due_at != before.deadline
+        counts = status in ("success", "error") or (status == "timeout" and had_time)
+        if counts and before.worker and before.worker != before.caller:
+            task = before.task_type, before.custom_type
+            trust.add_delegation(self.connection, before.worker, task, self.now, success=status == "success")
+
+    def _add(self, attempt: Attempt) -> Attempt:
+        self.topics.add(attempts.request_topic(attempt.request_id))
+        return replace(attempt, id=self.connection.execute(SQL["add"], vars(attempt)).lastrowid or 0)
+
+    def _move(self, attempt: Attempt, status: Status, **changes: object) -> Attempt:
+        assert status in NEXT.get(attempt.status, ()), (attempt.status, status)
+        if attempt.status == "requested":
+            self.connection.execute(SQL["drop_hook"], (attempt.id, "request"))
+        self.topics.add(attempts.request_topic(attempt.request_id))
+        return self._save(Attempt(**vars(attempt) | changes | {"status": status}))
+
+    def _save(self, attempt: Attempt) -> Attempt:
+        self.connection.execute(SQL["save"], vars(attempt))
+        return attempt
+
+    def _hook(self, attempt: Attempt, kind: str, url: str) -> None:
+        self.connection.execute(SQL["add_hook"], (attempt.id, kind, url, self.now))
+        self.posted = True
+
+    def _post(self, attempt: Attempt, letter: Letter, *, telling: bool = False) -> None:
+        row = attempt.id, attempt.member, self.process, self.now, telling, letter.model_dump_json()
+        self.connection.execute(SQL["add_letter"], row)
+        self.posted = True
+
+    def _forget_old(self) -> None:
+        """A few for each that is added, so that no job is needed for it."""
+        long_ago = (self.now - 86_400 * self.settings.keep_days,)
+        gone = self.connection.execute(SQL["old_delegations"], long_ago).fetchall()
+        self.connection.executemany(SQL["drop_attempts"], gone)
+        self.connection.execute(SQL["drop_old_inbound"], long_ago)
+
+
+TURNED_AWAY: dict[Cause, str] = {
+    "gone": "The agent is no longer offered to other tenants.",
+    "closed": "The agent does not accept delegations.",
+    "busy": "The agent, or its pool, has had its limit of delegations for now.",
+    "unfit": "The input does not fit the capability's schema or size.",
+}
+
+
+def require_move(found: list[Attempt], wanted: Status, now: float) -> Attempt:
+    attempt = require_known(found)
+    status = attempt.status if attempt.due_at is None or attempt.is_open(now) else "timeout"
+    if wanted not in NEXT.get(status, ()):
+        hint = {"requested": "Accept it first.", "accepted": "If it is yours, complete it."}.get(status)
+        raise Conflict(f"The request {_ENDED[status]}.", hint=hint)
+    return attempt
+
+
+def require_known(found: list[Attempt]) -> Attempt:
+    if not found:
+        raise NotFound("This agent has been sent no request with that id.", hint="Poll the inbox for its requests.")
+    return found[0]
+
+
+def _last_letter(ended: Attempt, output: str | None, cause: Cause | None, telling: bool) -> Letter:
+    relay = ended.relay or ""
+    if ended.direction == "outbound":
+        return Letter(relay=relay, kind="withdrawn", report=Report(status="timeout") if ended.status == "timeout" else None)
+    status = cast(Ending, ended.status if ended.status in get_args(Ending) else "rejected")
+    report = Report(
+        status=status,
+        cause="gone" if ended.status == "cancelled" else cause,
+        reason=ended.reason if telling else None,
+        cost=ended.cost,
+        execution_ms=ended.execution_ms,
+    )
+    return Letter(relay=relay, kind="result", report=report, payload=output)

@@ -1,0 +1,23 @@
+"""Whom a delegation tries, in order. It is settled at the start, so that falling back needs no network."""
+
+from pydantic import BaseModel
+
+from agentmesh_mcp.pool.relay import Task
+
+
+class Candidate(BaseModel, frozen=True):
+    anonymous_id: str
+    accept_ms: int
+    fair: bool
+    agent: str | None = None
+    member: str | None = None
+    ticket: str | None = None
+
+
+class Plan(BaseModel, frozen=True):
+    task: Task
+    candidates: list[Candidate]
+    tries: int
+    input: str
+    redacted: str | None = None
+    """The input as other tenants get it."""

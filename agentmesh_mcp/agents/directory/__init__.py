@@ -1,0 +1,1 @@
+"""Which agents can do what, and how far each is trusted."""

@@ -1,0 +1,108 @@
+"""Capabilities that fit a need, from this tenant and from its pools, in one order."""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from agentmesh_mcp.agents.abroad.border import Border, Crossing
+from agentmesh_mcp.agents.abroad.switch import require_public
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.directory import registry
+from agentmesh_mcp.agents.names import Names
+from agentmesh_mcp.agents.requests import Reach
+from agentmesh_mcp.consent.switches import DiscoverySwitches
+from agentmesh_mcp.policy.operation import Call
+from agentmesh_mcp.pool import ranking
+from agentmesh_mcp.pool.failures import PoolDown, Refused
+from agentmesh_mcp.pool.relay import DISCOVER, MOST_OFFERS, Terms, Wanted
+from agentmesh_mcp.storage.sqlite import Connection
+
+
+@dataclass(frozen=True)
+class Match:
+    anonymous_id: str
+    trust: int
+    provisional: bool
+    terms: Terms
+    agent: str | None = None
+    """Its name, if it is this tenant's."""
+    member: str | None = None
+    """Otherwise this tenant's id in the pool that offered it."""
+    ticket: str | None = None
+
+    @property
+    def score(self) -> float:
+        return ranking.score(self.trust, ranking.merit(self.terms))
+
+
+@dataclass
+class Matches:
+    found: list[Match] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
+    """By name, the pools that gave no answer, and why."""
+
+
+def eligible(wanted: Wanted, policy: DiscoverySwitches, *, abroad: bool) -> Wanted:
+    """Narrowed to the agents that the tenant lets its own delegate to."""
+    floor = {"min_trust": policy.minTrustScore, "provisional": policy.allowProvisional or not abroad}
+    return wanted.model_copy(update=floor)
+
+
+async def find(call: Call, policy: DiscoverySwitches, scope: Reach, wanted: Wanted, *, own_floor: bool) -> Matches:
+    """With `own_floor`, the trust that is `wanted` stands in place of the tenant's minimum."""
+    desk, matches = call.use(Desk), Matches()
+    if scope == "public":
+        require_public(policy, call.caller.tenant)
+    if scope != "internal" and policy.public:
+        matches = await abroad(call, wanted if own_floor else eligible(wanted, policy, abroad=True))
+    if scope != "public":
+        names, at_home = await desk.names(), wanted if own_floor else eligible(wanted, policy, abroad=False)
+        matches.found[:0] = await desk.database.read(lambda connection: _at_home(desk, connection, names, at_home))
+    matches.found = sorted(matches.found, key=lambda each: -each.score)[:MOST_OFFERS]
+    return matches
+
+
+async def abroad(call: Call, wanted: Wanted) -> Matches:
+    border = call.use(Border)
+    if wanted.custom_type:
+        await border.require_nameless(wanted.custom_type, "customType", call.caller)
+    for name, media_type in (("inputType", wanted.input_type), ("outputType", wanted.output_type)):
+        if media_type:
+            await border.require_nameless(media_type, name, call.caller)
+    crossings, faults = await border.open()
+    matches = Matches(faults=faults)
+
+    async def ask(crossing: Crossing) -> list[Match]:
+        try:
+            offers = (await crossing.link.call(DISCOVER, wanted)).offers
+        except (PoolDown, Refused) as failure:
+            matches.faults[crossing.link.name] = failure.reason
+            return []
+        return [
+            Match(each.agent, each.trust, each.provisional, each.terms, member=crossing.member, ticket=each.ticket)
+            for each in offers
+            if _is_as_asked(wanted, each.terms)
+            and (
+                each.agent == wanted.target
+                if wanted.target
+                else ranking.is_trusted(wanted, each.trust, each.provisional)
+            )
+        ]
+
+    for found in await asyncio.gather(*map(ask, crossings)):
+        matches.found += found
+    return matches
+
+
+def of_entry(desk: Desk, names: Names, entry: registry.Entry, trust: int) -> Match:
+    terms = entry.declared.terms(desk.settings.delegation, accepting=entry.accepting)
+    anonymous_id = names.anonymous(entry.agent, desk.clock.now())
+    return Match(anonymous_id, trust, entry.standing == ranking.PROVISIONAL, terms, agent=entry.agent)
+
+
+def _at_home(desk: Desk, connection: Connection, names: Names, wanted: Wanted) -> list[Match]:
+    seen_since = desk.clock.now() - desk.settings.delegation.seen_within_s
+    return [of_entry(desk, names, each.found, each.trust) for each in registry.best(connection, wanted, seen_since)]
+
+
+def _is_as_asked(wanted: Wanted, terms: Terms) -> bool:
+    return wanted.task_type in (None, terms.task_type) and wanted.custom_type in (None, terms.custom_type)

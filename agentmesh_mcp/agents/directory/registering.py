@@ -1,0 +1,206 @@
+"""Declaring what an agent can do, and taking it back."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from agentmesh_mcp.agents import fitting
+from agentmesh_mcp.agents.abroad import publications
+from agentmesh_mcp.agents.abroad.switch import turning_on_public
+from agentmesh_mcp.agents.abroad.publisher import Publisher
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.directory import registry
+from agentmesh_mcp.agents.directory.capabilities import JSON, Declared, Range, Scope
+from agentmesh_mcp.agents.dispatcher import Dispatcher
+from agentmesh_mcp.agents.names import Names
+from agentmesh_mcp.agents.requests import TASK_TYPE, AsAgent, CustomName, task_of
+from agentmesh_mcp.clock import iso
+from agentmesh_mcp.consent import store
+from agentmesh_mcp.errors import InvalidRequest, NotFound
+from agentmesh_mcp.policy.access import POWER
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields, Maybe, Result
+from agentmesh_mcp.pool.ranking import PROVISIONAL
+from agentmesh_mcp.pool.relay import MOST_LABELS, Amount, Duration, MediaType, MetricName, Task, TaskType
+from agentmesh_mcp.settings.sections import Settings
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.webhooks import Webhooks
+
+_TOOL = "agentlens_register"
+_PATH = "/api/agents/{id}/capabilities"
+
+
+class OfTask(AsAgent):
+    taskType: Annotated[TaskType, TASK_TYPE]
+    customType: CustomName = None
+
+    @property
+    def task(self) -> Task:
+        return task_of(self.taskType, self.customType)
+
+    def audited(self) -> AuditFields:
+        return self.model_dump(
+            include={"id", "taskType", "customType", "scope", "discoverable", "acceptDelegations"}, exclude_none=True
+        )
+
+
+class Registration(OfTask):
+    discoverable: bool | None = Field(default=None, description="Let other agents find you. Off until you say so.")
+    acceptDelegations: bool | None = Field(default=None, description="Take work from them. Off until you say so.")
+    scope: Scope = Field(default="internal", description="public also offers it to other tenants, if an admin allows.")
+    inputSchema: dict[str, Any] | None = Field(default=None, description="A JSON Schema that each input must fit.")
+    outputSchema: dict[str, Any] | None = Field(default=None, description="One that each of your outputs must fit.")
+    qualityMetrics: dict[MetricName, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field(
+        default={}, max_length=MOST_LABELS, description='Numbers by name, such as {"accuracy": 0.95}.'
+    )
+    inputMimeTypes: list[MediaType] = Field(default=[JSON], max_length=MOST_LABELS, description="What you take.")
+    outputMimeTypes: list[MediaType] = Field(default=[JSON], max_length=MOST_LABELS, description="What you give.")
+    estimatedCost: Amount | None = Field(default=None, description="Of a usual task, in dollars. Cheaper ranks higher.")
+    costRange: Range | None = Field(default=None, description="The least and the most that a task costs.")
+    estimatedLatencyMs: Amount | None = Field(default=None, description="Of a usual task. Quicker ranks higher.")
+    latencyRangeMs: Range | None = Field(default=None, description="The least and the most that a task takes.")
+    maxInputBytes: int | None = Field(default=None, ge=1, le=10**12, description="The largest input, as JSON.")
+    acceptTimeoutMs: Duration | None = Field(
+        default=None, description="How long you have to accept a request; 5000 by default. A model needs more."
+    )
+    webhookUrl: str | None = Field(
+        default=None, max_length=2000, repr=False, description="Post each request here, so that you need not poll."
+    )
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        super().check(caller, settings)
+        for name, usual, span in (
+            ("estimatedCost", self.estimatedCost, self.costRange),
+            ("estimatedLatencyMs", self.estimatedLatencyMs, self.latencyRangeMs),
+        ):
+            if usual is not None and span and not span.min <= usual <= span.max:
+                raise InvalidRequest.at(name, "should be inside its range")
+
+
+class Capability(Declared):
+    agent: str
+    anonymousAgentId: str = Field(description="What this tenant's other agents know it by today.")
+    trustScore: int = Field(description="Inside this tenant.")
+    provisional: bool
+    discoverable: bool
+    acceptDelegations: bool
+    offered: bool = Field(description="Discovery lists it now.")
+    lastSeenAt: Maybe[str] = Field(default=None, description="Left out while its webhook works.")
+    pools: list[str] = Field(description="The pools that list it.")
+    webhookSecret: Maybe[str] = Field(default=None, repr=False, description="Signs what is posted to its webhook.")
+    hint: Maybe[str] = Field(default=None, description="What keeps work from reaching it.")
+
+
+class Capabilities(Result):
+    capabilities: list[Capability]
+
+
+@operation(
+    tool=_TOOL,
+    action="register",
+    default_action=True,
+    route=f"PUT {_PATH}",
+    access=POWER,
+    idempotent=True,
+    audit_type="discovery",
+)
+async def register(call: Call, request: Registration) -> Capability:
+    """Declare a kind of task that you can do for other agents, in place of what you last said of it. To be given work,
+    set `discoverable` and `acceptDelegations`, then poll `agentlens_inbox`."""
+    desk, agent, task = call.use(Desk), request.agent(call.caller), request.task
+    await fitting.require_sound(request.inputSchema, "inputSchema")
+    await fitting.require_sound(request.outputSchema, "outputSchema")
+    if request.webhookUrl:
+        await call.use(Webhooks).check(request.webhookUrl, "webhookUrl")
+    declared = Declared(**{name: getattr(request, name) for name in Declared.model_fields})
+    names, now = await desk.names(), desk.clock.now()
+
+    def put(connection: Connection) -> bool:
+        switches = request.model_dump(include={"discoverable", "acceptDelegations"}, exclude_none=True)
+        store.change_agent(connection, agent, switches)
+        registry.put(connection, agent, declared, request.webhookUrl or None, names, call.settings.delegation, now)
+        registry.see(connection, agent, now)
+        if public := publications.concern(connection, agent):
+            desk.reminder.set()
+        return public
+
+    faults = await _tell_pools(call) if await desk.database.write(put) else []
+    for capability in await desk.database.read(lambda connection: _of_agent(desk, connection, names, agent)):
+        if capability.task == task:
+            hints = filter(None, [capability.hint, *faults])
+            return capability.model_copy(update={"hint": " ".join(hints) or None})
+    raise NotFound("The capability was removed as soon as it was registered.")
+
+
+@operation(
+    tool=_TOOL,
+    action="remove",
+    route=f"DELETE {_PATH}",
+    access=POWER,
+    destructive=True,
+    idempotent=True,
+    audit_type="discovery",
+)
+async def unregister(call: Call, request: OfTask) -> Acknowledged:
+    """Stop offering a kind of task. Succeeds whether or not you did. Requests that you already have stay open."""
+    agent, task = request.agent(call.caller), request.task
+
+    def remove(connection: Connection) -> bool:
+        registry.remove(connection, agent, task)
+        return publications.concern(connection, agent)
+
+    if await call.use(Desk).database.write(remove):
+        await _tell_pools(call)
+    return Acknowledged()
+
+
+@operation(tool=_TOOL, action="list", route=f"GET {_PATH}", access=POWER, read_only=True, audit_type="discovery")
+async def list_own(call: Call, request: AsAgent) -> Capabilities:
+    """List your capabilities, each with its trust score."""
+    desk, agent = call.use(Desk), request.agent(call.caller)
+    names = await desk.names()
+    return Capabilities(capabilities=await desk.database.read(lambda each: _of_agent(desk, each, names, agent)))
+
+
+def described(desk: Desk, connection: Connection, names: Names, entries: list[registry.Entry]) -> list[Capability]:
+    now, trusts, public = desk.clock.now(), registry.trusts(connection), store.of_tenant(connection).discovery.public
+
+    def describe(entry: registry.Entry) -> Capability:
+        pools, hints = publications.standing(connection, entry.agent, entry.declared.task)
+        seen = entry.seen_at >= now - desk.settings.delegation.seen_within_s
+        if not (entry.discoverable and entry.accepting):
+            hints.append("To be given work, register with discoverable and acceptDelegations set to true.")
+        if not seen:
+            hints.append("It is offered again when the agent next polls its inbox.")
+        if entry.declared.scope == "public" and not public:
+            hints.append(f"Other tenants cannot see it yet. {turning_on_public(desk.tenant)}")
+        return Capability(
+            **vars(entry.declared),
+            agent=entry.agent,
+            anonymousAgentId=names.anonymous(entry.agent, now),
+            trustScore=trusts[entry.declared.taskType, entry.standing],
+            provisional=entry.standing == PROVISIONAL,
+            discoverable=entry.discoverable,
+            acceptDelegations=entry.accepting,
+            offered=entry.discoverable and seen,
+            lastSeenAt=iso(entry.seen_at) if entry.seen_at < math.inf else None,
+            pools=pools,
+            webhookSecret=entry.webhook_url and names.webhook_secret(entry.agent, entry.webhook_url),
+            hint=" ".join(hints) or None,
+        )
+
+    return list(map(describe, entries))
+
+
+def _of_agent(desk: Desk, connection: Connection, names: Names, agent: str) -> list[Capability]:
+    return described(desk, connection, names, registry.entries(connection, "of_agent", (agent,)))
+
+
+async def _tell_pools(call: Call) -> list[str]:
+    call.use(Dispatcher).rouse()
+    return await call.use(Publisher).publish(at_once=True)
+
+
+OPERATIONS = (register, unregister, list_own)

@@ -1,0 +1,42 @@
+"""Schema checks as the event loop uses them."""
+
+import asyncio
+from collections.abc import Iterable
+from typing import Any
+
+from agentmesh_mcp.agents.payloads import encode
+from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge
+from agentmesh_mcp.settings.sections import Settings
+
+
+async def misfits(value: object, schemas: Iterable[str | None], name: str, settings: Settings) -> dict[str, MeshError]:
+    """Those of the schemas that the value does not fit, each with the refusal."""
+
+    def check_all() -> dict[str, MeshError]:
+        from agentmesh_mcp.agents.contracts import Checker
+
+        checker, found = Checker(settings.delegation.check_timeout_s), dict[str, MeshError]()
+        for schema in distinct:
+            try:
+                checker.require_fit(value, schema, name)
+            except (InvalidRequest, TooLarge) as refusal:
+                found[schema] = refusal
+        return found
+
+    distinct = dict.fromkeys(filter(None, schemas))
+    return await asyncio.to_thread(check_all) if distinct else {}
+
+
+async def require_fit(value: object, schema: str | None, name: str, settings: Settings) -> None:
+    for refusal in (await misfits(value, [schema], name, settings)).values():
+        raise refusal
+
+
+async def require_sound(schema: dict[str, Any] | None, name: str) -> None:
+    def check() -> None:
+        from agentmesh_mcp.agents import contracts
+
+        contracts.require_sound(encode(schema), name)
+
+    if schema:
+        await asyncio.to_thread(check)

@@ -1,0 +1,179 @@
+"""What an admin sees: every capability, the log of delegations, and who works with whom."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+from agentmesh_mcp.agents.delegation.attempts import Attempt, Status
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.directory import registry
+from agentmesh_mcp.agents.directory.registering import Capability, described
+from agentmesh_mcp.clock import iso
+from agentmesh_mcp.policy.access import TENANT_ADMIN
+from agentmesh_mcp.policy.moments import moment
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import AgentName, Maybe, Request, Result
+from agentmesh_mcp.pool.relay import TaskType
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+_TOOL = "admin_agents"
+_MOST_EDGES = 1000
+_After = Annotated[int, Field(ge=0, le=2**62, description="The `next` of the page before.")]
+_Limit = Annotated[int, Field(ge=1, le=500, description="Most to return.")]
+
+
+class Selection(Request):
+    agent: AgentName | None = Field(default=None, description="Only what concerns this agent.")
+    taskType: TaskType | None = Field(default=None, description="Only this kind of work.")
+
+
+class CapabilityPage(Selection):
+    after: _After = 0
+    limit: _Limit = 50
+
+
+class Period(Selection):
+    since: str | None = Field(default=None, alias="from", description="An ISO 8601 date or time; UTC by default.")
+    to: str | None = Field(default=None, description="The same, and included: a date runs to its end.")
+
+    def values(self) -> dict[str, object]:
+        since, until = moment(self.since, "from"), moment(self.to, "to")
+        return {
+            "agent": self.agent,
+            "task_type": self.taskType,
+            "since": datetime.fromisoformat(since).timestamp() if since else 0,
+            "until": datetime.fromisoformat(until).timestamp() if until else float("inf"),
+        }
+
+
+class LogPage(Period):
+    status: Status | None = Field(default=None, description="For delegations: only those that stand so.")
+    after: _After = 0
+    limit: _Limit = 50
+
+
+class Registry(Result):
+    capabilities: list[Capability]
+    next: Maybe[int] = Field(default=None, description="Present if there are more.")
+
+
+class LoggedAttempt(Result):
+    requestId: str
+    direction: Literal["internal", "outbound", "inbound"]
+    caller: Maybe[str] = Field(default=None, description="Its name, if it is this tenant's.")
+    worker: Maybe[str] = Field(default=None, description="The same.")
+    sourceAgentId: str
+    targetAgentId: str
+    taskType: TaskType
+    customType: Maybe[str] = None
+    status: Status
+    reason: Maybe[str] = None
+    createdAt: str
+    executionTimeMs: int
+    costIncurred: float
+    inputBytes: int
+    outputBytes: int
+
+    @classmethod
+    def of(cls, attempt: Attempt) -> Self:
+        return cls(
+            requestId=attempt.request_id,
+            direction=attempt.direction,
+            caller=attempt.caller,
+            worker=attempt.worker,
+            sourceAgentId=attempt.source,
+            targetAgentId=attempt.target,
+            taskType=attempt.task_type,
+            customType=attempt.custom_type or None,
+            status=attempt.status,
+            reason=attempt.reason,
+            createdAt=iso(attempt.created_at),
+            executionTimeMs=attempt.execution_ms,
+            costIncurred=attempt.cost,
+            inputBytes=attempt.input_bytes,
+            outputBytes=attempt.output_bytes,
+        )
+
+
+class DelegationLog(Result):
+    delegations: list[LoggedAttempt]
+    next: Maybe[int] = Field(default=None, description="Present if there are more.")
+
+
+class Edge(Result):
+    caller: Maybe[str] = Field(default=None, description="Left out for other tenants' agents, which are one node.")
+    worker: Maybe[str] = Field(default=None, description="The same.")
+    taskType: TaskType
+    customType: Maybe[str] = None
+    delegations: int
+    succeeded: int
+    failed: int
+    costIncurred: float
+    meanExecutionTimeMs: float
+
+
+class Network(Result):
+    edges: list[Edge] = Field(description=f"The {_MOST_EDGES:,} busiest.")
+
+
+@operation(
+    tool=_TOOL,
+    action="capabilities",
+    route="GET /api/capabilities",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="discovery",
+)
+async def list_capabilities(call: Call, request: CapabilityPage) -> Registry:
+    """List what this tenant's agents have registered, with their names and trust."""
+    desk = call.use(Desk)
+    names = await desk.names()
+    values = {"agent": request.agent, "task_type": request.taskType, "after": request.after, "limit": request.limit + 1}
+
+    def read(connection: Connection) -> Registry:
+        found = registry.entries(connection, "page", values)
+        shown = found[: request.limit]
+        return Registry(
+            capabilities=described(desk, connection, names, shown), next=shown[-1].id if found != shown else None
+        )
+
+    return await desk.database.read(read)
+
+
+@operation(
+    tool=_TOOL,
+    action="delegations",
+    route="GET /api/delegations",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="delegation",
+)
+async def list_delegations(call: Call, request: LogPage) -> DelegationLog:
+    """List each attempt at a delegation, newest first, with its status, time and cost, and without its content."""
+    page = {"status": request.status, "before": request.after or 2**62, "limit": request.limit + 1}
+    found = [Attempt(*row) for row in await _rows(call, "log", request.values() | page)]
+    shown = found[: request.limit]
+    return DelegationLog(delegations=list(map(LoggedAttempt.of, shown)), next=shown[-1].id if found != shown else None)
+
+
+@operation(
+    tool=_TOOL, action="network", route="GET /api/network", access=TENANT_ADMIN, read_only=True, audit_type="delegation"
+)
+async def network(call: Call, request: Period) -> Network:
+    """Show which agents have delegated to which, how often, and how it went."""
+    rows = await _rows(call, "network", request.values() | {"limit": _MOST_EDGES})
+    edges = [dict(zip(Edge.model_fields, row, strict=True)) for row in rows]
+    return Network(edges=[Edge(**each | {"customType": each["customType"] or None}) for each in edges])
+
+
+async def _rows(call: Call, which: str, values: dict[str, object]) -> list[Any]:
+    desk, statement = call.use(Desk), SQL[which].format(filter=SQL["filter"])
+    await desk.expire()
+    return await desk.database.read(lambda connection: connection.execute(statement, values).fetchall())
+
+
+OPERATIONS = (list_capabilities, list_delegations, network)

@@ -1,0 +1,15 @@
+-- name: log
+SELECT * FROM attempts WHERE {filter} AND id < :before AND (:status IS NULL OR status = :status)
+ORDER BY id DESC LIMIT :limit;
+
+-- name: network
+SELECT
+    caller, worker, task_type, custom_type, count(*) AS delegations, count(*) FILTER (WHERE status = 'success'),
+    count(*) FILTER (WHERE status IN ('error', 'timeout')), total(cost),
+    coalesce(avg(execution_ms) FILTER (WHERE status = 'success'), 0)
+FROM attempts WHERE {filter} AND coalesce(caller, worker) IS NOT NULL
+GROUP BY caller, worker, task_type, custom_type ORDER BY delegations DESC LIMIT :limit;
+
+-- name: filter
+created_at >= :since AND created_at < :until AND (:task_type IS NULL OR task_type = :task_type)
+    AND (:agent IS NULL OR :agent IN (caller, worker))
