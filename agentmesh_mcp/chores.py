@@ -17,6 +17,8 @@ import structlog
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
 
 BEAT_S = 0.5
 _AFTER_FAILURE_S = 10
@@ -41,6 +43,16 @@ class Reminder:
 
     def clear(self) -> None:
         self.path.unlink(missing_ok=True)
+
+    async def clear_if_done(self, database: Database, work_left: str) -> None:
+        """`work_left` selects one value, which is NULL when there is none. Call it outside any write."""
+
+        def clear(connection: Connection) -> None:
+            if connection.execute(work_left).fetchall() == [(None,)]:
+                self.clear()
+
+        if await database.peek(work_left) == [(None,)]:
+            await database.write(clear)
 
 
 class Chores:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, keys, members, tenants
-from agentmesh_mcp.chores import Chore, Chores
+from agentmesh_mcp.chores import Chore, Chores, Reminder
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.consent import agents as agent_switches
 from agentmesh_mcp.consent import settings as switches
@@ -32,6 +32,16 @@ from agentmesh_mcp.knowledge.search.status import Faults, status
 from agentmesh_mcp.knowledge.services.generation import Generator
 from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.knowledge.services.rag import RagService
+from agentmesh_mcp.lessons import schema as lessons
+from agentmesh_mcp.lessons.community import feedback, searching
+from agentmesh_mcp.lessons.own import operations as learning
+from agentmesh_mcp.lessons.sharing import operations as sharing
+from agentmesh_mcp.lessons.sharing import oversight
+from agentmesh_mcp.lessons.sharing.alerts import Alerts
+from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch, PurgeStep
+from agentmesh_mcp.lessons.sharing.outbox import Outbox
+from agentmesh_mcp.lessons.sharing.withdrawals import Withdrawals
+from agentmesh_mcp.mail import Mailer
 from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
 from agentmesh_mcp.models.remote_embedder import RemoteEmbedder
 from agentmesh_mcp.models.reranker import Reranker
@@ -76,8 +86,14 @@ OPERATIONS: Sequence[Operation] = (
     load_model,
     build_vectors,
     *state.OPERATIONS,
+    *learning.OPERATIONS,
+    *searching.OPERATIONS,
+    sharing.share_lesson,
+    *feedback.OPERATIONS,
     *switches.OPERATIONS,
     *trial.OPERATIONS,
+    *sharing.DECISIONS,
+    *oversight.OPERATIONS,
     *agent_switches.OPERATIONS,
     *keys.OPERATIONS,
     *audit.OPERATIONS,
@@ -85,8 +101,16 @@ OPERATIONS: Sequence[Operation] = (
     *tenants.OPERATIONS,
     files.check_files,
 )
-TENANT_SCHEMAS = (VECTOR_SCHEMA, knowledge.SCHEMA, STATE_SCHEMA, tokens.SCHEMA, CONSENT_SCHEMA, OUTCOME_SCHEMA)
-CHORES: dict[str, type[Chore]] = {}
+TENANT_SCHEMAS = (
+    VECTOR_SCHEMA,
+    knowledge.SCHEMA,
+    STATE_SCHEMA,
+    tokens.SCHEMA,
+    CONSENT_SCHEMA,
+    OUTCOME_SCHEMA,
+    lessons.SCHEMA,
+)
+CHORES: dict[str, type[Chore]] = {"outbox": Outbox, "withdrawals": Withdrawals, "alerts": Alerts, "purge": KillSwitch}
 """The service that does each chore, by the name on its reminder."""
 
 
@@ -157,7 +181,7 @@ class Mesh:
         database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, vectors=True)
         store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self._embedder, self._blocks, clock)
-        return {
+        services: dict[type, Any] = {
             Clock: clock,
             ControlPlane: self._control,
             Embedder: self._embedder,
@@ -183,6 +207,21 @@ class Mesh:
             Outcomes: Outcomes(),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
+        return services | self._sharing(tenant, services, purge_steps=())
+
+    def _sharing(self, tenant: Tenant, built: dict[type, Any], purge_steps: Sequence[PurgeStep]) -> dict[type, Any]:
+        database, pools, trail = built[Database], built[TenantPools], built[AuditTrail]
+
+        def chore(name: str) -> tuple[Clock, Reminder, float]:
+            return self._clock, self.chores.reminder(tenant, name), self.settings.community.retry_s
+
+        alerts = Alerts(tenant, database, self._webhooks, Mailer(self.settings.services.mail), *chore("alerts"))
+        withdrawals = Withdrawals(tenant, database, pools, trail, *chore("withdrawals"))
+        switch = KillSwitch(tenant, database, pools, trail, alerts, *chore("purge"), purge_steps)
+        pools.on_purge_by_token.append(switch.follow)
+        redactor = built[TenantRedactor]
+        outbox = Outbox(tenant, database, self._control, pools, redactor, trail, alerts, withdrawals, *chore("outbox"))
+        return {Alerts: alerts, Withdrawals: withdrawals, KillSwitch: switch, Outbox: outbox}
 
     def _state_backend(self, tenant: Tenant, database: Database) -> Backend:
         settings = self.settings.state

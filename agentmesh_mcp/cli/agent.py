@@ -55,7 +55,7 @@ async def list_(*, options: Options = DEFAULTS) -> None:
     from agentmesh_mcp.consent.agents import list_agents
 
     found = await run_once(options, list_agents)
-    report(options, found, _table(found.agents))
+    report(options, found, agents_table(found.agents))
 
 
 async def _change(name: str, share: Categories, delegate: bool, options: Options, *, allowed: bool) -> None:
@@ -78,10 +78,10 @@ async def _change(name: str, share: Categories, delegate: bool, options: Options
         agent = await owner.run(change_agent, id=name, **changes)
         if share and allowed and not (await owner.run(get_settings)).sharing.enabled:
             note(f"Sharing is still off for the whole tenant. {turning_on(options.tenant)}")
-    report(options, agent, _table([agent]))
+    report(options, agent, agents_table([agent]))
 
 
-def _table(agents: "list[AgentSwitches]") -> str:
+def agents_table(agents: "list[AgentSwitches]") -> str:
     rows = [
         (
             each.id,

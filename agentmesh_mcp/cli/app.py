@@ -26,6 +26,7 @@ from agentmesh_mcp.cli import (
     query,
     redact,
     serve,
+    sharing,
     tenant,
 )
 from agentmesh_mcp.cli.output import Failed, complain, say_json
@@ -53,7 +54,7 @@ _COMMANDS: list[Callable[..., object]] = [
 ]
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, agent.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
+for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
     app.command(group)
 
 

@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, consent, documents, knowledge, state
+from agentmesh_mcp.client import admin, consent, documents, knowledge, lessons, sharing, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
@@ -146,12 +146,6 @@ class Client(_Base):
     query = _blocking(knowledge.query)
     concepts = _blocking(knowledge.concepts)
     status = _blocking(knowledge.status)
-<<<<<<< HEAD
-=======
-    settings = _blocking(consent.settings)
-    configure = _blocking(consent.configure)
-    try_redaction = _blocking(consent.try_redaction)
->>>>>>> redaction
     read_chunk = _blocking(knowledge.read_chunk)
     add_documents = _blocking(documents.add_documents)
     add_file = _blocking(documents.add_file)
@@ -160,12 +154,34 @@ class Client(_Base):
     add_namespace = _blocking(documents.add_namespace)
     list_namespaces = _blocking(documents.list_namespaces)
     remove_namespace = _blocking(documents.remove_namespace)
-<<<<<<< HEAD
     settings = _blocking(consent.settings)
     configure = _blocking(consent.configure)
     try_redaction = _blocking(consent.try_redaction)
-=======
->>>>>>> redaction
+    list_agents = _blocking(consent.list_agents)
+    configure_agent = _blocking(consent.configure_agent)
+    save_lesson = _blocking(lessons.save_lesson)
+    get_lesson = _blocking(lessons.get_lesson)
+    list_lessons = _blocking(lessons.list_lessons)
+    update_lesson = _blocking(lessons.update_lesson)
+    delete_lesson = _blocking(lessons.delete_lesson)
+    search_lessons = _blocking(lessons.search_lessons)
+    share = _blocking(lessons.share)
+    search_community = _blocking(lessons.search_community)
+    rate = _blocking(lessons.rate)
+    flag = _blocking(lessons.flag)
+    report_outcome = _blocking(lessons.report_outcome)
+    sharing_status = _blocking(sharing.sharing_status)
+    list_reviews = _blocking(sharing.list_reviews)
+    approve_share = _blocking(sharing.approve_share)
+    reject_share = _blocking(sharing.reject_share)
+    list_shares = _blocking(sharing.list_shares)
+    withdraw_share = _blocking(sharing.withdraw_share)
+    sharing_activity = _blocking(sharing.sharing_activity)
+    list_alerts = _blocking(sharing.list_alerts)
+    dismiss_alert = _blocking(sharing.dismiss_alert)
+    sharing_tokens = _blocking(sharing.sharing_tokens)
+    purge = _blocking(sharing.purge)
+    verify_purge = _blocking(sharing.verify_purge)
     create_key = _blocking(admin.create_key)
     list_keys = _blocking(admin.list_keys)
     rotate_key = _blocking(admin.rotate_key)
@@ -232,12 +248,6 @@ class AsyncClient(_Base):
     query = _awaitable(knowledge.query)
     concepts = _awaitable(knowledge.concepts)
     status = _awaitable(knowledge.status)
-<<<<<<< HEAD
-=======
-    settings = _awaitable(consent.settings)
-    configure = _awaitable(consent.configure)
-    try_redaction = _awaitable(consent.try_redaction)
->>>>>>> redaction
     read_chunk = _awaitable(knowledge.read_chunk)
     add_documents = _awaitable(documents.add_documents)
     add_file = _awaitable(documents.add_file)
@@ -246,12 +256,34 @@ class AsyncClient(_Base):
     add_namespace = _awaitable(documents.add_namespace)
     list_namespaces = _awaitable(documents.list_namespaces)
     remove_namespace = _awaitable(documents.remove_namespace)
-<<<<<<< HEAD
     settings = _awaitable(consent.settings)
     configure = _awaitable(consent.configure)
     try_redaction = _awaitable(consent.try_redaction)
-=======
->>>>>>> redaction
+    list_agents = _awaitable(consent.list_agents)
+    configure_agent = _awaitable(consent.configure_agent)
+    save_lesson = _awaitable(lessons.save_lesson)
+    get_lesson = _awaitable(lessons.get_lesson)
+    list_lessons = _awaitable(lessons.list_lessons)
+    update_lesson = _awaitable(lessons.update_lesson)
+    delete_lesson = _awaitable(lessons.delete_lesson)
+    search_lessons = _awaitable(lessons.search_lessons)
+    share = _awaitable(lessons.share)
+    search_community = _awaitable(lessons.search_community)
+    rate = _awaitable(lessons.rate)
+    flag = _awaitable(lessons.flag)
+    report_outcome = _awaitable(lessons.report_outcome)
+    sharing_status = _awaitable(sharing.sharing_status)
+    list_reviews = _awaitable(sharing.list_reviews)
+    approve_share = _awaitable(sharing.approve_share)
+    reject_share = _awaitable(sharing.reject_share)
+    list_shares = _awaitable(sharing.list_shares)
+    withdraw_share = _awaitable(sharing.withdraw_share)
+    sharing_activity = _awaitable(sharing.sharing_activity)
+    list_alerts = _awaitable(sharing.list_alerts)
+    dismiss_alert = _awaitable(sharing.dismiss_alert)
+    sharing_tokens = _awaitable(sharing.sharing_tokens)
+    purge = _awaitable(sharing.purge)
+    verify_purge = _awaitable(sharing.verify_purge)
     create_key = _awaitable(admin.create_key)
     list_keys = _awaitable(admin.list_keys)
     rotate_key = _awaitable(admin.rotate_key)

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from agentmesh_mcp.client.exchange import Exchange, given
-from agentmesh_mcp.client.results import TenantSwitches, Trial
+from agentmesh_mcp.client.exchange import Exchange, given, segment
+from agentmesh_mcp.client.results import Agents, AgentSwitches, TenantSwitches, Trial
 
 
 def settings() -> Exchange[TenantSwitches]:
@@ -21,3 +21,13 @@ def configure(
 def try_redaction(content: str) -> Exchange[Trial]:
     """What redaction would do to a text. Nothing is shared."""
     return Exchange("POST", "/api/community/redaction/test", {"content": content})
+
+
+def list_agents() -> Exchange[Agents]:
+    """The tenant's agents, each with what it has been allowed."""
+    return Exchange("GET", "/api/agents", {})
+
+
+def configure_agent(name: str, **switches: object) -> Exchange[AgentSwitches]:
+    """Change some of an agent's switches, as in `configure_agent("ada", sharing=True, categories=["general"])`."""
+    return Exchange("PATCH", f"/api/agents/{segment(name)}", switches)

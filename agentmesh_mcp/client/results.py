@@ -205,6 +205,110 @@ class Changed(TypedDict):
     version: NotRequired[int]
 
 
+class Placement(TypedDict):
+    pool: str
+    status: Literal["shared", "pending", "failed"]
+    sharedId: NotRequired[str]
+    reason: NotRequired[str]
+
+
+class Shared(TypedDict):
+    status: Literal["shared", "pending", "blocked"]
+    sharedId: NotRequired[str]
+    shareId: NotRequired[str]
+    reason: NotRequired[str]
+    hash: NotRequired[str]
+    pools: list[Placement]
+
+
+class SavedLesson(TypedDict):
+    id: str
+    namespace: str
+    title: str
+    content: str
+    category: Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]
+    tags: list[str]
+    importance: Literal["low", "normal", "high", "critical"]
+    agent: str
+    createdAt: str
+    updatedAt: str
+    uses: int
+    successes: int
+    score: NotRequired[float]
+    duplicate: bool
+    similar: NotRequired[list[str]]
+    sharing: NotRequired[Shared]
+
+
+class Lesson(TypedDict):
+    id: str
+    namespace: str
+    title: str
+    content: str
+    category: Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]
+    tags: list[str]
+    importance: Literal["low", "normal", "high", "critical"]
+    agent: str
+    createdAt: str
+    updatedAt: str
+    uses: int
+    successes: int
+    score: NotRequired[float]
+
+
+class Lessons(TypedDict):
+    lessons: list[Lesson]
+    next: NotRequired[int]
+    degraded: NotRequired[bool]
+    reason: NotRequired[str]
+
+
+class PoolLesson(TypedDict):
+    id: str
+    title: str
+    content: str
+    category: Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]
+    reputation: int
+    rank: int
+    similarity: NotRequired[float]
+    successRate: Literal["unknown", "low", "medium", "high"]
+    usage: Literal["none", "few", "many"]
+    hash: str
+    pool: str
+
+
+class PoolLessons(TypedDict):
+    lessons: list[PoolLesson]
+    untrusted: Literal[True]
+    notice: str
+    next: NotRequired[str]
+    degraded: bool
+    reason: NotRequired[str]
+
+
+class Rated(TypedDict):
+    id: str
+    reputation: int
+    change: int
+
+
+class Flagging(TypedDict):
+    ok: bool
+    hidden: bool
+
+
+class Credit(TypedDict):
+    id: str
+    counted: bool
+    reputation: NotRequired[int]
+    reason: NotRequired[str]
+
+
+class Reported(TypedDict):
+    ok: bool
+    lessons: list[Credit]
+
+
 class SharingRule(TypedDict):
     categories: list[Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]]
     agents: list[str]
@@ -253,6 +357,44 @@ class Trial(TypedDict):
     failedLayer: NotRequired[str]
 
 
+class Wording(TypedDict):
+    title: str
+    content: str
+
+
+class FieldRemoval(TypedDict):
+    layer: str
+    category: str
+    start: int
+    end: int
+    replacement: str
+    field: Literal["title", "content"]
+
+
+class Redacted(TypedDict):
+    title: str
+    content: str
+    findings: list[FieldRemoval]
+
+
+class ShareRecord(TypedDict):
+    id: str
+    state: Literal["proposed", "screening", "review", "sending", "shared", "blocked", "rejected", "failed", "cancelled", "withdrawn", "purged"]
+    reason: NotRequired[str]
+    lessonId: NotRequired[str]
+    agent: str
+    category: Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]
+    createdAt: str
+    before: NotRequired[Wording]
+    after: NotRequired[Redacted]
+    pools: list[Placement]
+
+
+class ShareRecords(TypedDict):
+    shares: list[ShareRecord]
+    next: NotRequired[int]
+
+
 class AgentSwitches(TypedDict):
     id: str
     sharing: bool
@@ -262,6 +404,88 @@ class AgentSwitches(TypedDict):
     acceptDelegations: bool
     inboundPerMinute: int
     outboundPerMinute: int
+
+
+class PoolStanding(TypedDict):
+    name: str
+    region: NotRequired[str]
+    used: bool
+    purgeOwed: bool
+    reason: NotRequired[str]
+
+
+class SharingStatus(TypedDict):
+    enabled: bool
+    agents: list[AgentSwitches]
+    pools: list[PoolStanding]
+    counts: dict[str, int]
+    sentToday: int
+    withdrawing: int
+    openAlerts: int
+
+
+class SharingEvent(TypedDict):
+    at: str
+    kind: Literal["share", "search", "reputation", "flag", "purge"]
+    agent: NotRequired[str]
+    shareId: NotRequired[str]
+    state: NotRequired[Literal["proposed", "screening", "review", "sending", "shared", "blocked", "rejected", "failed", "cancelled", "withdrawn", "purged"]]
+    query: NotRequired[str]
+    results: NotRequired[int]
+    lessonId: NotRequired[str]
+    change: NotRequired[int]
+    reputation: NotRequired[int]
+
+
+class Activity(TypedDict):
+    events: list[SharingEvent]
+    next: NotRequired[int]
+
+
+class Alert(TypedDict):
+    id: str
+    kind: Literal["volume", "redaction_failed", "purged"]
+    message: str
+    createdAt: str
+    dismissed: bool
+    undelivered: NotRequired[str]
+
+
+class AlertList(TypedDict):
+    alerts: list[Alert]
+
+
+class PurgeToken(TypedDict):
+    pool: str
+    token: str
+
+
+class SharingSecrets(TypedDict):
+    tokens: list[PurgeToken]
+    webhookSecret: str
+
+
+class PoolProof(TypedDict):
+    pool: str
+    remaining: int | None
+    removed: NotRequired[int]
+    reason: NotRequired[str]
+
+
+class Purge(TypedDict):
+    remaining: int | None
+    verified: bool
+    verifiedAt: str | None
+    pools: list[PoolProof]
+    removed: int
+    cancelled: int
+
+
+class Proof(TypedDict):
+    remaining: int | None
+    verified: bool
+    verifiedAt: str | None
+    pools: list[PoolProof]
 
 
 class Agents(TypedDict):

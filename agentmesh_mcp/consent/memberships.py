@@ -1,6 +1,6 @@
 """The only record of which member and contributor a tenant is in each pool. It is in the tenant's own file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agentmesh_mcp.pool.tokens import Token
 from agentmesh_mcp.storage.sqlite import Connection
@@ -36,16 +36,19 @@ def start_afresh(connection: Connection) -> None:
     connection.execute(SQL["start_afresh"])
 
 
-def confirm(connection: Connection, known: Membership, contributor: str) -> None:
-    """Take the pool's word for the contributor id, unless a purge has come in between."""
-    connection.execute(SQL["confirm"], (contributor, known.token.member, known.contributor))
+def confirm(connection: Connection, known: Membership, contributor: str) -> Membership | None:
+    """Take the pool's word for the contributor id. None if something has changed the membership in between."""
+    if by_member(connection).get(known.token.member) != known:
+        return None
+    connection.execute(SQL["confirm"], (contributor, known.token.member))
+    return replace(known, contributor=contributor, afresh=False)
 
 
 def owe_purges(connection: Connection) -> None:
     connection.execute(SQL["owe_purges"])
 
 
-def settle_purge(connection: Connection, member: str, contributor: str | None) -> None:
+def settle_purge(connection: Connection, member: str, contributor: str) -> None:
     connection.execute(SQL["settle_purge"], (contributor, member))
 
 

@@ -9,13 +9,16 @@ ON CONFLICT DO UPDATE SET name = ?2, token = ?3;
 UPDATE pool_memberships SET afresh = 1;
 
 -- name: confirm
-UPDATE pool_memberships SET contributor = ?, afresh = 0 WHERE member = ? AND contributor = ? AND NOT purge_owed;
+UPDATE pool_memberships SET contributor = ?, afresh = 0 WHERE member = ?;
 
 -- name: owe_purges
 UPDATE pool_memberships SET purge_owed = 1;
 
+-- name: owing
+SELECT min(member) FROM pool_memberships WHERE purge_owed;
+
 -- name: settle_purge
-UPDATE pool_memberships SET purge_owed = 0, contributor = coalesce(?, contributor) WHERE member = ?;
+UPDATE pool_memberships SET purge_owed = 0, contributor = ? WHERE member = ?;
 
 -- name: forget
 DELETE FROM pool_memberships WHERE member = ?;

@@ -1,6 +1,7 @@
 """The pools that one tenant belongs to, and its links to them."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -55,6 +56,8 @@ class TenantPools:
         # The first call on the in-process pool opens its database and loads its model.
         self._local_timeout_s = settings.storage.busy_timeout_s + settings.community.model_wait_s
         self.regions = regions_of(settings.community)
+        self.on_purge_by_token: list[Callable[[Connection, Membership, Membership], None]] = []
+        """Each is given the membership before and after, in the transaction that changes it."""
         self._links: dict[tuple[str, Token, Path | None], Link] = {}
 
     async def chosen(self) -> Reach:
@@ -77,16 +80,20 @@ class TenantPools:
                 reach.faults.pop(membership.name, None)
         return reach
 
-    async def catch_up(self, links: list[Link]) -> None:
-        """Before queuing anything: learn of a purge by token that an admin has since turned sharing on after."""
+    async def catch_up(self, links: list[Link], *, suspect: bool = False) -> None:
+        """Learn of purges by token. A pool is asked only after sharing has been turned on, unless one is `suspect`."""
+
+        def learn(connection: Connection, known: Membership, contributor: str) -> None:
+            current = memberships.confirm(connection, known, contributor)
+            if current and contributor != known.contributor:
+                for listener in self.on_purge_by_token:
+                    listener(connection, known, current)
 
         async def ask(link: Link, known: Membership | None) -> None:
-            if known and known.afresh and not known.purge_owed:
+            if known and (known.afresh or suspect) and not known.purge_owed:
                 with suppress(PoolDown, Refused):
-                    answer = await link.call(CONTRIBUTOR, Message())
-                    await self._database.write(
-                        partial(memberships.confirm, known=known, contributor=answer.contributor)
-                    )
+                    now = (await link.call(CONTRIBUTOR, Message())).contributor
+                    await self._database.write(partial(learn, known=known, contributor=now))
 
         known = await self._database.read(memberships.by_member)
         await asyncio.gather(*(ask(link, known.get(link.token.member)) for link in links))

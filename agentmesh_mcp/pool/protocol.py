@@ -17,12 +17,14 @@ Usage = Literal["none", "few", "many"]
 
 ID_PATTERN = r"^[0-9a-f]{32}$"
 MOST_HITS = 50
+MOST_TITLE = 2000
+MOST_CONTENT = 200_000
 
 Id = Annotated[str, Field(pattern=ID_PATTERN)]
 Reputation = Annotated[int, Field(ge=0, le=100)]
 Count = Annotated[int, Field(ge=0, le=10**12)]
-Title = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")]
-Content = Annotated[str, Field(min_length=1, max_length=200_000, pattern=r"^[^\x00]*$")]
+Title = Annotated[str, Field(max_length=MOST_TITLE, pattern=r"^[^\x00]*$")]
+Content = Annotated[str, Field(min_length=1, max_length=MOST_CONTENT, pattern=r"^[^\x00]*$")]
 
 
 class Message(BaseModel):

@@ -1,0 +1,1 @@
+"""A tenant's lessons: keeping them, sharing them, and learning from those of others."""

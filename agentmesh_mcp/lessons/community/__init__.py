@@ -1,0 +1,1 @@
+"""Searching the pools, and telling them how their lessons did."""

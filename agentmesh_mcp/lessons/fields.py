@@ -1,0 +1,32 @@
+"""Arguments that several operations on lessons take."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.settings.sections import Settings
+
+
+def _no_nul(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("holds a NUL character")
+    return text
+
+
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("is empty")
+    return text
+
+
+Id = Annotated[str, Field(min_length=1, max_length=64)]
+Title = Annotated[str, Field(max_length=200), AfterValidator(_no_nul)]
+Text = Annotated[str, AfterValidator(_no_nul), AfterValidator(_not_blank)]
+Tag = Annotated[Text, Field(max_length=64), AfterValidator(str.strip)]
+Cursor = Annotated[int | None, Field(ge=0, le=2**62, description="The `next` of the page before.")]
+
+
+def require_query_length(query: str, settings: Settings) -> None:
+    if len(query) > (limit := settings.security.max_query_length):
+        raise InvalidRequest.at("query", f"is {len(query):,} characters long, over the limit of {limit:,}")

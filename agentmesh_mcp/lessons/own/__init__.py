@@ -1,0 +1,1 @@
+"""The lessons that a tenant keeps for itself."""

@@ -1,0 +1,201 @@
+"""`agentlens_learn`."""
+
+import asyncio
+import secrets
+from contextlib import suppress
+from dataclasses import replace
+
+from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.consent import store as switches
+from agentmesh_mcp.consent.switches import agent_of
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.lessons.own import duplicates, search, store
+from agentmesh_mcp.lessons.own.shapes import (
+    Lesson,
+    LessonChange,
+    LessonPage,
+    LessonQuery,
+    Lessons,
+    NewLesson,
+    OneLesson,
+    SavedLesson,
+)
+from agentmesh_mcp.lessons.own.store import Kept
+from agentmesh_mcp.lessons.sharing.outbox import Outbox
+from agentmesh_mcp.lessons.sharing.proposals import Proposal, propose_by_rule
+from agentmesh_mcp.lessons.sharing.shapes import Shared
+from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.models.files import ModelUnavailable
+from agentmesh_mcp.policy.access import POWER, READER
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import Acknowledged
+from agentmesh_mcp.pool.protocol import text_of
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.vectors import builder
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.storage.vectors.sets import QueryVector
+
+_TOOL = "agentlens_learn"
+_SAVE_WAIT_S = 5
+_CATCH_UP_S = 2
+
+
+@operation(tool=_TOOL, action="save", route="POST /api/lessons", access=POWER, idempotent=True)
+async def save_lesson(call: Call, request: NewLesson) -> SavedLesson:
+    """Remember something that you learnt, for this team's agents to find later. If a lesson already says the same, that
+    one is returned, with `duplicate`."""
+    now, title = call.use(Clock).now(), request.title or ""
+    gist = await asyncio.to_thread(duplicates.gist, request.content)
+    lesson = Kept(
+        number=0,
+        id=secrets.token_hex(8),
+        namespace=request.namespace,
+        agent=agent_of(call.caller),
+        category=request.category or "general",
+        tags=list(dict.fromkeys(request.tags or ())),
+        importance=request.importance or "normal",
+        created_at=now,
+        updated_at=now,
+        uses=0,
+        successes=0,
+        gist=gist,
+        title=title,
+        content=request.content,
+    )
+    vector, close = await _vector(call, lesson), []
+    if vector:
+        vectors, of = call.use(Vectors), store.vectors_of(lesson.namespace)
+        close = await call.use(Database).read(
+            lambda connection: search.similar(connection, vectors.scan(connection, of, vector))
+        )
+
+    def save(connection: Connection) -> SavedLesson:
+        for old in store.with_gist(connection, lesson.namespace, gist):
+            if duplicates.says_the_same(title, lesson.content, old.title, old.content):
+                return SavedLesson(**vars(_shown(old)), duplicate=True)
+        return _put(call, connection, lesson, vector).model_copy(update={"similar": close or None})
+
+    return await _follow_up(call, await call.use(Database).write(save), embedded=bool(vector))
+
+
+@operation(tool=_TOOL, action="get", route="GET /api/lessons/{id}", access=READER, read_only=True)
+async def get_lesson(call: Call, request: OneLesson) -> Lesson:
+    """Read one lesson."""
+    return _shown(await call.use(Database).read(lambda connection: store.get(connection, request.id, call.caller)))
+
+
+@operation(tool=_TOOL, action="list", route="GET /api/lessons", access=READER, read_only=True)
+async def list_lessons(call: Call, request: LessonPage) -> Lessons:
+    """List a namespace's lessons, the last written first."""
+
+    def read(connection: Connection) -> Lessons:
+        numbers = store.selected(connection, request, before=request.after, limit=request.limit + 1)
+        page = store.numbered(connection, numbers[: request.limit])
+        return Lessons(lessons=list(map(_shown, page)), next=page[-1].number if len(numbers) > len(page) else None)
+
+    return await call.use(Database).read(read)
+
+
+@operation(tool=_TOOL, action="update", route="PATCH /api/lessons/{id}", access=POWER, idempotent=True)
+async def update_lesson(call: Call, request: LessonChange) -> SavedLesson:
+    """Change a lesson. What is left out stays as it is."""
+    changes = request.model_dump(exclude_none=True) | {"updated_at": call.use(Clock).now()}
+    if request.tags:
+        changes["tags"] = list(dict.fromkeys(request.tags))
+    if request.content:
+        changes["gist"] = await asyncio.to_thread(duplicates.gist, request.content)
+    seen = await call.use(Database).read(lambda connection: store.get(connection, request.id, call.caller))
+    meant = replace(seen, **changes)
+    vector = await _vector(call, meant) if _text(meant) != _text(seen) else None
+
+    def update(connection: Connection) -> SavedLesson:
+        old = store.get(connection, request.id, call.caller)
+        new = replace(old, **changes)
+        if (_text(new), new.category) != (_text(old), old.category):
+            call.use(Outbox).cancel_unsent(connection, old.id)
+        if _text(new) != _text(old):
+            store.delete(connection, old)
+            new = replace(new, number=0)
+        # Another update may have come in between.
+        return _put(call, connection, new, vector if _text(new) == _text(meant) else None)
+
+    return await _follow_up(call, await call.use(Database).write(update), embedded=bool(vector))
+
+
+@operation(tool=_TOOL, action="delete", route="DELETE /api/lessons/{id}", access=POWER, destructive=True)
+async def delete_lesson(call: Call, request: OneLesson) -> Acknowledged:
+    """Delete a lesson, and withdraw it from every pool that it was shared with."""
+    outbox = call.use(Outbox)
+
+    def delete(connection: Connection) -> bool:
+        store.delete(connection, store.get(connection, request.id, call.caller))
+        return outbox.erase(connection, request.id)
+
+    if await call.use(Database).write(delete):
+        with suppress(Unavailable):  # the lesson is gone, and the outbox goes on trying
+            await outbox.withdrawals.send_due()
+    return Acknowledged()
+
+
+@operation(tool=_TOOL, action="search", route="GET /api/lessons/search", access=READER, read_only=True)
+async def search_lessons(call: Call, request: LessonQuery) -> Lessons:
+    """Find this team's lessons by words and meaning. Use it before a task, and when something fails."""
+    vectors, of = call.use(Vectors), store.vectors_of(request.namespace)
+    vector, reason = None, None
+    try:
+        vector = await vectors.of_query(request.query, wait_s=call.settings.community.model_wait_s)
+        if missing := await vectors.catch_up(of, wait_s=_CATCH_UP_S):
+            reason = f"{missing:,} of the lessons are still being embedded, and were searched by words alone."
+    except ModelUnavailable as error:
+        reason = f"The search went by words alone. {error}"
+
+    def read(connection: Connection) -> list[Lesson]:
+        scores = search.rank(connection, request, vectors.scan(connection, of, vector) if vector else None)
+        return [_shown(each, round(scores[each.number], 4)) for each in store.numbered(connection, scores)]
+
+    return Lessons(lessons=await call.use(Database).read(read), degraded=bool(reason), reason=reason)
+
+
+def _text(lesson: Kept) -> tuple[str, str]:
+    return lesson.title, lesson.content
+
+
+async def _vector(call: Call, lesson: Kept) -> QueryVector | None:
+    """A lesson is saved without one rather than wait long. A later search adds it."""
+    embedder, wait_s = call.use(Embedder), min(_SAVE_WAIT_S, call.settings.community.model_wait_s)
+    try:
+        (values,) = await embedder.embed([text_of(*_text(lesson))], wait_s=wait_s)
+        return QueryVector(await embedder.signature(wait_s=wait_s), values)
+    except ModelUnavailable:
+        return None
+
+
+def _put(call: Call, connection: Connection, lesson: Kept, vector: QueryVector | None) -> SavedLesson:
+    agent = agent_of(call.caller)
+    switches.change_agent(connection, agent, {})
+    lesson = store.put(connection, lesson)
+    if vector:
+        builder.store(connection, store.vectors_of(lesson.namespace), vector.embedder, {lesson.number: vector.values})
+    sharing = propose_by_rule(connection, call.use(Outbox), Proposal.of(lesson, agent), lesson.tags)
+    return SavedLesson(**vars(_shown(lesson)), sharing=sharing)
+
+
+async def _follow_up(call: Call, saved: SavedLesson, *, embedded: bool) -> SavedLesson:
+    """The lesson is stored, whatever happens here."""
+    sharing: Shared | None = saved.sharing
+    with suppress(ModelUnavailable, Unavailable):
+        if embedded:
+            await call.use(Vectors).catch_up(store.vectors_of(saved.namespace), wait_s=_CATCH_UP_S)
+        # A command's process does not stay to do chores.
+        if call.caller.operator and sharing and sharing.shareId:
+            sharing = await call.use(Outbox).carry(sharing.shareId)
+    return saved.model_copy(update={"sharing": sharing})
+
+
+def _shown(lesson: Kept, score: float | None = None) -> Lesson:
+    same = {name: value for name, value in vars(lesson).items() if name in Lesson.model_fields}
+    return Lesson(**same, createdAt=iso(lesson.created_at), updatedAt=iso(lesson.updated_at), score=score)
+
+
+OPERATIONS = (save_lesson, get_lesson, list_lessons, update_lesson, delete_lesson, search_lessons)

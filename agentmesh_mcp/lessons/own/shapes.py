@@ -1,0 +1,107 @@
+"""What `agentlens_learn` takes and gives."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from agentmesh_mcp.consent.trial import require_lesson_length
+from agentmesh_mcp.lessons.fields import Cursor, Id, Tag, Text, Title, require_query_length
+from agentmesh_mcp.lessons.sharing.shapes import Shared
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, Request, Result
+from agentmesh_mcp.pool.protocol import Category
+from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, Settings
+
+Importance = Literal["low", "normal", "high", "critical"]
+
+_Title = Annotated[Title | None, Field(description="A short heading.")]
+_CONTENT = Field(description="What was learnt, so that it makes sense with no other context.")
+
+
+class Labels(Request):
+    category: Category | None = Field(default=None, description="For save, general by default. Also a filter.")
+    tags: list[Tag] | None = Field(default=None, max_length=32, description="As a filter, a lesson has them all.")
+    importance: Importance | None = Field(default=None, description="For save, normal by default. Also a filter.")
+
+
+class InNamespace(Labels):
+    namespace: Namespace = Field(default=DEFAULT_NAMESPACE, description="For save, list and search.")
+
+
+class NewLesson(InNamespace):
+    title: _Title = None
+    content: Annotated[Text, _CONTENT]
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        require_lesson_length(self.content, settings)
+
+
+class OneLesson(Request):
+    id: Id = Field(description="For get, update and delete.")
+
+    def audited(self) -> AuditFields:
+        return {"id": self.id}
+
+
+class LessonChange(OneLesson, Labels):
+    title: _Title = None
+    content: Annotated[Text | None, _CONTENT] = None
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        require_lesson_length(self.content or "", settings)
+
+
+class Selection(InNamespace):
+    limit: int = Field(default=10, ge=1, le=200, description="Most lessons to return.")
+
+
+class LessonPage(Selection):
+    after: Cursor = None
+
+
+class LessonQuery(Selection):
+    query: Text = Field(description="For search: a question, a task or an error message.")
+
+    def check(self, caller: Caller, settings: Settings) -> None:
+        require_query_length(self.query, settings)
+
+    def audited(self) -> AuditFields:
+        return {"query": self.query}
+
+
+class Lesson(Result):
+    id: str
+    namespace: str
+    title: str
+    content: str
+    category: Category
+    tags: list[str]
+    importance: Importance
+    agent: str = Field(description="Who saved it.")
+    createdAt: str
+    updatedAt: str
+    uses: int = Field(description="Outcomes that named it.")
+    successes: int
+    score: Maybe[float] = Field(default=None, description="In a search: higher is better, up to 1.")
+
+    def audited(self) -> AuditFields:
+        return {"id": self.id}
+
+
+class SavedLesson(Lesson):
+    duplicate: bool = Field(default=False, description="This earlier lesson says the same, so nothing was saved.")
+    similar: Maybe[list[str]] = Field(default=None, description="Ids of lessons close to it, which it may contradict.")
+    sharing: Maybe[Shared] = Field(default=None, description="Present if one of the tenant's rules shares it.")
+
+    def audited(self) -> AuditFields:
+        return {"id": self.id, "duplicate": self.duplicate, "share_id": self.sharing and self.sharing.shareId}
+
+
+class Lessons(Result):
+    lessons: list[Lesson]
+    next: Maybe[int] = Field(default=None, description="In a list: present if there are more.")
+    degraded: Maybe[bool] = None
+    reason: Maybe[str] = Field(default=None, description="Why a search went by words alone, wholly or in part.")
+
+    def audited(self) -> AuditFields:
+        return {"ids": [lesson.id for lesson in self.lessons]}

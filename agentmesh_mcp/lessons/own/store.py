@@ -1,0 +1,105 @@
+"""Lessons in a tenant's file, with their words and vectors."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
+from typing import Any
+
+from agentmesh_mcp.errors import NotFound
+from agentmesh_mcp.lessons.own.shapes import Importance, InNamespace
+from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.pool.protocol import Category
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+from agentmesh_mcp.storage.vectors.sets import VectorSet
+
+SQL = statements_beside(__file__)
+
+_UNSPACED = re.compile("[\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]")
+
+
+@dataclass(frozen=True)
+class Kept:
+    number: int
+    """0 for a text that has not been stored."""
+    id: str
+    namespace: str
+    agent: str
+    category: Category
+    tags: list[str]
+    importance: Importance
+    created_at: float
+    updated_at: float
+    uses: int
+    successes: int
+    gist: int
+    title: str
+    content: str
+
+
+def vectors_of(namespace: str) -> VectorSet:
+    return VectorSet(f"lessons {namespace}", SQL["texts"])
+
+
+def spaced(text: str) -> str:
+    """For the word index. In a script without spaces, each character stands for a word."""
+    return text if text.isascii() else _UNSPACED.sub(r" \g<0> ", unicodedata.normalize("NFKC", text))
+
+
+def find(connection: Connection, lesson_id: str, caller: Caller) -> Kept | None:
+    rows = connection.execute(SQL["by_id"], (lesson_id,)).fetchall()
+    return next((lesson for lesson in map(_kept, rows) if caller.may_use(lesson.namespace)), None)
+
+
+def get(connection: Connection, lesson_id: str, caller: Caller) -> Kept:
+    if lesson := find(connection, lesson_id, caller):
+        return lesson
+    raise NotFound("There is no lesson with that id.", hint="The list and search actions of agentlens_learn give ids.")
+
+
+def with_gist(connection: Connection, namespace: str, gist: int) -> list[Kept]:
+    return list(map(_kept, connection.execute(SQL["by_gist"], (gist, namespace)).fetchall()))
+
+
+def numbered(connection: Connection, numbers: Iterable[int]) -> list[Kept]:
+    return list(map(_kept, connection.execute(SQL["by_numbers"], (json.dumps(list(numbers)),)).fetchall()))
+
+
+def selected(connection: Connection, wanted: InNamespace, *, before: int | None = None, limit: int = -1) -> list[int]:
+    """Numbers, the newest text first."""
+    values = wanted.model_dump(include={"namespace", "category", "importance"})
+    values |= {"tags": json.dumps(wanted.tags or []), "before": 2**62 if before is None else before, "limit": limit}
+    return [number for (number,) in connection.execute(SQL["selected"], values).fetchall()]
+
+
+def matching(
+    connection: Connection, words: str, namespace: str, among: list[int] | None, limit: int
+) -> dict[int, float]:
+    values = {"words": words, "namespace": namespace, "among": among and json.dumps(among), "limit": limit}
+    return dict(connection.execute(SQL["matching"], values).fetchall())
+
+
+def put(connection: Connection, lesson: Kept) -> Kept:
+    row = [json.dumps(value) if isinstance(value, list) else value for value in astuple(lesson)]
+    ((number,),) = connection.execute(SQL["put"], (lesson.number or None, *row[1:])).fetchall()
+    connection.execute(SQL["put_words"], (number, *map(spaced, (lesson.title, lesson.content, " ".join(lesson.tags)))))
+    if not lesson.number:
+        vectors_of(lesson.namespace).add(connection, [number])
+    return replace(lesson, number=number)
+
+
+def delete(connection: Connection, lesson: Kept) -> None:
+    connection.execute(SQL["delete"], (lesson.number,))
+    connection.execute(SQL["delete_words"], (lesson.number,))
+    vectors_of(lesson.namespace).remove(connection, [lesson.number])
+
+
+def count_use(connection: Connection, lesson: Kept, *, success: bool) -> None:
+    connection.execute(SQL["count_use"], (success, lesson.id))
+
+
+def _kept(row: tuple[Any, ...]) -> Kept:
+    lesson = Kept(*row)
+    return replace(lesson, tags=json.loads(row[5]))

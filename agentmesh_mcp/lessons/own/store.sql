@@ -1,0 +1,44 @@
+-- name: texts
+SELECT number, iif(title = '', content, title || char(10) || content)
+FROM json_each(?) AS wanted CROSS JOIN lessons ON number = wanted.value;
+
+-- name: by_id
+SELECT * FROM lessons WHERE id = ?;
+
+-- name: by_gist
+SELECT * FROM lessons INDEXED BY lessons_by_gist WHERE gist = ? AND namespace = ? ORDER BY number LIMIT 100;
+
+-- name: by_numbers
+SELECT lessons.* FROM json_each(?) AS wanted CROSS JOIN lessons ON number = wanted.value;
+
+-- name: put
+INSERT OR REPLACE INTO lessons VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number;
+
+-- name: put_words
+INSERT OR REPLACE INTO lesson_words (rowid, title, content, tags) VALUES (?, ?, ?, ?);
+
+-- name: delete
+DELETE FROM lessons WHERE number = ?;
+
+-- name: delete_words
+DELETE FROM lesson_words WHERE rowid = ?;
+
+-- name: count_use
+UPDATE lessons SET uses = uses + 1, successes = successes + ? WHERE id = ?;
+
+-- name: selected
+SELECT number FROM lessons
+WHERE namespace = :namespace AND number < :before
+    AND (:category IS NULL OR category = :category)
+    AND (:importance IS NULL OR importance = :importance)
+    AND (:tags = '[]' OR NOT EXISTS (
+        SELECT lower(value) FROM json_each(:tags) EXCEPT SELECT lower(value) FROM json_each(lessons.tags)
+    ))
+ORDER BY number DESC LIMIT :limit;
+
+-- name: matching
+SELECT number, -bm25(lesson_words, 2, 1, 2) AS score
+FROM lesson_words CROSS JOIN lessons ON number = lesson_words.rowid
+WHERE lesson_words MATCH :words AND namespace = :namespace
+    AND (:among IS NULL OR +number IN (SELECT value FROM json_each(:among)))
+ORDER BY score DESC LIMIT :limit;

@@ -1,0 +1,43 @@
+"""The latest shares, searches and changes of reputation, for an admin's eye. The audit trail is the full record."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from agentmesh_mcp.clock import iso
+from agentmesh_mcp.lessons.sharing.shapes import State
+from agentmesh_mcp.lessons.sharing.shares import Share
+from agentmesh_mcp.policy.shapes import Maybe, Result
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+_KEPT = 1000
+
+
+class SharingEvent(Result):
+    at: str
+    kind: Literal["share", "search", "reputation", "flag", "purge"]
+    agent: Maybe[str] = None
+    shareId: Maybe[str] = None
+    state: Maybe[State] = None
+    query: Maybe[str] = Field(default=None, description="Absent with audit.redact_queries.")
+    results: Maybe[int] = None
+    lessonId: Maybe[str] = Field(default=None, description="A pool's lesson.")
+    change: Maybe[int] = None
+    reputation: Maybe[int] = None
+
+
+def add(connection: Connection, event: SharingEvent) -> None:
+    connection.execute(SQL["add"], (event.model_dump_json(),))
+    connection.execute(SQL["prune"], (_KEPT,))
+
+
+def of_share(connection: Connection, now: float, share: Share) -> None:
+    add(connection, SharingEvent(at=iso(now), kind="share", agent=share.agent, shareId=share.id, state=share.state))
+
+
+def page(connection: Connection, before: int | None, limit: int) -> list[tuple[int, SharingEvent]]:
+    rows = connection.execute(SQL["page"], (2**62 if before is None else before, limit)).fetchall()
+    return [(number, SharingEvent.model_validate_json(event)) for number, event in rows]

@@ -1,0 +1,255 @@
+"""Takes each share through redaction and out to the pools.
+
+Every step is a transaction that looks at the share afresh, and a pool takes a nonce only once. So it is harmless if a
+process dies at any point, or if two carry the same share.
+"""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+from agentmesh_mcp.chores import Reminder
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.consent.pools import Reach, TenantPools
+from agentmesh_mcp.consent.redacting import TenantRedactor
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.lessons.sharing import activity, gate, screening, shares
+from agentmesh_mcp.lessons.sharing.alerts import Alerts
+from agentmesh_mcp.lessons.sharing.screening import Screened
+from agentmesh_mcp.lessons.sharing.shapes import Shared, State
+from agentmesh_mcp.lessons.sharing.shares import Delivery, Share
+from agentmesh_mcp.lessons.sharing.withdrawals import Withdrawals
+from agentmesh_mcp.models.files import ModelUnavailable
+from agentmesh_mcp.policy.audit.trail import AuditTrail
+from agentmesh_mcp.pool.failures import PoolDown, Refused
+from agentmesh_mcp.pool.links import Link
+from agentmesh_mcp.pool.protocol import SHARE, Contribution
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+
+LEASE_S = 60
+ATTEMPTS = 4
+
+Answer = str | Refused | PoolDown
+"""The lesson's id in the pool, or why there is none."""
+
+
+@dataclass(frozen=True)
+class Outbox:
+    tenant: Tenant
+    database: Database
+    control: ControlPlane
+    pools: TenantPools
+    redactor: TenantRedactor
+    trail: AuditTrail
+    alerts: Alerts
+    withdrawals: Withdrawals
+    clock: Clock
+    reminder: Reminder
+    retry_s: float
+
+    async def run(self, _: Tenant, /) -> None:
+        while await self.database.peek(shares.SQL["due"], (self.clock.now(),)):
+            if share := await self.database.write(self._claim):
+                if share.state == "screening":
+                    # Nobody is waiting, so a model that is only slow to arrive need not block the share.
+                    with suppress(ModelUnavailable):
+                        await self.redactor.prepare()
+                await self.carry(share.id)
+        await self.reminder.clear_if_done(self.database, shares.SQL["next_due"])
+
+    async def carry(self, share_id: str) -> Shared:
+        """Take a share as far as it can go now."""
+        share = await self.database.read(partial(shares.get, share_id=share_id))
+        while share.state in shares.UNDER_WAY:
+            await self.trail.require_writable()
+            share = await (self._screen(share) if share.state == "screening" else self._send(share))
+            if share.state == "sending" and share.reason:
+                break  # it waits for its next attempt
+        return await self.database.read(lambda connection: shares.summary(connection, shares.get(connection, share_id)))
+
+    def resume(self, connection: Connection, share: Share, state: State) -> None:
+        """For a caller who will carry it at once."""
+        share.state, share.reason, share.due_at = state, None, self.clock.now() + LEASE_S
+        share.save(connection)
+        self.reminder.set()
+
+    def address(self, connection: Connection, share: Share, links: list[Link]) -> bool:
+        """Whether that adds a pool to the share's."""
+        known = memberships.by_member(connection)
+        open_pools = [to for link in links if (to := known.get(link.token.member)) and not to.purge_owed]
+        return sum(shares.address(connection, share, to) for to in open_pools) > 0
+
+    def end(self, connection: Connection, share: Share, state: State, reason: str, *, withdraw: bool = False) -> None:
+        """Stop what has not been delivered, and with `withdraw` take back what has."""
+        stays = False
+        for delivery in shares.deliveries(connection, share):
+            if delivery.queued or (delivery.shared_id and withdraw):
+                self._give_up(connection, share, delivery, reason)
+            else:
+                stays = stays or bool(delivery.shared_id)
+        share.state, share.reason = ("shared", None) if stays else (state, reason)
+        if share.state == "blocked":
+            share.title, share.content, share.redacted = "", "", None
+        share.save(connection)
+        activity.of_share(connection, self.clock.now(), share)
+
+    def cancel_unsent(self, connection: Connection, lesson_id: str) -> None:
+        for share in shares.select(connection, "by_lesson", lesson_id):
+            if share.live and share.state != "shared":
+                self.end(connection, share, "cancelled", "The lesson was changed before it was sent.")
+
+    def erase(self, connection: Connection, lesson_id: str) -> bool:
+        """For a deleted lesson. False if it was never proposed."""
+        found = shares.select(connection, "by_lesson", lesson_id)
+        for share in found:
+            share.title, share.content, share.redacted = "", "", None
+            share.save(connection)
+            if share.live:
+                self.end(connection, share, "withdrawn", "The lesson was deleted.", withdraw=True)
+        return bool(found)
+
+    def _claim(self, connection: Connection) -> Share | None:
+        for share in shares.select(connection, "due", self.clock.now()):
+            self.resume(connection, share, share.state)
+            return share
+        return None
+
+    async def _screen(self, share: Share) -> Share:
+        # Read before the redactor reads them, so that a change in between causes another redaction and not a leak.
+        rules = gate.rules_of((await self.database.read(store.of_tenant)).sharing)
+        done = await screening.screen(self.redactor, share)
+        reach = Reach()
+        if done.blocked:
+            fields = screening.audited(share, done.after) | {"reason": done.blocked, "failed_layer": done.failed_layer}
+            await self.trail.note(self.tenant, "sharing", "share.blocked", fields)
+        else:
+            reach = await self.pools.chosen()
+            await self.pools.catch_up(reach.links)
+        return await self.database.write(lambda connection: self._screened(connection, share.id, rules, done, reach))
+
+    def _screened(self, connection: Connection, share_id: str, rules: str, done: Screened, reach: Reach) -> Share:
+        share = shares.get(connection, share_id)
+        if done.failed_layer:
+            self.alerts.of_failed_layer(connection, done.failed_layer, done.blocked or "")
+        if share.state != "screening":
+            return share
+        if done.blocked:
+            self.end(connection, share, "blocked", done.blocked)
+            return share
+        share.rules, share.redacted = rules, done.after.model_dump_json()
+        self.address(connection, share, reach.links)
+        if not any(each.queued for each in shares.deliveries(connection, share)):
+            self.end(connection, share, "failed", " ".join(("No pool can take it.", *reach.faults.values())))
+        elif store.of_tenant(connection).sharing.humanReview and not share.approved:
+            share.state = "review"
+            share.save(connection)
+            activity.of_share(connection, self.clock.now(), share)
+        else:
+            self.resume(connection, share, "sending")
+        return share
+
+    async def _send(self, share: Share) -> Share:
+        links = {link.token.member: link for link in (await self.pools.chosen()).links}
+        tenant = await self.control.tenant(self.tenant.slug)
+        active = tenant is not None and not tenant.suspended
+        share, due = await self.database.write(lambda connection: self._release(connection, share.id, links, active))
+        if share.state != "sending":
+            return share
+        answers = await asyncio.gather(*(self._deliver(share, each, links[each.member]) for each in due))
+        share = await self.database.write(lambda connection: self._settle(connection, share.id, answers))
+        if any(isinstance(each, str) for each in answers):
+            await self.withdrawals.send_due()
+        return share
+
+    def _release(
+        self, connection: Connection, share_id: str, links: dict[str, Link], active: bool
+    ) -> tuple[Share, list[Delivery]]:
+        """The last look at the switches before the text leaves."""
+        share = shares.get(connection, share_id)
+        if share.state != "sending" or self._stopped(connection, share):
+            return share, []
+        if not active:
+            self.end(connection, share, "cancelled", "The tenant is suspended.")
+        elif share.attempts >= ATTEMPTS:
+            self.end(connection, share, "failed", "The last attempt to send it was interrupted.")
+        elif share.rules != gate.rules_of(store.of_tenant(connection).sharing):
+            self.resume(connection, share, "screening")
+        else:
+            for delivery in shares.deliveries(connection, share):
+                if delivery.queued and delivery.member not in links:
+                    self._give_up(connection, share, delivery, "The tenant no longer uses this pool.")
+            share.attempts += 1
+            self.resume(connection, share, "sending")
+        return share, [each for each in shares.deliveries(connection, share) if each.queued]
+
+    async def _deliver(self, share: Share, delivery: Delivery, link: Link) -> Answer:
+        after = share.after
+        assert after
+        request = Contribution(
+            contributor=delivery.contributor,
+            nonce=delivery.nonce,
+            title=after.title,
+            content=after.content,
+            category=share.category,
+            success_rate=share.success_rate,
+            usage=share.usage,
+        )
+        fields = screening.audited(share, after) | {"pool": link.name, "attempt": share.attempts}
+        answer: Answer
+        try:
+            answer = (await link.call(SHARE, request)).id
+        except (Refused, PoolDown) as failure:
+            answer = failure
+            await self.trail.note(self.tenant, "sharing", "share.not_sent", fields | {"reason": failure.reason})
+        else:
+            await self.trail.note(self.tenant, "sharing", "share.sent", fields | {"shared_id": answer})
+        await self.database.write(lambda connection: self._delivered(connection, delivery, answer))
+        if isinstance(answer, Refused) and answer.cause == "retired":
+            await self.pools.catch_up([link], suspect=True)
+        return answer
+
+    def _delivered(self, connection: Connection, delivery: Delivery, answer: Answer) -> None:
+        share = shares.get(connection, delivery.share)
+        # If a switch went off in the meantime, this withdraws what has just arrived.
+        if share.state != "sending" or self._stopped(connection, share):
+            return
+        if isinstance(answer, Refused) and share.attempts > 1:
+            self._give_up(connection, share, delivery, answer.reason)
+        elif isinstance(answer, Refused):
+            delivery.fail(connection, answer.reason)
+        elif isinstance(answer, str):
+            connection.execute(shares.SQL["delivered"], (answer, delivery.share, delivery.nonce))
+            share.sent_at = share.sent_at or self.clock.now()
+            share.save(connection)
+            self.alerts.of_volume(connection)
+            for earlier in shares.select(connection, "by_lesson", share.lesson):
+                if earlier.live and earlier.number < share.number:
+                    self.end(connection, earlier, "withdrawn", "A later version was shared.", withdraw=True)
+
+    def _settle(self, connection: Connection, share_id: str, answers: list[Answer]) -> Share:
+        share = shares.get(connection, share_id)
+        if share.state != "sending":
+            return share
+        failures = " ".join(dict.fromkeys(each.reason for each in answers if not isinstance(each, str)))
+        if share.attempts < ATTEMPTS and any(each.queued for each in shares.deliveries(connection, share)):
+            share.reason = f"{failures} It will be tried again.".lstrip()
+            share.due_at = self.clock.now() + self.retry_s * 4 ** (share.attempts - 1)
+            share.save(connection)
+        else:
+            self.end(connection, share, "failed", failures or "No pool can take it.")
+        return share
+
+    def _stopped(self, connection: Connection, share: Share) -> bool:
+        if refusal := gate.refusal(connection, self.tenant.slug, share.agent, share.category):
+            self.end(connection, share, "cancelled", refusal.reason)
+        return refusal is not None
+
+    def _give_up(self, connection: Connection, share: Share, delivery: Delivery, reason: str) -> None:
+        delivery.fail(connection, reason)
+        # An attempt that got no answer may have arrived all the same.
+        if share.attempts or delivery.shared_id:
+            self.withdrawals.add(connection, delivery)

@@ -1,0 +1,224 @@
+"""An admin's view of a tenant's sharing as a whole, and the kill switch."""
+
+from pydantic import Field
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.consent.pools import TenantPools
+from agentmesh_mcp.consent.switches import AgentSwitches
+from agentmesh_mcp.errors import Conflict, NotFound, suggest
+from agentmesh_mcp.lessons.sharing import activity, alerts, shares, withdrawals
+from agentmesh_mcp.lessons.sharing.activity import SharingEvent
+from agentmesh_mcp.lessons.sharing.alerts import Alert
+from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch, Proof, Purge
+from agentmesh_mcp.lessons.sharing.operations import One, Page
+from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields, Maybe, Request, Result
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+
+_TOOL = "admin_sharing"
+
+
+class PoolStanding(Result):
+    name: str
+    region: Maybe[str] = Field(default=None, description="Absent if the pool is no longer in the settings.")
+    used: bool = Field(description="The tenant is a member, and has chosen it.")
+    purgeOwed: bool = Field(description="A purge has yet to reach it.")
+    reason: Maybe[str] = Field(default=None, description="Why it is not used.")
+
+
+class SharingStatus(Result):
+    enabled: bool
+    agents: list[AgentSwitches]
+    pools: list[PoolStanding]
+    counts: dict[str, int] = Field(description="Shares by state.")
+    sentToday: int = Field(description="In the last 24 hours.")
+    withdrawing: int = Field(description="Lessons that a pool has yet to confirm the withdrawal of.")
+    openAlerts: int
+
+
+class Activity(Result):
+    events: list[SharingEvent]
+    next: Maybe[int] = Field(default=None, description="Present if there are more.")
+
+
+class AlertList(Result):
+    alerts: list[Alert]
+
+
+class PurgeToken(Result):
+    pool: str
+    token: str = Field(repr=False)
+
+
+class SharingSecrets(Result):
+    tokens: list[PurgeToken]
+    webhookSecret: str = Field(repr=False, description="Signs alerts, in the Standard Webhooks format.")
+
+
+class NamedPool(Request):
+    pool: str = Field(max_length=64)
+
+    def audited(self) -> AuditFields:
+        return {"pool": self.pool}
+
+
+@operation(
+    tool=_TOOL,
+    action="status",
+    route="GET /api/community/status",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def sharing_status(call: Call, request: Request) -> SharingStatus:
+    """Show the tenant's, each agent's and each category's switch, the pools, and how many shares are where."""
+    pools, now = call.use(TenantPools), call.use(Clock).now()
+    chosen = await pools.chosen()
+    used = {link.name for link in chosen.links}
+
+    def read(connection: Connection) -> SharingStatus:
+        sharing, known = store.of_tenant(connection).sharing, memberships.by_member(connection).values()
+
+        def standing(name: str) -> PoolStanding:
+            region = pools.regions.get(name)
+            if region is None:
+                reason = "It is no longer in community.pools. A purge still reaches it."
+            elif not sharing.chooses(name, region):
+                reason = "sharing.pools or sharing.regions leaves it out."
+            else:
+                reason = chosen.faults.get(name, "The tenant has no credentials for it.")
+            owed = any(each.purge_owed for each in known if each.name == name)
+            return PoolStanding(
+                name=name, region=region, used=name in used, purgeOwed=owed, reason=None if name in used else reason
+            )
+
+        return SharingStatus(
+            enabled=sharing.enabled,
+            agents=store.of_agents(connection),
+            pools=list(map(standing, dict.fromkeys([*pools.regions, *(each.name for each in known)]))),
+            counts=dict(connection.execute(shares.SQL["counts"]).fetchall()),
+            sentToday=shares.scalar(connection, "sent_since", now - 86_400),
+            withdrawing=connection.execute(withdrawals.SQL["count"]).fetchall()[0][0],
+            openAlerts=sum(not alert.dismissed for alert in alerts.listed(connection)),
+        )
+
+    return await call.use(Database).read(read)
+
+
+@operation(
+    tool=_TOOL,
+    action="activity",
+    route="GET /api/community/activity",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def list_activity(call: Call, request: Page) -> Activity:
+    """List this tenant's latest shares, searches, ratings and flags, newest first."""
+    found = await call.use(Database).read(
+        lambda connection: activity.page(connection, request.after, request.limit + 1)
+    )
+    shown = found[: request.limit]
+    return Activity(events=[event for _, event in shown], next=shown[-1][0] if len(found) > len(shown) else None)
+
+
+@operation(
+    tool=_TOOL,
+    action="alerts",
+    route="GET /api/community/alerts",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def list_alerts(call: Call, request: Request) -> AlertList:
+    """List the latest alerts about sharing, newest first."""
+    return AlertList(alerts=await call.use(Database).read(alerts.listed))
+
+
+@operation(
+    tool=_TOOL,
+    action="dismiss",
+    route="POST /api/community/alerts/{id}/dismiss",
+    access=TENANT_ADMIN,
+    idempotent=True,
+    audit_type="sharing",
+)
+async def dismiss_alert(call: Call, request: One) -> Acknowledged:
+    """Mark an alert as seen."""
+    dismiss = alerts.SQL["dismiss"]
+    if not await call.use(Database).write(lambda connection: connection.execute(dismiss, (request.id,)).rowcount):
+        raise NotFound("There is no alert with that id.")
+    return Acknowledged()
+
+
+@operation(
+    tool=_TOOL,
+    action="tokens",
+    route="GET /api/community/tokens",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def show_secrets(call: Call, request: Request) -> SharingSecrets:
+    """Show the token that purges each pool while this server is down, and the secret that signs alerts."""
+    links = (await call.use(TenantPools).all()).links
+    return SharingSecrets(
+        tokens=[PurgeToken(pool=link.name, token=link.token.text) for link in links],
+        webhookSecret=await call.use(Database).write(alerts.webhook_secret),
+    )
+
+
+@operation(
+    tool=_TOOL,
+    action="purge",
+    route="DELETE /api/community/purge",
+    access=TENANT_ADMIN,
+    destructive=True,
+    idempotent=True,
+    audit_type="sharing",
+)
+async def purge(call: Call, request: Request) -> Purge:
+    """The kill switch: turn sharing off, cancel every waiting share, and remove all that this tenant has shared from
+    every pool. The tenant's own lessons stay."""
+    return await call.use(KillSwitch).purge()
+
+
+@operation(
+    tool=_TOOL,
+    action="verify",
+    route="GET /api/community/purge/verify",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def verify_purge(call: Call, request: Request) -> Proof:
+    """Ask every pool how much it holds of this tenant's."""
+    return await call.use(KillSwitch).verify()
+
+
+@operation(access=OPERATOR, destructive=True, audit_type="sharing")
+async def forget_pool(call: Call, request: NamedPool) -> Acknowledged:
+    """Give up on a pool that no longer exists, so that purges and withdrawals stop waiting for it."""
+    pools = call.use(TenantPools)
+    if request.pool in pools.regions:
+        raise Conflict(f"The pool {request.pool} is still in the settings.", hint="Take it out of them first.")
+
+    def forget(connection: Connection) -> None:
+        known = memberships.by_member(connection)
+        names = dict.fromkeys(each.name for each in known.values())
+        if request.pool not in names:
+            raise NotFound(f"The tenant has used no pool {request.pool!a}; {suggest(request.pool, names)}.")
+        for member in [member for member, each in known.items() if each.name == request.pool]:
+            memberships.forget(connection, member)
+
+    await call.use(Database).write(forget)
+    return Acknowledged()
+
+
+OPERATIONS = (
+    *(sharing_status, list_activity, list_alerts, dismiss_alert),
+    *(show_secrets, purge, verify_purge, forget_pool),
+)

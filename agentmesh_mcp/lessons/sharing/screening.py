@@ -1,0 +1,46 @@
+"""Redaction of every field of a share that leaves."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from agentmesh_mcp.consent.redacting import LAYERS, TenantRedactor, summarised
+from agentmesh_mcp.lessons.sharing.shapes import FieldRemoval, Redacted
+from agentmesh_mcp.lessons.sharing.shares import Share
+from agentmesh_mcp.policy.shapes import AuditFields
+from agentmesh_mcp.pool.protocol import MOST_CONTENT, MOST_TITLE
+
+_FIELDS: tuple[Literal["title", "content"], ...] = ("title", "content")
+
+
+@dataclass(frozen=True)
+class Screened:
+    after: Redacted
+    blocked: str | None = None
+    """The reason."""
+    failed_layer: str | None = None
+
+
+async def screen(redactor: TenantRedactor, share: Share) -> Screened:
+    rules = await redactor.rules()
+    texts, findings = dict.fromkeys(_FIELDS, ""), []
+    for field in _FIELDS:
+        if text := getattr(share, field):
+            done = await redactor.redact(text, rules)
+            findings += [FieldRemoval(**vars(finding), field=field) for finding in done.findings]
+            if done.blocked:
+                reason = f"Redaction failed, so nothing was shared. {done.reason}" if done.failed_layer else done.reason
+                return Screened(Redacted(title="", content="", findings=findings), reason, done.failed_layer)
+            texts[field] = done.redacted
+    after = Redacted(title=texts["title"], content=texts["content"], findings=findings)
+    if len(after.title) > MOST_TITLE or not 0 < len(after.content) <= MOST_CONTENT:
+        return Screened(after, "Redaction left a text that is empty, or too long for a pool.")
+    return Screened(after)
+
+
+def audited(share: Share, after: Redacted | None) -> AuditFields:
+    """What each audit row about a share says. It holds none of the text."""
+    about: AuditFields = {"agent": share.agent, "share_id": share.id, "lesson_id": share.lesson}
+    if after is None:
+        return about
+    layers = list(dict.fromkeys([*LAYERS, *(finding.layer for finding in after.findings)]))
+    return about | {"lesson_hash": share.hash, "layers": layers, **summarised(list(after.findings))}

@@ -1,0 +1,68 @@
+"""What becomes of a share, as its agent and an admin see it."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from agentmesh_mcp.consent.redacting import Removal
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Result
+from agentmesh_mcp.pool.protocol import Category
+
+State = Literal[
+    "proposed",
+    "screening",
+    "review",
+    "sending",
+    "shared",
+    "blocked",
+    "rejected",
+    "failed",
+    "cancelled",
+    "withdrawn",
+    "purged",
+]
+
+
+class Placement(Result):
+    pool: str
+    status: Literal["shared", "pending", "failed"]
+    sharedId: Maybe[str] = None
+    reason: Maybe[str] = None
+
+
+class Shared(Result):
+    status: Literal["shared", "pending", "blocked"]
+    sharedId: Maybe[str] = Field(default=None, description="Its id in the first pool that took it.")
+    shareId: Maybe[str] = Field(default=None, description="This tenant's own id for the share.")
+    reason: Maybe[str] = Field(default=None, description="Why it is pending or blocked.")
+    hash: Maybe[str] = Field(default=None, description="SHA-256 of the redacted text.")
+    pools: list[Placement] = Field(default=[])
+
+    def audited(self) -> AuditFields:
+        return {"status": self.status, "share_id": self.shareId, "shared_id": self.sharedId, "lesson_hash": self.hash}
+
+
+class FieldRemoval(Removal):
+    field: Literal["title", "content"]
+
+
+class Wording(Result):
+    title: str
+    content: str
+
+
+class Redacted(Wording):
+    findings: list[FieldRemoval]
+
+
+class ShareRecord(Result):
+    id: str
+    state: State = Field(description="An admin decides on one that is `proposed` (not yet redacted) or in `review`.")
+    reason: Maybe[str] = None
+    lessonId: Maybe[str] = None
+    agent: str
+    category: Category
+    createdAt: str
+    before: Maybe[Wording] = Field(default=None, description="Absent if it was blocked, or its lesson deleted.")
+    after: Maybe[Redacted] = None
+    pools: list[Placement]
