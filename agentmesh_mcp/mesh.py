@@ -6,6 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, keys, members, tenants
+from agentmesh_mcp.agents import operations as agents
+from agentmesh_mcp.agents.abroad import publications
+from agentmesh_mcp.agents.abroad.border import Border
+from agentmesh_mcp.agents.abroad.courier import Courier
+from agentmesh_mcp.agents.abroad.publisher import Publisher
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.delegation.hooks import Hooks
+from agentmesh_mcp.agents.directory import trust
+from agentmesh_mcp.agents.dispatcher import Dispatcher
 from agentmesh_mcp.chores import Chore, Chores, Reminder
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.consent import agents as agent_switches
@@ -90,11 +99,13 @@ OPERATIONS: Sequence[Operation] = (
     *searching.OPERATIONS,
     sharing.share_lesson,
     *feedback.OPERATIONS,
+    *agents.OPERATIONS,
     *switches.OPERATIONS,
     *trial.OPERATIONS,
     *sharing.DECISIONS,
     *oversight.OPERATIONS,
     *agent_switches.OPERATIONS,
+    *agents.OVERSIGHT,
     *keys.OPERATIONS,
     *audit.OPERATIONS,
     *members.OPERATIONS,
@@ -109,8 +120,9 @@ TENANT_SCHEMAS = (
     CONSENT_SCHEMA,
     OUTCOME_SCHEMA,
     lessons.SCHEMA,
+    agents.SCHEMA,
 )
-CHORES: dict[str, type[Chore]] = {"outbox": Outbox, "withdrawals": Withdrawals, "alerts": Alerts, "purge": KillSwitch}
+CHORES: dict[str, type[Chore]] = {"outbox": Outbox, "withdrawals": Withdrawals, "alerts": Alerts, "purge": KillSwitch, "agents": Dispatcher}
 """The service that does each chore, by the name on its reminder."""
 
 
@@ -153,6 +165,7 @@ class Mesh:
 
     async def __aexit__(self, *_: object) -> None:
         for services in self._tenants.values():
+            await services[Dispatcher].aclose()
             await services[TenantPools].aclose()
             await services[Vectors].aclose()
             await services[StateStore].aclose()
@@ -204,10 +217,18 @@ class Mesh:
             ),
             TenantPools: TenantPools(tenant, database, self.pool, self._home.root, self.settings),
             Webhooks: self._webhooks,
-            Outcomes: Outcomes(),
+            Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
-        return services | self._sharing(tenant, services, purge_steps=())
+        return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)
+
+    def _agents(self, tenant: Tenant, built: dict[type, Any]) -> dict[type, Any]:
+        reminder = self.chores.reminder(tenant, "agents")
+        desk = Desk(tenant, built[Database], built[AuditTrail], reminder, self.settings, self._clock)
+        border = Border(desk, built[TenantPools], built[TenantRedactor])
+        publisher = Publisher(border)
+        dispatcher = Dispatcher(desk, Hooks(desk, self._webhooks), Courier(border), publisher)
+        return {Desk: desk, Border: border, Publisher: publisher, Dispatcher: dispatcher}
 
     def _sharing(self, tenant: Tenant, built: dict[type, Any], purge_steps: Sequence[PurgeStep]) -> dict[type, Any]:
         database, pools, trail = built[Database], built[TenantPools], built[AuditTrail]

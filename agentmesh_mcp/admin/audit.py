@@ -14,6 +14,7 @@ from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.audit.chain import BreakKind, Link
 from agentmesh_mcp.policy.audit.trail import AuditTrail, Selection
 from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.moments import moment
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import HEAD_PATTERN, AuditFields, Maybe, Request, Result, Streamed
 from agentmesh_mcp.settings.sections import Settings
@@ -23,14 +24,14 @@ class Filter(Request):
     type: str | None = Field(
         default=None,
         max_length=64,
-        description="knowledge, state, sharing or admin; a tool's name; security; or a security event's type.",
+        description="knowledge, state, sharing, discovery, delegation or admin; a tool's name; security; or a security event's type.",
     )
     since: str | None = Field(default=None, alias="from", description="An ISO 8601 date or time; UTC by default.")
     to: str | None = Field(default=None, description="The same, and included: a date runs to its end.")
 
     @property
     def selection(self) -> Selection:
-        return Selection(self.type or None, _moment(self.since, "from"), _moment(self.to, "to"))
+        return Selection(self.type or None, moment(self.since, "from"), moment(self.to, "to"))
 
     def check(self, caller: Caller, settings: Settings) -> None:
         chosen = self.selection
@@ -111,22 +112,6 @@ async def export_audit(call: Call, request: Filter) -> Streamed:
             yield [row for _, row in page]
 
     return Streamed(pages=pages())
-
-
-def _moment(text: str | None, name: Literal["from", "to"]) -> str | None:
-    """In the form that rows have, so that the two compare as text. For `to`, the first moment after it."""
-    if not text:
-        return None
-    try:
-        # In a URL, the + of an offset arrives as a space.
-        moment = datetime.fromisoformat(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text.strip()))
-        moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-    except (ValueError, OverflowError):
-        raise InvalidRequest.at(name, "should be a date or time such as 2026-01-31 or 2026-01-31T09:00:00Z") from None
-    if name == "to":
-        step = timedelta(days=1) if ":" not in text and "T" not in text else timedelta(milliseconds=1)
-        moment = min(moment, datetime.max.replace(tzinfo=UTC) - step) + step
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 OPERATIONS = (list_rows, verify, export_audit)

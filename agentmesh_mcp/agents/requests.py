@@ -8,6 +8,7 @@ from agentmesh_mcp.consent.switches import agent_of, command
 from agentmesh_mcp.control.records import ALL_NAMESPACES
 from agentmesh_mcp.errors import Forbidden, InvalidRequest
 from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.operation import Call
 from agentmesh_mcp.policy.shapes import AgentName, Request
 from agentmesh_mcp.pool.relay import Task, TaskType
 from agentmesh_mcp.settings.sections import NAME_PATTERN, Settings
@@ -29,9 +30,8 @@ def task_of(task_type: TaskType, custom_type: str | None) -> Task:
     return Task(task_type=task_type, custom_type=custom_type or "")
 
 
-def require_wait(wait_ms: int, settings: Settings) -> None:
-    if wait_ms > (most := 1000 * settings.delegation.max_wait_s):
-        raise InvalidRequest.at("waitMs", f"should be at most {most}")
+def limit_wait(call: Call, wait_ms: int) -> None:
+    call.wait.limit(min(wait_ms, 1000 * call.settings.delegation.max_wait_s) / 1000)
 
 
 def oversees(caller: Caller) -> bool:

@@ -48,6 +48,57 @@ async def deny(name: str, /, *, share: Categories = None, delegate: bool = False
     await _change(name, share, delegate, options, allowed=False)
 
 
+@app.command
+async def limit(
+    name: str, /, *, inbound: int | None = None, outbound: int | None = None, options: Options = DEFAULTS
+) -> None:
+    """Set how many delegations an agent may be sent, and may send, in any minute.
+
+    Parameters
+    ----------
+    name
+        As `agent list` shows it.
+    inbound
+        Most that it is sent; 10 at first. With 0 it gets no work, whatever it registers.
+    outbound
+        Most that it sends; 20 at first.
+    """
+    from agentmesh_mcp.cli.owner import run_once
+    from agentmesh_mcp.consent.agents import change_agent
+
+    agent = await run_once(options, change_agent, id=name, inboundPerMinute=inbound, outboundPerMinute=outbound)
+    limits = f"is sent at most {agent.inboundPerMinute:,} delegations a minute, and sends {agent.outboundPerMinute:,}"
+    report(options, agent, f"{name} {limits}.")
+
+
+@app.command
+async def policy(
+    *,
+    public: Literal["on", "off"] | None = None,
+    provisional: Literal["on", "off"] | None = None,
+    min_trust: float | None = None,
+    options: Options = DEFAULTS,
+) -> None:
+    """Show or change whom the tenant's agents may work with.
+
+    Parameters
+    ----------
+    public
+        Let them find, and be found by, other tenants' agents.
+    provisional
+        Let them delegate to other tenants' agents that have no record yet.
+    min_trust
+        The least trust score of an agent that they delegate to; 60 at first.
+    """
+    from agentmesh_mcp.cli.owner import run_once
+    from agentmesh_mcp.consent.settings import change_settings
+
+    changes = {"public": public and public == "on", "allowProvisional": provisional and provisional == "on"}
+    now = (await run_once(options, change_settings, discovery=changes | {"minTrustScore": min_trust})).discovery
+    row = ["on" if each else "off" for each in (now.public, now.allowProvisional)]
+    report(options, now, table(("PUBLIC", "PROVISIONAL", "MIN-TRUST"), [[*row, f"{now.minTrustScore:g}"]]))
+
+
 @app.command(name="list")
 async def list_(*, options: Options = DEFAULTS) -> None:
     """List the tenant's agents, and what each may do."""

@@ -28,6 +28,7 @@ from agentmesh_mcp.cli import (
     serve,
     sharing,
     tenant,
+    worker,
 )
 from agentmesh_mcp.cli.output import Failed, complain, say_json
 from agentmesh_mcp.errors import InvalidRequest, MeshError
@@ -49,6 +50,7 @@ _COMMANDS: list[Callable[..., object]] = [
     ingest.ingest,
     query.query,
     redact.redact,
+    worker.worker,
     call.call,
     doctor.doctor,
 ]

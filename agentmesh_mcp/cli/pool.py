@@ -234,6 +234,39 @@ async def moderate(
 
 
 @app.command
+async def delist(
+    agent: str, /, *, ban: bool = False, credentials: Place | None = None, yes: bool = False, options: Options = DEFAULTS
+) -> None:
+    """Take an agent's capabilities out of the pool, and keep them out.
+
+    Parameters
+    ----------
+    agent
+        Its anonymous id, as discovery shows it today.
+    ban
+        Also ban its member.
+    credentials
+        As for `pool queue`.
+    yes
+        Do not ask.
+    """
+    from agentmesh_mcp.pool.handlers import listing
+    from agentmesh_mcp.pool.protocol import ID_PATTERN
+    from agentmesh_mcp.pool.relay import DELIST, Delisting
+
+    if not re.fullmatch(ID_PATTERN, agent):
+        raise Failed("An agent's anonymous id has 32 hexadecimal digits.")
+    confirm(f"Take the agent {agent} out of the pool?", yes=yes)
+    if credentials:
+        async with _as_moderator(credentials, options) as link:
+            await link.call(DELIST, Delisting(id=agent, ban=ban))
+    else:
+        async with _own_pool(options) as pool:
+            await listing.delist(await pool.opened(), None, Delisting(id=agent, ban=ban))
+    _tell(options, {"ok": True}, "Done.")
+
+
+@app.command
 async def reindex(*, options: Options = DEFAULTS) -> None:
     """Embed the pool's lessons again, after a change of models.embedder."""
     from agentmesh_mcp.pool.handlers import embedding

@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, consent, documents, knowledge, lessons, sharing, state
+from agentmesh_mcp.client import admin, agents, consent, documents, knowledge, lessons, sharing, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
@@ -85,9 +85,7 @@ def _blocking(describe: Callable[P, Exchange[T]]) -> Callable[Concatenate["Clien
 
 def _awaitable(describe: Callable[P, Exchange[T]]) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
     async def call(client: "AsyncClient", /, *args: P.args, **kwargs: P.kwargs) -> T:
-        exchange = describe(*args, **kwargs)
-        with _reaching():
-            return _result(exchange, await client._http.request(**client._options(exchange)))
+        return await client._send(describe(*args, **kwargs))
 
     return _method(describe, call)
 
@@ -182,6 +180,21 @@ class Client(_Base):
     sharing_tokens = _blocking(sharing.sharing_tokens)
     purge = _blocking(sharing.purge)
     verify_purge = _blocking(sharing.verify_purge)
+    register = _blocking(agents.register)
+    unregister = _blocking(agents.unregister)
+    capabilities = _blocking(agents.capabilities)
+    discover = _blocking(agents.discover)
+    delegate = _blocking(agents.delegate)
+    delegation = _blocking(agents.delegation)
+    cancel = _blocking(agents.cancel)
+    poll = _blocking(agents.poll)
+    accept = _blocking(agents.accept)
+    reject = _blocking(agents.reject)
+    complete = _blocking(agents.complete)
+    request_status = _blocking(agents.request_status)
+    all_capabilities = _blocking(agents.all_capabilities)
+    delegations = _blocking(agents.delegations)
+    network = _blocking(agents.network)
     create_key = _blocking(admin.create_key)
     list_keys = _blocking(admin.list_keys)
     rotate_key = _blocking(admin.rotate_key)
@@ -215,6 +228,10 @@ class AsyncClient(_Base):
 
     async def aclose(self) -> None:
         await self._http.aclose()
+
+    async def _send(self, exchange: Exchange[T]) -> T:
+        with _reaching():
+            return _result(exchange, await self._http.request(**self._options(exchange)))
 
     async def changes(
         self, address: str, after_version: int = 0, *, namespace: str | None = None
@@ -284,6 +301,21 @@ class AsyncClient(_Base):
     sharing_tokens = _awaitable(sharing.sharing_tokens)
     purge = _awaitable(sharing.purge)
     verify_purge = _awaitable(sharing.verify_purge)
+    register = _awaitable(agents.register)
+    unregister = _awaitable(agents.unregister)
+    capabilities = _awaitable(agents.capabilities)
+    discover = _awaitable(agents.discover)
+    delegate = _awaitable(agents.delegate)
+    delegation = _awaitable(agents.delegation)
+    cancel = _awaitable(agents.cancel)
+    poll = _awaitable(agents.poll)
+    accept = _awaitable(agents.accept)
+    reject = _awaitable(agents.reject)
+    complete = _awaitable(agents.complete)
+    request_status = _awaitable(agents.request_status)
+    all_capabilities = _awaitable(agents.all_capabilities)
+    delegations = _awaitable(agents.delegations)
+    network = _awaitable(agents.network)
     create_key = _awaitable(admin.create_key)
     list_keys = _awaitable(admin.list_keys)
     rotate_key = _awaitable(admin.rotate_key)

@@ -531,3 +531,23 @@ class Verdict(TypedDict):
     brokenAt: NotRequired[int]
     fault: NotRequired[Literal["changed", "removed", "reordered", "rewritten", "cut", "pruned"]]
     reason: NotRequired[str]
+
+Assigned = dict
+
+Assignment = dict
+
+Capabilities = dict
+
+Capability = dict
+
+Delegated = dict
+
+DelegationLog = dict
+
+Inbox = dict
+
+Network = dict
+
+Peers = dict
+
+Registry = dict

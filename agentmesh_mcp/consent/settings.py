@@ -135,7 +135,7 @@ async def change_settings(call: Call, request: SettingsChange) -> TenantSwitches
         await call.use(Webhooks).check(request.sharing.alertWebhook, "sharing.alertWebhook")
 
     def change(connection: Connection) -> TenantSwitches:
-        if request.sharing and request.sharing.enabled:
+        if (request.sharing and request.sharing.enabled) or (request.discovery and request.discovery.public):
             memberships.start_afresh(connection)
         return store.change_tenant(connection, request.model_dump(exclude_none=True))
 

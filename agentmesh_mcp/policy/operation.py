@@ -17,6 +17,7 @@ from agentmesh_mcp.settings.sections import Budget, Settings
 T = TypeVar("T")
 R = TypeVar("R", bound=Result)
 R_co = TypeVar("R_co", bound=Result, covariant=True, default=Result)
+Progress = Callable[[int, str], Awaitable[None]]
 
 
 class Services(Protocol):
@@ -54,10 +55,16 @@ class Call:
     wait: Wait
     """Over from the start, unless the operation `waits`."""
     _services: Services
+    _progress: Progress | None = None
 
     @property
     def budget(self) -> Budget:
         return self.settings.rbac.budget(self.caller.role or "READER")
+
+    async def progress(self, count: int, message: str) -> None:
+        """Tell a caller who has asked, through a door that can. `count` must rise each time."""
+        if self._progress:
+            await self._progress(count, message)
 
     def use(self, kind: type[T]) -> T:
         """A service, bound to the caller's tenant."""

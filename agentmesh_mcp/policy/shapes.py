@@ -16,6 +16,7 @@ GRANT_PATTERN = r"^([A-Za-z0-9-]{1,64}|\*)$"
 HEAD_PATTERN = r"^[0-9]{1,18}:[0-9a-f]{64}$"
 KEY_ID_PATTERN = r"^[0-9a-f]{12}$"
 TRACE_ID_PATTERN = r"^[A-Za-z0-9_-]{1,128}$"
+REQUEST_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$"
 AGENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 SLUG_PATTERN = r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$"
 
@@ -27,6 +28,7 @@ IN_WORDS = {
     KEY_ID_PATTERN: "a key's id: the 12 characters after am_",
     TRACE_ID_PATTERN: "1 to 128 letters, digits, hyphens and underscores",
     AGENT_PATTERN: "1 to 64 letters, digits, dots, hyphens and underscores, starting with a letter or digit",
+    REQUEST_ID_PATTERN: "1 to 128 letters, digits and any of _ . : -, starting with a letter or digit",
     SLUG_PATTERN: "1 to 63 lower-case letters, digits and inner hyphens",
 }
 

@@ -15,6 +15,7 @@ from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.arguments import from_json_string
 from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.operation import Progress
 from agentmesh_mcp.policy.outline import require_few_items
 from agentmesh_mcp.server.presence import Presence
 from agentmesh_mcp.server.resources import Audited, Resources
@@ -42,6 +43,20 @@ class Sender:
     presence: Presence | None = None
 
 
+def _progress(context: Context, sender: Sender) -> Progress | None:
+    token = (context.meta or {}).get("progress_token")
+
+    async def report(count: int, message: str) -> None:
+        assert token is not None
+        if sender.presence is None:
+            await context.session.report_progress(count, message=message)
+        elif sender.presence.listening.is_set():
+            # The answer to a session's call is plain JSON, so only the session's own stream can carry this.
+            await context.session.send_progress_notification(token, count, message=message)
+
+    return None if token is None else report
+
+
 def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[Any]:
     toolbox, resources = Toolbox(mesh.operations), Resources(mesh.operations, mesh.pipeline)
     subscriptions = Subscriptions(resources, mesh.pipeline)
@@ -61,7 +76,8 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         return types.ListToolsResult(tools=[types.Tool.model_validate(each) for each in definitions])
 
     async def call_tool(context: Context, params: types.CallToolRequestParams) -> types.CallToolResult:
-        answer = await toolbox.call(mesh.pipeline, envelope_of(context), params.name, params.arguments or {})
+        envelope = replace(envelope_of(context), progress=_progress(context, sender_of(context)))
+        answer = await toolbox.call(mesh.pipeline, envelope, params.name, params.arguments or {})
         content: list[types.ContentBlock] = [types.TextContent(text=answer.body.model_dump_json())]
         if answer.status != 200:
             return types.CallToolResult(content=content, is_error=True)

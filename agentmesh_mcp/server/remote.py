@@ -1,6 +1,7 @@
 """MCP over HTTP: Streamable HTTP at `/mcp`, and the older SSE transport at `/sse`."""
 
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,6 +9,8 @@ from mcp.server.auth.middleware.bearer_auth import AuthenticatedUser
 from mcp.server.auth.provider import AccessToken
 from mcp.server.sse import SseServerTransport
 from mcp.server.streamable_http_manager import StreamableHTTPSessionManager
+from mcp_types.version import HANDSHAKE_PROTOCOL_VERSIONS
+from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -22,10 +25,11 @@ from agentmesh_mcp.server.exchange import envelope_of, respond
 from agentmesh_mcp.server.protocol import Sender, build_server
 from agentmesh_mcp.server.relay import Relay
 from agentmesh_mcp.server.sessions import Sessions
-from agentmesh_mcp.server.streams import hung_up, while_admitted
+from agentmesh_mcp.server.streams import EVENT_STREAM, hung_up, while_admitted
 from agentmesh_mcp.server.subscriptions import Context
 
 _SENDER = "agentmesh.sender"
+_WANTS_PROGRESS = "agentmesh.wants_progress"
 _LEVELS_AROUND_AN_ARGUMENT = 3
 
 
@@ -33,7 +37,9 @@ class RemoteDoors:
     def __init__(self, mesh: Mesh, bodies: Bodies, relay: Relay | None, stopping: Callable[[], bool]) -> None:
         self._server = build_server(mesh, _sender_of)
         limit = mesh.settings.security.max_body_bytes
-        self.sessions = StreamableHTTPSessionManager(
+        self._streaming = StreamableHTTPSessionManager(self._server, max_request_body_size=limit)
+        self._waiting_tools = {each.tool for each in mesh.operations if each.waits}
+        self._sessions = StreamableHTTPSessionManager(
             self._server, json_response=True, max_sessions=None, max_request_body_size=limit
         )
         self._sse = SseServerTransport(relay.messages_path if relay else "/messages", max_request_body_size=limit)
@@ -42,10 +48,26 @@ class RemoteDoors:
         )
         messages = gate("sse", "/messages", ("POST",), self._sse.handle_post_message)
         self.routes = [
-            Route("/mcp", gate("mcp", "/mcp", ("POST", "GET", "DELETE"), self.sessions.handle_request)),
+            Route("/mcp", gate("mcp", "/mcp", ("POST", "GET", "DELETE"), self._answer)),
             Route("/sse", gate("sse", "/sse", ("GET",), self._stream)),
             Route("/messages/{worker:int}" if relay else "/messages", messages),
         ]
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with self._sessions.run(), self._streaming.run():
+            yield
+
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """With plain JSON, which is quicker, unless a long call has no session whose stream could carry its progress."""
+        headers = Headers(scope=scope)
+        streams = (
+            scope[_WANTS_PROGRESS]
+            and headers.get("Mcp-Name", "") in self._waiting_tools
+            and headers.get("MCP-Protocol-Version") not in (None, *HANDSHAKE_PROTOCOL_VERSIONS)
+            and EVENT_STREAM in headers.get("Accept", "")
+        )
+        await (self._streaming if streams else self._sessions).handle_request(scope, receive, send)
 
     async def _stream(self, scope: Scope, receive: Receive, send: Send) -> None:
         async with self._sse.connect_sse(scope, receive, send) as (incoming, outgoing):
@@ -94,6 +116,7 @@ class _Gate:
             response = respond(await pipeline.refuse(envelope, error), envelope, settings)
             response.headers["Allow"] = ", ".join(self.methods)
             return await response(scope, receive, send)
+        scope[_WANTS_PROGRESS] = b'"progressToken"' in body
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
         async def replay() -> Message:

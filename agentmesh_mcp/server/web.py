@@ -11,6 +11,7 @@ from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Re
 from starlette.routing import Route
 
 from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.server.a2a.door import a2a_routes
 from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import QUOTA_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.guard import LOOPBACK_ORIGIN, Guard
@@ -45,7 +46,7 @@ def build_app(
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
-        async with doors.sessions.run():
+        async with doors.running():
             yield
 
     cors = Middleware(
@@ -61,6 +62,7 @@ def build_app(
     return Starlette(
         routes=[
             *doors.routes,
+            *a2a_routes(mesh, bodies),
             *pages,
             *probe_routes(mesh, stopping),
             *oauth_routes(settings),

@@ -396,7 +396,7 @@ class Delegation(Section):
         default=5, ge=0.001, le=86_400, description="How long an agent has to accept, unless its capability says."
     )
     max_timeout_s: PositiveInt = Field(default=86_400, le=86_400, description="Highest `timeoutMs`, in seconds.")
-    max_wait_s: PositiveInt = Field(default=300, description="Highest `waitMs`, in seconds.")
+    max_wait_s: PositiveInt = Field(default=300, description="The longest that `waitMs` waits, in seconds.")
     max_payload_bytes: PositiveInt = Field(default=MB, description="Bytes in a delegation's input or output, as JSON.")
     check_timeout_s: float = Field(
         default=5, gt=0, description="Processor time that checking one input or output against schemas may take."

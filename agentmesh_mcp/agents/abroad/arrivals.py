@@ -77,7 +77,8 @@ def _apply(machine: Machine, member: str, arrival: _Arrival) -> None:
             continue
         if attempt.direction == "inbound":
             if letter.kind == "withdrawn":
-                machine.end(attempt, "cancelled", "The caller no longer wants it.", heard=True)
+                ending: Status = "timeout" if letter.report else "cancelled"
+                machine.end(attempt, ending, "The caller is no longer waiting for it.", heard=True)
         elif letter.kind == "accepted" and attempt.status == "requested":
             machine.accept(attempt)
         elif letter.kind == "result" and letter.report:

@@ -15,7 +15,7 @@ from agentmesh_mcp.agents.delegation.machine import Machine
 from agentmesh_mcp.agents.delegation.planning import Aim, make_plan
 from agentmesh_mcp.agents.delegation.results import Delegated, version_of
 from agentmesh_mcp.agents.dispatcher import Dispatcher
-from agentmesh_mcp.agents.requests import TASK_TYPE, CustomName, Reach, WaitMs, oversees, require_wait, task_of
+from agentmesh_mcp.agents.requests import TASK_TYPE, CustomName, Reach, WaitMs, oversees, limit_wait, task_of
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.consent.switches import DiscoverySwitches, agent_of
 from agentmesh_mcp.errors import Conflict, InvalidRequest, NotFound
@@ -79,9 +79,6 @@ class Inquiry(OfDelegation):
         default=None, ge=0, description="For status: stop waiting at any change after this one, not only at the end."
     )
 
-    def check(self, caller: Caller, settings: Settings) -> None:
-        require_wait(self.waitMs, settings)
-
 
 @operation(
     tool=_TOOL,
@@ -142,7 +139,7 @@ async def delegate(call: Call, request: NewDelegation) -> Delegated:
 )
 async def delegation_status(call: Call, request: Inquiry) -> Delegated:
     """See how a delegation of yours stands, or wait for it to end."""
-    call.wait.limit(request.waitMs / 1000)
+    limit_wait(call, request.waitMs)
     return await _awaited(call, await _own(call, request.requestId), request.afterVersion)
 
 

@@ -13,7 +13,7 @@ from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.delegation.machine import Machine, require_known, require_move
 from agentmesh_mcp.agents.delegation.results import Assigned, Assignment
 from agentmesh_mcp.agents.dispatcher import Dispatcher
-from agentmesh_mcp.agents.requests import AsAgent, CustomName, WaitMs, require_wait
+from agentmesh_mcp.agents.requests import AsAgent, CustomName, WaitMs, limit_wait
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.policy.access import POWER
@@ -36,10 +36,6 @@ class Poll(AsAgent):
     taskType: TaskType | None = Field(default=None, description="For poll: only requests of this kind.")
     customType: CustomName = None
 
-    def check(self, caller: Caller, settings: Settings) -> None:
-        super().check(caller, settings)
-        require_wait(self.waitMs, settings)
-
     def audited(self) -> AuditFields:
         return {"id": self.id, "accept": self.accept}
 
@@ -60,10 +56,6 @@ class OfRequest(AsAgent):
 
 class Lookout(OfRequest):
     waitMs: WaitMs = 0
-
-    def check(self, caller: Caller, settings: Settings) -> None:
-        super().check(caller, settings)
-        require_wait(self.waitMs, settings)
 
 
 class Rejection(OfRequest):
@@ -97,7 +89,7 @@ async def poll(call: Call, request: Poll) -> Inbox:
     """Get the tasks that other agents have handed you, waiting for one if you give `waitMs`. Time to accept is short,
     so set `accept` unless you may refuse. Polling is also what keeps you in discovery."""
     desk, agent = call.use(Desk), request.agent(call.caller)
-    call.wait.limit(request.waitMs / 1000)
+    limit_wait(call, request.waitMs)
     values = {"worker": agent, "task_type": request.taskType, "custom_type": request.customType, "limit": request.limit}
 
     def take(machine: Machine) -> list[Assignment]:
@@ -179,7 +171,7 @@ async def complete(call: Call, request: Completion) -> Assigned:
 async def request_status(call: Call, request: Lookout) -> Assigned:
     """See whether a request is still wanted, or wait for it to be cancelled or to time out."""
     desk, agent = call.use(Desk), request.agent(call.caller)
-    call.wait.limit(request.waitMs / 1000)
+    limit_wait(call, request.waitMs)
     with call.use(Dispatcher).attending(), desk.watchers.watching(attempts.request_topic(request.requestId), call.wait):
         while True:
             await desk.expire()

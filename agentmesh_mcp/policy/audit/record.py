@@ -9,10 +9,10 @@ from agentmesh_mcp.clock import iso
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import Event, MeshError
 from agentmesh_mcp.policy.identity import Caller, Credentials, Remote, fingerprint
-from agentmesh_mcp.policy.operation import Search
+from agentmesh_mcp.policy.operation import Progress, Search
 from agentmesh_mcp.policy.shapes import AuditFields, QuotaRemaining, Request, Result
 
-Door = Literal["stdio", "mcp", "sse", "rest", "cli"]
+Door = Literal["stdio", "mcp", "sse", "rest", "a2a", "cli"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Envelope:
     tracestate: str | None = None
     gone: Callable[[], Awaitable[None]] | None = None
     """Returns when the caller has hung up, where a door would not otherwise notice."""
+    progress: Progress | None = None
 
 
 @dataclass

@@ -52,7 +52,7 @@ class _Office:
         if letter.kind == "withdrawn":
             _drop(self._connection, relay)
             if relay.last != "result":
-                self._deliver(relay.target, Letter(relay=letter.relay, kind="withdrawn"))
+                self._deliver(relay.target, Letter(relay=letter.relay, kind="withdrawn", report=letter.report))
         elif relay.last not in ("result", letter.kind):
             self._connection.execute(relays.update().where(relays.c.id == relay.id).values(last=letter.kind))
             self._deliver(relay.source, letter)
