@@ -122,7 +122,13 @@ TENANT_SCHEMAS = (
     lessons.SCHEMA,
     agents.SCHEMA,
 )
-CHORES: dict[str, type[Chore]] = {"outbox": Outbox, "withdrawals": Withdrawals, "alerts": Alerts, "purge": KillSwitch, "agents": Dispatcher}
+CHORES: dict[str, type[Chore]] = {
+    "outbox": Outbox,
+    "withdrawals": Withdrawals,
+    "alerts": Alerts,
+    "purge": KillSwitch,
+    "agents": Dispatcher,
+}
 """The service that does each chore, by the name on its reminder."""
 
 

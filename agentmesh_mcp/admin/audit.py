@@ -1,11 +1,9 @@
 """Reading, exporting and verifying a tenant's audit trail."""
 
 import json
-import re
 from collections.abc import AsyncIterator
 from contextlib import aclosing
-from datetime import UTC, datetime, timedelta
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
@@ -24,7 +22,8 @@ class Filter(Request):
     type: str | None = Field(
         default=None,
         max_length=64,
-        description="knowledge, state, sharing, discovery, delegation or admin; a tool's name; security; or a security event's type.",
+        description="knowledge, state, sharing, discovery, delegation or admin; a tool's name; security; or a security "
+        "event's type.",
     )
     since: str | None = Field(default=None, alias="from", description="An ISO 8601 date or time; UTC by default.")
     to: str | None = Field(default=None, description="The same, and included: a date runs to its end.")

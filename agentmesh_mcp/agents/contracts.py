@@ -110,11 +110,11 @@ def _validator(text: str, name: str) -> Any:
         if isinstance(node, dict):
             _require_safe(node, nodes, _at(name, *path))
     # Another draft's keyword can hold anything at all, and a reference can lead into it.
-    for path in {_target(node["$ref"]) for node in nodes.values() if isinstance(node, dict) and "$ref" in node}:
+    for path in {_target(node["$ref"]) or () for node in nodes.values() if isinstance(node, dict) and "$ref" in node}:
         try:
-            draft.check_schema(nodes[path or ()], format_checker=None)
+            draft.check_schema(nodes[path], format_checker=None)
         except SchemaError:
-            raise InvalidRequest.at(_at(name, *path or ()), "is not valid JSON Schema") from None
+            raise InvalidRequest.at(_at(name, *path), "is not valid JSON Schema") from None
     return _bounded(draft)(constraints, registry=Registry())
 
 

@@ -167,7 +167,7 @@ async def network(call: Call, request: Period) -> Network:
     """Show which agents have delegated to which, how often, and how it went."""
     rows = await _rows(call, "network", request.values() | {"limit": _MOST_EDGES})
     edges = [dict(zip(Edge.model_fields, row, strict=True)) for row in rows]
-    return Network(edges=[Edge(**each | {"customType": each["customType"] or None}) for each in edges])
+    return Network(edges=[Edge.model_validate(each | {"customType": each["customType"] or None}) for each in edges])
 
 
 async def _rows(call: Call, which: str, values: dict[str, object]) -> list[Any]:

@@ -6,7 +6,7 @@ ORDER BY id DESC LIMIT :limit;
 SELECT
     caller, worker, task_type, custom_type, count(*) AS delegations, count(*) FILTER (WHERE status = 'success'),
     count(*) FILTER (WHERE status IN ('error', 'timeout')), total(cost),
-    coalesce(avg(execution_ms) FILTER (WHERE status = 'success'), 0)
+    coalesce(avg(execution_ms) FILTER (WHERE status = 'success'), 0.0)
 FROM attempts WHERE {filter} AND coalesce(caller, worker) IS NOT NULL
 GROUP BY caller, worker, task_type, custom_type ORDER BY delegations DESC LIMIT :limit;
 

@@ -50,5 +50,5 @@ class AsAgent(Request):
             raise Forbidden(
                 f"The caller is the agent {agent_of(caller)}, and cannot act as {self.id}.",
                 cause="other_agent",
-                hint=f"An admin makes that agent's key with {key}. Over stdio, use `agentmesh serve --agent {self.id}`.",
+                hint=f"An admin makes its key with {key}. Over stdio, use `agentmesh serve --agent {self.id}`.",
             )

@@ -235,7 +235,13 @@ async def moderate(
 
 @app.command
 async def delist(
-    agent: str, /, *, ban: bool = False, credentials: Place | None = None, yes: bool = False, options: Options = DEFAULTS
+    agent: str,
+    /,
+    *,
+    ban: bool = False,
+    credentials: Place | None = None,
+    yes: bool = False,
+    options: Options = DEFAULTS,
 ) -> None:
     """Take an agent's capabilities out of the pool, and keep them out.
 

@@ -77,7 +77,9 @@ def delegate(
     options = given(targetAgentId=target, timeoutMs=timeout_ms, requestId=request_id, callbackUrl=callback_url)
     options |= given(scope=scope) | ({"fallbackEnabled": True, "maxRetries": retries} if retries else {})
     waits_s = (1 + retries) * (timeout_ms or 30_000) / 1000
-    return Exchange("POST", "/api/agents/delegate", _task(task_type) | {"input": input, "wait": wait} | options, waits_s)
+    return Exchange(
+        "POST", "/api/agents/delegate", _task(task_type) | {"input": input, "wait": wait} | options, waits_s
+    )
 
 
 def delegation(request_id: str, *, wait_ms: int = 0) -> Exchange[Delegated]:

@@ -309,6 +309,108 @@ class Reported(TypedDict):
     lessons: list[Credit]
 
 
+class Range(TypedDict):
+    min: float
+    max: float
+
+
+class Capability(TypedDict):
+    taskType: Literal["translation", "summarization", "code-review", "data-extraction", "classification", "generation", "analysis", "transformation", "custom"]
+    customType: NotRequired[str]
+    scope: Literal["internal", "public"]
+    inputSchema: NotRequired[dict[str, Any]]
+    outputSchema: NotRequired[dict[str, Any]]
+    qualityMetrics: dict[str, float]
+    inputMimeTypes: list[str]
+    outputMimeTypes: list[str]
+    estimatedCost: NotRequired[float]
+    costRange: NotRequired[Range]
+    estimatedLatencyMs: NotRequired[float]
+    latencyRangeMs: NotRequired[Range]
+    maxInputBytes: NotRequired[int]
+    acceptTimeoutMs: NotRequired[int]
+    agent: str
+    anonymousAgentId: str
+    trustScore: int
+    provisional: bool
+    discoverable: bool
+    acceptDelegations: bool
+    offered: bool
+    lastSeenAt: NotRequired[str]
+    pools: list[str]
+    webhookSecret: NotRequired[str]
+    hint: NotRequired[str]
+
+
+class Capabilities(TypedDict):
+    capabilities: list[Capability]
+
+
+class Peer(TypedDict):
+    anonymousAgentId: str
+    taskType: Literal["translation", "summarization", "code-review", "data-extraction", "classification", "generation", "analysis", "transformation", "custom"]
+    customType: NotRequired[str]
+    qualityMetrics: dict[str, float]
+    trustScore: int
+    provisional: bool
+    estimatedCost: NotRequired[float]
+    estimatedLatencyMs: NotRequired[float]
+
+
+class Peers(TypedDict):
+    results: list[Peer]
+    degraded: NotRequired[bool]
+    reason: NotRequired[str]
+    hint: NotRequired[str]
+
+
+class Try(TypedDict):
+    targetAgentId: str
+    status: Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
+    reason: NotRequired[str]
+    executionTimeMs: int
+    costIncurred: float
+
+
+class Delegated(TypedDict):
+    requestId: str
+    status: Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
+    output: NotRequired[Any]
+    reason: NotRequired[str]
+    executionTimeMs: int
+    costIncurred: float
+    taskType: Literal["translation", "summarization", "code-review", "data-extraction", "classification", "generation", "analysis", "transformation", "custom"]
+    customType: NotRequired[str]
+    targetAgentId: str
+    untrusted: NotRequired[bool]
+    attempts: list[Try]
+    version: int
+    contextId: NotRequired[str]
+    callbackSecret: NotRequired[str]
+    hint: NotRequired[str]
+
+
+class Assignment(TypedDict):
+    requestId: str
+    status: Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
+    taskType: Literal["translation", "summarization", "code-review", "data-extraction", "classification", "generation", "analysis", "transformation", "custom"]
+    customType: NotRequired[str]
+    input: Any
+    sourceAgentId: str
+    untrusted: NotRequired[bool]
+    acceptBy: NotRequired[str]
+    timeoutMs: int
+
+
+class Inbox(TypedDict):
+    requests: list[Assignment]
+
+
+class Assigned(TypedDict):
+    requestId: str
+    status: Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
+
+
 class SharingRule(TypedDict):
     categories: list[Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]]
     agents: list[str]
@@ -492,6 +594,50 @@ class Agents(TypedDict):
     agents: list[AgentSwitches]
 
 
+class Registry(TypedDict):
+    capabilities: list[Capability]
+    next: NotRequired[int]
+
+
+class LoggedAttempt(TypedDict):
+    requestId: str
+    direction: Literal["internal", "outbound", "inbound"]
+    caller: NotRequired[str]
+    worker: NotRequired[str]
+    sourceAgentId: str
+    targetAgentId: str
+    taskType: Literal["translation", "summarization", "code-review", "data-extraction", "classification", "generation", "analysis", "transformation", "custom"]
+    customType: NotRequired[str]
+    status: Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
+    reason: NotRequired[str]
+    createdAt: str
+    executionTimeMs: int
+    costIncurred: float
+    inputBytes: int
+    outputBytes: int
+
+
+class DelegationLog(TypedDict):
+    delegations: list[LoggedAttempt]
+    next: NotRequired[int]
+
+
+class Edge(TypedDict):
+    caller: NotRequired[str]
+    worker: NotRequired[str]
+    taskType: Literal["translation", "summarization", "code-review", "data-extraction", "classification", "generation", "analysis", "transformation", "custom"]
+    customType: NotRequired[str]
+    delegations: int
+    succeeded: int
+    failed: int
+    costIncurred: float
+    meanExecutionTimeMs: float
+
+
+class Network(TypedDict):
+    edges: list[Edge]
+
+
 class CreatedKey(TypedDict):
     id: str
     tenant: str
@@ -531,23 +677,3 @@ class Verdict(TypedDict):
     brokenAt: NotRequired[int]
     fault: NotRequired[Literal["changed", "removed", "reordered", "rewritten", "cut", "pruned"]]
     reason: NotRequired[str]
-
-Assigned = dict
-
-Assignment = dict
-
-Capabilities = dict
-
-Capability = dict
-
-Delegated = dict
-
-DelegationLog = dict
-
-Inbox = dict
-
-Network = dict
-
-Peers = dict
-
-Registry = dict

@@ -80,7 +80,9 @@ class Shift:
             while len(self._running) >= self.concurrency:
                 await asyncio.wait(self._running, return_when=asyncio.FIRST_COMPLETED)
             room, asked_at = min(_MOST_AT_ONCE, self.concurrency - len(self._running)), time.monotonic()
-            inbox = await self._insist(agents.poll(self.agent, self.task_type, wait_ms=_WAIT_MS, accept=True, limit=room))
+            inbox = await self._insist(
+                agents.poll(self.agent, self.task_type, wait_ms=_WAIT_MS, accept=True, limit=room)
+            )
             for request in inbox["requests"]:
                 self._running.add(task := asyncio.create_task(self._handle(request)))
                 task.add_done_callback(self._running.discard)

@@ -113,7 +113,16 @@ class Pipeline:
                 wait = (
                     stack.enter_context(self.waits.open(envelope.credentials, caller)) if operation.waits else _NO_WAIT
                 )
-                call = Call(acting, self._settings, record.trace_id, quota, record.search, wait, self._services, envelope.progress)
+                call = Call(
+                    acting,
+                    self._settings,
+                    record.trace_id,
+                    quota,
+                    record.search,
+                    wait,
+                    self._services,
+                    envelope.progress,
+                )
                 if operation.waits and held is None and envelope.gone:
                     stack.callback(asyncio.create_task(_end_when_gone(wait, envelope.gone)).cancel)
                 await self._handle(record, operation, call, request)

@@ -59,7 +59,7 @@ class RemoteDoors:
             yield
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """With plain JSON, which is quicker, unless a long call has no session whose stream could carry its progress."""
+        """With plain JSON, which is quicker, unless a long call wants progress and has no session to carry it."""
         headers = Headers(scope=scope)
         streams = (
             scope[_WANTS_PROGRESS]

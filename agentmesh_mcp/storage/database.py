@@ -1,7 +1,7 @@
 """One SQLite file, used from the event loop at one thread hop per unit of work."""
 
 import asyncio
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -87,7 +87,7 @@ class Database:
                 finally:
                     self._idle_readers.append(reader)
 
-    async def peek(self, statement: str, values: Sequence[object] = ()) -> list[Any]:
+    async def peek(self, statement: str, values: Sequence[object] | Mapping[str, object] = ()) -> list[Any]:
         """Run one indexed look-up on the event loop itself, where it costs far less than a thread hop.
 
         In WAL mode a reader never waits for a writer.

@@ -30,7 +30,9 @@ class _Arrival:
 
 
 async def store(desk: Desk, member: str, letters: list[Letter]) -> None:
-    arrivals = [await _examined(desk, member, each) for each in sorted(letters, key=lambda each: _ORDER.index(each.kind))]
+    arrivals = [
+        await _examined(desk, member, each) for each in sorted(letters, key=lambda each: _ORDER.index(each.kind))
+    ]
 
     def apply(machine: Machine) -> None:
         for arrival in arrivals:

@@ -54,7 +54,8 @@ class Border:
         if done.findings or done.blocked:
             fields = {"agent": caller and caller.agent, "of": name, "blocked": done.blocked}
             await self.desk.note(
-                "delegation.redacted", fields | {"failed_layer": done.failed_layer} | summarised(removals(done.findings))
+                "delegation.redacted",
+                fields | {"failed_layer": done.failed_layer} | summarised(removals(done.findings)),
             )
         if done.failed_layer:
             raise Unavailable(

@@ -97,7 +97,9 @@ class Courier:
     async def mind_switches(self) -> None:
         """End whatever is in flight through a pool that the tenant no longer uses."""
         desk = self.border.desk
-        if await desk.database.peek(SQL["in_flight"]) and await desk.database.read(self._closed):
+        if not await desk.database.peek(SQL["in_flight"]):
+            return
+        if await desk.database.read(self._closed):
             await desk.change(self._cut_off)
 
     async def say_goodbye(self) -> None:
@@ -151,7 +153,9 @@ class Courier:
         used = {
             member
             for member, row in memberships.by_member(connection).items()
-            if switches.discovery.public and row.name in regions and switches.sharing.chooses(row.name, regions[row.name])
+            if switches.discovery.public
+            and row.name in regions
+            and switches.sharing.chooses(row.name, regions[row.name])
         }
         return {member for (member,) in connection.execute(SQL["in_flight"]).fetchall()} - used
 

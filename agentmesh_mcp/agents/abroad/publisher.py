@@ -113,7 +113,9 @@ class Publisher:
         """Returns a refusal that asking again would not change."""
         name = (await self.border.desk.names()).in_pool(key.agent, crossing.contributor)
         try:
-            await crossing.link.call(LIST, Listing(contributor=crossing.contributor, agent=name, task=key.task, terms=terms))
+            await crossing.link.call(
+                LIST, Listing(contributor=crossing.contributor, agent=name, task=key.task, terms=terms)
+            )
         except Refused as refusal:
             if refusal.cause in _ASK_AGAIN and (terms or refusal.cause == "retired"):
                 raise

@@ -15,7 +15,7 @@ from agentmesh_mcp.agents.delegation.machine import Machine
 from agentmesh_mcp.agents.delegation.planning import Aim, make_plan
 from agentmesh_mcp.agents.delegation.results import Delegated, version_of
 from agentmesh_mcp.agents.dispatcher import Dispatcher
-from agentmesh_mcp.agents.requests import TASK_TYPE, CustomName, Reach, WaitMs, oversees, limit_wait, task_of
+from agentmesh_mcp.agents.requests import TASK_TYPE, CustomName, Reach, WaitMs, limit_wait, oversees, task_of
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.consent.switches import DiscoverySwitches, agent_of
 from agentmesh_mcp.errors import Conflict, InvalidRequest, NotFound

@@ -33,7 +33,13 @@ log = structlog.get_logger()
 
 class Desk:
     def __init__(
-        self, tenant: Tenant, database: Database, trail: AuditTrail, reminder: Reminder, settings: Settings, clock: Clock
+        self,
+        tenant: Tenant,
+        database: Database,
+        trail: AuditTrail,
+        reminder: Reminder,
+        settings: Settings,
+        clock: Clock,
     ) -> None:
         self.tenant = tenant
         self.database = database

@@ -51,7 +51,9 @@ class Hooks:
         agent, request_id, data = message
         payload = {"type": f"delegation.{hook.kind}", "timestamp": iso(desk.clock.now()), "data": data}
         try:
-            await self.webhooks.send(hook.url, names.webhook_secret(agent, hook.url), f"{hook.kind}-{hook.attempt}", payload)
+            await self.webhooks.send(
+                hook.url, names.webhook_secret(agent, hook.url), f"{hook.kind}-{hook.attempt}", payload
+            )
         except MeshError as error:
             failure = error
         again = isinstance(failure, Unavailable) and hook.tries <= len(_PAUSES_S)

@@ -129,7 +129,9 @@ async def accept(call: Call, request: OfRequest) -> Assigned:
     call.use(Dispatcher).rouse()
     await call.use(Desk).see(agent)
     return Assigned.of(
-        await call.use(Desk).change(lambda machine: machine.accept(machine.held_by(agent, request.requestId, "accepted")))
+        await call.use(Desk).change(
+            lambda machine: machine.accept(machine.held_by(agent, request.requestId, "accepted"))
+        )
     )
 
 

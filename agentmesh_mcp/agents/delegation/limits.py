@@ -23,7 +23,7 @@ def require_may_send(connection: Connection, agent: str, tenant: Tenant, now: fl
             f"The agent {agent} has used its limit of {switches.outboundPerMinute} delegations a minute.",
             cause="outbound_delegations",
             wait_s=wait_s,
-            hint=f"Try again later. An admin raises it with {command(f'agent limit {agent} --outbound N', tenant.slug)}.",
+            hint=f"An admin raises it with {command(f'agent limit {agent} --outbound N', tenant.slug)}.",
         )
 
 
@@ -37,7 +37,7 @@ def require_may_receive(connection: Connection, agent: str, tenant: Tenant, now:
             f"The target has had its limit of {switches.inboundPerMinute} delegations a minute.",
             cause="inbound_delegations",
             wait_s=wait_s,
-            hint=f"Try again later. An admin raises it with {command('agent limit NAME --inbound N', tenant.slug)}.",
+            hint=f"An admin raises it with {command('agent limit NAME --inbound N', tenant.slug)}.",
         )
 
 

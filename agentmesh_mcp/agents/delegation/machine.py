@@ -2,7 +2,7 @@
 
 import secrets
 from dataclasses import dataclass, field, replace
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 from agentmesh_mcp.agents import payloads
 from agentmesh_mcp.agents.abroad.switch import require_public
@@ -212,7 +212,9 @@ class Machine:
             self._hand_over(attempt, entry, text)
         else:
             errand = Errand(to=candidate.ticket or "", task=plan.task, timeout_ms=order.timeout_ms)
-            self._post(attempt, Letter(relay=attempt.relay or "", kind="request", errand=errand, payload=text), telling=True)
+            self._post(
+                attempt, Letter(relay=attempt.relay or "", kind="request", errand=errand, payload=text), telling=True
+            )
 
     def _hand_over(self, attempt: Attempt, entry: registry.Entry, text: str) -> None:
         schema = entry.declared.outputSchema
@@ -246,12 +248,12 @@ class Machine:
         self.topics.add(attempts.request_topic(attempt.request_id))
         return replace(attempt, id=self.connection.execute(SQL["add"], vars(attempt)).lastrowid or 0)
 
-    def _move(self, attempt: Attempt, status: Status, **changes: object) -> Attempt:
+    def _move(self, attempt: Attempt, status: Status, **changes: Any) -> Attempt:
         assert status in NEXT.get(attempt.status, ()), (attempt.status, status)
         if attempt.status == "requested":
             self.connection.execute(SQL["drop_hook"], (attempt.id, "request"))
         self.topics.add(attempts.request_topic(attempt.request_id))
-        return self._save(Attempt(**vars(attempt) | changes | {"status": status}))
+        return self._save(replace(attempt, status=status, **changes))
 
     def _save(self, attempt: Attempt) -> Attempt:
         self.connection.execute(SQL["save"], vars(attempt))
@@ -300,7 +302,9 @@ def require_known(found: list[Attempt]) -> Attempt:
 def _last_letter(ended: Attempt, output: str | None, cause: Cause | None, telling: bool) -> Letter:
     relay = ended.relay or ""
     if ended.direction == "outbound":
-        return Letter(relay=relay, kind="withdrawn", report=Report(status="timeout") if ended.status == "timeout" else None)
+        return Letter(
+            relay=relay, kind="withdrawn", report=Report(status="timeout") if ended.status == "timeout" else None
+        )
     status = cast(Ending, ended.status if ended.status in get_args(Ending) else "rejected")
     report = Report(
         status=status,

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from agentmesh_mcp.agents.payloads import encode
 from agentmesh_mcp.policy.shapes import Maybe, Result

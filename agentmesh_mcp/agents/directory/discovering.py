@@ -72,7 +72,9 @@ class Peers(Result):
         return {"results": [each.anonymousAgentId for each in self.results], "degraded": bool(self.degraded)}
 
 
-@operation(tool="agentlens_discover", route="GET /api/agents/discover", access=POWER, read_only=True, audit_type="discovery")
+@operation(
+    tool="agentlens_discover", route="GET /api/agents/discover", access=POWER, read_only=True, audit_type="discovery"
+)
 async def discover(call: Call, request: Need) -> Peers:
     """Find agents that can do a kind of task, ranked by trust, cost and speed. Use it before `agentlens_delegate` when
     you want to choose the agent yourself."""

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from agentmesh_mcp.agents import fitting
 from agentmesh_mcp.agents.abroad import publications
-from agentmesh_mcp.agents.abroad.switch import turning_on_public
 from agentmesh_mcp.agents.abroad.publisher import Publisher
+from agentmesh_mcp.agents.abroad.switch import turning_on_public
 from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.directory import registry
 from agentmesh_mcp.agents.directory.capabilities import JSON, Declared, Range, Scope

@@ -110,7 +110,12 @@ async def _send(params: types.SendMessageRequest, context: ServerCallContext, *,
 async def _followed(body: Body, context: ServerCallContext) -> AsyncGenerator[Event]:
     yield mapping.task_of(body)
     while body["status"] in _OPEN:
-        asked = {"action": "status", "requestId": body["requestId"], "waitMs": _WAIT_MS, "afterVersion": body["version"]}
+        asked = {
+            "action": "status",
+            "requestId": body["requestId"],
+            "waitMs": _WAIT_MS,
+            "afterVersion": body["version"],
+        }
         before, body = body, await _call(context, _DELEGATE, asked, streaming=True)
         if body["version"] == before["version"]:
             # A server that is stopping answers at once.

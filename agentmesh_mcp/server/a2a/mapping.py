@@ -27,7 +27,16 @@ STATES = {
 _OPTIONS = (
     *("taskType", "customType", "targetAgentId", "timeoutMs", "fallbackEnabled", "maxRetries", "scope", "callbackUrl"),
 )
-_REPORTED = ("status", "taskType", "customType", "executionTimeMs", "costIncurred", "untrusted", "attempts", "callbackSecret")
+_REPORTED = (
+    "status",
+    "taskType",
+    "customType",
+    "executionTimeMs",
+    "costIncurred",
+    "untrusted",
+    "attempts",
+    "callbackSecret",
+)
 _MODES = ["application/json", "text/plain"]
 _DEEPEST = 40
 _EXACT = 2**53

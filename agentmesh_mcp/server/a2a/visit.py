@@ -21,5 +21,7 @@ class Visit:
 
     async def call(self, tool: str, arguments: Mapping[str, Any], *, streaming: bool = False) -> Answer:
         """A stream's own response notices a caller who hangs up."""
-        self.last = await self._call(replace(self._envelope, gone=None) if streaming else self._envelope, tool, arguments)
+        self.last = await self._call(
+            replace(self._envelope, gone=None) if streaming else self._envelope, tool, arguments
+        )
         return self.last
