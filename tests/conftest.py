@@ -1,11 +1,14 @@
 import json
 import os
 import pkgutil
+import secrets
 from contextlib import AsyncExitStack
 from types import SimpleNamespace
 
+import psycopg
 import pytest
 from hypothesis import settings
+from postgres import running_postgres
 
 from agentmesh_mcp.cli.app import run
 from agentmesh_mcp.logs import configure_logs
@@ -13,6 +16,7 @@ from agentmesh_mcp.models.embedder import embedding_model
 from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.settings.sections import Models, Telemetry
 from tests.harness import NO_MODEL, ROOT, FakeClock, Held, Site, serving
+from tests.pools import Service
 from tests.services import IdentityProvider, Redis
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
@@ -131,3 +135,27 @@ def redis(tmp_path):
 def provider():
     with IdentityProvider() as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """Makes a new database on each call, and returns its address."""
+    with running_postgres(fsync="off") as server:
+
+        def new_database():
+            with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
+                connection.execute(f"CREATE DATABASE {(name := 'test_' + secrets.token_hex(4))}")
+            return f"{server}/{name}"
+
+        yield new_database
+
+
+@pytest.fixture
+async def open_pool(tmp_path, clock, loaded_once):
+    """Starts a pool as a service."""
+    async with AsyncExitStack() as stack:
+
+        async def open_one(name="main", **community):
+            return await stack.enter_async_context(Service(tmp_path / f"pool-{name}", clock, **community).running())
+
+        yield open_one

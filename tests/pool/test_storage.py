@@ -1,0 +1,80 @@
+import asyncio
+
+import pytest
+import sqlalchemy as sa
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.pool.handlers import embedding
+from agentmesh_mcp.pool.protocol import VERIFY, Secret
+from agentmesh_mcp.pool.store.engines import Sqlite
+from agentmesh_mcp.pool.store.tables import metadata
+from tests.harness import Site
+from tests.pools import dump, raw_bytes
+
+pytestmark = pytest.mark.anyio
+
+
+async def test_purged_text_is_in_none_of_the_sqlite_files_even_after_a_crash(open_members, monkeypatch):
+    pool = await open_members("in process")
+    author, other = await pool.join(), await pool.join()
+    # Of mixed lengths, so that pages split and rows overflow.
+    await asyncio.gather(
+        *(
+            member.share(f"{word} {number}" + " " * 97 * number + word)
+            for number in range(25)
+            for member, word in ((author, "zanzibar"), (other, "remainder"))
+        )
+    )
+    retired = author.contributor.encode()
+    assert b"zanzibar" in raw_bytes(pool.pool)
+
+    def die(*_, **__):
+        raise Unavailable("The process died.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Sqlite, "scrub", die)
+        with pytest.raises(Unavailable):
+            await author.purge()
+    assert b"zanzibar" in raw_bytes(pool.pool)
+    assert (await author.call(VERIFY, Secret(secret=author.link.token.secret))).remaining == 0
+    files = raw_bytes(pool.pool)
+    assert (b"zanzibar" in files, retired in files, b"remainder" in files) == (False, False, True)
+    assert await other.purge() == 25
+    assert b"remainder" not in raw_bytes(pool.pool)
+
+
+@pytest.mark.parametrize("kind", ["SQLite", "PostgreSQL"])
+async def test_a_pool_refuses_another_model_until_it_is_reindexed(open_members, clock, kind):
+    pool = await open_members(kind)
+    await (await pool.join()).share("Retry with backoff.")
+    before = await dump(pool.pool)
+    url = pool.pool.settings.community.database_url
+    changed = Site(pool.service.site.home, clock, models={"passage_prefix": "passage: "}, community={"database_url": url})
+    async with changed.mesh as mesh:
+        with pytest.raises(Unavailable, match="another model"):
+            await mesh.pool.prepare()
+        context = await mesh.pool.opened()
+        assert await embedding.reindex(context, lambda _: None) == 1
+        await mesh.pool.prepare()
+
+        def shape(connection):
+            inspector = sa.inspect(connection)
+            indexes = {each["name"] for name in metadata.tables for each in inspector.get_indexes(name)}
+            return {name: connection.exec_driver_sql(f"SELECT * FROM {name}").keys() for name in metadata.tables}, indexes
+
+        columns, indexes = await context.database.read(shape)
+    assert {name: list(each) for name, each in columns.items()} == {
+        name: table.c.keys() for name, table in metadata.tables.items()
+    }
+    assert ("vectors_nearest" in indexes) == (kind == "PostgreSQL")
+    after = await dump(pool.pool)
+    assert after["lessons"] == before["lessons"]
+    assert after["vectors"] != before["vectors"]
+
+
+async def test_a_database_that_cannot_be_used_degrades_a_search_and_shows_no_password(open_site, postgres):
+    site = await open_site(community={"database_url": postgres().replace("postgres@", "nobody:hunter2@")})
+    answer = await site.ok("agentlens_community.search")
+    assert "database cannot be used" in answer["reason"]
+    assert "hunter2" not in str(answer)
+    assert (await site.ok("agentlens_learn.save", content="Local work goes on."))["id"]
