@@ -4,9 +4,12 @@ For each JSON line on stdin, it prints the milliseconds with exact vectors, and 
 """
 
 import json
+import os
 import sys
 import time
 from pathlib import Path
+
+os.environ["LANCEDB_LOG"] = os.environ["LANCE_LOG"] = "error"
 
 import lancedb
 import numpy as np

@@ -1,7 +1,7 @@
 """BM25 over one namespace's word index. Importing this module loads NumPy."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,14 +35,13 @@ class WordIndex:
 
     def score(self, weights: Mapping[int, float]) -> tuple[Scores, dict[int, float]]:
         """Each place's score, and each term's idf."""
-        scores = np.zeros((len(self._blocks), SPAN), np.float32)
+        scores = np.zeros(len(self._blocks) * SPAN, np.float32)
         idfs = {}
         for term, weight in weights.items():
-            found = list(self._entries(term))
-            idfs[term] = idf = float(self._idf(np.array(sum(len(entries) for _, entries in found))))
-            for block, entries in found:
-                scores[block][entries[:, 1]] += self._gains[entries[:, 0]] * np.float32(weight * idf)
-        return scores.ravel(), idfs
+            places, halves = self._entries(term)
+            idfs[term] = idf = float(self._idf(np.array(len(places))))
+            np.add.at(scores, places, self._gains.take(halves) * np.float32(weight * idf))
+        return scores, idfs
 
     def holding(self, identifiers: Sequence[Identifier]) -> NDArray[np.int16]:
         """For each place: 2 for each identifier that it has as written, and 1 for each within a longer one."""
@@ -77,11 +76,13 @@ class WordIndex:
         return np.asarray(np.log1p((np.maximum(self._chunks - having, 0) + 0.5) / (having + 0.5)), np.float32)
 
     def _has(self, term: int) -> NDArray[np.bool_]:
-        has = np.zeros((len(self._blocks), SPAN), bool)
-        for block, entries in self._entries(term):
-            has[block][entries[:, 1]] = True
-        return has.ravel()
+        has = np.zeros(len(self._blocks) * SPAN, bool)
+        has[self._entries(term)[0]] = True
+        return has
 
-    def _entries(self, term: int) -> Iterator[tuple[int, NDArray[np.uint16]]]:
-        for block, stored in postings.read(self._connection, [each << TERM_BITS | term for each in self._blocks]):
-            yield block, np.frombuffer(stored, "<u2").reshape(-1, 2)
+    def _entries(self, term: int) -> tuple[NDArray[np.intp], NDArray[np.uint16]]:
+        """The places that have the term, and the low half of each one's entry."""
+        rows = postings.read(self._connection, [each << TERM_BITS | term for each in self._blocks])
+        entries = np.frombuffer(b"".join(stored for _, stored in rows), "<u2").reshape(-1, 2)
+        starts = np.array([block * SPAN for block, _ in rows], np.intp)
+        return starts.repeat([len(stored) // 4 for _, stored in rows]) + entries[:, 1], entries[:, 0]

@@ -21,7 +21,7 @@ from agentmesh_mcp.storage.vectors.sets import QueryVector
 _CATCH_UP_WAIT_S = 2
 _GRACE_S = 0.005
 _RERANKED = 20
-_RERANKER_WEIGHT = 0.4
+_RERANKER_WEIGHT = 0.5
 
 
 @dataclass

@@ -1,7 +1,9 @@
 """Compares a query with every vector of a set. Importing this module loads NumPy."""
 
+import os
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import simsimd
@@ -12,6 +14,10 @@ from agentmesh_mcp.storage.vectors import blocks
 from agentmesh_mcp.storage.vectors.blocks import Block
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import QueryVector, VectorSet
+
+_THREADS = min(os.cpu_count() or 1, 4)
+_BLOCKS_PER_THREAD = 4
+_threads = ThreadPoolExecutor(_THREADS, "scan")
 
 
 class Scan:
@@ -38,7 +44,8 @@ class Scan:
         self._held: dict[int, Block] = {}
         has_read = False  # one block is always read, so that hurried scans fill the cache in the end
         probe = Block.of({0: query.values})
-        items, cosines = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
+        items = [np.empty(0, np.int64)]
+        cosines: dict[int, NDArray[np.float32]] = {}
         for stamp in blocks.stamps(connection, of.name) if of.embedder(connection) == query.embedder else ():
             if stamp not in cached:
                 if has_read and time.monotonic() > deadline:
@@ -49,14 +56,16 @@ class Scan:
             block = cached.get(stamp) or blocks.read(connection, stamp)
             if (room := room - block.codes.nbytes) >= 0:
                 self._held[stamp] = block
+            else:
+                cosines[stamp] = _compare(probe, block)
             items.append(block.items)
-            dots = np.asarray(simsimd.cdist(probe.codes, block.codes, metric="dot"), np.float32)[0]
-            cosines.append(dots * block.scales)
+        cosines |= _compare_all(probe, list(self._held.items()))
         cache.put((scope, of.name), self._held)
         self._starts = np.cumsum([len(each) for each in items])
         self.items: NDArray[np.int64] = np.concatenate(items)
         """In ascending order."""
-        self.cosines: NDArray[np.float32] = np.concatenate(cosines) * probe.scales[0]
+        self.cosines: NDArray[np.float32] = np.concatenate([np.empty(0, np.float32), *map(cosines.__getitem__, self._stamps)])
+        self.cosines *= probe.scales[0]
 
     def vectors(self, items: Sequence[int] | NDArray[np.int64]) -> NDArray[np.float32]:
         """A unit vector for each item, or zeros if it has none."""
@@ -71,6 +80,27 @@ class Scan:
             rows = places[wanted := numbers == number] - self._starts[number]
             found[wanted] = block.codes[rows] * block.scales[rows, None]
         return found
+
+
+def _compare(probe: Block, block: Block) -> NDArray[np.float32]:
+    dots: NDArray[np.float32] = np.asarray(simsimd.cdist(probe.codes, block.codes, metric="dot"), np.float32)[0]
+    return dots * block.scales
+
+
+def _compare_all(probe: Block, stamped: list[tuple[int, Block]]) -> dict[int, NDArray[np.float32]]:
+    """The threads draw from one list, so one that gets no core holds nothing up."""
+    found, left = {}, iter(stamped)
+
+    def work() -> None:
+        for stamp, block in left:
+            found[stamp] = _compare(probe, block)
+
+    others = [_threads.submit(work) for _ in range(1, min(_THREADS, len(stamped) // _BLOCKS_PER_THREAD))]
+    work()
+    for each in others:
+        if not each.cancel():
+            each.result()
+    return found
 
 
 def highest(scores: NDArray[np.float32], count: int) -> NDArray[np.intp]:
