@@ -1,39 +1,92 @@
-"""Top-1 accuracy of concept_lookup on real mentions, through a real MCP client."""
+"""Accuracy and speed of concept_lookup on real mentions, through a real MCP client."""
 
 import argparse
 import asyncio
 import statistics
+import sys
+from collections import defaultdict
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from installation import Installation, installation, read_jsonl, timed_call
+from installation import BARE, Installation, installation, read_jsonl, timed_call
+from mcp import Client, StdioServerParameters
+
+_BY_NAME = ("exact", "synonym", "related")
+_ROUNDS = 3
 
 
-async def measure(mesh: Installation, ontology: Path, mentions: Path) -> None:
-    loaded, load_s = mesh.timed("ontology", "add", str(ontology))
-    hits, latencies = [], []
+@dataclass(frozen=True)
+class Outcome:
+    rank: int | None
+    """Of the first right concept, from 1."""
+    match_type: str
+
+
+async def judge(client: Client, mention: dict[str, Any]) -> Outcome:
+    async def found(text: str) -> Any:
+        return (await timed_call(client, "concept_lookup", {"text": text}))[0]["concepts"]
+
+    # The right answers may be given by ids that the ontology has since merged into others.
+    right = {each["curie"] for curie in mention["ids"] for each in (await found(curie))[:1]}
+    concepts = await found(mention["text"])
+    rank = next((place for place, each in enumerate(concepts, 1) if each["curie"] in right), None)
+    return Outcome(rank, concepts[0]["match_type"] if concepts else "none")
+
+
+async def timings(client: Client, tool: str, calls: list[dict[str, Any]]) -> list[float]:
+    return [(await timed_call(client, tool, call))[1] for _ in range(_ROUNDS) for call in calls]
+
+
+def print_accuracy(outcomes: list[Outcome]) -> None:
+    groups = {"all": outcomes, "odd lines": outcomes[::2], "even lines": outcomes[1::2]}
+    for kind in sorted({each.match_type for each in outcomes}):
+        groups[f"answered as {kind}"] = [each for each in outcomes if each.match_type == kind]
+    print("| Mentions | Count | Top-1 | Top-5 |\n|---|---|---|---|")
+    for name, group in groups.items():
+        if group:
+            first, listed = sum(each.rank == 1 for each in group), sum(each.rank is not None for each in group)
+            print(f"| {name} | {len(group)} | {first / len(group):.3f} | {listed / len(group):.3f} |")
+
+
+async def print_speed(client: Client, mentions: list[Any], outcomes: list[Outcome]) -> None:
+    calls = defaultdict(list)
+    for mention, outcome in zip(mentions, outcomes, strict=True):
+        calls["identifier"].append({"text": mention["ids"][0]})
+        if outcome.match_type in _BY_NAME:
+            calls["name, top_k 1"].append({"text": mention["text"], "top_k": 1})
+        calls["name" if outcome.match_type in _BY_NAME else "other text"].append({"text": mention["text"]})
+    times = {name: await timings(client, "concept_lookup", calls[name]) for name in sorted(calls)}
+    async with Client(StdioServerParameters(command=sys.executable, args=["-c", BARE])) as bare:
+        times["a tool that does nothing, on the bare SDK"] = await timings(bare, "nothing", [{}] * len(mentions))
+    print("| Look-up | p50 | p95 |\n|---|---|---|")
+    for name, each in times.items():
+        print(f"| {name} | {statistics.median(each):.1f} ms | {statistics.quantiles(each, n=20)[-1]:.1f} ms |")
+
+
+async def measure(mesh: Installation, mentions: list[Any]) -> None:
     async with mesh.client() as client:
-
-        async def best(text: str) -> tuple[str | None, float]:
-            found, elapsed_ms = await timed_call(client, "concept_lookup", {"text": text, "top_k": 1})
-            return next((concept["curie"] for concept in found["concepts"]), None), elapsed_ms
-
-        for mention in read_jsonl(mentions):
-            # The right answers may be given by ids that the ontology has since merged into others.
-            right = {(await best(curie))[0] or curie for curie in mention["ids"]}
-            curie, elapsed_ms = await best(mention["text"])
-            hits.append(curie in right)
-            latencies.append(elapsed_ms)
-    print(f"{loaded['name']} {loaded.get('version', '')}: {loaded['concepts']:,} concepts, loaded in {load_s:.1f} s")
-    print(f"{len(hits)} mentions: top-1 {statistics.mean(hits):.3f}, p50 {statistics.median(latencies):.1f} ms")
+        outcomes = [await judge(client, mention) for mention in mentions]
+        print_accuracy(outcomes)
+        await print_speed(client, mentions, outcomes)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ontology", type=Path, help="an OBO file")
+    parser.add_argument("ontology", type=Path, help="a file that `agentmesh ontology add` reads")
     parser.add_argument("mentions", type=Path, help="JSONL rows with `text` and the right `ids`")
+    parser.add_argument("--letters-only", action="store_true", help="with no model, as before the vectors are built")
     arguments = parser.parse_args()
-    with installation() as mesh:
-        asyncio.run(measure(mesh, arguments.ontology, arguments.mentions))
+    models = {"embedder": "./no-model"} if arguments.letters_only else {}
+    with installation(models=models) as mesh:
+        loaded, seconds = mesh.timed("ontology", "add", str(arguments.ontology))
+        print(f"{loaded['name']} {loaded.get('version', '')}: {loaded['concepts']:,} concepts in {seconds:.1f} s")
+        if loaded["without_vectors"] and not arguments.letters_only:
+            again, seconds = mesh.timed("ontology", "add", str(arguments.ontology), "--wait")
+            if again["without_vectors"]:
+                raise SystemExit("The vectors could not be built.")
+            print(f"With --wait, and so {loaded['without_vectors']:,} vectors: {seconds:.0f} s")
+        asyncio.run(measure(mesh, read_jsonl(arguments.mentions)))
 
 
 if __name__ == "__main__":
