@@ -1,6 +1,8 @@
 """Reads OBO Graphs JSON."""
 
-from pydantic import BaseModel, ValidationError
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge.concepts.formats.annotations import OBO, OWL, RDFS, ROLES, Annotations
@@ -10,12 +12,21 @@ _IS_A = {"is_a", "subClassOf", "rdfs:subClassOf", RDFS + "subClassOf"}
 _PREFIXES = {"oboInOwl": OBO, "oio": OBO, "owl": OWL, "rdfs": RDFS}
 
 
-class _Value(BaseModel):
+_Type = Annotated[
+    Literal["CLASS", "INDIVIDUAL", "PROPERTY"], BeforeValidator(lambda text: str(text).strip().upper() or "CLASS")
+]
+
+
+class _Part(BaseModel, str_strip_whitespace=True):
+    pass
+
+
+class _Value(_Part):
     pred: str | None = None
     val: str | bool | float | None = None
 
 
-class _Meta(BaseModel):
+class _Meta(_Part):
     definition: _Value | None = None
     synonyms: list[_Value] | None = None
     basicPropertyValues: list[_Value] | None = None  # noqa: N815
@@ -23,27 +34,27 @@ class _Meta(BaseModel):
     version: str | None = None
 
 
-class _Node(BaseModel):
+class _Node(_Part):
     id: str
     lbl: str | None = None
-    type: str | None = None
+    type: _Type | None = None
     meta: _Meta | None = None
 
 
-class _Edge(BaseModel):
+class _Edge(_Part):
     sub: str
     pred: str
     obj: str
 
 
-class _Graph(BaseModel):
+class _Graph(_Part):
     id: str | None = None
     meta: _Meta | None = None
     nodes: list[_Node] | None = None
     edges: list[_Edge] | None = None
 
 
-class _Document(BaseModel):
+class _Document(_Part):
     graphs: list[_Graph]
 
 
@@ -54,7 +65,7 @@ def parse_graphs(text: str, file_name: str) -> Ontology:
         _describe(said, graph.id or "", graph.meta)
         classes = set()
         for node in graph.nodes or ():
-            if (node.type or "CLASS").upper() == "CLASS":
+            if node.type in (None, "CLASS"):
                 classes.add(iri := _iri(node.id))
                 said.add(iri, "type", OWL + "Class")
                 said.add(iri, "label", node.lbl or "")

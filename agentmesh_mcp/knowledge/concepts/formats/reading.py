@@ -46,6 +46,8 @@ def read_file(path: Path, *, max_bytes: int, warn: Warn, encoding: str | None = 
 
 def parse(content: str, file_name: str, max_bytes: int) -> Ontology:
     text = clean(content).lstrip("\ufeff")
+    if not text or text.isspace():
+        raise InvalidRequest(f"{file_name} is empty.")
     head = _LEADING_COMMENTS.sub("", text[:100_000], count=1)
     if head.startswith("{"):
         from agentmesh_mcp.knowledge.concepts.formats.graphs import parse_graphs

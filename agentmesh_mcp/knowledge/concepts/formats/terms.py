@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from agentmesh_mcp.knowledge.words import clean
+
 PURL = "http://purl.obolibrary.org/obo/"
 
 _EXTENSIONS = re.compile(r"(\.(obo|owl|owx|json|rdf|xml|ttl|nt|txt|gz))+$", re.IGNORECASE)
@@ -41,17 +43,22 @@ def tidied(terms: Iterable[Term]) -> list[Term]:
     """In one order, and with one spacing, since a format may keep neither."""
     ordered = sorted(terms, key=lambda term: term.curie)
     for term in ordered:
-        term.label = " ".join(term.label.split())
-        term.definition = " ".join((term.definition or "").split()) or None
+        term.label = _one_line(term.label)
+        term.definition = _one_line(term.definition or "") or None
         exact: dict[str, bool] = {}
         for text, same in sorted(term.synonyms, key=lambda synonym: synonym[1]):
-            exact[" ".join(text.split())] = same
+            exact[_one_line(text)] = same
         term.synonyms = sorted(
             (each for each in exact.items() if each[0] not in ("", term.label)), key=lambda each: (not each[1], each[0])
         )
         term.parents = sorted(set(term.parents) - {term.curie})
         term.replaced_by = sorted(set(term.replaced_by))
     return ordered
+
+
+def _one_line(text: str) -> str:
+    # Escapes can hide from the cleaning of the whole file what it would have taken out.
+    return " ".join((text if text.isascii() and text.isprintable() else clean(text)).split())
 
 
 def name_of(declared: str | None, file_name: str) -> str:
