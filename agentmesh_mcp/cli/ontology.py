@@ -1,4 +1,5 @@
 import asyncio
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -117,7 +118,12 @@ async def _load(owner: "Owner", file: Path, name: str | None, encoding: str | No
     from agentmesh_mcp.knowledge.concepts.operations import add_ontology
 
     content = read_file(file, max_bytes=owner.mesh.settings.security.max_file_bytes, warn=warn, encoding=encoding)
-    return await owner.run(add_ontology, content=content, file_name=file.name, name=name)
+    # Reading makes millions of objects and next to no cycles, so looking for garbage among them only takes time.
+    gc.disable()
+    try:
+        return await owner.run(add_ontology, content=content, file_name=file.name, name=name)
+    finally:
+        gc.enable()
 
 
 def _describe(added: "OntologyAdded") -> str:

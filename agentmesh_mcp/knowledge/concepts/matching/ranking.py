@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agentmesh_mcp.knowledge.concepts.matching.lexicon import Lexicon
 from agentmesh_mcp.knowledge.concepts.matching.rows import Floats, Ints, Rows
@@ -10,15 +11,19 @@ from agentmesh_mcp.knowledge.concepts.matching.wording import Wording
 from agentmesh_mcp.knowledge.concepts.names import Match, MatchType
 from agentmesh_mcp.storage.vectors.scan import Scan, highest
 
-WEIGHTS = {"name": 4.0, "both": 2.0, "text": 4.0, "meaning": 7.0, "synonyms": 1.0, "children": 1.0}
+WEIGHTS = {"name": 2.5, "both": 1.5, "text": 4.0, "meaning": 5.0, "label": 2.0, "synonyms": 1.5, "branch": 3.5}
 """Of the kinds of evidence, each from 0 to 1, that `_evidence` describes."""
 
 SAME_WORDS = 0.8
 OTHER_WORDS = 0.7
 _LEAST = 0.2
 _NAMES_WEIGHED = 120
+_NAMES_RESPELT = 40
+_LEAST_RESPELT = 0.5
 _CONTEXT = 0.9
 _CLOSE = 0.7
+_SHARPNESS = 10
+_GENERATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -33,34 +38,56 @@ class _Shortlist:
     """For each word of the text and each name."""
 
 
-def rank(lexicon: Lexicon, text: str, count: int, *, loosely: bool, scan: Scan | None = None) -> dict[int, Match]:
-    """The best concepts, by their places. A scan must hold a vector for every name."""
-    wording = Wording(lexicon, text, loosely=loosely)
-    if not wording.words or not len(lexicon.names):
-        return {}
-    rough = _rough_scores(lexicon, wording) + (scan.cosines if scan else 0)
-    places = np.flatnonzero(rough > 0)
-    if not len(places):
-        return {}
-    best = places[highest(rough[places].astype(np.float32), 4 * count + (_NAMES_WEIGHED if loosely else 0))]
-    listed = _align(lexicon, wording, np.unique(lexicon.concept_of[best]))
-    evidence = _evidence(lexicon, wording, listed, scan)
-    scores = np.average(list(evidence.values()), axis=0, weights=[WEIGHTS[kind] for kind in evidence]) * OTHER_WORDS
-    matches = {
-        int(listed.concepts[row]): Match(_match_type(evidence, row), float(scores[row]))
-        for row in np.argsort(-scores, kind="stable")[:count].tolist()
-        if scores[row] >= _LEAST
-    }
-    for name in listed.names.values[np.minimum(listed.of_name, listed.of_text) >= _CLOSE].tolist():
-        concept = int(lexicon.concept_of[name])
-        if match := _same_words(lexicon, wording, name):
-            earlier = matches.get(concept, match)
-            keep = earlier.kind in ("misspelt", "reordered") and earlier.score > match.score
-            matches[concept] = earlier if keep else Match(match.kind, max(match.score, earlier.score))
-    return matches
+class Ranking:
+    """Of one ontology's concepts for one text. Each method gives the best concepts by their places."""
+
+    def __init__(self, lexicon: Lexicon, text: str, *, loosely: bool) -> None:
+        self._lexicon = lexicon
+        self._wording = Wording(lexicon, text, loosely=loosely)
+        self._rough = _rough_scores(lexicon, self._wording)
+
+    def with_same_words(self) -> dict[int, Match]:
+        """Those with a name that is the text, reordered or misspelt."""
+        matches: dict[int, Match] = {}
+        for name in _best(self._rough, _NAMES_RESPELT, above=_LEAST_RESPELT).tolist():
+            concept = int(self._lexicon.concept_of[name])
+            if match := _same_words(self._lexicon, self._wording, name):
+                matches[concept] = max(match, matches.get(concept, match), key=lambda each: each.score)
+        return matches
+
+    def by_shared_words(self, count: int) -> dict[int, Match]:
+        """Far quicker than `by_evidence`, and good enough for what follows an exact match."""
+        matches: dict[int, Match] = {}
+        for name in _best(self._rough, 4 * count, above=_LEAST / OTHER_WORDS).tolist():
+            score = OTHER_WORDS * min(float(self._rough[name]), 1)
+            matches.setdefault(int(self._lexicon.concept_of[name]), Match("partial", score))
+        return matches
+
+    def by_evidence(self, count: int, scan: Scan | None) -> dict[int, Match]:
+        """A scan must hold a vector for every name."""
+        lexicon, wording = self._lexicon, self._wording
+        best = _best(self._rough + scan.cosines if scan else self._rough, 4 * count + _NAMES_WEIGHED, above=0)
+        if not wording.words or not len(best):
+            return {}
+        listed = _align(lexicon, wording, np.unique(lexicon.concept_of[best]))
+        evidence = _evidence(lexicon, wording, listed, scan)
+        scores = OTHER_WORDS * np.average(list(evidence.values()), axis=0, weights=[WEIGHTS[kind] for kind in evidence])
+        matches = {
+            int(listed.concepts[row]): Match(_match_type(evidence, row), float(scores[row]))
+            for row in np.argsort(-scores, kind="stable")[:count].tolist()
+            if scores[row] >= _LEAST
+        }
+        for concept, match in self.with_same_words().items():
+            matches[concept] = Match(match.kind, max(match.score, matches.get(concept, match).score))
+        return matches
 
 
-def _rough_scores(lexicon: Lexicon, wording: Wording) -> Floats:
+def _best(scores: NDArray[np.float32], count: int, *, above: float) -> Ints:
+    places = np.flatnonzero(scores > above)
+    return places[highest(scores[places], count)]
+
+
+def _rough_scores(lexicon: Lexicon, wording: Wording) -> NDArray[np.float32]:
     """For every name, about what `both` will be."""
     shared = np.zeros(len(lexicon.words), np.float32)
     for nearness, weight in zip(wording.nearness, wording.weights, strict=True):
@@ -69,7 +96,7 @@ def _rough_scores(lexicon: Lexicon, wording: Wording) -> Floats:
         found = np.zeros_like(shared)
         np.maximum.at(found, names.values, np.repeat(nearness[stems] * weight, np.diff(names.bounds)))
         shared += found
-    return np.asarray(2 * shared / (lexicon.name_weights + wording.weights.sum()))
+    return np.asarray(2 * shared / (lexicon.name_weights + wording.weights.sum()), np.float32)
 
 
 def _align(lexicon: Lexicon, wording: Wording, concepts: Ints) -> _Shortlist:
@@ -100,13 +127,31 @@ def _evidence(lexicon: Lexicon, wording: Wording, listed: _Shortlist, scan: Scan
     if scan:
         # The cosine with the mean of the names' vectors, so that no one odd name decides.
         centres = names.total(scan.vectors(scan.items[names.values]).T)
-        evidence["meaning"] = (scan.query @ centres / np.maximum(np.linalg.norm(centres, axis=0), 1e-9)).clip(0, 1)
+        # Not `@`: at this size it wakes BLAS threads, which then spin on the cores that the model needs.
+        dots = np.einsum("i,ij->j", scan.query, centres)
+        evidence["meaning"] = (dots / np.maximum(np.linalg.norm(centres, axis=0), 1e-9)).clip(0, 1)
+        # A label is the most considered of the names.
+        evidence["label"] = scan.cosines[names.values[names.bounds[:-1]]].clip(0, 1)
         fit = (fit + evidence["meaning"]) / 2
-    # A text that fits many children of a concept more likely means that concept.
-    parents = lexicon.parents.take(listed.concepts)
-    votes = (listed.concepts[:, None] == parents.values) @ fit[parents.owners()]
-    evidence["children"] = np.minimum(np.sqrt(votes) / 3, 1)
+    # A text that fits many descendants of a concept about equally more likely means that concept.
+    odds = np.exp(_SHARPNESS * fit)
+    evidence["branch"] = fit.max() * np.sqrt(_with_descendants(lexicon, listed.concepts, odds / odds.sum()))
     return evidence
+
+
+def _with_descendants(lexicon: Lexicon, concepts: Ints, shares: Floats) -> Floats:
+    """The share of each of these concepts, which are in order, plus those of its near descendants among them."""
+    under = np.eye(len(concepts), dtype=np.bool_)
+    rows, reached = np.arange(len(concepts)), concepts
+    for _ in range(_GENERATIONS):
+        parents = lexicon.parents.take(reached)
+        rows, reached = np.divmod(
+            np.unique(rows[parents.owners()] * len(lexicon.names) + parents.values), len(lexicon.names)
+        )
+        places = np.searchsorted(concepts, reached).clip(max=len(concepts) - 1)
+        listed = concepts[places] == reached
+        under[places[listed], rows[listed]] = True
+    return np.asarray((under * shares).sum(axis=1))
 
 
 def _match_type(evidence: dict[str, Floats], row: int) -> MatchType:

@@ -1,0 +1,143 @@
+"""One look-up, across the ontologies that it asks for. Its methods block."""
+
+import json
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from agentmesh_mcp.knowledge.concepts.catalogue import Catalogue, Stored
+from agentmesh_mcp.knowledge.concepts.names import Match, is_identifier
+from agentmesh_mcp.knowledge.concepts.shapes import MOST_CHILDREN, Concept, Lookup, Relative
+from agentmesh_mcp.knowledge.concepts.store import first_id, vectors_of
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.storage.vectors.sets import QueryVector
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.knowledge.concepts.matching.lexicon import Lexicon
+    from agentmesh_mcp.knowledge.concepts.matching.ranking import Ranking
+
+_SURE_ENOUGH = 0.68
+
+
+@dataclass(frozen=True)
+class Found:
+    concepts: list[Concept]
+    reason: str | None = None
+    """Why they were matched by letters alone."""
+
+
+class Lexicons:
+    """An ontology's id is never used again, so a copy of its lexicon cannot be out of date."""
+
+    def __init__(self) -> None:
+        self._held: dict[int, Lexicon] = {}
+        self._loading = threading.Lock()
+
+    def of(self, catalogue: Catalogue, ontology_id: int) -> "Lexicon":
+        from agentmesh_mcp.knowledge.concepts.matching.lexicon import Lexicon
+
+        with self._loading:
+            self._held = {key: each for key, each in self._held.items() if key in catalogue.live}
+            if ontology_id not in self._held:
+                self._held[ontology_id] = Lexicon.from_bytes(catalogue.lexicon(ontology_id))
+            return self._held[ontology_id]
+
+
+class Search:
+    def __init__(self, request: Lookup, lexicons: Lexicons, vectors: Vectors) -> None:
+        self._request = request
+        self._lexicons = lexicons
+        self._vectors = vectors
+        self._rankings: dict[int, Ranking] = {}
+        self.ontologies: list[int] = []
+        """Those that `by_letters` searched."""
+
+    def by_letters(self, connection: Connection) -> Found | None:
+        """None if meaning could better the answer."""
+        request = self._request
+        catalogue = Catalogue(connection, request.wanted)
+        self.ontologies = list(catalogue.chosen)
+        identified, named = catalogue.identified(request.text), catalogue.named(request.text)
+        if named and not identified:
+            return Found(_concepts(catalogue, self._beside(catalogue, named) | named, request))
+        # An unknown identifier has no near misses: the next number is another thing.
+        if identified or is_identifier(request.text) or not catalogue.chosen:
+            return Found(_concepts(catalogue, named | identified, request))
+        alike = (
+            match for key in catalogue.chosen for match in self._ranking(catalogue, key).with_same_words().values()
+        )
+        return self._weighed(catalogue, None) if any(match.score >= _SURE_ENOUGH for match in alike) else None
+
+    def by_meaning(self, connection: Connection, query: QueryVector | None) -> Found:
+        """Without a vector, it weighs all the other evidence."""
+        return self._weighed(Catalogue(connection, self._request.wanted), query)
+
+    def _beside(self, catalogue: Catalogue, named: dict[int, Match]) -> dict[int, Match]:
+        """What fills the answer after the concepts that have the text as a name."""
+        if len({catalogue.concept(each).id for each in named}) >= self._request.top_k:
+            return {}
+        ceiling = min(match.score for match in named.values()) - 0.01
+        return {
+            first_id(key) + place: Match(kind, min(score, ceiling))
+            for key in catalogue.chosen
+            for place, (kind, score) in self._ranking(catalogue, key, loosely=False)
+            .by_shared_words(self._request.top_k)
+            .items()
+        }
+
+    def _weighed(self, catalogue: Catalogue, query: QueryVector | None) -> Found:
+        matches, unready = {}, []
+        for key, release in catalogue.chosen.items():
+            scan = self._vectors.scan(catalogue.connection, vectors_of(key), query) if query else None
+            # With only some vectors, the concepts that have them would be favoured.
+            if scan and (lacking := len(self._lexicons.of(catalogue, key).words) - len(scan.items)):
+                unready.append(f"{release.name} ({lacking:,} to go)")
+                scan = None
+            ranked = self._ranking(catalogue, key).by_evidence(self._request.top_k, scan)
+            matches |= {first_id(key) + place: match for place, match in ranked.items()}
+        reason = f"Vectors are still being built for {', '.join(unready)}. Until then, matching there is by letters."
+        return Found(_concepts(catalogue, matches, self._request), reason if unready else None)
+
+    def _ranking(self, catalogue: Catalogue, key: int, *, loosely: bool = True) -> "Ranking":
+        from agentmesh_mcp.knowledge.concepts.matching.ranking import Ranking
+
+        if key not in self._rankings:
+            self._rankings[key] = Ranking(self._lexicons.of(catalogue, key), self._request.text, loosely=loosely)
+        return self._rankings[key]
+
+
+def _concepts(catalogue: Catalogue, matches: dict[int, Match], request: Lookup) -> list[Concept]:
+    best: dict[int, Concept] = {}
+    for concept_id in sorted(matches, key=lambda each: (-matches[each].score, catalogue.release(each).name, each)):
+        if (stored := catalogue.concept(concept_id)).id not in best:
+            best[stored.id] = _described(catalogue, stored, matches[concept_id], request)
+        if len(best) == request.top_k:
+            break
+    return list(best.values())
+
+
+def _described(catalogue: Catalogue, concept: Stored, match: Match, request: Lookup) -> Concept:
+    def listed(relatives: Iterable[Stored]) -> list[Relative]:
+        return [Relative(curie=each.curie, label=each.label) for each in relatives]
+
+    release = catalogue.release(concept.id)
+    children = listed(islice(catalogue.children(concept), MOST_CHILDREN + 1)) if request.children else []
+    return Concept(
+        curie=concept.curie,
+        iri=concept.iri,
+        label=concept.label,
+        ontology=release.name,
+        ontology_version=release.version,
+        synonyms=json.loads(concept.synonyms),
+        definition=concept.definition,
+        score=round(match.score, 4),
+        match_type=match.kind,
+        obsolete=bool(concept.obsolete) or None,
+        replaced_by=(json.loads(concept.replaced_by) or None) if concept.obsolete else None,
+        parents=listed(catalogue.parents(concept)) if request.parents else None,
+        children=children[:MOST_CHILDREN] if request.children else None,
+        more_children=len(children) > MOST_CHILDREN or None,
+    )
