@@ -26,6 +26,7 @@ RESPELT = 0.1
 """Taken off when no name of the concept is spelt as the text is, and twice if their signs differ too."""
 
 _IDENTIFIER = re.compile(r"<?https?://\S+|[a-z][\w.]*[:_][a-z]?\d+", re.IGNORECASE)
+_SEPARATOR = re.compile(r"[\s_:]+")
 _RESOLVED = re.compile(r"(?:obo:|http://\S*[/#=])([a-z][\w.]*:[a-z]?\d+)")
 
 
@@ -39,9 +40,9 @@ def names_of(term: Term) -> list[Name]:
 
 
 def fold_identifier(identifier: str) -> str:
-    """One form for `HP:0001250`, `hp_0001250` and the term's OBO address."""
+    """One form for `HP:0001250`, `hp_0001250`, `HP 0001250` and the term's OBO address."""
     text = identifier.strip().strip("<>").lower().replace("https://", "http://").removeprefix(PURL)
-    return text.replace("_", ":").replace(" ", "")
+    return _SEPARATOR.sub(":", text)
 
 
 def identifier_in_link(folded: str) -> str | None:

@@ -89,7 +89,8 @@ class Search:
         }
 
     def _weighed(self, catalogue: Catalogue, query: QueryVector | None) -> Found:
-        matches, unready = {}, []
+        matches: dict[int, Match] = {}
+        unready = []
         for key, release in catalogue.chosen.items():
             scan = self._vectors.scan(catalogue.connection, vectors_of(key), query) if query else None
             # With only some vectors, the concepts that have them would be favoured.

@@ -2,6 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from agentmesh_mcp.mesh import TENANT_SCHEMAS
+from agentmesh_mcp.storage.database import Database
+
 
 @pytest.fixture
 def samples():
@@ -18,3 +21,13 @@ def obo():
         return "\n\n".join([f"ontology: {name}", *stanzas])
 
     return write
+
+
+@pytest.fixture
+async def database(site):
+    """The default tenant's file, as another process would open it."""
+    await site.ok("list_ontologies")
+    (path,) = site.home.glob("tenants/*/engram.db")
+    opened = Database(path, TENANT_SCHEMAS, patience_s=30, vectors=True)
+    yield opened
+    await opened.aclose()

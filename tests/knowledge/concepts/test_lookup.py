@@ -60,6 +60,7 @@ async def test_a_name_or_identifier_finds_its_concept_first_and_says_how(lookup)
         "CD4+ cells": ("SIGN:7", "exact", 0.9),
         "CD4- cells": ("SIGN:6", "exact", 0.9),
         "sign:2": ("SIGN:2", "curie", 1.0),
+        "SIGN 2": ("SIGN:2", "curie", 1.0),
         "SIGN_2": ("SIGN:2", "curie", 1.0),
         "<https://purl.obolibrary.org/obo/SIGN_2>": ("SIGN:2", "curie", 1.0),
         "https://identifiers.org/SIGN:2": ("SIGN:2", "curie", 1.0),
@@ -146,8 +147,8 @@ async def test_odd_ontologies_and_odd_texts_still_get_an_answer(site, obo):
 async def test_with_no_model_only_a_look_up_that_needs_it_is_degraded(site, lookup):
     for text in ("seizure", "siezure", "SIGN:99"):
         assert "degraded" not in await site.ok("concept_lookup", text=text)
-    found = await site.ok("concept_lookup", text="seizure of the focal kind")
-    assert (found["degraded"], curies(found["concepts"])[:2]) in [(True, ["SIGN:1", "SIGN:2"]), (True, ["SIGN:2", "SIGN:1"])]
+    found = await site.ok("concept_lookup", text="focal motor attack")
+    assert (found["degraded"], found["concepts"][0]["curie"]) == (True, "SIGN:2")
     assert "by their letters alone" in found["reason"]
 
 

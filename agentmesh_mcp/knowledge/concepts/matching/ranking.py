@@ -17,6 +17,7 @@ WEIGHTS = {"name": 2.5, "both": 1.5, "text": 4.0, "meaning": 5.0, "label": 2.0, 
 SAME_WORDS = 0.8
 OTHER_WORDS = 0.7
 _LEAST = 0.2
+_LEAST_MEANING = 0.45
 _NAMES_WEIGHED = 120
 _NAMES_RESPELT = 40
 _LEAST_RESPELT = 0.5
@@ -72,10 +73,11 @@ class Ranking:
         listed = _align(lexicon, wording, np.unique(lexicon.concept_of[best]))
         evidence = _evidence(lexicon, wording, listed, scan)
         scores = OTHER_WORDS * np.average(list(evidence.values()), axis=0, weights=[WEIGHTS[kind] for kind in evidence])
+        # A paraphrase may share no word with any name, and so score little.
+        kept = np.flatnonzero((scores >= _LEAST) | (evidence.get("meaning", 0.0) >= _LEAST_MEANING))
         matches = {
             int(listed.concepts[row]): Match(_match_type(evidence, row), float(scores[row]))
-            for row in np.argsort(-scores, kind="stable")[:count].tolist()
-            if scores[row] >= _LEAST
+            for row in kept[np.argsort(-scores[kept], kind="stable")[:count]].tolist()
         }
         for concept, match in self.with_same_words().items():
             matches[concept] = Match(match.kind, max(match.score, matches.get(concept, match).score))
