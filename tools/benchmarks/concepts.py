@@ -76,16 +76,18 @@ def main() -> None:
     parser.add_argument("ontology", type=Path, help="a file that `agentmesh ontology add` reads")
     parser.add_argument("mentions", type=Path, help="JSONL rows with `text` and the right `ids`")
     parser.add_argument("--letters-only", action="store_true", help="with no model, as before the vectors are built")
+    parser.add_argument("--work", type=Path, help="a folder for the ontology and its vectors; a later run reuses it")
     arguments = parser.parse_args()
+    if arguments.work:
+        arguments.work.mkdir(parents=True, exist_ok=True)
     models = {"embedder": "./no-model"} if arguments.letters_only else {}
-    with installation(models=models) as mesh:
-        loaded, seconds = mesh.timed("ontology", "add", str(arguments.ontology))
-        print(f"{loaded['name']} {loaded.get('version', '')}: {loaded['concepts']:,} concepts in {seconds:.1f} s")
-        if loaded["without_vectors"] and not arguments.letters_only:
-            again, seconds = mesh.timed("ontology", "add", str(arguments.ontology), "--wait")
-            if again["without_vectors"]:
-                raise SystemExit("The vectors could not be built.")
-            print(f"With --wait, and so {loaded['without_vectors']:,} vectors: {seconds:.0f} s")
+    with installation(arguments.work, models=models) as mesh:
+        if not mesh.timed("ontology", "list")[0]["ontologies"]:
+            loaded, seconds = mesh.timed("ontology", "add", str(arguments.ontology))
+            print(f"{loaded['name']} {loaded.get('version', '')}: {loaded['concepts']:,} concepts in {seconds:.1f} s")
+        if not arguments.letters_only:
+            fetched, seconds = mesh.timed("models", "fetch")
+            print(f"{fetched['vectors_built']:,} vectors built in {seconds:.0f} s")
         asyncio.run(measure(mesh, read_jsonl(arguments.mentions)))
 
 
