@@ -22,8 +22,11 @@ async def test_paraphrases_are_found_once_every_name_has_a_vector(open_site, mod
         return "faults (7 to go)" in (await other.ok("concept_lookup", text="customer invoiced twice"))["reason"]
 
     await eventually(waiting)
+    status = await other.ok("agent_status")
+    assert (status["status"], "7 to go" in status["services"]["knowledge_graph"]["reason"]) == ("degraded", True)
     clock.time += 60
     await eventually(ready)
+    assert (await other.ok("agent_status"))["status"] == "healthy"
     expected = {"customer invoiced twice": "Duplicate charge", "toxic email": "Poison message"}
     for text, label in expected.items():
         best = (await other.ok("concept_lookup", text=text))["concepts"][0]
