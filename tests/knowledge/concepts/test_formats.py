@@ -63,6 +63,13 @@ def test_every_format_gives_the_same_terms_however_it_was_saved_or_named(samples
     assert read(tmp_path / "download", SAVED[saved]((samples / file).read_text(encoding="utf-8"))) == SIGN
 
 
+def test_owl_xml_may_abbreviate_an_iri_without_saying_so(samples):
+    text = (samples / "sign.owx").read_text(encoding="utf-8")
+    unmarked = text.replace("abbreviatedIRI", "IRI").replace("AbbreviatedIRI", "IRI")
+    assert unmarked != text
+    assert parse(unmarked, "a", LIMIT) == SIGN
+
+
 def test_xml_is_read_in_the_encoding_that_it_declares(samples, tmp_path):
     text = (samples / "sign.owl").read_text(encoding="utf-8").replace("UTF-8", "ISO-8859-2").replace("Café", "Łódź")
     assert read(tmp_path / "a.owl", text.encode("iso8859-2")).terms[2].label == "Łódź-au-lait spot"

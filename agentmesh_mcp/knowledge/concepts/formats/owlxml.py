@@ -53,11 +53,12 @@ class _Axioms:
         kind, text = _kind(element), (element.text or "").strip()
         if kind == "Literal":
             return text
-        if kind == "AbbreviatedIRI" or "abbreviatedIRI" in element.attrib:
-            prefix, _, local = element.get("abbreviatedIRI", text).partition(":")
-            return self._prefixes.get(prefix, prefix + ":") + local
-        iri = element.get("IRI", text)
-        return iri if ":" in iri else urljoin(self._base, iri)
+        written = element.get("abbreviatedIRI") or element.get("IRI", text)
+        prefix, colon, local = written.partition(":")
+        if not colon:
+            return urljoin(self._base, written)
+        # Some writers abbreviate where the format wants a whole IRI.
+        return self._prefixes[prefix] + local if prefix in self._prefixes and not local.startswith("//") else written
 
 
 def _kind(element: Element) -> str:
