@@ -20,6 +20,7 @@ T = TypeVar("T")
 _WAIT_MS = 25_000
 _BETWEEN_TRIES_S = 0.5
 _UNWATCHED_S = 1
+_LAST_WORDS_S = 5
 _MOST_AT_ONCE = 100
 _MAX_ERROR = 2000
 
@@ -104,7 +105,7 @@ class Shift:
                 log.warning("%s was cancelled or timed out.", request_id)
         except asyncio.CancelledError:
             with suppress(AgentMeshError, TimeoutError):
-                async with asyncio.timeout(_UNWATCHED_S):
+                async with asyncio.timeout(_LAST_WORDS_S):
                     await self.send(agents.complete(self.agent, request_id, error="The worker was stopped."))
             raise
         finally:

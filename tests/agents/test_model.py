@@ -12,6 +12,11 @@ from tests.agents.team import UNLIMITED, Agent, caller, worker
 from tests.harness import NO_MODEL, FakeClock, Site
 
 ACCEPT_S, FINISH_S = 2, 5
+MOVES = [
+    *(["accepted", end] for end in ("success", "error", "rejected", "accepted")),
+    *([move] for move in ("accepted", "success", "error", "rejected")),
+    ["rejected", "accepted"],
+]
 OPEN = ("requested", "accepted")
 
 
@@ -70,11 +75,17 @@ class Delegations(RuleBasedStateMachine):
         assert self.send(request_id)["status"] == "requested"
         return request_id
 
+    @rule(target=requests, fallback=st.booleans(), moves=st.sampled_from(MOVES))
+    def delegate_to_a_prompt_worker(self, fallback, moves):
+        request_id = self.delegate(fallback)
+        self.answer(request_id, 0, moves)
+        return request_id
+
     @rule(request_id=requests)
     def repeat(self, request_id):
         assert self.send(request_id)["status"] == self.model[request_id].statuses[-1]
 
-    @rule(request_id=requests, who=st.sampled_from([0, 0, 1]), moves=st.lists(st.sampled_from(["accepted", "success", "error", "rejected"]), min_size=1, max_size=3))
+    @rule(request_id=requests, who=st.sampled_from([0, 0, 1]), moves=st.sampled_from(MOVES))
     def answer(self, request_id, who, moves):
         for move in moves:
             expected, output = self.model[request_id], next(self.at.numbers)

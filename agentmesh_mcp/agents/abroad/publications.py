@@ -20,7 +20,6 @@ def standing(connection: Connection, agent: str, task: Task) -> tuple[list[str],
 
 
 def purge(connection: Connection) -> None:
-    """This feature's step in the kill switch. The pools erase the rest, and the courier ends what was in flight."""
+    """This feature's step in the kill switch. With the switch off, the dispatcher ends what is listed or in flight."""
     store.change_tenant(connection, {"discovery": {"public": False}})
-    connection.execute("DELETE FROM publications")
-    connection.execute("DELETE FROM outgoing_letters")
+    connection.execute("DELETE FROM outgoing_letters WHERE telling")

@@ -1,0 +1,76 @@
+import asyncio
+
+import pytest
+from mcp import Client
+from mcp.client.stdio import stdio_client
+
+from tests.agents.team import LONG_MS, caller, worker
+from tests.harness import eventually, stdio_server, tool
+
+pytestmark = pytest.mark.anyio
+
+
+async def test_two_stdio_processes_on_one_home_go_through_the_whole_cycle(site, home, tmp_path):
+    await caller(site)
+    reports = []
+
+    async def note(_progress, _total, message):
+        reports.append(message)
+        if "accepted" in message:
+            accepted.set()
+
+    accepted = asyncio.Event()
+    with (tmp_path / "log").open("w") as log:
+        async with (
+            Client(stdio_client(stdio_server(home, "--agent", "planner"), log)) as planner,
+            Client(stdio_client(stdio_server(home, "--agent", "reviewer"), log)) as reviewer,
+        ):
+            opted_in = {"discoverable": True, "acceptDelegations": True, "acceptTimeoutMs": LONG_MS}
+            await tool(reviewer, "agentlens_register", taskType="code-review", **opted_in)
+            (found,) = (await tool(planner, "agentlens_discover", taskType="code-review"))["results"]
+            polling = asyncio.create_task(tool(reviewer, "agentlens_inbox", action="poll", waitMs=60_000))
+            asked = {"targetAgentId": found["anonymousAgentId"], "taskType": "code-review", "timeoutMs": LONG_MS}
+            waiting = asyncio.create_task(planner.call_tool("agentlens_delegate", asked | {"input": {"diff": "+1"}}, progress_callback=note))
+            (request,) = (await polling)["requests"]
+            this = {"requestId": request["requestId"]}
+            await tool(reviewer, "agentlens_inbox", action="accept", **this)
+            await asyncio.wait_for(accepted.wait(), 60)
+            await tool(reviewer, "agentlens_inbox", action="complete", output={"saw": request["input"]}, **this)
+            result = (await waiting).structured_content
+            assert (await tool(reviewer, "agentlens_inbox", action="complete", output=2, **this))["status"] == 409
+    assert (result["status"], result["output"]) == ("success", {"saw": {"diff": "+1"}})
+    assert reports[-1] == "Attempt 1 has been accepted."
+
+
+@pytest.mark.parametrize("door", ["http", "http-legacy", "sse"])
+async def test_a_waiting_caller_gets_progress_over_http(web, door):
+    await caller(web)
+    translator, reports = await worker(web), asyncio.Queue()
+
+    async def note(progress, _total, message):
+        reports.put_nowait((progress, message))
+
+    async with web.client(door, key=await web.key(agent="planner")) as client:
+        asked = {"taskType": "translation", "input": 1}
+        waiting = asyncio.create_task(client.call_tool("agentlens_delegate", asked, progress_callback=note))
+        request = await translator.take()
+        while "accepted" not in (await asyncio.wait_for(reports.get(), 60))[1]:
+            pass
+        await translator.ok("inbox.complete", requestId=request["requestId"], output=2)
+        assert (await waiting).structured_content["output"] == 2
+
+
+async def test_a_poll_that_has_hung_up_takes_nothing(web):
+    planner, translator = await caller(web), await worker(web)
+    headers = {"X-API-Key": await web.key(agent="translator")}
+    path = "/api/agents/translator/delegations/inbox?waitMs=60000&accept=true"
+    polling = asyncio.create_task(web.http.get(path, headers=headers))
+    for running in (1, 0):
+
+        async def reached(running=running):
+            return web.mesh.pipeline.running == running
+
+        await eventually(reached)
+        polling.cancel()
+    sent = await planner.send()
+    assert (await translator.take())["requestId"] == sent["requestId"]
