@@ -22,13 +22,14 @@ async def fetch(*, options: Options = DEFAULTS) -> None:
     from agentmesh_mcp.cli.owner import as_owner
     from agentmesh_mcp.models.files import ModelUnavailable, locate
     from agentmesh_mcp.models.reranker import reranking_model
+    from agentmesh_mcp.redaction.redactor import name_model
 
     async with as_owner(options) as owner:
         vectors = await build_missing_vectors(owner, None)
         names = owner.mesh.settings.models
     problems = [vectors.reason] if vectors.reason else []
     ready = {} if problems else {"embedder": names.embedder}
-    for model in (reranking_model(names.reranker),):
+    for model in (reranking_model(names.reranker), name_model(names.recognizer)):
         note(f"Getting the {model.kind} ready ...")
         try:
             locate(model, options.home_folder)

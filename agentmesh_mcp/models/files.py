@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -124,7 +125,7 @@ def _download(model: Model, file: str) -> Path | None:
     try:
         # One short try first: on a network that drops packets, the download's own retries take minutes.
         hub.get_hf_file_metadata(hub.hf_hub_url(model.name, file), timeout=_FIRST_CONTACT_S)
-        return Path(hub.hf_hub_download(model.name, file))
+        path = Path(hub.hf_hub_download(model.name, file))
     except Exception as error:  # its HTTP, Xet and file layers share no base class
         if isinstance(error, hub.errors.HfHubHTTPError) and error.response.status_code == 404:
             return None
@@ -135,3 +136,9 @@ def _download(model: Model, file: str) -> Path | None:
         else:
             cause = f"the download of {file} failed ({getattr(error, 'strerror', None) or type(error).__name__})"
         raise ModelUnavailable(f"The {model.kind} {model.name} is not on this machine, and {cause}.") from error
+    # A process that was killed left its part of the file behind, and the hub's client never reads it again.
+    blob = path.resolve()
+    for part in blob.parent.glob(f"{blob.name}.*.incomplete"):
+        with suppress(OSError):
+            part.unlink()
+    return path

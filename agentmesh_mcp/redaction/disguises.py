@@ -28,14 +28,21 @@ _ESCAPE = re.compile(
 # Encoders wrap their output at 60 to 76 columns.
 _ENCODED = re.compile(r"(?<![\w+/-])(?:[\w+/-]{40,}+\r?\n[ \t]{0,16}(?=[\w+/-]{2}))*+[\w+/-]++={0,2}", re.ASCII)
 _HEX = re.compile(r"(?:0x)?((?:[0-9a-fA-F]{2}){8,})")
+_UNSPACED = r"[\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]"
+# Thai, Japanese, Chinese and Korean put no space between their own words and a number or a Latin one.
+_SCRIPT_CHANGE = re.compile(rf"(?<={_UNSPACED})(?=[A-Za-z0-9+(/])|(?<=[A-Za-z0-9])(?={_UNSPACED})")
+_ODDLY_SPACED = re.compile(r"(?<!\S)(?:(?P<letters>(?:\S ){11,}\S)(?![^\s.,])|[^\s+]*+\+\S*+)")
+_FORM = re.compile(r"%[0-9A-F]{2}|\w=\w{1,40}\+[\w-]{1,40}\+")
 _PLAIN_WORD = re.compile(r"[A-Za-z][a-z_/-]*")
 
 
 def readings(view: View, depth: int = _DEPTH) -> list[View]:
     """The text made plain, then whatever differs from that once it is unescaped or decoded."""
-    views = [plain(view)]
+    views = [plain(view).rewritten(_SCRIPT_CHANGE, lambda _: " ")]
     if (bare := unescaped(views[0])) is not views[0]:
         views.append(bare)
+    if (spaced := views[0].edited(_spacing(views[0].text))) is not views[0]:
+        views.append(unescaped(spaced))
     if depth and (inner := _decoded(bare)):
         views += readings(inner, depth - 1)
     return views
@@ -55,6 +62,14 @@ def unescaped(view: View) -> View:
             break
         view = plain(bare)
     return view
+
+
+def _spacing(text: str) -> Iterator[Edit]:
+    """A form writes its spaces as `+`, and a person may put a space after every letter."""
+    for run in _ODDLY_SPACED.finditer(text):
+        if run["letters"] or _FORM.search(run[0]):
+            old, new = (" ", "") if run["letters"] else ("+", " ")
+            yield from ((at, at + 1, new) for at in range(*run.span()) if text[at] == old)
 
 
 @lru_cache(maxsize=4096)

@@ -117,7 +117,10 @@ def test_models_fetch_adds_the_vectors_that_an_earlier_ingest_could_not(cli, wri
     assert "embedding model is missing" in cli("models", "fetch", code=1).err
     monkeypatch.delitem(os.environ, "AGENTMESH_MODELS__EMBEDDER")
     assert cli("models", "fetch").out.endswith(". Added 70 vectors.\n")
-    assert cli("models", "fetch", "--json").json["vectors_built"] == 0
+    fetched = cli("models", "fetch", "--json").json
+    assert (fetched["vectors_built"], fetched["recognizer"]) == (0, "dslim/bert-base-NER")
+    monkeypatch.setenv("AGENTMESH_MODELS__RECOGNIZER", "./none")
+    assert "name recognizer is missing" in cli("models", "fetch", code=1).err
 
 
 def test_prune_drops_only_what_is_surely_gone_from_the_named_paths(cli, write, home):

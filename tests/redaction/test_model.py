@@ -5,6 +5,9 @@ import os
 import socket
 import subprocess
 import sys
+import threading
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
@@ -69,6 +72,58 @@ def test_a_download_that_hangs_blocks_the_text_and_holds_up_neither_the_call_nor
             HF_HUB_DISABLE_IMPLICIT_TOKEN="1",
         )
     assert (answer["redacted"], answer["reason"]) == ("", "The name recognizer is still being downloaded.")
+
+
+class BreakingHub(BaseHTTPRequestHandler):
+    """Sends half of the weights and then stalls; the next time, half and then hangs up; and at last the rest."""
+
+    def do_HEAD(self):
+        name = self.path.rpartition("/")[2]
+        content = self.server.files.get(name, b"")
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
+        self.send_response(404 if not content else 206 if start else 200)
+        for header, value in (("ETag", name), ("X-Repo-Commit", "0" * 40), ("Content-Length", len(content) - start)):
+            self.send_header(header, value)
+        self.end_headers()
+        return content, start
+
+    def do_GET(self):
+        content, start = self.do_HEAD()
+        weights = self.path.endswith(".onnx")
+        self.server.starts += [start] * weights
+        with suppress(OSError):
+            self.wfile.write(content[start : len(content) // 2 if weights and not start else None])
+        if weights and len(self.server.starts) == 1:
+            self.server.stalled.set()
+            self.server.released.wait(120)
+
+
+def test_a_download_survives_a_killed_process_and_a_dropped_connection_and_leaves_no_part_behind(tmp_path):
+    program = (
+        "import pathlib; from agentmesh_mcp.models.files import locate;"
+        "from agentmesh_mcp.redaction.redactor import name_model;"
+        "print(locate(name_model('example/model'), pathlib.Path.cwd()).graph.stat().st_size)"
+    )
+    with ThreadingHTTPServer(("127.0.0.1", 0), BreakingHub) as hub:
+        hub.files = {"vocab.txt": b"a\n", "model.onnx": bytes(24 << 20)}
+        hub.starts, hub.stalled, hub.released = [], threading.Event(), threading.Event()
+        threading.Thread(target=hub.serve_forever, daemon=True).start()
+        environment = os.environ | {
+            "HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}",
+            "HF_HUB_CACHE": str(tmp_path),
+            "HF_HUB_OFFLINE": "0",
+            "HF_HUB_DISABLE_IMPLICIT_TOKEN": "1",
+        }
+        command = [sys.executable, "-c", program]
+        with subprocess.Popen(command, env=environment, cwd=ROOT) as first:
+            hub.stalled.wait(120)
+            first.kill()
+        hub.released.set()
+        assert list(tmp_path.rglob("*.incomplete"))
+        size = subprocess.check_output(command, env=environment, cwd=ROOT, timeout=120)
+        hub.shutdown()
+    assert (int(size), list(tmp_path.rglob("*.incomplete"))) == (24 << 20, [])
+    assert [start > 0 for start in hub.starts] == [False, False, True]
 
 
 async def test_a_missing_model_blocks_the_text_and_names_the_setting(tmp_path):

@@ -25,59 +25,10 @@ _PRIVATE_SUFFIX = re.compile(
     r"\.(?:internal|local|localdomain|localhost|lan|corp|intranet|intra|home\.arpa|consul|svc|priv)\Z"
 )
 _LOOSE_SUFFIX = re.compile(r"\.(?:private|home|int|prod|staging|stage|test|dev|qa|office|cluster)\Z")
-_CODE_ROOTS = frozenset(
-    [
-        "self",
-        "this",
-        "cls",
-        "com",
-        "org",
-        "net",
-        "io",
-        "java",
-        "javax",
-        "jdk",
-        "sun",
-        "android",
-        "threading",
-        "env",
-        "settings",
-        "config",
-        "storage",
-        "os",
-        "np",
-        "torch",
-        "app",
-        "docker-compose",
-        "dockerfile",
-        "rc",
-        "window",
-        "process",
-        "options",
-        "args",
-        "obj",
-    ]
-)
+_CODE_ROOTS = word_list("receivers")
 _INSIDE = word_list("inside")
 _ACCOUNTS = tuple(f".{domain}" for domain in word_list("accounts"))
-_PUBLIC_LABELS = frozenset(
-    [
-        "www",
-        "docs",
-        "doc",
-        "developer",
-        "developers",
-        "learn",
-        "help",
-        "support",
-        "api",
-        "blog",
-        "status",
-        "cdn",
-        "en",
-        "app",
-    ]
-)
+_PUBLIC_LABELS = word_list("outside")
 _PUBLISHERS = frozenset(["github", "readthedocs", "mysql", "google", "microsoft", "java", "launchpad", "twitter"])
 _PRIVATE_PAGE = re.compile(
     r"(?:docs|drive|meet|calendar)\.google\.com/.|(?:www\.)?notion\.so/.|(?:[\w-]+\.)?zoom\.us/j/"

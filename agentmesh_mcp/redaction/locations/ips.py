@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.vocabulary import is_technical
 
 _OCTET = r"(?:25[0-5]|2[0-4]\d|[01]?\d?\d)"
 _V4 = re.compile(rf"(?<![^\W_])(?<!\d\.){_OCTET}(?:(?:\.|\[\.\]){_OCTET}){{3}}(?![^\W_]|\.\d)")
@@ -20,7 +21,10 @@ _MAC = re.compile(r"(?<![\w:-])[0-9a-f]{2}([:-])[0-9a-f]{2}(?:\1[0-9a-f]{2}){4}(
 
 def find_ips(text: str) -> Iterator[Span]:
     for match in _V4.finditer(text):
-        versioned = _VERSION.search(text[max(0, match.start() - 16) : match.start()])
+        before = text[max(0, match.start() - 16) : match.start()]
+        # No machine's address ends as `Oracle 19.3.0.0` does.
+        product = match[0].endswith(".0") and re.search(r"\b([A-Z]\w+) \Z", before)
+        versioned = _VERSION.search(before) or (product and is_technical(product[1]) and not text.startswith("/", match.end()))
         private = match[0].startswith(("10.", "172.", "192.168."))
         if not match[0].startswith(("0.", "255.")) and (private or not versioned):
             yield Span(*match.span(), "ip")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from agentmesh_mcp.redaction.shapes import Span
+from agentmesh_mcp.redaction.vocabulary import word_list
 
 _NAME = r"(?:[\w.@%+~$=#{}*-]|\\ )++"
 # A name with spaces in it is only known to be one if the path goes on after it.
@@ -20,56 +21,7 @@ _WINDOWS = re.compile(
     rf"|{_SPACED}(?:(?=[\\/])|(?<=\.\w{{3}})|(?<=\.\w{{4}})))?+)++"
     r"\\?(?![\"'])?"
 )
-_ROOTS = frozenset(
-    [
-        "Applications",
-        "Library",
-        "System",
-        "Users",
-        "Volumes",
-        "app",
-        "apps",
-        "backup",
-        "backups",
-        "bin",
-        "boot",
-        "builds",
-        "code",
-        "cygdrive",
-        "data",
-        "dev",
-        "etc",
-        "export",
-        "home",
-        "lib",
-        "lib64",
-        "logs",
-        "media",
-        "mnt",
-        "nas",
-        "net",
-        "nfs",
-        "nix",
-        "opt",
-        "private",
-        "proc",
-        "root",
-        "run",
-        "sbin",
-        "scratch",
-        "shared",
-        "snap",
-        "srv",
-        "storage",
-        "sys",
-        "tmp",
-        "usr",
-        "var",
-        "vol",
-        "workspace",
-        "workspaces",
-    ]
-)
+_ROOTS = word_list("roots")
 _EVERYWHERE = re.compile(r"/dev/(?:null|zero|u?random|std\w+|tty|shm)|(?:/usr)?/bin/(?:env|(?:ba|z)?sh)")
 _ROUTE = re.compile(r"/(?:apis?|v\d\w*|rest|graphql|oauth2?|auth|static|assets|docs|users|\.well-known)/|.*[{*]")
 _ROUTED = re.compile(r"(?:\b(?:GET|POST|PUT|PATCH|DELETE|HEAD)|(?i:endpoint|route|url|href|src))\W{1,3}\Z")

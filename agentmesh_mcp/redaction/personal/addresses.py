@@ -10,48 +10,18 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical
 
 _STREETS = word_list("streets")
 _PLACES = word_list("places")
-_PARTICLES = frozenset(
-    [
-        "de",
-        "del",
-        "della",
-        "dei",
-        "des",
-        "di",
-        "do",
-        "dos",
-        "da",
-        "das",
-        "du",
-        "la",
-        "le",
-        "les",
-        "el",
-        "al",
-        "van",
-        "von",
-        "der",
-        "den",
-        "am",
-        "an",
-        "im",
-        "na",
-        "nad",
-        "y",
-        "e",
-        "ten",
-    ]
-)
-_UNITS = frozenset(
-    ["apt", "apartment", "suite", "ste", "flat", "unit", "floor", "fl", "room", "box", "building", "bldg", "psc"]
-)
+_LANDMARKS = word_list("landmarks")
+_PARTICLES = word_list("particles") | {"am", "an", "im", "do", "na", "nad", "y", "e"}
+_UNITS = word_list("units")
+_ENGLISH = ("street", "road", "lane", "highway", "terrace", "crescent", "alley")
 _COMPOUND = re.compile(
     r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
+    r"|[\w-]{3,}-(?:ku|shi|cho|chome|machi|dong|gu|ro|daero|gil)"
 )
 _TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|\d++(?:\.\d++)++|[^\W_]++(?:['/&-][^\W_]++)*+")
 _GAP = re.compile(r" - |[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
-_NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?", re.IGNORECASE)
+_NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?|\d\d?(?:[/-]\d{1,3}){2}", re.IGNORECASE)
 _POSTCODE = re.compile(r"[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
 _CERTAIN = re.compile(
     r"\b(?:p\.? ?o\.? box|post office box|postfach|postbus|apt\.?|apartment|(?<!test )suite|ste\.) #?\d{1,6}[a-z]?\b"
@@ -60,12 +30,21 @@ _CERTAIN = re.compile(
     re.IGNORECASE,
 )
 _CUE = re.compile(
-    r"(?:address(?:es)?\b[^.\n]{0,30}|(?:\b(?:live[sd]?|living|located|reside[sd]?|offices?|meet|arrived?|moved?|moving|sen[dt]|"
+    r"(?:(?:ad+res+e?s?|dirección|endereço|indirizzo|anschrift|(?:place|house|home|flat) is)\b[^.\n]{0,30}"
+    r"|(?:\b(?:live[sd]?|living|located|reside[sd]?|offices?|meet|arrived?|moved?|moving|sen[dt]|"
     r"ship(?:ped)?|deliver(?:ed)?|mail(?:ed)?|return|taxi|drive|drop\w*|pick\w*|stay(?:ing)?|side|enter)\b[^.\n]{0,24}"
     r"\b(?:at|on|to|in|of)|street\w{0,8})\W{0,3})\W{0,8}\Z",
     re.IGNORECASE,
 )
+_TOWN = re.compile(r", (?!19|20)\d{4} ([A-Z]\w+)|, ([A-Z]\w+) \d{5,6}")
 _CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
+_NUMBER_SIGN = re.compile(r"(?:H\.)?N[or]\.?:? ?(?=\d)")
+_HAN = r"[\u3040-\u30ff\u3400-\u9fff]"
+_EAST_ASIAN = re.compile(
+    rf"{_HAN}{{1,8}}[都道府県省市]{_HAN}{{0,16}}[区區町村县縣市路街道]{_HAN}{{0,12}}+"
+    r"(?: ?\d{1,5} ?(?:丁目|番地?|[号號弄巷室楼樓栋]|单元|-)?){1,6}+(?<! )"
+    r"|[가-힣]{2,8}[시도] (?:[가-힣]{1,8}[시군구] ){1,2}[가-힣]{1,12}[로길동](?: ?\d{1,5}(?: 번?길|-)?){1,3}"
+)
 _REACH = 16
 
 
@@ -83,7 +62,10 @@ class _Token:
 
 
 def find_addresses(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
-    reader = _Reader(text, vocabulary)
+    if not text.isascii():
+        yield from (Span(*match.span(), "address") for match in _EAST_ASIAN.finditer(text))
+    # `No. 88` is read as one number.
+    reader = _Reader(_NUMBER_SIGN.sub(lambda match: "0".ljust(len(match[0])), text), vocabulary)
     certain = [match.span() for match in _CERTAIN.finditer(text)][::-1]
     read = 0
     for index, token in enumerate(reader.tokens):
@@ -118,6 +100,8 @@ class _Reader:
         word = token.word.lower()
         if word in _STREETS or word in _PLACES:
             return self._is_street(index)
+        if not _LANDMARKS.isdisjoint((word, word.removesuffix("s"))) and token.word.istitle():
+            return self._is_landmark(index)
         if token.is_number:
             return self._is_house_number(index)
         return False
@@ -164,6 +148,8 @@ class _Reader:
                 return True
         # `12 rue Victor Hugo`
         neighbours = [*self._run(index, -1, 1, one_line=True), *self._run(index, 1, 1, one_line=True)]
+        if token.word == "Broadway" and neighbours and neighbours[0].is_number:
+            return True
         return (
             word in _STREETS
             and len(neighbours) == 2
@@ -171,13 +157,21 @@ class _Reader:
             and (self._is_foreign(neighbours[1].word) or neighbours[1].word.lower() in _PARTICLES - GRAMMAR)
         )
 
+    def _is_landmark(self, index: int) -> bool:
+        """`731 Monica Springs`, though not `3 Key Points`."""
+        before = list(self._run(index, -1, 2, one_line=True))
+        if len(before) < 2 or not (before[0].word.istitle() and before[1].word.isdigit()):
+            return False
+        name = before[0].word
+        return self._is_foreign(name) or (len(before[1].word) > 4 and not is_technical(name))
+
     def _names_a_street(self, names: list[_Token], kind: _Token, step: int) -> bool:
         words = [each.word for each in names if each.word.lower() not in _PARTICLES]
         if not words or any(map(is_technical, words)):
             return False
         capitals = all(word[0].isupper() or word[0].isdigit() for word in words)
         if kind.word.lower() in _STREETS:
-            return capitals or step < 0 or any(map(self._is_foreign, words))
+            return step < 0 or (capitals and kind.word.lower() not in _ENGLISH) or any(map(self._is_foreign, words))
         # Such a word has other meanings: "3 ways", "via Port 80".
         if capitals and kind.word[0].isupper():
             return step < 0 or any(map(self._is_foreign, words))
@@ -204,6 +198,10 @@ class _Reader:
         followed = after is not None and after.word.lower() in ("st", "street")
         numbers = [each for each in run if each.is_number]
         postcode = len(numbers) > 1 and any(len(each.word) == 5 for each in numbers) and len(run) > 3
+        # `Johans gate 22, 0159 Oslo`, `Sector 17, Chandigarh 160017`
+        following = "".join(self._gap(at) + self.tokens[at].word for at in range(index + 1, min(last, index + 2) + 1))
+        town = _TOWN.fullmatch(following)
+        postcode = postcode or (town is not None and self._is_foreign(town[1] or town[2]))
         return followed or postcode or self._is_cued(run[0].start)
 
     def _belongs(self, token: _Token, *, lower: bool) -> bool:
@@ -211,7 +209,7 @@ class _Reader:
         if token.is_number or _POSTCODE.fullmatch(token.word.upper() if lower else token.word):
             return True
         if word in GRAMMAR:
-            return (len(word) == 2 and token.word.isupper()) or token.word == "Via"
+            return (len(word) == 2 and token.word.isupper()) or token.word in ("Via", "Am", "An")
         if token.word[0].isupper() or word in _STREETS or word in _UNITS:
             return True
         return (lower and word in _PLACES) or (word not in _PARTICLES and (self._is_foreign(word) or len(word) == 2))

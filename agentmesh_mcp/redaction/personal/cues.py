@@ -14,7 +14,7 @@ class Cue(IntEnum):
 
 _RELATION = (
     "colleague|co-?worker|teammate|manager|boss|friend|buddy|wife|husband|partner|son|daughter|kid|brother|sister|mom|mum|"
-    "dad|uncle|aunt|cousin|neighbou?r|roommate|girlfriend|boyfriend|intern|engineer|patient|nurse|coach|senator|president"
+    "bro|sis|bestie|grandma|grandpa|dad|uncle|aunt|cousin|neighbou?r|roommate|girlfriend|boyfriend|intern|engineer|patient|nurse|coach|senator|president"
 )
 _BEFORE = {
     Cue.CERTAIN: r"(?:mr|mrs|ms(?<![\d ]\d ms)(?<!\dms)|mx|dr|prof)\.|mr|mrs|dr|professor|sir|madam"
@@ -28,7 +28,7 @@ _BEFORE = {
     r"|(?:spoke|talked|assigned) to"
     r"|(?:author|owner|assignee|reporter|reviewer|contact|customer|attn)(?:_?name)?\"? ?[:=]",
     Cue.WEAK: r"ask(?:ed)?|t(?:ell|old)|ping(?:ed)?|dm|met|e?mailed|texted|remind(?:ed)?|according to|per|talk to"
-    r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is"
+    r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is|sorry|yo|poor|rip|hate|stand|blame|b(?:irth)?day"
     r"|named?\"?(?: is| ?:)?|user|from:|to:|by",
 }
 _AFTER = {

@@ -7,9 +7,12 @@ from agentmesh_mcp.redaction.locations.hosts import split_host
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
-_ADDRESS = re.compile(r"(?<![\w.%+-])\w[\w.%+-]*+(?:'[\w.%+-]++)?+@(?P<domain>[^\W_][\w-]*+(?:\.[^\W_][\w-]*+)++)")
-_DOT = r"(?: ?[\[({<] ?(?:dot|\.) ?[\])}>] ?| dot |[_-]dot[_-]| \. |\.)"
-_AT = r"(?: ?[\[({<] ?(?:at|@) ?[\])}>] ?| at |[_-]at[_-]| @ ?|@ ?)"
+_ADDRESS = re.compile(
+    r"(?<![\w.%+-])(?:\w[\w.%+-]*+(?:'[\w.%+-]++)?+|\"\w[\w .]{1,40}+\")@(?:\r?\n)?"
+    r"(?P<domain>[^\W_][\w-]*+(?:\.(?:\r?\n(?=(?:com|org|net|edu)\b))?[^\W_][\w-]*+)++)"
+)
+_DOT = r"(?: ?[\[({<] ?(?:dot|\.) ?[\])}>] ?| dot | ?[_-]dot[_-] ?| \. |\.)"
+_AT = r"(?: ?[\[({<] ?(?:at|@) ?[\])}>] ?| at | ?[_-]at[_-] ?| @ ?|@ ?)"
 _LABEL = r"(?:[^\W_]|(?![_-](?:at|dot)[_-])[_+-]){1,64}+"
 _SPELLED = re.compile(
     rf"(?<![\w.+-])(?P<local>{_LABEL}(?:(?:{_DOT}| underscore ){_LABEL}){{0,4}})(?P<at>{_AT})"
@@ -17,6 +20,7 @@ _SPELLED = re.compile(
     re.IGNORECASE,
 )
 _INVITATION = re.compile(r"\b(?:e-?mail|mail|contact|reach|write|address)\b[^.\n]*\Z", re.IGNORECASE)
+_MAILBOXES = re.compile(r"(?:g|hot|proton|fast)mail|yahoo|outlook|icloud|aol|gmx", re.IGNORECASE)
 _FILES = re.compile(r"\dx\.\w+|.*\.(?:service|socket|timer)")
 
 
@@ -51,6 +55,7 @@ def _is_spelled(match: re.Match[str], vocabulary: Vocabulary) -> bool:
     invited = _INVITATION.search(match.string[max(0, match.start() - 30) : match.start()])
     return (
         "@" in match["at"]
+        or (bool(_MAILBOXES.match(domain)) and not vocabulary.is_ordinary(match["local"]))
         or vocabulary.is_proper(match["local"].partition(".")[0])
         or (bool(invited) and not vocabulary.is_ordinary(match["local"]))
     )

@@ -15,30 +15,8 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical
 _EVERYDAY = word_list("everyday")
 _WORDLIKE = word_list("wordlike") | _EVERYDAY
 _NAMESAKES = word_list("namesakes")
-_PARTICLES = frozenset(
-    [
-        "van",
-        "von",
-        "der",
-        "den",
-        "de",
-        "del",
-        "della",
-        "di",
-        "da",
-        "dos",
-        "du",
-        "la",
-        "le",
-        "ten",
-        "ter",
-        "bin",
-        "ibn",
-        "al",
-        "el",
-    ]
-)
-_INITIALS = frozenset(["aj", "bj", "cj", "jd", "jj", "jt", "kj", "mj", "pj", "rj", "tj"])
+_PARTICLES = word_list("particles")
+_INITIALS = ("aj", "bj", "cj", "jd", "jj", "jt", "kj", "mj", "pj", "rj", "tj")
 _BEFORE_A_THING = re.compile(
     r"(?:\b(?:the|an?|its|each|every|any|some|use[sd]?|using|run|install|import|enable|param) |[-_=`{.])\Z", re.I
 )
@@ -50,10 +28,13 @@ _IN_A_DATE = re.compile(
 )
 _LOGIN = re.compile(r"(?<![\w.+-])([\w.+-]{3,64}+)@\w|[/\\](?:home|Users)[/\\]+([\w.-]{3,64})")
 _EPONYM = re.compile(
-    r"(?:'s)? (?:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|coefficient|"
-    r"correlation|equation|formula|curve|normal form|optimizer|constant|razor|principle)s?\b",
-    re.IGNORECASE,
+    r"(?:-[A-Z]\w+)? (?i:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|"
+    r"coefficient|correlation|equation|formula|curve|normal form|optimi[sz]er|constant|razor|principle|sampling|loss|"
+    r"init(?:iali[sz]ation)?|divergence|entropy|interpolation|decomposition|approximation|kernel|polynomial|simulation|"
+    r"encoding|cipher|regression|norm|[a-z]-test|exact test|inequality|estimator|series|clock|twister)s?\b"
+    r"|'s (?:law|theorem|razor|principle|constant|equation|[a-z]-test)\b"
 )
+_AN_ORDER = re.compile(r"(?:Mark|Grant|Bill|Chase|Pat|Sue|Cook|Page|Hunt) (?:the|an?|it|each|every|all|them|as|by)\b")
 
 
 class Kind(Enum):
@@ -131,7 +112,7 @@ class NameFinder:
                 if index in candidates:
                     candidates[index].score = max(score, candidates[index].score)
         for candidate in candidates.values():
-            candidate.named = _is_name(candidate) and not _EPONYM.match(text, candidate.word.end)
+            candidate.named = _is_name(candidate) and not _is_eponym(text, candidate)
             if (
                 candidate.named
                 and len(candidate.word.text) > 2
@@ -156,7 +137,7 @@ class NameFinder:
             if kind is Kind.UNKNOWN and _is_a_thing(text, word):
                 kind = Kind.COINED
             beside = any(kinds[at] in _UNUSUAL for at in (index - 1, index + 1) if 0 <= at < len(kinds))
-            if _IN_A_DATE.match(text, word.start):
+            if _IN_A_DATE.match(text, word.start) or (cue is Cue.NONE and _AN_ORDER.match(text, word.start)):
                 keep = False
             elif kind in (Kind.UNKNOWN, Kind.COINED) and _is_identifier(text, word):
                 keep = cue >= Cue.STRONG or beside
@@ -201,6 +182,12 @@ def _is_a_thing(text: str, word: Word) -> bool:
     """Whether it follows an article or a verb of using, or touches the punctuation of code."""
     after = text[word.end : word.end + 1]
     return bool(_BEFORE_A_THING.search(text, max(0, word.start - 12), word.start)) or (after != "" and after in "-_=`}")
+
+
+def _is_eponym(text: str, candidate: _Candidate) -> bool:
+    """`Gibbs sampling` is a method, though `Maria's algorithm` is Maria's."""
+    word = candidate.word
+    return candidate.cue < Cue.STRONG and word.text.istitle() and bool(_EPONYM.match(text, word.end))
 
 
 def _is_identifier(text: str, word: Word) -> bool:

@@ -21,6 +21,7 @@ _CARD_CUE = re.compile(r"card|\bcc\b|visa|amex|maestro|\bpan\b|credit|debit", re
 _ISSUED = re.compile(r"4\d{12}|(?:[3-6]\d|2[2-7]|8[12])\d{12,17}|(?:1800|2131)\d{11}|(?:5[06-8]|6\d)\d{10,11}")
 _NOT_A_CARD = re.compile(r"(?:id|timestamp|seed|offset|size|bytes|nonce)\W{0,4}\Z", re.IGNORECASE)
 _IBAN = re.compile(r"(?<![^\W_])(?=([A-Z]{2} ?\d\d(?:[ \n-]?[A-Z0-9]){11,30}+))", re.IGNORECASE)
+_ANY_IBAN = re.compile(r"[A-Z]{2}[0-9]{2}[A-Z0-9]{0,6}[0-9]{12,28}(?:[A-Z]{3})?")
 _SSN = re.compile(r"(?<![\w.-])\d{3}([ .-]?)\d\d\1\d{4}(?![\w-]|\.\d)")
 _SSN_CUE = re.compile(r"ssn|social|\bss ?#|\b[ie]?tin\b|tax", re.IGNORECASE)
 _LABELLED = re.compile(
@@ -76,4 +77,13 @@ def _iban_length(candidate: str) -> int:
         compact = re.sub(r"\W", "", candidate[: group.end()]).upper()
         if len(compact) >= 15 and _IBANS.validate_result(compact):
             return group.end()
+    # Presidio does not know every country's layout, but all share one checksum.
+    for group in re.finditer(r"\w+", candidate):
+        compact = re.sub(r"\W", "", candidate[: group.end()])
+        if _ANY_IBAN.fullmatch(compact) and _remainder(compact) == 1:
+            return group.end()
     return 0
+
+
+def _remainder(iban: str) -> int:
+    return int("".join(str(int(each, 36)) for each in iban[4:] + iban[:4])) % 97

@@ -11,19 +11,23 @@ from agentmesh_mcp.redaction.shapes import Span
 _PHONES = PhoneRecognizer(supported_regions=("US", "GB", "DE", "FR", "IN", "BR", "AU", "CN"))
 
 _CANDIDATE = re.compile(
-    r"(?<![\w.+/#$])(?<!\w-)(?<!\d[:,])(?P<number>(?:\+ ?|\(\+?(?=\d{1,5}\)))?\d{1,15}+"
+    r"(?<![\w.+#$])(?:(?<!/)|(?=\d{3}-\d{3}-\d{4}))(?<!\w-)(?<!\d[:,])(?P<number>(?:\+ ?|\(\+?(?=\d{1,5}\)))?\d{1,15}+"
     r"(?:(?:[ ./-]|\)[ .-]?| ?\((?=\d{1,5}\))| - )\d{1,12}+(?![:/]\d\d\b)){0,7}+)"
     r"(?: ?(?:x|ext\.?|extension) ?\d{1,6})?+(?![\w%])"
 )
 _WORDS = (
     r"phone|\btel\b|mobile|\bcell\b|\bfax|\bcall(?:ed|ing)?\b|\bdial|\bring\b|\btext(?:ed)?\b|\bsms|whatsapp|hotline|landline|"
-    r"voicemail|\bpager?\b(?= \w+ (?:at|on))|\breach|\bcontact|\banswer|\bdesk\b|\boffice\b|msisdn|\bmob\b|\bph\b"
+    r"voicemail|\bpager?\b(?= \w+ (?:at|on))|\breach|\bcontact|\banswer|\bdesk\b|\boffice\b|msisdn|\bmob\b|\bph\b|"
+    r"\bt[eé]l[eé][fp](?:on|oon)|\btél\b|\btlf|\bhandy\b:|\bm[oó][bv]il\b|\bcel+ular|\bllam[ae]|\bappele|\banruf|\bтел|звон|"
+    r"电话|電話|手机|携帯|전화"
 )
-_CUE_BEFORE = re.compile(rf"{_WORDS}|\b(?:my|his|her|their|your|our|'s) (?:\w+ )?number|messages? (?:to|on|me)\b", re.I)
+_CUE_BEFORE = re.compile(rf"{_WORDS}|\b(?:my|his|her|their|your|our|'s) (?:\w+ )?num(?:ber)?\b|messages? (?:to|on|me)\b", re.I)
+_LETTERED = re.compile(r"(?<![\w-])1-8(?:00|33|44|55|66|77|88)-(?=[\d-]{0,8}[A-Z])(?:-?[A-Z\d]){7,10}\b")
 _CUE_AFTER = re.compile(r"[ (-]{1,3}(?:office|fax|mobile|cell|home|work|phone)\b", re.IGNORECASE)
 _LAYOUT = re.compile(
     r"(?:(?:00)?1[ .-])?(?:\(\d{3}\) ?|\d{3}[.-])\d{3}[ .-]\d{4}|\(\d{2,5}\)[ -]?\d{3,5}[ -]?\d{2,5}(?:[ -]\d{2,4})?"
     r"|0[1-9]\d{0,3}(?:[ -]\d{2,8}){1,4}|0[1-9](?:\.\d\d){4}|00[1-9]\d{0,2}(?:[ -]\d{1,8}){2,5}"
+    r"|[6-9]\d\d(?: \d\d){3}|1[3-9]\d[ -]\d{4}[ -]\d{4}"
 )
 _OTHER = re.compile(
     r"(?:\d{4}([./-])\d\d?\1\d\d?|\d\d?([./-])\d\d?\2(?:19|20)\d\d)(?: .*)?|\d+\.\d+|\d{1,3}(?:\.\d{1,3}){3}"
@@ -34,6 +38,7 @@ _UNIT = re.compile(r" ?(?:[kmgt]i?b|bytes|[mnµ]?s|seconds|times|rows|records|to
 
 
 def find_phones(text: str) -> Iterator[Span]:
+    yield from (Span(*match.span(), "phone") for match in _LETTERED.finditer(text))
     for match in _CANDIDATE.finditer(text):
         number = match["number"]
         digits = sum(map(str.isdigit, number))
@@ -46,7 +51,7 @@ def _is_phone(match: re.Match[str], number: str, digits: int) -> bool:
         return (digits >= 8 and not re.fullmatch(r"\+ .*|\+\d+\.\d{1,6}", number)) or _is_dialable(number)
     before = match.string[max(0, match.start() - 48) : match.start()]
     if _OTHER.fullmatch(number):
-        return number.isdigit() and bool(re.search(r"(?i)phone|mobile", before[-20:]))
+        return number.isdigit() and bool(re.search(r"(?i)phone|mobile|电话|手机", before[-20:]))
     # A bare run of digits needs its cue close by: "the call returned 4294967295".
     if number.isdigit():
         before = " ".join(before.split()[-3:])

@@ -10,16 +10,18 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _MENTION = re.compile(
     r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|pass(?= is| was|:)"
-    r"|mot de passe|contraseña"
+    r"|mot de passe|contraseña|senha|kennwort|wachtwoord|hasło|пароль|密码|密碼|パスワード|비밀번호"
     r"|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
-    r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?"
+    r"|(?P<phrase>(?:seed|recovery|secret) phrase|mnemonic)"
+    r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?|(?:t?otp|2fa|mfa) seed|密钥|令牌"
     r"|(?P<digits>pin|otp|cv[vc]|(?:verification|2fa|mfa|security|door|gate|alarm|unlock|one-time) code))"
-    r"(?![\w/=(-]|\.\w)",
+    r"(?![A-Za-z0-9_/=(-]|\.\w)",
     re.IGNORECASE,
 )
 _NEARBY = re.compile(r"(?<![^\s\"'`(,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
 # How people make a password: a word and a number, or with signs and digits in the place of letters.
 _HOMEMADE = re.compile(r"[A-Za-z]{4,}[_-]?\d{2,}[!@#$%&*?]*|(?=.*\d)(?=.*[a-z]).*(?:\w[!@#$%^&*]+\w.*|[!#$])")
+_ERROR_CODE = re.compile(r"[A-Z]{2,8}\d{3,7}")
 _SIZED = re.compile(r"\D+(?:16|32|64|128|256|384|512)")
 _WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
@@ -30,6 +32,7 @@ _STATED = re.compile(
     r"(?: (?:is|was)(?: now| still| just| set to| (?:changed|reset) to)?|'s| (?:has been )?(?:set|changed|reset) to):? "
     r"(?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40}(?: [\w-]{2,40}){0,11}+)(?P<stop>[.,;!\n]|\Z)?)"
 )
+_SEED_WORDS = re.compile(r"(?: is| was)?:?\s{1,4}[\"'`]?([a-z]{3,8}(?:\s[a-z]{3,8}){11,23})\b")
 _CHANGED = re.compile(r"\b(?:set|reset|changed?|updated?) (?:[\w'-]{1,20} ){0,3}\Z", re.IGNORECASE)
 _CHANGED_TO = re.compile(r" to (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>(?!))?)")
 _OTHER_KEY = re.compile(
@@ -54,7 +57,15 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
                 yield Span(start, end, "prose")
         if mention["password"]:
             yield from _nearby(text, mention)
-        if mention[0].lower().startswith(("pass", "pw")):
+        if mention["phrase"] and (words := _SEED_WORDS.match(text, mention.end())):
+            if len(GRAMMAR.intersection(words[1].split())) <= 2:
+                yield Span(*words.span(1), "prose")
+        elif mention[0].lower() == "secret" and (stated := _STATED.match(text, mention.end())):
+            # "The secret is caching" is a figure of speech.
+            span = _stated(stated, vocabulary)
+            if span and (stated["quoted"] or not vocabulary.is_ordinary(text[slice(*span)].split()[0])):
+                yield Span(*span, "prose")
+        elif mention[0].lower().startswith(("pass", "pw")):
             changed = _CHANGED_TO.match(text, mention.end()) if _CHANGED.search(before[-80:]) else None
             if (stated := changed or _STATED.match(text, mention.end())) and (span := _stated(stated, vocabulary)):
                 yield Span(*span, "prose")
@@ -102,6 +113,8 @@ def _is_secret(value: str, mention: re.Match[str]) -> bool:
         )
         return bool(stated) and value.isdigit() and 3 <= len(value) <= 10
     if re.search(r"\w{3}=[^=]|@[\w-]+\.[a-z]{2,}\Z", value[:100]):
+        return False
+    if _ERROR_CODE.fullmatch(value) and f"error {value}" in mention.string[mention.end() : mention.end() + _NEAR]:
         return False
     if mention["password"]:
         return looks_secret(value)

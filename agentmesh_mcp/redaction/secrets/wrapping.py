@@ -15,12 +15,12 @@ from agentmesh_mcp.redaction.views import View
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _BREAK = re.compile(
-    r"(?<=[\w+/.!~$=:-])(?:[ ]?\\?\r?\n[ \t]{0,40}+(?:[>#] )?"
+    r"(?<=[\w+/.!~$=:*&#@%^-])(?:(?:=|[ ]{0,2}\\?)\r?\n[ \t]{0,40}+(?:(?:[>#*;|]{1,3}|//|--) )?"
     r"|[\"'][ ]?(?:\+\s{0,40}+|\\?\r?\n[ \t]{0,40}+(?:\+ )?)[\"'])"
-    r"(?=(?P<after>[!~$=:]?[\w+/.-]{1,80}+)(?P<assigned>=[^=\s]|:)?)",
+    r"(?=(?P<after>[!~$=:*&#@%^]{0,2}[\w+/.-]{1,80}+)(?P<assigned>=[^=\s]|:)?)",
     re.ASCII,
 )
-_BEFORE = re.compile(r"(?<![\w+/.-])[\w+/.-]*+\Z", re.ASCII)
+_BEFORE = re.compile(r"(?<![\w+/.!*&#@%^-])[\w+/.!*&#@%^-]*+\Z", re.ASCII)
 
 
 def find_wrapped(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
