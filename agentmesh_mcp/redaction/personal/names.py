@@ -90,14 +90,16 @@ class NameFinder:
         for login in _LOGIN.finditer(text):
             parts = re.findall(r"[A-Z]?[^\W\dA-Z_]{2,}", login[1] or login[2])
             self._met.update(part.lower() for part in parts if not self._vocabulary.is_ordinary(part))
-        judged = [self._judged(text, sentence) for sentence in sentences(text, self._vocabulary)]
+        cut = list(sentences(text, self._vocabulary))
+        casual = not any(is_technical(word.text) for sentence in cut for word in sentence)
+        judged = [self._judged(text, sentence, casual=casual) for sentence in cut]
         for sentence, candidates in judged:
             for candidate in candidates.values():
                 candidate.named |= candidate.word.text.lower() in self._met and _may_echo(candidate)
             yield from _full_names(text, sentence, candidates)
         yield from find_handles(text, self._vocabulary)
 
-    def _judged(self, text: str, sentence: list[Word]) -> tuple[list[Word], dict[int, _Candidate]]:
+    def _judged(self, text: str, sentence: list[Word], *, casual: bool) -> tuple[list[Word], dict[int, _Candidate]]:
         self._keep_time()
         candidates = self._candidates(text, sentence)
         shown = [word.text for word in sentence]
@@ -112,7 +114,8 @@ class NameFinder:
                 if index in candidates:
                     candidates[index].score = max(score, candidates[index].score)
         for candidate in candidates.values():
-            candidate.named = _is_name(candidate) and not _is_eponym(text, candidate)
+            named = _is_name(candidate) or (casual and _is_casual_name(text, candidate))
+            candidate.named = named and not _is_eponym(text, candidate)
             if (
                 candidate.named
                 and len(candidate.word.text) > 2
@@ -232,6 +235,16 @@ def _is_name(candidate: _Candidate) -> bool:
     # The model takes many a foreign name for a firm or a town.
     foreign = kind in _UNUSUAL and not candidate.word.text.isascii()
     return score.person > _THRESHOLDS[kind][Cue.STRONG if candidate.paired or foreign else cue]
+
+
+def _is_casual_name(text: str, candidate: _Candidate) -> bool:
+    """In a text with no word of computing, a strange word in lower case is seldom a tool."""
+    if not candidate.word.text.islower() or _is_a_thing(text, candidate.word):
+        return False
+    person, entity = candidate.score
+    if candidate.kind is Kind.COINED:
+        return person > 0.3
+    return candidate.kind is Kind.UNKNOWN and entity > 0.9 and person > 0.001
 
 
 def _excerpts(indices: Sequence[int], length: int) -> Iterator[tuple[int, int]]:
