@@ -37,6 +37,9 @@ Send it to /dev/null under #!/usr/bin/env python.
 Use sk-learn, I/O, TCP/IP, CI/CD and logo@2x.png, from git@github.com:psf/requests.git.
 Keep .env.local and settings.local.json out, and use threading.local() for state.
 Annotate it with @Override, @Transactional or @staticmethod, and install @types/node.
+Mark the job as failed, and Grant the role. Gibbs sampling needs Huber loss.
+Oracle 19.3.0.0 drops the token with error AADSTS700082. The secret is caching.
+Here are 3 Key Points, and x=a+b.
 Acme™ is fine 👩‍💻, and so is 日本語のテキスト.
 """
 CODE = """\

@@ -58,8 +58,8 @@ _UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN, Kind.COINED)
 _THRESHOLDS = {
     Kind.CAPITALISED: (0.03, 0.005, 0.001),
     Kind.PROPER: (0.03, 0.005, 0.001),
-    Kind.UNKNOWN: (0.05, 0.01, 0.002),
-    Kind.COINED: (0.7, 0.3, 0.02),
+    Kind.UNKNOWN: (0.03, 0.005, 0.001),
+    Kind.COINED: (0.5, 0.2, 0.02),
     Kind.WORDLIKE: (0.5, 0.3, 0.1),
     Kind.COMMON: (0.9, 0.7, 0.5),
 }
@@ -238,12 +238,14 @@ def _is_name(candidate: _Candidate) -> bool:
 
 
 def _is_casual_name(text: str, candidate: _Candidate) -> bool:
-    """In a text with no word of computing, a strange word in lower case is seldom a tool."""
-    if not candidate.word.text.islower() or _is_a_thing(text, candidate.word):
+    """In a text with no word of computing, a strange word is seldom a tool."""
+    if candidate.word.text.isupper() or _is_a_thing(text, candidate.word):
         return False
     person, entity = candidate.score
     if candidate.kind is Kind.COINED:
-        return person > 0.3
+        return person > 0.05
+    if candidate.kind is Kind.CAPITALISED:
+        return person > 0.005
     return candidate.kind is Kind.UNKNOWN and entity > 0.9 and person > 0.001
 
 
