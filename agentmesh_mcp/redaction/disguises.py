@@ -32,7 +32,7 @@ _UNSPACED = r"[\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]"
 # Thai, Japanese, Chinese and Korean put no space between their own words and a number or a Latin one.
 _SCRIPT_CHANGE = re.compile(rf"(?<={_UNSPACED})(?=[A-Za-z0-9+(/])|(?<=[A-Za-z0-9])(?={_UNSPACED})")
 _ODDLY_SPACED = re.compile(r"(?<!\S)(?:(?P<letters>(?:\S ){11,}\S)(?![^\s.,])|[^\s+]*+\+\S*+)")
-_FORM = re.compile(r"%[0-9A-F]{2}|\w=\w{1,40}\+[\w-]{1,40}\+")
+_FORM = re.compile(r"%[0-9A-F]{2}|\w=[\w-]{1,40}\+[\w-]{1,40}\+")
 _PLAIN_WORD = re.compile(r"[A-Za-z][a-z_/-]*")
 
 

@@ -83,7 +83,7 @@ def quotes_the_text(text, rules):
         (lambda text, rules: sys.exit(), "RuntimeError"),
         (lambda text, rules: None, "TypeError"),
         (lambda text, rules: [Finding("", "ticket", 0, len(text) + 1, "")], "IndexError"),
-        (lambda text, rules: [Finding("", "ticket", 0, 1, None)], "TypeError"),
+        pytest.param(lambda text, rules: [Finding("", "ticket", 0, 1, None)], "TypeError", id="no replacement"),
     ],
 )
 async def test_a_plug_in_that_fails_blocks_the_text_and_the_log_does_not_quote_it(plugged, layer, error):

@@ -126,6 +126,7 @@ def test_a_phone_number_is_removed(removes, marked):
         "Try «2-8-1 Nishi-Shinjuku, Shinjuku-ku, Tokyo 163-8001» instead.",
         "Try «731 Monica Springs» instead.",
         "Try «350 Broadway, New York» instead.",
+        "住所は«東京都港区芝公園4丁目2-8»です。",
         "收货地址：«北京市朝阳区建国路88号»",
         "Post goes to «P.O. Box 149, Nuuk».",
         "Post goes to «PSC 1234, Box 5678\nAPO AE 09012».",

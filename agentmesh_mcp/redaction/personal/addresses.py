@@ -41,8 +41,8 @@ _CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
 _NUMBER_SIGN = re.compile(r"(?:H\.)?N[or]\.?:? ?(?=\d)")
 _HAN = r"[\u3040-\u30ff\u3400-\u9fff]"
 _EAST_ASIAN = re.compile(
-    rf"{_HAN}{{1,8}}[都道府県省市]{_HAN}{{0,16}}[区區町村县縣市路街道]{_HAN}{{0,12}}+"
-    r"(?: ?\d{1,5} ?(?:丁目|番地?|[号號弄巷室楼樓栋]|单元|-)?){1,6}+(?<! )"
+    rf"[\u3400-\u9fff]{{1,8}}[都道府県省市]{_HAN}{{0,16}}[区區町村县縣市路街道]{_HAN}{{0,12}}+"
+    r"(?: ?\d{1,5}(?: ?(?:丁目|番地?|[号號弄巷室楼樓栋]|单元|-))?){1,6}+"
     r"|[가-힣]{2,8}[시도] (?:[가-힣]{1,8}[시군구] ){1,2}[가-힣]{1,12}[로길동](?: ?\d{1,5}(?: 번?길|-)?){1,3}"
 )
 _REACH = 16
@@ -121,7 +121,7 @@ class _Reader:
                 break
             if self._belongs(token, lower=lower) and not self._is_label(token):
                 edge, bridged = at, 0
-            elif word in _PARTICLES or word in ("and", "of", "upon") or (word not in GRAMMAR and (lower or step > 0)):
+            elif word in _PARTICLES or word in ("and", "of", "upon") or (word not in GRAMMAR and (lower or step > 0 or word in _PLACES)):
                 bridged += 1
                 if bridged > (2 if lower or word in _PARTICLES else 1):
                     break

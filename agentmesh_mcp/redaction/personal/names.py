@@ -20,7 +20,8 @@ _INITIALS = ("aj", "bj", "cj", "jd", "jj", "jt", "kj", "mj", "pj", "rj", "tj")
 _BEFORE_A_THING = re.compile(
     r"(?:\b(?:the|an?|its|each|every|any|some|use[sd]?|using|run|install|import|enable|param) |[-_=`{.])\Z", re.I
 )
-_CONTEXT = 6
+# Words on each side. The model's time grows with them, and technical text has many more candidates.
+_CONTEXT, _CASUAL_CONTEXT = 3, 6
 _UNSCORED = Score(0, 0)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _IN_A_DATE = re.compile(
@@ -106,10 +107,8 @@ class NameFinder:
         for index, candidate in candidates.items():
             if candidate.word.text.islower() or candidate.word.text.isupper():
                 shown[index] = shown[index].title()
-        doubtful = [
-            index for index, each in candidates.items() if each.kind is not Kind.TECHNICAL or each.cue >= Cue.STRONG
-        ]
-        for start, end in _excerpts(doubtful, len(sentence)):
+        doubtful = [index for index, each in candidates.items() if _is_doubtful(each, casual=casual)]
+        for start, end in _excerpts(doubtful, len(sentence), _CASUAL_CONTEXT if casual else _CONTEXT):
             for index, score in enumerate(self._scored(tuple(shown[start:end])), start):
                 if index in candidates:
                     candidates[index].score = max(score, candidates[index].score)
@@ -181,6 +180,13 @@ class NameFinder:
         return Kind.COINED if len(text) == 3 or self._vocabulary.is_coined(text) else Kind.UNKNOWN
 
 
+def _is_doubtful(candidate: _Candidate, *, casual: bool) -> bool:
+    """Whether it is worth asking the model. In technical text a common word with a capital is a class or a menu."""
+    if candidate.kind is Kind.TECHNICAL:
+        return candidate.cue >= Cue.STRONG
+    return candidate.kind is not Kind.COMMON or casual or candidate.cue > Cue.NONE
+
+
 def _is_a_thing(text: str, word: Word) -> bool:
     """Whether it follows an article or a verb of using, or touches the punctuation of code."""
     after = text[word.end : word.end + 1]
@@ -249,11 +255,11 @@ def _is_casual_name(text: str, candidate: _Candidate) -> bool:
     return candidate.kind is Kind.UNKNOWN and entity > 0.9 and person > 0.001
 
 
-def _excerpts(indices: Sequence[int], length: int) -> Iterator[tuple[int, int]]:
+def _excerpts(indices: Sequence[int], length: int, context: int) -> Iterator[tuple[int, int]]:
     """Stretches of a sentence, none longer than the model reads, that hold each index with context on both sides."""
     start = end = 0
     for index in indices:
-        first, last = max(0, index - _CONTEXT), min(length, index + _CONTEXT + 1)
+        first, last = max(0, index - context), min(length, index + context + 1)
         if end and (first > end or last - start > MOST_WORDS):
             yield start, end
             end = 0

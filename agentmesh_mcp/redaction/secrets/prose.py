@@ -75,6 +75,8 @@ def _nearby(text: str, mention: re.Match[str]) -> Iterator[Span]:
     """Further off, and in either direction, a word must look more like a password."""
     for word in _NEARBY.finditer(text, max(0, mention.start() - _NEAR), mention.end() + _NEAR + 64):
         value = word[0].rstrip("?*")
+        if text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value):
+            continue
         if word.start() > mention.end() + _NEAR or _SIZED.fullmatch(value) or not looks_secret(value):
             continue
         unspeakable = len(value) >= 8 and value.isalnum() and not value.isupper() and wordiness(value) < 0.5
