@@ -18,7 +18,9 @@ def test_a_listed_name_vouches_only_for_public_addresses(clock):
     assert allows("a.example.org", "93.184.216.34")
     assert allows("anything", "::ffff:10.1.2.3")
     assert not allows("badexample.org", "93.184.216.34")
-    assert not any(allows("hooks.example.com", each) for each in ("127.0.0.1", "10.2.0.1", "fe80::1", "::ffff:127.0.0.1"))
+    assert not any(
+        allows("hooks.example.com", each) for each in ("127.0.0.1", "10.2.0.1", "fe80::1", "::ffff:127.0.0.1")
+    )
 
 
 async def test_a_name_that_resolves_to_a_private_address_is_not_called(clock):
@@ -33,7 +35,11 @@ async def test_a_name_that_resolves_to_a_private_address_is_not_called(clock):
 
 @pytest.mark.parametrize(
     ("reply", "error", "cause"),
-    [((307, None), InvalidRequest, "Redirects"), ((429, None), Unavailable, "429"), (Scripted.HANG, Unavailable, "in time")],
+    [
+        ((307, None), InvalidRequest, "Redirects"),
+        ((429, None), Unavailable, "429"),
+        (Scripted.HANG, Unavailable, "in time"),
+    ],
 )
 async def test_a_failure_says_whether_to_try_again(clock, reply, error, cause):
     sender = webhooks(clock, "127.0.0.1", webhook_timeout_s=0.2 if reply is Scripted.HANG else 60)

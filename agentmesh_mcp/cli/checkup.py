@@ -17,6 +17,8 @@ from agentmesh_mcp.cli.output import Failed, count
 from agentmesh_mcp.cli.owner import Owner, as_owner
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.knowledge.search.status import status
+from agentmesh_mcp.lessons.community.searching import search_pools
+from agentmesh_mcp.lessons.sharing.oversight import sharing_status
 from agentmesh_mcp.policy.authentication.jwks import fetch_keys
 from agentmesh_mcp.server.running import check_certificate
 from agentmesh_mcp.settings.sections import MB
@@ -106,6 +108,18 @@ async def _state(owner: Owner, _home: Path) -> Outcome:
     return "ok", f"It is kept in {'Redis' if settings.state.backend == 'redis' else 'SQLite'}."
 
 
+async def _pools(owner: Owner, _home: Path) -> Outcome:
+    community = owner.mesh.settings.community
+    pools = (await owner.run(sharing_status)).pools
+    if owed := [each.name for each in pools if each.purgeOwed]:
+        return "fail", f"A purge has yet to reach {', '.join(owed)}. Run `agentmesh sharing purge` again."
+    if not (community.remote_pools or community.database_url):
+        return "ok", "No pool outside this home is set."
+    if reason := (await owner.run(search_pools, limit=1)).reason:
+        return "warn", reason
+    return "ok", " ".join(f"{each.name}: {each.reason or 'It answers.'}" for each in pools)
+
+
 async def _tokens(owner: Owner, _home: Path) -> Outcome:
     settings = owner.mesh.settings
     if not settings.auth.jwt_enabled:
@@ -143,6 +157,7 @@ _CHECKS: dict[str, Callable[[Owner, Path], Awaitable[Outcome]]] = {
     "services": _services,
     "redis": _redis,
     "state": _state,
+    "pools": _pools,
     "tokens": _tokens,
     "tls": _tls,
 }

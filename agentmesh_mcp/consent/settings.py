@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from agentmesh_mcp.consent import memberships, store
-from agentmesh_mcp.consent.pools import regions_of
+from agentmesh_mcp.consent.pools import TenantPools, regions_of
 from agentmesh_mcp.consent.switches import EVERY, TenantSwitches
 from agentmesh_mcp.errors import InvalidRequest, suggest
 from agentmesh_mcp.policy.access import TENANT_ADMIN
@@ -139,7 +139,12 @@ async def change_settings(call: Call, request: SettingsChange) -> TenantSwitches
             memberships.start_afresh(connection)
         return store.change_tenant(connection, request.model_dump(exclude_none=True))
 
-    return await call.use(Database).write(change)
+    changed = await call.use(Database).write(change)
+    if request.sharing and request.sharing.enabled:
+        # Now, so that a purge by token from here on is not taken for one that the admin knew of.
+        pools = call.use(TenantPools)
+        await pools.catch_up((await pools.chosen()).links)
+    return changed
 
 
 OPERATIONS = (get_settings, change_settings)

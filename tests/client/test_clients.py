@@ -9,6 +9,7 @@ import agentmesh_mcp.client
 from agentmesh_mcp.client import AgentMeshError, AsyncClient, Client, ConflictError, Signer, address_of
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.server.running import listen
+from tests.pools import sharing_ids
 
 pytestmark = pytest.mark.anyio
 
@@ -105,9 +106,34 @@ async def test_the_client_reaches_every_route(connect, open_site):
     assert (await client.verify_audit())["ok"]
     assert await client.configure(sharing={"perHour": 7}) == await client.settings()
     assert (await client.try_redaction("no model is here"))["blocked"]
+    await reach_lessons(client, await sharing_ids(web))
     assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
         each.name for each in OPERATIONS if each.route
     }
+
+
+async def reach_lessons(client, ids):
+    saved = await client.save_lesson("Batch the writes.", tags=["a, b"], namespace="notes")
+    await client.update_lesson(saved["id"], title="Batching")
+    listed = await client.list_lessons(tags=["a, b"], namespace="notes")
+    assert listed["lessons"] == [await client.get_lesson(saved["id"])]
+    assert (await client.search_lessons("batch", namespace="notes"))["lessons"][0]["title"] == "Batching"
+    assert (await client.share(saved["id"]))["status"] == "pending"
+    assert (await client.report_outcome(success=True, lesson_ids=[saved["id"]]))["lessons"][0]["counted"]
+    await client.delete_lesson(saved["id"])
+    (found,) = (await client.search_community(min_reputation=50))["lessons"]
+    assert (await client.rate(found["id"], helpful=False))["change"] == -2
+    assert not (await client.flag(found["id"], "spam"))["hidden"]
+    assert len((await client.list_reviews())["shares"]) == 3
+    for action in ("approve", "reject", "withdraw"):
+        await getattr(client, f"{action}_share")(ids[f"admin_sharing.{action}"]["id"])
+    assert len((await client.list_shares(state="rejected"))["shares"]) == 1
+    await client.dismiss_alert((await client.list_alerts())["alerts"][0]["id"])
+    assert (await client.sharing_tokens())["tokens"][0]["pool"] == "local"
+    assert (await client.purge())["remaining"] == (await client.verify_purge())["remaining"] == 0
+    assert (await client.sharing_activity(limit=1))["events"][0]["kind"] == "purge"
+    assert not (await client.sharing_status())["enabled"]
+    assert await client.configure_agent("ada", mayDelegate=True) in (await client.list_agents())["agents"]
 
 
 async def test_every_failure_is_the_clients_own_error(connect, web):

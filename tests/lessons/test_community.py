@@ -139,7 +139,13 @@ async def test_nothing_that_a_pool_receives_or_stores_names_a_tenant_an_agent_or
     for private in (*words, *ids, key["id"], saved["id"], shared["shareId"], str(remote.site.home), "user-agent"):
         assert private.lower() not in everything
     assert not re.search(r"\b1[6-9]\d{8}|\b202[1-9]\b|date:", re.sub(r"[0-9a-f]{32,}", "", everything))
-    numbers = {name for rows in tables.values() for row in rows for name, value in row.items() if type(value) is int and value > 1}
+    numbers = {
+        name
+        for rows in tables.values()
+        for row in rows
+        for name, value in row.items()
+        if type(value) is int and value > 1
+    }
     assert numbers == {"reputation"}
 
 

@@ -12,7 +12,7 @@ from tests.pools import dump
 
 pytestmark = pytest.mark.anyio
 
-ADVICE = "Retry with backoff when Osprey is rate limited."
+ADVICE = "Retry with backoff when the gateway is rate limited."
 SHARE = "/v1/lessons"
 
 
@@ -72,7 +72,7 @@ async def test_whatever_an_admin_changes_while_a_share_waits_applies_when_it_is_
     for change, state in (
         (lambda: acme.configure(enabled=False), "cancelled"),
         (lambda: acme.ok("admin_agents.configure", id="default", categories=["tool-usage"]), "cancelled"),
-        (lambda: acme.configure(denyList=["osprey"]), "blocked"),
+        (lambda: acme.configure(denyList=["gateway"]), "blocked"),
         (lambda: acme.configure(regions=[]), "failed"),
         (lambda: remote.site.ok("suspend_tenant", slug="acme", suspended=True), "cancelled"),
     ):
@@ -83,12 +83,12 @@ async def test_whatever_an_admin_changes_while_a_share_waits_applies_when_it_is_
         assert (await acme.states())[0] == state
         await acme.allow(denyList=[], regions=["*"])
     await queued(remote)
-    await acme.configure(humanReview=True, privateTerms=["Osprey"])
+    await acme.configure(humanReview=True, privateTerms=["gateway"])
     await remote.later(5)
     assert (remote.service.paths.count(SHARE), await in_pool(remote)) == (6, [])
     await acme.ok("admin_sharing.approve", id=(await acme.ok("admin_sharing.reviews"))["shares"][0]["id"])
     (sent,) = await in_pool(remote)
-    assert sent.startswith("Retry with backoff when [")
+    assert sent.startswith("Retry with backoff when the [")
 
 
 async def test_a_share_in_flight_when_the_switch_goes_off_is_withdrawn(remote):

@@ -12,6 +12,7 @@ from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.access import ROLES
 from agentmesh_mcp.state.store import StateStore
 from tests.harness import BY_NAME, ROOT, tool
+from tests.pools import Team, sharing_ids
 
 pytestmark = pytest.mark.anyio
 
@@ -36,6 +37,21 @@ VALID = {
     "admin_sharing.settings": {},
     "admin_sharing.configure": {},
     "admin_sharing.test": {"content": "x"},
+    "agentlens_learn.save": {"content": "x"},
+    "agentlens_learn.get": {},
+    "agentlens_learn.list": {},
+    "agentlens_learn.update": {},
+    "agentlens_learn.delete": {},
+    "agentlens_learn.search": {"query": "x"},
+    "agentlens_community.share": {"content": "x"},
+    "agentlens_community.search": {},
+    "agentlens_community.rate": {"helpful": True},
+    "agentlens_community.flag": {"reason": "spam"},
+    "agentlens_outcome": {"success": True},
+    **{f"admin_sharing.{action}": {} for action in ("reviews", "approve", "reject", "shares", "withdraw", "status")},
+    **{f"admin_sharing.{action}": {} for action in ("activity", "alerts", "dismiss", "tokens", "purge", "verify")},
+    "admin_agents.list": {},
+    "admin_agents.configure": {"id": "ada"},
     "admin_keys.create": {"role": "READER"},
     "admin_keys.list": {},
     "admin_keys.rotate": {},
@@ -45,7 +61,10 @@ VALID = {
     "export_audit": {},
 }
 READER_MAY = {"agent_query", "concept_lookup", "agent_status", "read_chunk", "sv_read", "sv_watch"}
-MAY = {"READER": READER_MAY, "POWER": READER_MAY | {"sv_write", "sv_update", "sv_delete"}, "ADMIN": set(VALID)}
+READER_MAY |= {"agentlens_learn.get", "agentlens_learn.list", "agentlens_learn.search", "agentlens_community.search"}
+POWER_MAY = READER_MAY | {"sv_write", "sv_update", "sv_delete", "agentlens_outcome"}
+POWER_MAY |= {name for name in VALID if name.startswith(("agentlens_learn.", "agentlens_community."))}
+MAY = {"READER": READER_MAY, "POWER": POWER_MAY, "ADMIN": set(VALID)}
 TOOLS = [each for each in OPERATIONS if each.tool]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
 
@@ -56,7 +75,12 @@ async def valid(web):
     await web.add({"theirs": "x"}, namespace="kept")
     key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
     signed = {"jws": Signer("k").sign("delete", {}, now=web.clock.time)}
-    return VALID | {"signed_change": signed, "admin_keys.rotate": key, "admin_keys.revoke": key}
+    made = {"signed_change": signed, "admin_keys.rotate": key, "admin_keys.revoke": key} | await sharing_ids(web)
+    return {name: arguments | made.get(name, {}) for name, arguments in VALID.items()}
+
+
+def calls(site):
+    return [row for row in site.audit() if row["door"]]
 
 
 def test_only_the_pipeline_touches_a_handler():
@@ -76,10 +100,10 @@ async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transp
         assert listed == {BY_NAME[name].tool for name in MAY[role]} - {None}
         left = []
         for operation in TOOLS:
-            before = len(web.audit())
+            before = len(calls(web))
             action = {"action": operation.action} if operation.action else {}
             body = await tool(client, operation.tool, **action, **valid[operation.name])
-            (row,) = web.audit()[before:]
+            (row,) = calls(web)[before:]
             assert (row["operation"], row["role"], row["door"]) == (operation.name, role, door.replace("http", "mcp"))
             assert row["response"]["status_code"] == (200 if operation.name in MAY[role] else 403), body
             left += [row["quota"]["requests_remaining"]] if row["quota"] else []
@@ -90,9 +114,9 @@ async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transp
 async def test_every_route_is_authorized_and_audited_once(web, valid, role):
     key = role and await web.key(role)
     for operation in PUBLIC:
-        before = len(web.audit())
+        before = len(calls(web))
         response = await web.rest(operation, key, **valid[operation.name])
-        (row,) = web.audit()[before:]
+        (row,) = calls(web)[before:]
         allowed = operation.route.path.startswith("/v") or operation.name in MAY.get(role, ())
         assert response.status_code == row["response"]["status_code"] == (200 if allowed else 403 if role else 401)
         assert (row["operation"], row["endpoint"]) == (operation.name, operation.route.path)
@@ -107,12 +131,18 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
     written = await web.ok("sv_write", key="k", val={"classified": 1}, tenant="acme")
     key = await web.ok("admin_keys.create", role="ADMIN", agent="classified", tenant="acme")
     await web.ok("sv_write", key="k", val={"classified": 1}, tenant="acme", namespace="plans")
+    lesson = await web.ok("agentlens_learn.save", content="x classified", tenant="acme", namespace="plans")
+    await Team(web, "acme").allow(manual=True)
+    share = await web.ok("agentlens_community.share", lessonId=lesson["id"], tenant="acme")
+    ids = {"agentlens_learn": lesson["id"], "admin_sharing": share["shareId"]}
     theirs = {"namespace": "plans", "address": written["hash"], "id": key["id"]}
 
     async def their_things():
         return (
             await web.ok("sv_read", key="k", tenant="acme", namespace="plans"),
             await web.ok("admin_keys.list", tenant="acme"),
+            await web.ok("agentlens_learn.list", tenant="acme", namespace="plans"),
+            await web.ok("admin_sharing.shares", tenant="acme"),
             await web.ok("admin_knowledge.list", tenant="acme", namespace="plans"),
         )
 
@@ -121,6 +151,7 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
         # Read first, while this tenant has nothing of its own at that address.
         for operation in sorted(PUBLIC if door == "rest" else TOOLS, key=lambda each: not each.read_only):
             aimed = {name: value for name, value in theirs.items() if name in operation.request.model_fields}
+            aimed |= {"id": ids[operation.tool]} if "id" in aimed and operation.tool in ids else {}
             arguments = valid[operation.name] | aimed
             if door == "rest":
                 text = (await web.rest(operation, own_key, **arguments)).text
@@ -128,7 +159,13 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
                 text = json.dumps(await tool(client, operation.tool, action=operation.action, **arguments))
             assert "classified" not in text
             # A namespace that is written to is the caller's own, whatever its name.
-            if aimed and operation.feature != "state" and (operation.read_only or operation.feature != "knowledge"):
+            own = operation.tool == "admin_agents" or (operation.feature == "lessons" and "id" not in aimed)
+            if (
+                aimed
+                and not own
+                and operation.feature != "state"
+                and (operation.read_only or operation.feature != "knowledge")
+            ):
                 assert json.loads(text)["status"] in (403, 404), operation.name
     assert await their_things() == before
     assert {row["door"] for row in web.audit("acme")} == {"cli"}

@@ -49,7 +49,9 @@ async def test_a_pool_refuses_another_model_until_it_is_reindexed(open_members, 
     await (await pool.join()).share("Retry with backoff.")
     before = await dump(pool.pool)
     url = pool.pool.settings.community.database_url
-    changed = Site(pool.service.site.home, clock, models={"passage_prefix": "passage: "}, community={"database_url": url})
+    changed = Site(
+        pool.service.site.home, clock, models={"passage_prefix": "passage: "}, community={"database_url": url}
+    )
     async with changed.mesh as mesh:
         with pytest.raises(Unavailable, match="another model"):
             await mesh.pool.prepare()
@@ -60,7 +62,9 @@ async def test_a_pool_refuses_another_model_until_it_is_reindexed(open_members, 
         def shape(connection):
             inspector = sa.inspect(connection)
             indexes = {each["name"] for name in metadata.tables for each in inspector.get_indexes(name)}
-            return {name: connection.exec_driver_sql(f"SELECT * FROM {name}").keys() for name in metadata.tables}, indexes
+            return {
+                name: connection.exec_driver_sql(f"SELECT * FROM {name}").keys() for name in metadata.tables
+            }, indexes
 
         columns, indexes = await context.database.read(shape)
     assert {name: list(each) for name, each in columns.items()} == {

@@ -1,9 +1,9 @@
 """Stops a tenant's sharing, takes back all that it has shared, and asks the pools for proof."""
 
 import asyncio
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from pydantic import Field
 
@@ -27,7 +27,7 @@ from agentmesh_mcp.storage.sqlite import Connection
 PurgeStep = Callable[[Connection], None]
 """Another feature's part in a purge. It runs in the transaction that turns sharing off, before any pool is asked."""
 
-_LONGEST_PAUSE_S = 300
+_LEASE_S = 60
 
 
 class PoolProof(Result):
@@ -52,7 +52,7 @@ class Purge(Proof):
     cancelled: int = Field(description="Shares that were waiting for review, or to be sent.")
 
 
-@dataclass
+@dataclass(frozen=True)
 class KillSwitch:
     tenant: Tenant
     database: Database
@@ -63,12 +63,9 @@ class KillSwitch:
     reminder: Reminder
     retry_s: float
     steps: Sequence[PurgeStep]
-    _tried_at: float = -math.inf
-    _failures: int = 0
 
     async def purge(self) -> Purge:
         await self.pools.all()  # so that each has its row
-        self._tried_at, self._failures = self.clock.now(), 0
         cancelled = await self.database.write(self._stop)
         reach = await self.pools.all()
         proof = self._proof(await asyncio.gather(*map(self._purge_and_count, reach.links)), reach.faults)
@@ -80,16 +77,14 @@ class KillSwitch:
 
     async def run(self, _: Tenant, /) -> None:
         """Finish a purge that a pool was out of reach for, or that a crash cut short."""
-        pause_s = min(_LONGEST_PAUSE_S, self.retry_s * 2 ** min(self._failures, 12))
-        if self.clock.now() >= self._tried_at + pause_s:
-            self._tried_at, self._failures = self.clock.now(), self._failures + 1
-            known = await self.database.read(memberships.by_member)
-            owed = {member for member, each in known.items() if each.purge_owed}
+        ((due_at,),), now = await self.database.peek(memberships.SQL["next_purge"]), self.clock.now()
+        if due_at is not None and due_at <= now:
+            owed = await self.database.write(partial(memberships.claim_purges, now=now, until=now + _LEASE_S))
             links = [link for link in (await self.pools.all()).links if link.token.member in owed]
             for proof in await asyncio.gather(*map(self._purge_and_count, links)):
                 if proof.removed is not None:
                     await self.trail.note(self.tenant, "sharing", "purge.finished", proof.model_dump())
-        await self.reminder.clear_if_done(self.database, memberships.SQL["owing"])
+        await self.reminder.clear_if_done(self.database, memberships.SQL["next_purge"])
 
     def follow(self, connection: Connection, known: Membership, current: Membership) -> None:
         """Do this side's part of a purge by token."""
@@ -101,7 +96,7 @@ class KillSwitch:
 
     def _stop(self, connection: Connection) -> int:
         self._turn_off(connection)
-        memberships.owe_purges(connection)
+        memberships.owe_purges(connection, self.clock.now() + _LEASE_S)
         self.reminder.set()
         ended = connection.execute(shares.SQL["purge_shares"], (shares.PURGED,)).fetchall()
         connection.execute(shares.SQL["purge_deliveries"])
@@ -115,9 +110,14 @@ class KillSwitch:
             step(connection)
 
     async def _purge_and_count(self, link: Link) -> PoolProof:
+        def owe(connection: Connection) -> None:
+            memberships.owe_purges(connection, self.clock.now() + self.retry_s, link.token.member)
+            self.reminder.set()
+
         try:
             purged = await link.call(PURGE, Secret(secret=link.token.secret))
         except (PoolDown, Refused) as failure:
+            await self.database.write(owe)
             return PoolProof(pool=link.name, remaining=None, reason=f"{failure.reason} The purge will be tried again.")
         await self.database.write(
             lambda connection: memberships.settle_purge(connection, link.token.member, purged.contributor)

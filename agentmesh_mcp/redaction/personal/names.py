@@ -15,34 +15,13 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical
 _EVERYDAY = word_list("everyday")
 _WORDLIKE = word_list("wordlike") | _EVERYDAY
 _NAMESAKES = word_list("namesakes")
-_PARTICLES = frozenset(
-    [
-        "van",
-        "von",
-        "der",
-        "den",
-        "de",
-        "del",
-        "della",
-        "di",
-        "da",
-        "dos",
-        "du",
-        "la",
-        "le",
-        "ten",
-        "ter",
-        "bin",
-        "ibn",
-        "al",
-        "el",
-    ]
-)
-_INITIALS = frozenset(["aj", "bj", "cj", "jd", "jj", "jt", "kj", "mj", "pj", "rj", "tj"])
+_PARTICLES = word_list("particles")
+_INITIALS = ("aj", "bj", "cj", "jd", "jj", "jt", "kj", "mj", "pj", "rj", "tj")
 _BEFORE_A_THING = re.compile(
     r"(?:\b(?:the|an?|its|each|every|any|some|use[sd]?|using|run|install|import|enable|param) |[-_=`{.])\Z", re.I
 )
-_CONTEXT = 6
+# Words on each side. The model's time grows with them, and technical text has many more candidates.
+_CONTEXT, _CASUAL_CONTEXT = 3, 6
 _UNSCORED = Score(0, 0)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _IN_A_DATE = re.compile(
@@ -50,10 +29,13 @@ _IN_A_DATE = re.compile(
 )
 _LOGIN = re.compile(r"(?<![\w.+-])([\w.+-]{3,64}+)@\w|[/\\](?:home|Users)[/\\]+([\w.-]{3,64})")
 _EPONYM = re.compile(
-    r"(?:'s)? (?:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|coefficient|"
-    r"correlation|equation|formula|curve|normal form|optimizer|constant|razor|principle)s?\b",
-    re.IGNORECASE,
+    r"(?:-[A-Z]\w+)? (?i:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|"
+    r"coefficient|correlation|equation|formula|curve|normal form|optimi[sz]er|constant|razor|principle|sampling|loss|"
+    r"init(?:iali[sz]ation)?|divergence|entropy|interpolation|decomposition|approximation|kernel|polynomial|simulation|"
+    r"encoding|cipher|regression|norm|[a-z]-test|exact test|inequality|estimator|series|clock|twister)s?\b"
+    r"|'s (?:law|theorem|razor|principle|constant|equation|[a-z]-test)\b"
 )
+_AN_ORDER = re.compile(r"(?:Mark|Grant|Bill|Chase|Pat|Sue|Cook|Page|Hunt) (?:the|an?|it|each|every|all|them|as|by)\b")
 
 
 class Kind(Enum):
@@ -77,8 +59,8 @@ _UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN, Kind.COINED)
 _THRESHOLDS = {
     Kind.CAPITALISED: (0.03, 0.005, 0.001),
     Kind.PROPER: (0.03, 0.005, 0.001),
-    Kind.UNKNOWN: (0.05, 0.01, 0.002),
-    Kind.COINED: (0.7, 0.3, 0.02),
+    Kind.UNKNOWN: (0.03, 0.005, 0.001),
+    Kind.COINED: (0.5, 0.2, 0.02),
     Kind.WORDLIKE: (0.5, 0.3, 0.1),
     Kind.COMMON: (0.9, 0.7, 0.5),
 }
@@ -109,29 +91,30 @@ class NameFinder:
         for login in _LOGIN.finditer(text):
             parts = re.findall(r"[A-Z]?[^\W\dA-Z_]{2,}", login[1] or login[2])
             self._met.update(part.lower() for part in parts if not self._vocabulary.is_ordinary(part))
-        judged = [self._judged(text, sentence) for sentence in sentences(text, self._vocabulary)]
+        cut = list(sentences(text, self._vocabulary))
+        casual = not any(is_technical(word.text) for sentence in cut for word in sentence)
+        judged = [self._judged(text, sentence, casual=casual) for sentence in cut]
         for sentence, candidates in judged:
             for candidate in candidates.values():
                 candidate.named |= candidate.word.text.lower() in self._met and _may_echo(candidate)
             yield from _full_names(text, sentence, candidates)
         yield from find_handles(text, self._vocabulary)
 
-    def _judged(self, text: str, sentence: list[Word]) -> tuple[list[Word], dict[int, _Candidate]]:
+    def _judged(self, text: str, sentence: list[Word], *, casual: bool) -> tuple[list[Word], dict[int, _Candidate]]:
         self._keep_time()
         candidates = self._candidates(text, sentence)
         shown = [word.text for word in sentence]
         for index, candidate in candidates.items():
             if candidate.word.text.islower() or candidate.word.text.isupper():
                 shown[index] = shown[index].title()
-        doubtful = [
-            index for index, each in candidates.items() if each.kind is not Kind.TECHNICAL or each.cue >= Cue.STRONG
-        ]
-        for start, end in _excerpts(doubtful, len(sentence)):
+        doubtful = [index for index, each in candidates.items() if _is_doubtful(each, casual=casual)]
+        for start, end in _excerpts(doubtful, len(sentence), _CASUAL_CONTEXT if casual else _CONTEXT):
             for index, score in enumerate(self._scored(tuple(shown[start:end])), start):
                 if index in candidates:
                     candidates[index].score = max(score, candidates[index].score)
         for candidate in candidates.values():
-            candidate.named = _is_name(candidate) and not _EPONYM.match(text, candidate.word.end)
+            named = _is_name(candidate) or (casual and _is_casual_name(text, candidate))
+            candidate.named = named and not _is_eponym(text, candidate)
             if (
                 candidate.named
                 and len(candidate.word.text) > 2
@@ -156,7 +139,7 @@ class NameFinder:
             if kind is Kind.UNKNOWN and _is_a_thing(text, word):
                 kind = Kind.COINED
             beside = any(kinds[at] in _UNUSUAL for at in (index - 1, index + 1) if 0 <= at < len(kinds))
-            if _IN_A_DATE.match(text, word.start):
+            if _IN_A_DATE.match(text, word.start) or (cue is Cue.NONE and _AN_ORDER.match(text, word.start)):
                 keep = False
             elif kind in (Kind.UNKNOWN, Kind.COINED) and _is_identifier(text, word):
                 keep = cue >= Cue.STRONG or beside
@@ -197,10 +180,23 @@ class NameFinder:
         return Kind.COINED if len(text) == 3 or self._vocabulary.is_coined(text) else Kind.UNKNOWN
 
 
+def _is_doubtful(candidate: _Candidate, *, casual: bool) -> bool:
+    """Whether it is worth asking the model. In technical text a common word with a capital is a class or a menu."""
+    if candidate.kind is Kind.TECHNICAL:
+        return candidate.cue >= Cue.STRONG
+    return candidate.kind is not Kind.COMMON or casual or candidate.cue > Cue.NONE
+
+
 def _is_a_thing(text: str, word: Word) -> bool:
     """Whether it follows an article or a verb of using, or touches the punctuation of code."""
     after = text[word.end : word.end + 1]
     return bool(_BEFORE_A_THING.search(text, max(0, word.start - 12), word.start)) or (after != "" and after in "-_=`}")
+
+
+def _is_eponym(text: str, candidate: _Candidate) -> bool:
+    """`Gibbs sampling` is a method, though `Maria's algorithm` is Maria's."""
+    word = candidate.word
+    return candidate.cue < Cue.STRONG and word.text.istitle() and bool(_EPONYM.match(text, word.end))
 
 
 def _is_identifier(text: str, word: Word) -> bool:
@@ -247,11 +243,23 @@ def _is_name(candidate: _Candidate) -> bool:
     return score.person > _THRESHOLDS[kind][Cue.STRONG if candidate.paired or foreign else cue]
 
 
-def _excerpts(indices: Sequence[int], length: int) -> Iterator[tuple[int, int]]:
+def _is_casual_name(text: str, candidate: _Candidate) -> bool:
+    """In a text with no word of computing, a strange word is seldom a tool."""
+    if candidate.word.text.isupper() or _is_a_thing(text, candidate.word):
+        return False
+    person, entity = candidate.score
+    if candidate.kind is Kind.COINED:
+        return person > 0.05
+    if candidate.kind is Kind.CAPITALISED:
+        return person > 0.005
+    return candidate.kind is Kind.UNKNOWN and entity > 0.9 and person > 0.001
+
+
+def _excerpts(indices: Sequence[int], length: int, context: int) -> Iterator[tuple[int, int]]:
     """Stretches of a sentence, none longer than the model reads, that hold each index with context on both sides."""
     start = end = 0
     for index in indices:
-        first, last = max(0, index - _CONTEXT), min(length, index + _CONTEXT + 1)
+        first, last = max(0, index - context), min(length, index + context + 1)
         if end and (first > end or last - start > MOST_WORDS):
             yield start, end
             end = 0

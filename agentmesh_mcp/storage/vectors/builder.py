@@ -54,6 +54,11 @@ class Vectors:
         (values,) = await self._embedder.embed([text], wait_s=wait_s, query=True)
         return QueryVector(await self._embedder.signature(wait_s=wait_s), values)
 
+    async def of_passage(self, text: str, *, wait_s: float | None) -> QueryVector:
+        """The vector that an item with this text would be given."""
+        (values,) = await self._embedder.embed([text], wait_s=wait_s)
+        return QueryVector(await self._embedder.signature(wait_s=wait_s), values)
+
     def scan(self, connection: Connection, of: VectorSet, query: QueryVector, deadline: float = math.inf) -> "Scan":
         from agentmesh_mcp.storage.vectors.scan import Scan
 
