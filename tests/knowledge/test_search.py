@@ -221,9 +221,15 @@ async def test_when_time_is_up_the_answer_is_what_is_ready(hybrid, monkeypatch):
 async def test_reranking_prefers_the_passage_that_answers_and_its_absence_only_degrades(open_site, model):
     locate(reranking_model(Models().reranker), ROOT)
     site = await open_site(models={"embedder": NO_MODEL["embedder"]})
-    people = {"asks": "How many people live in Berlin? Many people ask.", "says": "Berlin has 3.6 million people."}
-    await site.add(people | {"far": "People like cats.", "also": "Many people in Berlin like live music."})
+    await site.add(
+        {
+            "words": "In Berlin, many people like live music.",
+            "answer": "Some 3.6 million people live in Berlin, the capital.",
+            "far": "People like cats.",
+            "other": "Berlin is known for its museums.",
+        }
+    )
     plain, reranked = [await site.found("how many people live in Berlin", rerank=each) for each in (False, True)]
-    assert reranked.index("says") < plain.index("says")
+    assert (plain[0], reranked[0]) == ("words", "answer")
     without = await (await open_site()).ok("agent_query", query="Berlin", rerank=True)
     assert (len(without["citations"]), "not reranked" in without["diagnostics"]["reason"]) == (3, True)

@@ -10,11 +10,11 @@ import os
 import subprocess
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
-from installation import AGENTMESH, read_jsonl
+from installation import AGENTMESH, peak_mb, read_jsonl
 
 from agentmesh_mcp.knowledge.namespaces import chunk_ids, find_corpus
 from agentmesh_mcp.models.embedder import embedding_model
@@ -68,7 +68,11 @@ def load(home: Path, work: Path) -> tuple[float, int]:
     started, no_model = time.perf_counter(), os.environ | {"AGENTMESH_MODELS__EMBEDDER": "./none"}
     quiet = subprocess.DEVNULL
     with subprocess.Popen([*command, str(work / "corpus.jsonl")], env=no_model, stdout=quiet, stderr=quiet) as ingest:
-        usage = os.wait4(ingest.pid, 0)[2]
+        peak = 0
+        while ingest.poll() is None:
+            with suppress(OSError, IndexError):  # it has just ended
+                peak = peak_mb(ingest.pid)
+            time.sleep(0.2)
     seconds, vectors = time.perf_counter() - started, np.load(work / "vectors.npy", mmap_mode="r")
     with closing(tenant_file(home)) as connection:
         seeded, corpus = find_corpus(connection, "seed"), find_corpus(connection, "default")
@@ -82,7 +86,7 @@ def load(home: Path, work: Path) -> tuple[float, int]:
             batch = zip(chunk_ids(corpus.id)[start:], map(bytes, vectors[rows[start : start + _BATCH]]), strict=False)
             store(connection, corpus.vectors, signature, dict(batch))
             connection.commit()
-    return seconds, usage.ru_maxrss // 1024
+    return seconds, peak
 
 
 def rows_of_chunks(connection: Connection) -> list[int]:

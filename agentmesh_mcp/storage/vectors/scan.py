@@ -64,7 +64,9 @@ class Scan:
         self._starts = np.cumsum([len(each) for each in items])
         self.items: NDArray[np.int64] = np.concatenate(items)
         """In ascending order."""
-        self.cosines: NDArray[np.float32] = np.concatenate([np.empty(0, np.float32), *map(cosines.__getitem__, self._stamps)])
+        self.cosines: NDArray[np.float32] = np.concatenate(
+            [np.empty(0, np.float32), *map(cosines.__getitem__, self._stamps)]
+        )
         self.cosines *= probe.scales[0]
 
     def vectors(self, items: Sequence[int] | NDArray[np.int64]) -> NDArray[np.float32]:
