@@ -20,3 +20,11 @@ def test_the_retrieval_benchmark_scores_a_collection_it_is_given(tmp_path, model
     (tmp_path / "qrels" / "test.tsv").write_text("query-id\tcorpus-id\tscore\nq\tINC-101\t1\nq\tINC-102\t0\n")
     done = process(sys.executable, ROOT / "tools" / "benchmarks" / "retrieval.py", tmp_path)
     assert "| 3 | 3 | 1 | 1.000, " in done.stdout, done.stderr
+
+
+def test_the_pool_benchmark_finds_the_true_neighbours_in_a_small_pool_and_purges_it(model, postgres):
+    texts = TOUR / "documents" / "incidents.jsonl"
+    sizes = ("--lessons", "1200", "--purge", "100", "--queries", "5", "--database-url", postgres())
+    done = process(sys.executable, ROOT / "tools" / "benchmarks" / "pool.py", texts, *sizes)
+    assert "Purged 100 lessons" in done.stdout, done.stderr
+    assert float(done.stdout.split("| none |")[1].split("|")[2]) > 0.8

@@ -31,7 +31,7 @@ from agentmesh_mcp.pool.store.database import PoolDatabase, set_fact
 from agentmesh_mcp.pool.store.tables import lessons, members
 from agentmesh_mcp.settings.sections import Community, Models
 
-QUERIES, LIMIT = 200, 10
+LIMIT = 10
 FILTERS: dict[str, tuple[Category | None, int]] = {
     "none": (None, 0),
     "a category of 30%": ("error-patterns", 0),
@@ -117,11 +117,12 @@ def main() -> None:
     parser.add_argument("texts", nargs="+", type=Path, help="JSONL files whose rows have a `text`")
     parser.add_argument("--lessons", type=int, default=1_000_000)
     parser.add_argument("--purge", type=int, default=100_000, help="how many of them to purge at the end")
+    parser.add_argument("--queries", type=int, default=200)
     parser.add_argument("--sqlite", action="store_true")
     parser.add_argument("--database-url", help="an empty database, or one that a run with --purge 0 has filled")
     given = parser.parse_args()
     space = Space(given.texts)
-    queries = space.draw(2**31, QUERIES)
+    queries = space.draw(2**31, given.queries)
     with ExitStack() as stack:
         home, url = Path(stack.enter_context(tempfile.TemporaryDirectory())), given.database_url
         if not (url or given.sqlite):
