@@ -10,8 +10,8 @@ from agentmesh_mcp.pool.authority import Authority, write_private
 from agentmesh_mcp.pool.links import RemoteLink, token_in
 from agentmesh_mcp.pool.protocol import Category
 from agentmesh_mcp.pool.serving import PoolServer
+from agentmesh_mcp.pool.store.tables import lessons
 from agentmesh_mcp.server.running import listen
-from agentmesh_mcp.storage.sqlite import connect
 from tests.harness import Site
 
 ROOMY = {"rate_limits": {role: {"requests_per_minute": 10**6} for role in ("READER", "POWER", "ADMIN")}}
@@ -126,6 +126,7 @@ class Team:
 
 async def dump(pool):
     """Every row of every table."""
+
     def read(connection):
         names = sa.inspect(connection).get_table_names()
         return {name: connection.execute(sa.text(f"SELECT * FROM {name}")).mappings().all() for name in names}
@@ -135,3 +136,23 @@ async def dump(pool):
 
 def raw_bytes(pool):
     return b"".join(path.read_bytes() for path in pool.folder.glob("pool.db*"))
+
+
+async def sharing_ids(site):
+    """For each operation on lessons and shares, the id of something to work on. It needs no model."""
+    team = Team(site, "default")
+    await team.allow()
+    await team.share("No model can redact this, which raises an alert.")
+    await team.configure(manual=True)
+    shares = {action: (await team.share(action))["shareId"] for action in ("approve", "reject", "withdraw")}
+    shares["dismiss"] = (await team.ok("admin_sharing.alerts"))["alerts"][0]["id"]
+    lesson = await team.ok("agentlens_learn.save", content="Keep this.")
+    row = {"id": "1" * 32, "contributor": "2" * 32, "category": "general", "reputation": 50, "hidden": False}
+    row |= {"success_rate": "unknown", "usage": "none", "hash": "3" * 64, "title": "", "content": "A stranger's."}
+    await (await site.mesh.pool.opened()).database.write(lambda connection: connection.execute(lessons.insert(), row))
+    await team.found()
+    return (
+        {f"admin_sharing.{action}": {"id": each} for action, each in shares.items()}
+        | {f"agentlens_learn.{action}": {"id": lesson["id"]} for action in ("get", "update", "delete")}
+        | {f"agentlens_community.{action}": {"lessonId": row["id"]} for action in ("rate", "flag")}
+    )

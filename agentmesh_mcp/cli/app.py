@@ -37,7 +37,7 @@ _VALUED_OPTIONS = ("--home", "--config", "--tenant")
 
 app = App(
     name="agentmesh",
-    help="Cited search, concept look-up and shared state for a team of agents, over MCP.",
+    help="Cited search, concept look-up, shared state and lessons for a team of agents, over MCP.",
     version=__version__,
     default_parameter=Parameter(negative=()),
     result_action="return_value",

@@ -1,5 +1,5 @@
 -- name: all
-SELECT member, name, token, contributor, afresh, purge_owed FROM pool_memberships ORDER BY name, member;
+SELECT member, name, token, contributor, afresh, purge_at NOTNULL FROM pool_memberships ORDER BY name, member;
 
 -- name: put
 INSERT INTO pool_memberships (member, name, token, contributor) VALUES (?1, ?2, ?3, ?4)
@@ -12,13 +12,16 @@ UPDATE pool_memberships SET afresh = 1;
 UPDATE pool_memberships SET contributor = ?, afresh = 0 WHERE member = ?;
 
 -- name: owe_purges
-UPDATE pool_memberships SET purge_owed = 1;
+UPDATE pool_memberships SET purge_at = ?1 WHERE member = coalesce(?2, member);
 
--- name: owing
-SELECT min(member) FROM pool_memberships WHERE purge_owed;
+-- name: next_purge
+SELECT min(purge_at) FROM pool_memberships;
+
+-- name: claim_purges
+UPDATE pool_memberships SET purge_at = ?2 WHERE purge_at <= ?1 RETURNING member;
 
 -- name: settle_purge
-UPDATE pool_memberships SET purge_owed = 0, contributor = ? WHERE member = ?;
+UPDATE pool_memberships SET purge_at = NULL, contributor = ? WHERE member = ?;
 
 -- name: forget
 DELETE FROM pool_memberships WHERE member = ?;

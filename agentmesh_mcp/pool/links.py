@@ -4,6 +4,7 @@ import asyncio
 import base64
 import json
 import ssl
+import tempfile
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
+from agentmesh_mcp.decoding import decode
 from agentmesh_mcp.errors import InvalidRequest, Unavailable
 from agentmesh_mcp.pool.failures import CAUSES, PoolDown, Refused
 from agentmesh_mcp.pool.protocol import A, Method, Q
@@ -125,8 +127,8 @@ class RemoteLink(Link):
         try:
             context.load_verify_locations(cadata=base64.b64decode(self.token.authority or ""))
             if self._credentials:
-                context.load_cert_chain(self._credentials, password="")
-        except (OSError, ValueError):
+                _load_certificate(context, self._credentials)
+        except (OSError, ValueError, InvalidRequest):
             raise PoolDown("The credentials for the pool are damaged.") from None
         limits = httpx2.Limits(max_connections=None, keepalive_expiry=20)
         return httpx2.AsyncClient(verify=context, timeout=None, trust_env=False, limits=limits)
@@ -135,8 +137,7 @@ class RemoteLink(Link):
 def token_in(credentials: Path, url: str | None = None) -> Token:
     """The token at the head of a member's file. `url` takes the place of the address in it."""
     try:
-        with credentials.open("rb") as file:
-            token = Token.parse(file.read(MB).decode("utf-8-sig", "replace").partition("-----BEGIN")[0])
+        token = Token.parse(_text_of(credentials).partition("-----BEGIN")[0])
     except OSError as error:
         raise InvalidRequest(f"{credentials.name} cannot be read: {error.strerror}.") from None
     except InvalidRequest:
@@ -144,3 +145,18 @@ def token_in(credentials: Path, url: str | None = None) -> Token:
     if not (token and token.url):
         raise InvalidRequest(f"{credentials.name} is not a file that `agentmesh pool enroll` wrote.")
     return replace(token, url=url or token.url)
+
+
+def _text_of(credentials: Path) -> str:
+    with credentials.open("rb") as file:
+        return decode(file.read(MB), name=credentials.name, warn=lambda _: None)
+
+
+def _load_certificate(context: ssl.SSLContext, credentials: Path) -> None:
+    try:
+        context.load_cert_chain(credentials, password="")
+    except ssl.SSLError:
+        # OpenSSL reads only files, and not as every editor saves them.
+        with tempfile.TemporaryDirectory() as private:
+            (plain := Path(private, "member.pem")).write_text(_text_of(credentials), encoding="utf-8")
+            context.load_cert_chain(plain, password="")

@@ -56,7 +56,11 @@ def test_the_commands_in_a_refusal_lead_to_review_moderation_and_purge(cli):
 
 
 def test_a_pool_is_set_up_served_and_purged_by_token_with_no_home(cli, home, tmp_path):
-    there, member, moderator = ("--home", tmp_path / "pool"), home / "memberships/remote/default.pem", tmp_path / "m.pem"
+    there, member, moderator = (
+        ("--home", tmp_path / "pool"),
+        home / "memberships/remote/default.pem",
+        tmp_path / "m.pem",
+    )
     assert "pool init" in cli("pool", "enroll", member, *there, code=1).err
     assert "https://" in cli("pool", "init", "--url", "http://localhost", *there, code=1).err
     cli("pool", "init", *there)
@@ -74,6 +78,7 @@ def test_a_pool_is_set_up_served_and_purged_by_token_with_no_home(cli, home, tmp
             cli("pool", "enroll", moderator, "--moderator", *there)
             assert cli("pool", "queue", "--credentials", moderator).out == "No lesson is flagged.\n"
             cli("pool", "moderate", lesson, "approve", "--credentials", moderator)
+            assert "remote: It answers." in cli("doctor").out
             cli("pool", "revoke", enrolled["member"], *there)
             assert "revoked" in community(cli, action="search")["reason"]
             purge = ("pool", "purge", "--token", enrolled["token"], "--url", url, "--home", tmp_path / "nowhere")

@@ -10,7 +10,10 @@ from agentmesh_mcp.lessons.own.duplicates import gist, says_the_same
         ("Always retry on HTTP 429 with backoff", "You should retry on HTTP 429 using backoff."),
         ("Don't cache error pages", "Never cache an error page."),
         ("Use a read replica when the primary is slow.", "If the primary is slow, use the read replica."),
-        ("Retry the billing API with backoff when it times out.", "When the billing API times out, retry it with backoff."),
+        (
+            "Retry the billing API with backoff when it times out.",
+            "When the billing API times out, retry it with backoff.",
+        ),
         ("Make sure to pin the model version", "Pin model versions"),
         ("Use the read-only replica.\r\nIt is cheap.", "Use the read only replica. It is cheap."),
         ("Caf\u00e9 orders need a lock", "Cafe\u0301 orders need a lock"),
@@ -57,7 +60,12 @@ def test_advice_that_differs_stays_two_lessons(one, other):
 
 @pytest.mark.parametrize(
     ("one", "other", "same"),
-    [("", "Timeouts", True), ("Handling timeouts", "Timeouts", True), ("Redis", "Postgres", False), ("", "Never", False)],
+    [
+        ("", "Timeouts", True),
+        ("Handling timeouts", "Timeouts", True),
+        ("Redis", "Postgres", False),
+        ("", "Never", False),
+    ],
 )
 def test_titles_keep_lessons_apart_only_if_they_disagree(one, other, same):
     assert says_the_same(one, "Set the timeout to 5 s", other, "Set the timeout to 5 s") == same

@@ -44,7 +44,8 @@ async def test_a_lesson_is_shared_found_by_another_tenant_rated_and_purged_throu
         assert (await tool(stranger, "agentlens_community", action="search", query="throttling"))["lessons"] == []
         assert (await tool(scout, "agentlens_community", action="share", lessonId=saved["id"]))["status"] == 403
         assert (await tool(scout, "agentlens_learn", action="get", id=saved["id"]))["content"] == PRIVATE
-    assert not any((await dump(anywhere.pool))[table] for table in ("lessons", "vectors", "flags", "removed"))
+    tables = await dump(anywhere.pool)
+    assert not any(tables[table] for table in ("lessons", "vectors", "flags", "removed"))
 
 
 async def test_each_refusal_names_its_switch_and_the_command_that_turns_it_on(local):

@@ -47,8 +47,8 @@ class Installation:
         output = subprocess.check_output([*AGENTMESH, *arguments, "--home", str(self.home), "--json"])
         return json.loads(output), time.perf_counter() - started
 
-    def client(self) -> Client:
-        arguments = [*AGENTMESH[1:], "serve", "--role", "ADMIN", "--home", str(self.home)]
+    def client(self, *options: str) -> Client:
+        arguments = [*AGENTMESH[1:], "serve", "--role", "ADMIN", "--home", str(self.home), *options]
         parameters = StdioServerParameters(command=AGENTMESH[0], args=arguments, env=dict(os.environ))
         return Client(stdio_client(parameters, self.log))
 

@@ -33,9 +33,11 @@ async def take_tour(options: Options, say: Callable[[str], None]) -> list[dict[s
             guide.tell(f"observer (READER) sees {', '.join(await observer.tools())}")
             for stop in (_search, _concepts, _state, _lease, _policy):
                 await stop(guide, responder, observer)
+            lesson_id = await _lessons(guide, responder, observer)
 
-        guide.stop("Each of those calls is in a hash-chained audit trail")
-        await guide.command("audit", "verify", folder=_MATERIAL)
+            guide.stop("Each of those calls is in a hash-chained audit trail")
+            await guide.command("audit", "verify", folder=_MATERIAL)
+            await _sharing(guide, responder, lesson_id)
 
     program = " ".join(own_command())
     say("\nNext, with your own files:")
@@ -45,11 +47,12 @@ async def take_tour(options: Options, say: Callable[[str], None]) -> list[dict[s
 
 
 def _write_settings(home: Path, options: Options) -> None:
-    """Of the user's settings, only the choice of model is carried over."""
-    embedder = options.settings().models.embedder
-    if (folder := options.home_folder / Path(embedder).expanduser()).is_dir():
-        embedder = str(folder)
-    settings = {"models": {"embedder": embedder}, "telemetry": {"log_level": "ERROR"}}
+    """Of the user's settings, only the choice of models is carried over."""
+    models = options.settings().models.model_dump(include={"embedder", "recognizer"})
+    for kind, name in models.items():
+        if (folder := options.home_folder / Path(name).expanduser()).is_dir():
+            models[kind] = str(folder)
+    settings = {"models": models, "community": {"model_wait_s": 900}, "telemetry": {"log_level": "ERROR"}}
     (home / "config.yaml").write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
 
 
@@ -103,6 +106,39 @@ async def _policy(guide: Guide, _responder: Agent, observer: Agent) -> None:
     guide.tell(
         f"{status['status']}: {stats['documents']} documents, {stats['chunks']} chunks, {stats['concepts']} concepts"
     )
+
+
+async def _lessons(guide: Guide, responder: Agent, observer: Agent) -> str:
+    guide.stop("Remember a lesson, for the whole team")
+    content = (
+        "Maria Okafor (maria@webshop.example) found that db1.webshop.internal charges a card twice "
+        "when a retry has no idempotency key."
+    )
+    saved = await responder.call("agentlens_learn", action="save", content=content, category="error-patterns")
+    for lesson in (await observer.call("agentlens_learn", action="search", query="double charges"))["lessons"]:
+        guide.tell(f"from {lesson['agent']}: {lesson['content']}")
+    return str(saved["id"])
+
+
+async def _sharing(guide: Guide, responder: Agent, lesson_id: str) -> None:
+    guide.stop("Share it with another organisation, and take it back")
+    guide.tell("The first run now downloads a 430 MB model that finds names. Ctrl-C skips this last stop.")
+    refusal = await responder.call("agentlens_community", action="share", lessonId=lesson_id, refused=True)
+    guide.tell(f"{refusal['status']} {refusal['error']}: {refusal['reason']}")
+    await guide.command("sharing", "on", folder=_MATERIAL)
+    await guide.command("agent", "allow", "responder", "--share", "error-patterns", folder=_MATERIAL)
+    shared = await responder.call("agentlens_community", action="share", lessonId=lesson_id)
+    guide.tell(f"{shared['status']}: {shared.get('sharedId') or shared['reason']}")
+    if shared["status"] != "shared":
+        return
+    await guide.command("tenant", "create", "globex", folder=_MATERIAL)
+    async with guide.agent("stranger", "READER", "--tenant", "globex") as stranger:
+        found = await stranger.call("agentlens_community", action="search", query="customers billed twice")
+        for lesson in found["lessons"]:
+            guide.tell(f"[{lesson['rank']}] reputation {lesson['reputation']}: {lesson['content']}")
+        await guide.command("sharing", "purge", "--yes", folder=_MATERIAL)
+        found = await stranger.call("agentlens_community", action="search", query="customers billed twice")
+        guide.tell(f"{len(found['lessons'])} lessons")
 
 
 def _tell_citations(guide: Guide, found: Any) -> None:

@@ -5,5 +5,5 @@ CREATE TABLE pool_memberships (
     token       TEXT NOT NULL,
     contributor TEXT NOT NULL,
     afresh      INTEGER NOT NULL DEFAULT 1, -- sharing has been turned on since the pool last confirmed the contributor id
-    purge_owed  INTEGER NOT NULL DEFAULT 0  -- a purge has yet to reach the pool
+    purge_at    REAL                        -- set while a purge has yet to reach the pool: when to try it again
 ) STRICT, WITHOUT ROWID;

@@ -21,7 +21,7 @@ _ALIKE = (
     (re.compile(r"\b(?:when|whenever)\b", re.I), "if"),
     (re.compile(r"\b(?:make sure|be sure|remember) to\b", re.I), ""),
     (re.compile(r"\brather than\b", re.I), "instead of"),
-    (re.compile(r"(?<=[^\W\d] )(?<!\bif )(?<!\bavoid )(?:by )?using\b", re.I), "with"),
+    (re.compile(r"(?<=\w )(?<!\bif )(?<!\bavoid )(?:by )?using\b", re.I), "with"),
 )
 _CODE = r"`[^`]*+`"
 _WORD = re.compile(rf"{_CODE}|(?<!\w)--?\w++|\w++(?:[.:']\w++)*+|(?<!\S)\.++(?!\S)|[!?:.](?=[\w=/])|[^\w\s.,;:!?'\"-]")
@@ -55,12 +55,20 @@ def _words(text: str) -> tuple[list[str], bool]:
         head, comma, rest = sentence.partition(", ")
         if comma and head.partition(" ")[0].lower() in _CONDITIONS:
             sentence, turned = f"{rest.removeprefix('then ')} {head}", True
-        for place, word in enumerate(_WORD.findall(sentence)):
-            if not word.isalpha():
-                found.append(word.lower() if word[0].isalnum() else word)
-            elif (word == "A" and place) or word.lower() not in _FILLERS | _PRONOUNS:
+        before = ""
+        for word in _WORD.findall(sentence):
+            if _is_exact(word, before):
+                found.append(word if before or not word.istitle() else word.lower())
+            elif word.lower() not in _FILLERS | _PRONOUNS:
                 found.append(stemmer.stemWord(word.lower()))
+            before = word
     return found, turned
+
+
+def _is_exact(word: str, before: str) -> bool:
+    """Code, a flag, a unit or a label, where case and endings matter."""
+    unit = before[-1:].isdigit() and len(word) <= 3 and not word.islower()
+    return not word.isalpha() or unit or bool(re.search("[a-z][A-Z]", word)) or (word == "A" and bool(before))
 
 
 def _one_phrase_moved(new: list[str], old: list[str]) -> bool:

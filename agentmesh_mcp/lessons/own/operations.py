@@ -23,8 +23,6 @@ from agentmesh_mcp.lessons.own.shapes import (
 from agentmesh_mcp.lessons.own.store import Kept
 from agentmesh_mcp.lessons.sharing.outbox import Outbox
 from agentmesh_mcp.lessons.sharing.proposals import Proposal, propose_by_rule
-from agentmesh_mcp.lessons.sharing.shapes import Shared
-from agentmesh_mcp.models.embedder import Embedder
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import POWER, READER
 from agentmesh_mcp.policy.operation import Call, operation
@@ -100,7 +98,8 @@ async def list_lessons(call: Call, request: LessonPage) -> Lessons:
 @operation(tool=_TOOL, action="update", route="PATCH /api/lessons/{id}", access=POWER, idempotent=True)
 async def update_lesson(call: Call, request: LessonChange) -> SavedLesson:
     """Change a lesson. What is left out stays as it is."""
-    changes = request.model_dump(exclude_none=True) | {"updated_at": call.use(Clock).now()}
+    changes = request.model_dump(exclude_none=True)
+    changes["updated_at"] = call.use(Clock).now()
     if request.tags:
         changes["tags"] = list(dict.fromkeys(request.tags))
     if request.content:
@@ -163,10 +162,9 @@ def _text(lesson: Kept) -> tuple[str, str]:
 
 async def _vector(call: Call, lesson: Kept) -> QueryVector | None:
     """A lesson is saved without one rather than wait long. A later search adds it."""
-    embedder, wait_s = call.use(Embedder), min(_SAVE_WAIT_S, call.settings.community.model_wait_s)
+    wait_s = min(_SAVE_WAIT_S, call.settings.community.model_wait_s)
     try:
-        (values,) = await embedder.embed([text_of(*_text(lesson))], wait_s=wait_s)
-        return QueryVector(await embedder.signature(wait_s=wait_s), values)
+        return await call.use(Vectors).of_passage(text_of(*_text(lesson)), wait_s=wait_s)
     except ModelUnavailable:
         return None
 
@@ -183,7 +181,7 @@ def _put(call: Call, connection: Connection, lesson: Kept, vector: QueryVector |
 
 async def _follow_up(call: Call, saved: SavedLesson, *, embedded: bool) -> SavedLesson:
     """The lesson is stored, whatever happens here."""
-    sharing: Shared | None = saved.sharing
+    sharing = saved.sharing
     with suppress(ModelUnavailable, Unavailable):
         if embedded:
             await call.use(Vectors).catch_up(store.vectors_of(saved.namespace), wait_s=_CATCH_UP_S)

@@ -15,7 +15,7 @@ _MOST_WORDS = 64
 _WORDS_WEIGHT = 0.3
 _RELATED = 0.2
 """The least cosine of a lesson that has none of the query's words."""
-_SIMILAR = 0.85
+_SIMILAR = 0.75
 _COMMON = re.compile(
     "a|an|and|are|as|at|be|by|can|do|does|for|from|how|i|if|in|is|it|my|of|on|or|should|that|the|this|to|we|what|when|why|with"
 )

@@ -1,9 +1,10 @@
 """Sharing a lesson, and an admin's decisions on one."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, get_args
 
 from pydantic import Field
 
+from agentmesh_mcp.consent import store as switches
 from agentmesh_mcp.consent.switches import agent_of
 from agentmesh_mcp.consent.trial import require_lesson_length
 from agentmesh_mcp.errors import Conflict, InvalidRequest
@@ -94,7 +95,8 @@ async def share_lesson(call: Call, request: Offer) -> Shared:
             share, new = begin(connection)
             if share.state == "shared" and outbox.address(connection, share, links):
                 share.attempts, new = 0, True
-                outbox.resume(connection, share, "sending")
+                sharing = switches.of_tenant(connection).sharing
+                outbox.resume(connection, share, "review" if sharing.manual or sharing.humanReview else "sending")
             return share, new
 
         share, new = await outbox.database.write(extend)
@@ -132,8 +134,7 @@ async def approve_share(call: Call, request: One) -> Shared:
         if refusal := gate.refusal(connection, call.caller.tenant.slug, share.agent, share.category):
             raise refusal
         share.approved = share.state == "review"
-        following: Literal["sending", "screening"] = "sending" if share.approved else "screening"
-        outbox.resume(connection, share, following)
+        outbox.resume(connection, share, "sending" if share.approved else "screening")
 
     await outbox.database.write(approve)
     return await outbox.carry(request.id)
