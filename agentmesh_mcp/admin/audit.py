@@ -22,12 +22,8 @@ class Filter(Request):
     type: str | None = Field(
         default=None,
         max_length=64,
-<<<<<<< HEAD
-        description="knowledge, state, sharing, discovery, delegation or admin; a tool's name; security; or a security "
-        "event's type.",
-=======
-        description="knowledge, state, lessons, sharing or admin; a tool's name; security; or a security event's type.",
->>>>>>> lessons
+        description="knowledge, state, lessons, sharing, discovery, delegation or admin; a tool's name; security; or a "
+        "security event's type.",
     )
     since: str | None = Field(default=None, alias="from", description="An ISO 8601 date or time; UTC by default.")
     to: str | None = Field(default=None, description="The same, and included: a date runs to its end.")
