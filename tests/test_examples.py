@@ -12,6 +12,7 @@ def example(name, *arguments, **options):
 def test_every_example_has_a_test_here():
     assert {path.name for path in (ROOT / "examples").glob("*.py")} == {
         "search.py",
+        "delegation.py",
         "remote.py",
         "shared_counter.py",
         "lock.py",
@@ -34,6 +35,11 @@ def test_remote_and_shared_counter(served):
 def test_lock_and_work_queue(served):
     assert example("lock.py", served.url) == "20\n"
     assert example("work_queue.py", served.url) == "['ALPHA', 'BETA', 'DELTA', 'GAMMA']\n"
+
+
+def test_delegation(served):
+    key = process(*AGENTMESH, "key", "create", "--role", "ADMIN").stdout.strip()
+    assert example("delegation.py", served.url, env={"API_KEY": key}) == "success {'words': 4} 0.001\n"
 
 
 def test_the_example_on_the_clients_page(served):

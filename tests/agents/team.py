@@ -87,3 +87,26 @@ async def practise(asker, doer, successes=0, failures=0, **arguments):
     results = [{"output": 1}] * successes + [{"error": "no"}] * failures
     for sent in await asyncio.gather(*map(once, results)):
         await asker.result(sent)
+
+
+async def delegation_arguments(site):
+    """For each operation on discovery and delegation, arguments that the default agent succeeds with."""
+    agent = await worker(site, "default")
+    await agent.allow(mayDelegate=True)
+    for name in ("complete", "accept", "reject", "cancel"):
+        await agent.send(requestId=name)
+    await agent.take()
+    own, task = {"id": "default"}, {"taskType": "analysis"}
+    return {
+        "agentlens_register.register": own | task,
+        "agentlens_register.remove": own | task,
+        "agentlens_register.list": own,
+        "agentlens_delegate.delegate": {"taskType": "translation", "input": 1, "wait": False},
+        "agentlens_delegate.status": {"requestId": "cancel"},
+        "agentlens_delegate.cancel": {"requestId": "cancel"},
+        "agentlens_inbox.poll": own,
+        "agentlens_inbox.accept": own | {"requestId": "accept"},
+        "agentlens_inbox.reject": own | {"requestId": "reject"},
+        "agentlens_inbox.complete": own | {"requestId": "complete", "output": 1},
+        "agentlens_inbox.status": own | {"requestId": "complete"},
+    }

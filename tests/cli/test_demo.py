@@ -12,6 +12,7 @@ def test_the_demo_finds_the_right_passages_and_leaves_the_users_home_alone(model
     assert best == ["payments.md#0000", "caching.md#0001", "caching.md#0000"]
     assert dict(results)["sv_read"]["val"] == {"status": "refunding", "refunds": 12}
     assert dict(results)["sv_watch"]["deleted"]
+    assert dict(results)["agentlens_delegate"]["output"] == {"total": 100}
     _, _, before, after = (result for tool, result in results if tool == "agentlens_community")
     assert before["lessons"][0]["content"].startswith("[PERSON] ([EMAIL]) found that [")
     assert after["lessons"] == []

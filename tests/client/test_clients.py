@@ -47,7 +47,7 @@ async def connect(request, clock):
 
 def test_the_exported_names_and_the_two_clients_agree():
     assert agentmesh_mcp.client.__all__ == [
-        *("AgentMeshError", "AsyncClient", "Client", "ConflictError", "Signer", "address_of")
+        *("AgentMeshError", "AsyncClient", "Client", "ConflictError", "Done", "Signer", "Worker", "address_of")
     ]
 
     def methods(kind):
@@ -107,6 +107,7 @@ async def test_the_client_reaches_every_route(connect, open_site):
     assert await client.configure(sharing={"perHour": 7}) == await client.settings()
     assert (await client.try_redaction("no model is here"))["blocked"]
     await reach_lessons(client, await sharing_ids(web))
+    await reach_agents(client)
     assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
         each.name for each in OPERATIONS if each.route
     }
@@ -134,6 +135,26 @@ async def reach_lessons(client, ids):
     assert (await client.sharing_activity(limit=1))["events"][0]["kind"] == "purge"
     assert not (await client.sharing_status())["enabled"]
     assert await client.configure_agent("ada", mayDelegate=True) in (await client.list_agents())["agents"]
+
+
+async def reach_agents(client):
+    await client.configure_agent("default", mayDelegate=True)
+    own = await client.register("default", "a-b", discoverable=True, accept_delegations=True)
+    assert (await client.capabilities("default"))["capabilities"] == (await client.all_capabilities())["capabilities"] == [own]
+    (found,) = (await client.discover("a-b", input_type="application/json"))["results"]
+    for name in ("r:1", "r.2", "r3"):
+        await client.delegate("a-b", None, target=found["anonymousAgentId"], request_id=name, wait=False, retries=1)
+    assert len((await client.poll("default", "a-b"))["requests"]) == 3
+    await client.accept("default", "r:1")
+    await client.complete("default", "r:1", None, cost=1)
+    await client.reject("default", "r.2", "no")
+    await client.cancel("r3")
+    assert (await client.delegation("r:1", wait_ms=9))["output"] is None
+    assert (await client.request_status("default", "r3"))["status"] == "cancelled"
+    assert [each["status"] for each in (await client.delegations())["delegations"]] == ["cancelled", "rejected", "success"]
+    assert (await client.network(agent="default"))["edges"][0]["costIncurred"] == 1
+    await client.unregister("default", "a-b")
+    assert (await client.discover())["results"] == []
 
 
 async def test_every_failure_is_the_clients_own_error(connect, web):

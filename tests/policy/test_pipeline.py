@@ -11,6 +11,7 @@ from agentmesh_mcp.client import Signer
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.access import ROLES
 from agentmesh_mcp.state.store import StateStore
+from tests.agents.team import caller, delegation_arguments, worker
 from tests.harness import BY_NAME, ROOT, tool
 from tests.pools import Team, sharing_ids
 
@@ -50,7 +51,11 @@ VALID = {
     "agentlens_outcome": {"success": True},
     **{f"admin_sharing.{action}": {} for action in ("reviews", "approve", "reject", "shares", "withdraw", "status")},
     **{f"admin_sharing.{action}": {} for action in ("activity", "alerts", "dismiss", "tokens", "purge", "verify")},
-    "admin_agents.list": {},
+    **{f"agentlens_register.{action}": {} for action in ("register", "remove", "list")},
+    "agentlens_discover": {},
+    **{f"agentlens_delegate.{action}": {} for action in ("delegate", "status", "cancel")},
+    **{f"agentlens_inbox.{action}": {} for action in ("poll", "accept", "reject", "complete", "status")},
+    **{f"admin_agents.{action}": {} for action in ("list", "capabilities", "delegations", "network")},
     "admin_agents.configure": {"id": "ada"},
     "admin_keys.create": {"role": "READER"},
     "admin_keys.list": {},
@@ -63,7 +68,7 @@ VALID = {
 READER_MAY = {"agent_query", "concept_lookup", "agent_status", "read_chunk", "sv_read", "sv_watch"}
 READER_MAY |= {"agentlens_learn.get", "agentlens_learn.list", "agentlens_learn.search", "agentlens_community.search"}
 POWER_MAY = READER_MAY | {"sv_write", "sv_update", "sv_delete", "agentlens_outcome"}
-POWER_MAY |= {name for name in VALID if name.startswith(("agentlens_learn.", "agentlens_community."))}
+POWER_MAY |= {name for name in VALID if name.startswith("agentlens_")}
 MAY = {"READER": READER_MAY, "POWER": POWER_MAY, "ADMIN": set(VALID)}
 TOOLS = [each for each in OPERATIONS if each.tool]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
@@ -76,6 +81,7 @@ async def valid(web):
     key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
     signed = {"jws": Signer("k").sign("delete", {}, now=web.clock.time)}
     made = {"signed_change": signed, "admin_keys.rotate": key, "admin_keys.revoke": key} | await sharing_ids(web)
+    made |= await delegation_arguments(web)
     return {name: arguments | made.get(name, {}) for name, arguments in VALID.items()}
 
 
@@ -135,7 +141,10 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
     await Team(web, "acme").allow(manual=True)
     share = await web.ok("agentlens_community.share", lessonId=lesson["id"], tenant="acme")
     ids = {"agentlens_learn": lesson["id"], "admin_sharing": share["shareId"]}
-    theirs = {"namespace": "plans", "address": written["hash"], "id": key["id"]}
+    theirs = {"namespace": "plans", "address": written["hash"], "id": key["id"], "requestId": "theirs"}
+    await worker(web, "default", "acme", qualityMetrics={"classified": 1})
+    await (await caller(web, "default", "acme")).send("classified", requestId="theirs")
+    rows_before = len(web.audit("acme"))
 
     async def their_things():
         return (
@@ -143,6 +152,7 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
             await web.ok("admin_keys.list", tenant="acme"),
             await web.ok("agentlens_learn.list", tenant="acme", namespace="plans"),
             await web.ok("admin_sharing.shares", tenant="acme"),
+            await web.ok("admin_agents.delegations", tenant="acme"),
             await web.ok("admin_knowledge.list", tenant="acme", namespace="plans"),
         )
 
@@ -152,6 +162,9 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
         for operation in sorted(PUBLIC if door == "rest" else TOOLS, key=lambda each: not each.read_only):
             aimed = {name: value for name, value in theirs.items() if name in operation.request.model_fields}
             aimed |= {"id": ids[operation.tool]} if "id" in aimed and operation.tool in ids else {}
+            if operation.feature in ("discovery", "delegation"):
+                # Names are each tenant's own, and so is a new request's id.
+                aimed = {} if "requestId" not in valid[operation.name] else {"requestId": "theirs"}
             arguments = valid[operation.name] | aimed
             if door == "rest":
                 text = (await web.rest(operation, own_key, **arguments)).text
@@ -168,7 +181,7 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
             ):
                 assert json.loads(text)["status"] in (403, 404), operation.name
     assert await their_things() == before
-    assert {row["door"] for row in web.audit("acme")} == {"cli"}
+    assert {row["door"] for row in web.audit("acme")[rows_before:]} == {"cli"}
 
 
 async def test_an_operation_with_no_tool_or_route_is_the_operators_alone(site):

@@ -15,6 +15,7 @@ async def test_generated_requests_get_no_server_error_and_answers_that_fit_the_d
     # Generated tenants and trace ids would turn nearly every request away before its handler.
     (tmp_path / "schemathesis.toml").write_text(
         '[parameters]\n"header.X-Engram-Tenant" = "default"\n"header.X-Trace-ID" = "t"\n"query.timeout_s" = 0\n'
+        '"query.waitMs" = 0\n'
     )
     with serving(tmp_path / "log") as server:
         done = process(

@@ -107,7 +107,7 @@ DELETE FROM delegation_hooks WHERE attempt = ? AND kind = ?;
 INSERT OR REPLACE INTO outgoing_letters VALUES (NULL, ?, ?, ?, ?, ?, ?);
 
 -- name: add_change
-INSERT INTO delegation_changes VALUES (NULL, ?) RETURNING seq;
+INSERT INTO delegation_changes VALUES (NULL, ?, ?);
 
 -- name: trim_changes
 DELETE FROM delegation_changes WHERE seq < ? - 5000;
@@ -116,4 +116,4 @@ DELETE FROM delegation_changes WHERE seq < ? - 5000;
 SELECT coalesce(max(seq), 0) FROM delegation_changes;
 
 -- name: changes_after
-SELECT seq, topic FROM delegation_changes WHERE seq > ? ORDER BY seq;
+SELECT seq, topic, process FROM delegation_changes WHERE seq > ? ORDER BY seq;

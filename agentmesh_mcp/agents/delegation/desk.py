@@ -27,6 +27,7 @@ T = TypeVar("T")
 
 _BUSY_FOR_S = 0.25
 _BUSY_BEAT_S = 0.001
+_COMPANY_FOR_S = 60
 
 log = structlog.get_logger()
 
@@ -52,6 +53,7 @@ class Desk:
         """Woken when this process has something to send."""
         self._trail = trail
         self._names: Names | None = None
+        self._company_until = 0.0
         self._unfinished: set[asyncio.Task[object]] = set()
 
     async def names(self) -> Names:
@@ -122,19 +124,21 @@ class Desk:
             task.exception()  # its caller has it, or has gone
 
     async def _listen(self, wake: Callable[[str | None], None]) -> None:
-        """One change is mostly followed by another, so for a moment after each the file is looked at far more often."""
+        """One change is mostly answered by another. So while other processes take part, the file is looked at far more
+        often for a moment after each."""
         ((seen,),) = await self.database.peek(SQL["last_change"])
         wake(None)
-        loop, commit = asyncio.get_running_loop(), None
-        busy_until = loop.time() + _BUSY_FOR_S
+        loop, commit, busy_until = asyncio.get_running_loop(), None, 0.0
         while True:
-            if loop.time() < busy_until:
+            if loop.time() < min(busy_until, self._company_until):
                 await asyncio.sleep(_BUSY_BEAT_S)
             else:
                 commit = await self.database.next_commit(commit)
                 await asyncio.sleep(0)
-            for seq, topic in await self.database.peek(SQL["changes_after"], (seen,)):
-                wake(topic if seq == seen + 1 else None)
+            for seq, topic, process in await self.database.peek(SQL["changes_after"], (seen,)):
+                if process != self.process or seq != seen + 1:
+                    wake(topic if seq == seen + 1 else None)
+                    self._company_until = loop.time() + _COMPANY_FOR_S
                 seen, busy_until = seq, loop.time() + _BUSY_FOR_S
 
 

@@ -155,7 +155,7 @@ class Machine:
 
     def commit(self) -> None:
         for topic in self.topics:
-            ((seq,),) = self.connection.execute(SQL["add_change"], (topic,)).fetchall()
+            seq = self.connection.execute(SQL["add_change"], (topic, self.process)).lastrowid or 0
             if seq % 1000 == 0:
                 self.connection.execute(SQL["trim_changes"], (seq,))
 

@@ -139,7 +139,7 @@ CREATE TABLE attempt_inputs (
 ) STRICT;
 
 -- The latest things to have changed, by which other processes know which of their waits to wake.
-CREATE TABLE delegation_changes (seq INTEGER PRIMARY KEY, topic TEXT NOT NULL) STRICT;
+CREATE TABLE delegation_changes (seq INTEGER PRIMARY KEY, topic TEXT NOT NULL, process TEXT NOT NULL) STRICT;
 
 -- Webhooks that are yet to be delivered: a request to its agent, or a result to its caller.
 CREATE TABLE delegation_hooks (

@@ -1,5 +1,6 @@
 """The tour: one stop for each capability."""
 
+import asyncio
 import json
 import secrets
 import tempfile
@@ -34,6 +35,7 @@ async def take_tour(options: Options, say: Callable[[str], None]) -> list[dict[s
             for stop in (_search, _concepts, _state, _lease, _policy):
                 await stop(guide, responder, observer)
             lesson_id = await _lessons(guide, responder, observer)
+            await _delegation(guide, responder)
 
             guide.stop("Each of those calls is in a hash-chained audit trail")
             await guide.command("audit", "verify", folder=_MATERIAL)
@@ -118,6 +120,27 @@ async def _lessons(guide: Guide, responder: Agent, observer: Agent) -> str:
     for lesson in (await observer.call("agentlens_learn", action="search", query="double charges"))["lessons"]:
         guide.tell(f"from {lesson['agent']}: {lesson['content']}")
     return str(saved["id"])
+
+
+async def _delegation(guide: Guide, responder: Agent) -> None:
+    guide.stop("Find another agent, and hand it a task")
+    async with guide.agent("accountant", "POWER") as accountant:
+        opted_in = {"discoverable": True, "acceptDelegations": True, "acceptTimeoutMs": 60_000}
+        await accountant.call("agentlens_register", refused=False, taskType="analysis", **opted_in)
+        (found,) = (await responder.call("agentlens_discover", taskType="analysis"))["results"]
+        guide.tell(f"{found['anonymousAgentId']}, with a provisional trust score of {found['trustScore']}")
+        task = {"taskType": "analysis", "input": {"refunds": [40, 25, 35]}, "timeoutMs": 120_000}
+        refusal = await responder.call("agentlens_delegate", refused=True, **task)
+        guide.tell(f"{refusal['status']} {refusal['error']}: {refusal['reason']}")
+        await guide.command("agent", "allow", "responder", "--delegate", folder=_MATERIAL)
+
+        async def work() -> None:
+            for request in (await accountant.call("agentlens_inbox", waitMs=60_000, accept=True))["requests"]:
+                total = {"total": sum(request["input"]["refunds"])}
+                await accountant.call("agentlens_inbox", action="complete", output=total, requestId=request["requestId"])
+
+        result, _ = await asyncio.gather(responder.call("agentlens_delegate", refused=False, **task), work())
+        guide.tell(f"{result['status']}: {json.dumps(result.get('output'))}")
 
 
 async def _sharing(guide: Guide, responder: Agent, lesson_id: str) -> None:
