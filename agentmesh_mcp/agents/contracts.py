@@ -16,6 +16,7 @@ from urllib.parse import unquote
 import jsonschema
 import re2
 from jsonschema import SchemaError, ValidationError
+from pydantic_core import from_json
 from referencing import Registry
 
 from agentmesh_mcp.errors import Detail, InvalidRequest, TooLarge
@@ -68,8 +69,10 @@ class Checker:
         _deadline.set(self._deadline)
         try:
             details = [_described(each, name) for each in islice(validator.iter_errors(value), _MOST_DETAILS)]
-        except (_TooCostly, RecursionError, ArithmeticError):
+        except (_TooCostly, RecursionError):
             raise InvalidRequest.at(name, "cannot be checked against the capability's schema in the time") from None
+        except (ArithmeticError, TypeError, ValueError):  # the library trips on a few valid schemas and huge numbers
+            raise InvalidRequest.at(name, "cannot be checked against the capability's schema") from None
         if details := list(dict.fromkeys(details)):
             listed = "; ".join(f"{each.path}: {each.message}" for each in details)
             raise InvalidRequest(f"The {name} does not fit the capability's schema. {listed}.", details=details)
@@ -98,7 +101,7 @@ def _validator(text: str, name: str) -> Any:
     require_few_items(text.encode(errors="replace"), name, _MOST_ITEMS)
     nodes: dict[Path, Any] = {}
     try:
-        schema = json.loads(text)
+        schema = from_json(text, allow_inf_nan=False)
         draft = _draft_of(schema, name)
         draft.check_schema(schema, format_checker=None)
         constraints = _bare(schema, (), nodes)

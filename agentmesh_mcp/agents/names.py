@@ -29,6 +29,10 @@ class Names:
         """The same for as long as the address is, so that a receiver can know it before the first message."""
         return "whsec_" + base64.b64encode(self._derived("webhook", agent, url)).decode()
 
+    def message_id(self, kind: str, attempt: int) -> str:
+        """Unlike any other tenant's, since a receiver drops a message whose id it has seen."""
+        return "msg_" + self._derived("message", kind, str(attempt)).hex()[:32]
+
     @cached_property
     def _aliases(self) -> Aliases:
         return Aliases(self._derived("aliases").hex())

@@ -35,7 +35,9 @@ class Worker:
         tenant: str | None = None,
         http: httpx2.AsyncClient | None = None,
     ) -> None:
-        self._connect: Callable[[], AsyncClient] = lambda: AsyncClient(url, key, tenant=tenant, http=http or unlimited_http())
+        self._connect: Callable[[], AsyncClient] = lambda: AsyncClient(
+            url, key, tenant=tenant, http=http or unlimited_http()
+        )
         self._agent = agent
         self._served: dict[str, _Served] = {}
         self._stopping = asyncio.Event()

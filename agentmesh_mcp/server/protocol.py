@@ -27,7 +27,8 @@ INSTRUCTIONS = (
     "Search the team's documents with agent_query, and cite what you use. agent_status lists the namespaces you can "
     "search. concept_lookup turns a term into an ontology identifier. The sv_ tools share state with other agents: "
     "a secret writes, and its hash reads or watches. agentlens_delegate hands a task to another agent, and "
-    "agentlens_register with agentlens_inbox lets you take theirs. A failed call returns JSON whose `hint` says what to do next."
+    "agentlens_register with agentlens_inbox lets you take theirs. A failed call returns JSON "
+    "whose `hint` says what to do next."
 )
 
 

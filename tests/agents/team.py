@@ -7,7 +7,9 @@ from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Local
 from tests.harness import BY_NAME, Site
 
-UNLIMITED = {"rate_limits": {role: {"requests_per_minute": 10**6, "max_concurrent": 1000} for role in ("POWER", "ADMIN")}}
+UNLIMITED = {
+    "rate_limits": {role: {"requests_per_minute": 10**6, "max_concurrent": 1000} for role in ("POWER", "ADMIN")}
+}
 LONG_MS = 600_000
 
 

@@ -79,7 +79,10 @@ async def relist(world, **fields):
 async def test_the_whole_cycle_over_mcp_is_redacted_audited_and_then_gone_from_the_pool(open_world, kind):
     world = await open_world(kind, http=True)
     keys = [await each.site.key(agent=each.name, tenant=each.tenant) for each in (world.asker, world.doer)]
-    async with world.asker.site.client("http", key=keys[0]) as asker, world.doer.site.client("http", key=keys[1]) as doer:
+    async with (
+        world.asker.site.client("http", key=keys[0]) as asker,
+        world.doer.site.client("http", key=keys[1]) as doer,
+    ):
         fields = {"scope": "public", "inputSchema": TEXT, "acceptTimeoutMs": LONG_MS, "estimatedCost": 1}
         assert len((await tool(doer, "agentlens_register", taskType="translation", **fields))["pools"]) == 1
         assert (await tool(asker, "agentlens_discover", taskType="translation"))["results"] == []
@@ -92,7 +95,10 @@ async def test_the_whole_cycle_over_mcp_is_redacted_audited_and_then_gone_from_t
         asked = {"text": "ask jo.bloggs@example.com about the marmalade for zinc-works"}
         waiting = asyncio.create_task(tool(asker, "agentlens_delegate", input=asked, requestId="own-id", **aim))
         (request,) = (await tool(doer, "agentlens_inbox", waitMs=60_000, accept=True))["requests"]
-        assert (request["input"], request["untrusted"]) == ({"text": "ask [EMAIL] about the marmalade for [TENANT]"}, True)
+        assert (request["input"], request["untrusted"]) == (
+            {"text": "ask [EMAIL] about the marmalade for [TENANT]"},
+            True,
+        )
         held = json.dumps(await dump(world.pool), default=str)
         answer = {"action": "complete", "requestId": request["requestId"], "costIncurred": 2}
         await tool(doer, "agentlens_inbox", output=["porridge from lingo-bot"], **answer)
@@ -159,7 +165,9 @@ async def test_nothing_leaves_when_redaction_fails_and_the_tenants_own_agents_st
     assert (await world.asker.send(scope="public"))["status"] == 503
     own = await worker(world.asker.site, "own", "zinc-works")
     assert (await world.asker.send(scope="all"))["targetAgentId"] == own.id
-    assert (await dump(world.pool))["letters"] == []
+    assert "could not be redacted" in (await relist(world, inputSchema=TEXT))["hint"]
+    tables = await dump(world.pool)
+    assert tables["letters"] == tables["listings"] == []
 
 
 @pytest.mark.parametrize("kind", ["SQLite", "PostgreSQL"])
@@ -192,7 +200,11 @@ async def test_a_limit_a_refusal_and_a_timeout_abroad_each_fall_back(open_world,
 
     async def dawdle():
         await doer.take()
-        await asker.status({"requestId": (await admin(asker, "admin_agents.delegations"))["delegations"][0]["requestId"]}, afterVersion=1, waitMs=60_000)
+        await asker.status(
+            {"requestId": (await admin(asker, "admin_agents.delegations"))["delegations"][0]["requestId"]},
+            afterVersion=1,
+            waitMs=60_000,
+        )
         clock.time += 5
 
     assert await first_attempt(refuse) == ("rejected", "ask [TENANT]")
@@ -315,7 +327,9 @@ async def test_lost_answers_and_restarts_of_the_pool_and_both_sides_lose_nothing
                 await send(message | {"status": 503} if "status" in message else message)
 
             posts.extend([1] * (scope["path"] == "/v1/letters"))
-            await app(scope, receive, failing if forgetful and scope["path"] == "/v1/letters" and posts == [1] else send)
+            await app(
+                scope, receive, failing if forgetful and scope["path"] == "/v1/letters" and posts == [1] else send
+            )
 
         server.config.app = front
         with listen("127.0.0.1", int(service.url.rpartition(":")[2])) as listener:

@@ -29,7 +29,12 @@ def problems(value, schema, allowance_s=60):
         ({"$schema": DRAFT_7, "items": [{"const": 1}]}, [1, 2], [2], "input.0 should meet const 1"),
         ({"pattern": r"^[\u00e0-\u00ff]$"}, "é", "e", r'input should meet pattern "^[\\u00e0-\\u00ff]$"'),
         ({"uniqueItems": True}, [1, True, {"a": 1}], [{"a": 1}, {"a": 1.0}], "input should meet uniqueItems true"),
-        ({"patternProperties": {"^x": True}, "additionalProperties": False}, {"x1": 1}, {"y": 1}, "input.y is not allowed"),
+        (
+            {"patternProperties": {"^x": True}, "additionalProperties": False},
+            {"x1": 1},
+            {"y": 1},
+            "input.y is not allowed",
+        ),
         ({"patternProperties": {"^x": {"minimum": 1}}}, {"y": 0}, {"x": 0}, "input.x should meet minimum 1"),
         ({"additionalProperties": {"maximum": 1}}, {"y": 0}, {"y": 2}, "input.y should meet maximum 1"),
     ],
@@ -76,6 +81,14 @@ def test_no_schema_can_make_a_check_hang():
     too_costly = ["input cannot be checked against the capability's schema in the time"]
     assert problems(1, {"$ref": "#/$defs/d0", "$defs": doubling}, allowance_s=0.1) == too_costly
     assert problems("a" * 10**6, {"pattern": "[ab]{900}c"}) == too_costly
+
+
+@pytest.mark.parametrize(
+    ("value", "schema"),
+    [([1], {"$schema": DRAFT_7, "items": True, "additionalItems": False}), (1, {"const": "\ud800"}), (1, [])],
+)
+def test_a_schema_that_cannot_be_applied_refuses_the_value_in_plain_text(value, schema):
+    assert "".join(problems(value, schema)).encode()
 
 
 def test_a_bare_schema_keeps_constraints_and_properties_named_like_annotations():

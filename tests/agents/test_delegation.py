@@ -24,14 +24,30 @@ async def test_the_four_phases_and_the_audit_of_both_sides(site, planner, transl
     site.clock.time += 1.5
     await translator.ok("inbox.complete", requestId="job-1", output=None, costIncurred=0.25)
     result = await waiting
-    assert [result[name] for name in ("status", "output", "executionTimeMs", "costIncurred")] == ["success", None, 1500, 0.25]
+    assert [result[name] for name in ("status", "output", "executionTimeMs", "costIncurred")] == [
+        "success",
+        None,
+        1500,
+        0.25,
+    ]
     rows = [row for row in site.audit() if row["door"] is None]
     assert [(row["operation"], row["agent"]) for row in rows] == [
         ("delegation.sent", "planner"),
         ("delegation.received", "translator"),
     ]
-    expected = {"type": "delegation", "task_type": "translation", "status": "success", "execution_ms": 1500, "cost": 0.25}
-    expected |= {"request_bytes": 50, "response_bytes": 4, "target_id": translator.id, "source_id": request["sourceAgentId"]}
+    expected = {
+        "type": "delegation",
+        "task_type": "translation",
+        "status": "success",
+        "execution_ms": 1500,
+        "cost": 0.25,
+    }
+    expected |= {
+        "request_bytes": 50,
+        "response_bytes": 4,
+        "target_id": translator.id,
+        "source_id": request["sourceAgentId"],
+    }
     assert [{name: row[name] for name in expected} for row in rows] == [expected] * 2
     assert site.sql("SELECT * FROM attempt_inputs") == []
 

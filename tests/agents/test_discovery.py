@@ -108,7 +108,9 @@ def test_pruned_ranking_gives_what_sorting_everything_would():
         return found
 
     trusts = ranking.trusts(census)
-    everything = sorted((0.5 * trusts[task_type, standing] + merit for task_type, standing, merit in rows), reverse=True)
+    everything = sorted(
+        (0.5 * trusts[task_type, standing] + merit for task_type, standing, merit in rows), reverse=True
+    )
     assert [each.score for each in ranking.best(census, Wanted(), fetch)] == everything[:20]
     assert len(read) < 300
 
@@ -190,7 +192,11 @@ async def test_ids_change_each_day_and_a_delegation_in_flight_survives_that(site
     assert (await planner.status(sent))["targetAgentId"] == old
     (new,) = await planner.found()
     assert new != old
-    assert [(await planner.send(targetAgentId=each))["status"] for each in (old, "translator", new)] == [404, 404, "requested"]
+    assert [(await planner.send(targetAgentId=each))["status"] for each in (old, "translator", new)] == [
+        404,
+        404,
+        "requested",
+    ]
 
 
 async def test_a_silent_agent_is_not_offered_until_it_polls_again(site, planner, translator):

@@ -30,7 +30,9 @@ async def test_two_stdio_processes_on_one_home_go_through_the_whole_cycle(site, 
             (found,) = (await tool(planner, "agentlens_discover", taskType="code-review"))["results"]
             polling = asyncio.create_task(tool(reviewer, "agentlens_inbox", action="poll", waitMs=60_000))
             asked = {"targetAgentId": found["anonymousAgentId"], "taskType": "code-review", "timeoutMs": LONG_MS}
-            waiting = asyncio.create_task(planner.call_tool("agentlens_delegate", asked | {"input": {"diff": "+1"}}, progress_callback=note))
+            waiting = asyncio.create_task(
+                planner.call_tool("agentlens_delegate", asked | {"input": {"diff": "+1"}}, progress_callback=note)
+            )
             (request,) = (await polling)["requests"]
             this = {"requestId": request["requestId"]}
             await tool(reviewer, "agentlens_inbox", action="accept", **this)

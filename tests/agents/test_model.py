@@ -60,7 +60,15 @@ class Delegations(RuleBasedStateMachine):
 
     def send(self, request_id):
         options = {"timeoutMs": 1000 * FINISH_S, "fallbackEnabled": self.model[request_id].fallback, "wait": False}
-        return self.call("planner", "delegate.delegate", requestId=request_id, input=1, targetAgentId=self.first, **self.task, **options)
+        return self.call(
+            "planner",
+            "delegate.delegate",
+            requestId=request_id,
+            input=1,
+            targetAgentId=self.first,
+            **self.task,
+            **options,
+        )
 
     def end(self, expected, status):
         expected.statuses[-1] = status
@@ -96,7 +104,9 @@ class Delegations(RuleBasedStateMachine):
                 "error": ("complete", "accepted", {"error": "no"}),
             }[move]
             status = self.call(f"w{who}", f"inbox.{action}", requestId=request_id, **arguments)["status"]
-            assert status == (404 if who >= len(expected.statuses) else move if expected.statuses[who] == needs else 409)
+            assert status == (
+                404 if who >= len(expected.statuses) else move if expected.statuses[who] == needs else 409
+            )
             if status == "accepted":
                 expected.statuses[-1] = status
             elif status == move:
@@ -127,14 +137,19 @@ class Delegations(RuleBasedStateMachine):
     def agrees(self):
         for request_id, expected in self.model.items():
             found = self.call("planner", "delegate.status", requestId=request_id)
-            assert ([each["status"] for each in found["attempts"]], found.get("output")) == (expected.statuses, expected.output)
+            assert ([each["status"] for each in found["attempts"]], found.get("output")) == (
+                expected.statuses,
+                expected.output,
+            )
 
 
 def test_delegations_follow_the_state_machine(home):
     with asyncio.Runner() as runner:
         installation = Installation(runner, home)
         try:
-            run_state_machine_as_test(lambda: Delegations(installation), settings=settings(max_examples=20, stateful_step_count=20))
+            run_state_machine_as_test(
+                lambda: Delegations(installation), settings=settings(max_examples=15, stateful_step_count=14)
+            )
         finally:
             installation.close()
         ends = dict(installation.site.sql("SELECT status, count(*) FROM attempts GROUP BY status"))

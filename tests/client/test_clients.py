@@ -140,7 +140,11 @@ async def reach_lessons(client, ids):
 async def reach_agents(client):
     await client.configure_agent("default", mayDelegate=True)
     own = await client.register("default", "a-b", discoverable=True, accept_delegations=True)
-    assert (await client.capabilities("default"))["capabilities"] == (await client.all_capabilities())["capabilities"] == [own]
+    assert (
+        (await client.capabilities("default"))["capabilities"]
+        == (await client.all_capabilities())["capabilities"]
+        == [own]
+    )
     (found,) = (await client.discover("a-b", input_type="application/json"))["results"]
     for name in ("r:1", "r.2", "r3"):
         await client.delegate("a-b", None, target=found["anonymousAgentId"], request_id=name, wait=False, retries=1)
@@ -151,7 +155,11 @@ async def reach_agents(client):
     await client.cancel("r3")
     assert (await client.delegation("r:1", wait_ms=9))["output"] is None
     assert (await client.request_status("default", "r3"))["status"] == "cancelled"
-    assert [each["status"] for each in (await client.delegations())["delegations"]] == ["cancelled", "rejected", "success"]
+    assert [each["status"] for each in (await client.delegations())["delegations"]] == [
+        "cancelled",
+        "rejected",
+        "success",
+    ]
     assert (await client.network(agent="default"))["edges"][0]["costIncurred"] == 1
     await client.unregister("default", "a-b")
     assert (await client.discover())["results"] == []

@@ -28,7 +28,9 @@ async def connect(web):
 
         async def connected(key=key, **config):
             http.headers["Authorization"] = f"Bearer {key}"
-            return await ClientFactory(ClientConfig(httpx_client=http, **{"streaming": False} | config)).create_from_url(web.url)
+            return await ClientFactory(
+                ClientConfig(httpx_client=http, **{"streaming": False} | config)
+            ).create_from_url(web.url)
 
         yield connected
 
@@ -48,7 +50,11 @@ async def test_a_message_is_a_delegation_and_sending_it_again_runs_nothing(web, 
     request = message({"data": {"count": 3, "share": 0.5}}, contextId="talk-1", metadata={"timeoutMs": 60_000})
     task, got = await asyncio.gather(send(client, request), translator.answer(output={"n": [1]}, costIncurred=2))
     assert json.dumps(got["input"], sort_keys=True) == '{"count": 3, "share": 0.5}'
-    assert (task.status.state, task.context_id, task.metadata["costIncurred"]) == (State.TASK_STATE_COMPLETED, "talk-1", 2)
+    assert (task.status.state, task.context_id, task.metadata["costIncurred"]) == (
+        State.TASK_STATE_COMPLETED,
+        "talk-1",
+        2,
+    )
     assert MessageToDict(task.artifacts[0].parts[0].data) == {"n": [1]}
     assert await send(client, request) == await client.get_task(types.GetTaskRequest(id=task.id)) == task
     assert {row["agent"] for row in web.audit() if row["door"] == "a2a"} == {"planner"}
@@ -94,7 +100,7 @@ async def test_only_a_known_caller_sees_what_is_on_offer(web, connect):
     client = await connect(polling=True)
     card = await client.get_extended_agent_card(types.GetExtendedAgentCardRequest())
     assert {skill.id for skill in card.skills} == {"translation", "custom:payroll"}
-    with pytest.raises(errors.InvalidParamsError, match="On offer: .*payroll"):
+    with pytest.raises(errors.InvalidParamsError, match=r"On offer: .*payroll"):
         await send(client, message())
     assert (await send(client, message(metadata={"customType": "payroll"}))).metadata["taskType"] == "custom"
 

@@ -35,16 +35,25 @@ QUERIES: dict[str, Any] = {
         "maxCost": chance.uniform(0.001, 0.1),
         "maxLatency": chance.uniform(200, 5000),
     },
-    "a task type, and a filter that none passes": lambda chance: {"taskType": chance.choice(TASK_TYPES), "inputType": "a/b"},
+    "a task type, and a filter that none passes": lambda chance: {
+        "taskType": chance.choice(TASK_TYPES),
+        "inputType": "a/b",
+    },
 }
 
 
 def row(name: str, times: list[float]) -> None:
-    print(f"| {name} | {statistics.median(times):.1f} ms | {statistics.quantiles(times, n=20)[-1]:.1f} ms |", flush=True)
+    print(
+        f"| {name} | {statistics.median(times):.1f} ms | {statistics.quantiles(times, n=20)[-1]:.1f} ms |", flush=True
+    )
 
 
 def allow(site: Installation) -> None:
-    site.timed("call", "admin_agents", json.dumps({"action": "configure", "id": "asker", "mayDelegate": True, "outboundPerMinute": 10**6}))
+    site.timed(
+        "call",
+        "admin_agents",
+        json.dumps({"action": "configure", "id": "asker", "mayDelegate": True, "outboundPerMinute": 10**6}),
+    )
     site.timed("agent", "limit", "doer", "--inbound", str(10**6))
 
 
@@ -76,7 +85,10 @@ async def discovery(site: Installation, scope: str, calls: int) -> None:
     chance = random.Random(1)
     async with site.client() as client:
         for name, query in QUERIES.items():
-            answers = [await timed_call(client, "agentlens_discover", query(chance) | {"scope": scope}) for _ in range(calls + 5)]
+            answers = [
+                await timed_call(client, "agentlens_discover", query(chance) | {"scope": scope})
+                for _ in range(calls + 5)
+            ]
             if (len(answers[-1][0]["results"]) == 20) == ("none" in name) and "three" not in name:
                 raise SystemExit(f"Discovery of {name} gave {answers[-1][0]}")
             row(f"{scope}: {name}", [ms for _, ms in answers[5:]])
@@ -90,7 +102,10 @@ async def working(site: Installation, scope: str, processes: int, seen: Counter[
         while True:
             inbox, _ = await timed_call(client, "agentlens_inbox", {"waitMs": 20_000, "accept": True, "limit": 50})
             seen.update(each["requestId"] for each in inbox["requests"])
-            results = [{"action": "complete", "requestId": each["requestId"], "output": each["input"]} for each in inbox["requests"]]
+            results = [
+                {"action": "complete", "requestId": each["requestId"], "output": each["input"]}
+                for each in inbox["requests"]
+            ]
             await asyncio.gather(*(timed_call(client, "agentlens_inbox", each) for each in results))
 
     async with AsyncExitStack() as stack:
@@ -114,7 +129,10 @@ async def over_stdio(asking: Installation, doing: Installation, scope: str, call
     async with working(doing, scope, 1, Counter()), asking.client("--agent", "asker") as client:
         inputs = {"": INPUT} | ({", a number for input": 7} if scope == "public" else {})
         for name, value in inputs.items():
-            row(f"{scope}: two stdio servers{name}", [await delegate(client, scope, value) for _ in range(calls + 10)][10:])
+            row(
+                f"{scope}: two stdio servers{name}",
+                [await delegate(client, scope, value) for _ in range(calls + 10)][10:],
+            )
         times = []
         for _ in range(calls // 5):
             await asyncio.sleep(random.uniform(0.3, 0.4))

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import json
+import math
 import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,6 +19,9 @@ from agentmesh_mcp.pool.relay import LIST, Listing, Task, TaskType, Terms
 from agentmesh_mcp.storage.sqlite import Connection
 
 _AFTER_FAILURE_S = 2
+_AFTER_REDACTION_FAILURE_S = 30
+_UNREDACTED = "?"
+"""After a digest: it is not listed, because redaction was not working."""
 _ASK_AGAIN = ("not_member", "no_route", "retired")
 
 
@@ -36,6 +40,7 @@ class Publisher:
     border: Border
     _lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     _resting: dict[str, float] = field(default_factory=dict)
+    _unredacted_at: float = -math.inf
 
     async def publish(self, *, at_once: bool = False) -> list[str]:
         """Returns what went wrong for now. A pool that has just failed is left alone, unless `at_once`."""
@@ -47,9 +52,10 @@ class Publisher:
             crossings = await self.border.all()
             if told.keys() - (await database.read(memberships.by_member)).keys():
                 await database.write(lambda connection: connection.execute(SQL["forget_unknown_pools"]).close())
+            again = at_once or time.monotonic() >= self._unredacted_at + _AFTER_REDACTION_FAILURE_S
             faults = await asyncio.gather(
                 *(
-                    self._update(crossing, due if crossing.chosen else {}, told.get(member, {}))
+                    self._update(crossing, due if crossing.chosen else {}, told.get(member, {}), again)
                     for member, crossing in crossings.items()
                     if at_once or time.monotonic() >= self._resting.get(member, 0)
                 )
@@ -68,13 +74,14 @@ class Publisher:
         rows = connection.execute(SQL["due"], (desk.clock.now() - desk.settings.delegation.seen_within_s,)).fetchall()
         return {_Key(*row[:3]): row[3] + rules for row in rows}, told
 
-    async def _update(self, crossing: Crossing, due: dict[_Key, str], told: dict[_Key, str]) -> str | None:
+    async def _update(self, crossing: Crossing, due: dict[_Key, str], told: dict[_Key, str], again: bool) -> str | None:
         try:
             for key in told.keys() - due.keys():
                 await self._withdraw(crossing, key)
             for key, digest in due.items():
-                if told.get(key) != (digest := digest + crossing.contributor):
-                    await self._list(crossing, key, digest)
+                settled = digest + crossing.contributor
+                if told.get(key) != settled and (again or told.get(key) != settled + _UNREDACTED):
+                    await self._list(crossing, key, settled)
         except (Unavailable, Refused) as failure:
             self._resting[crossing.member] = time.monotonic() + _AFTER_FAILURE_S
             if isinstance(failure, Refused) and failure.cause == "retired":
@@ -95,8 +102,11 @@ class Publisher:
             return
         try:
             terms = await self._public_terms(entry)
-        except (Forbidden, TooLarge) as error:
+        except (Forbidden, TooLarge, Unavailable) as error:
             refusal = f"{error.reason} {error.hint}"
+            if isinstance(error, Unavailable):
+                digest += _UNREDACTED
+                self._unredacted_at = time.monotonic()
 
         def record(connection: Connection, done: str, why: str | None) -> bool:
             if not (done or store.of_tenant(connection).discovery.public):

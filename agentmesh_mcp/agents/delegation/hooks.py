@@ -52,7 +52,7 @@ class Hooks:
         payload = {"type": f"delegation.{hook.kind}", "timestamp": iso(desk.clock.now()), "data": data}
         try:
             await self.webhooks.send(
-                hook.url, names.webhook_secret(agent, hook.url), f"{hook.kind}-{hook.attempt}", payload
+                hook.url, names.webhook_secret(agent, hook.url), names.message_id(hook.kind, hook.attempt), payload
             )
         except MeshError as error:
             failure = error

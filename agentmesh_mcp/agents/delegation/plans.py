@@ -5,7 +5,7 @@ from pydantic import BaseModel
 from agentmesh_mcp.pool.relay import Task
 
 
-class Candidate(BaseModel, frozen=True):
+class Candidate(BaseModel, frozen=True, defer_build=True):
     anonymous_id: str
     accept_ms: int
     fair: bool
@@ -14,7 +14,7 @@ class Candidate(BaseModel, frozen=True):
     ticket: str | None = None
 
 
-class Plan(BaseModel, frozen=True):
+class Plan(BaseModel, frozen=True, defer_build=True):
     task: Task
     candidates: list[Candidate]
     tries: int

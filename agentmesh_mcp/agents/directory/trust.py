@@ -1,7 +1,6 @@
 """Raw trust inside a tenant: 0.6 of an agent's health over 30 days, and 0.4 of its success in delegations."""
 
 from collections.abc import Sequence
-from statistics import fmean
 from typing import NamedTuple
 
 from agentmesh_mcp.outcomes.store import Outcome
@@ -73,9 +72,9 @@ def _health(days: Sequence[_Day]) -> float:
             parts.append((20, max(0, 1 - day.tool_errors / day.tool_calls)))
         if day.timed:
             parts.append((15, _against(whole.latency_ms / whole.timed, day.latency_ms / day.timed)))
-        return 100 * fmean([share for _, share in parts], [weight for weight, _ in parts])
+        return 100 * sum(weight * share for weight, share in parts) / sum(weight for weight, _ in parts)
 
-    return fmean(map(of_day, days))
+    return sum(map(of_day, days)) / len(days)
 
 
 def _against(baseline: float, amount: float) -> float:

@@ -137,7 +137,9 @@ async def _delegation(guide: Guide, responder: Agent) -> None:
         async def work() -> None:
             for request in (await accountant.call("agentlens_inbox", waitMs=60_000, accept=True))["requests"]:
                 total = {"total": sum(request["input"]["refunds"])}
-                await accountant.call("agentlens_inbox", action="complete", output=total, requestId=request["requestId"])
+                await accountant.call(
+                    "agentlens_inbox", action="complete", output=total, requestId=request["requestId"]
+                )
 
         result, _ = await asyncio.gather(responder.call("agentlens_delegate", refused=False, **task), work())
         guide.tell(f"{result['status']}: {json.dumps(result.get('output'))}")
