@@ -12,7 +12,7 @@ def example(name, *arguments, **options):
 def test_every_example_has_a_test_here():
     assert {path.name for path in (ROOT / "examples").glob("*.py")} == {
         "search.py",
-        "delegation.py",
+        "hand_over.py",
         "remote.py",
         "shared_counter.py",
         "lock.py",
@@ -37,9 +37,9 @@ def test_lock_and_work_queue(served):
     assert example("work_queue.py", served.url) == "['ALPHA', 'BETA', 'DELTA', 'GAMMA']\n"
 
 
-def test_delegation(served):
+def test_hand_over(served):
     key = process(*AGENTMESH, "key", "create", "--role", "ADMIN").stdout.strip()
-    assert example("delegation.py", served.url, env={"API_KEY": key}) == "success {'words': 4} 0.001\n"
+    assert example("hand_over.py", served.url, env={"API_KEY": key}) == "success {'words': 4} 0.001\n"
 
 
 def test_the_example_on_the_clients_page(served):

@@ -1,7 +1,7 @@
 """One agent serves a function, and another finds it and hands it work.
 
 agentmesh serve --http &
-API_KEY=$(agentmesh key create --role ADMIN) python examples/delegation.py http://127.0.0.1:8080
+API_KEY=$(agentmesh key create --role ADMIN) python examples/hand_over.py http://127.0.0.1:8080
 """
 
 import asyncio
