@@ -38,8 +38,9 @@ class Reminder:
     path: Path
 
     def set(self) -> None:
-        self.path.parent.mkdir(mode=0o700, exist_ok=True)
-        self.path.touch()
+        if not self.path.exists():
+            self.path.parent.mkdir(mode=0o700, exist_ok=True)
+            self.path.touch()
 
     def clear(self) -> None:
         self.path.unlink(missing_ok=True)
