@@ -19,8 +19,12 @@ TRACE_ID_PATTERN = r"^[A-Za-z0-9_-]{1,128}$"
 REQUEST_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$"
 AGENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 SLUG_PATTERN = r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$"
+MEDIA_TYPE_PATTERN = r"^(\*/\*|[A-Za-z0-9-]{1,32}/(\*|[A-Za-z0-9][A-Za-z0-9.+_-]{0,95}))$"
+METRIC_PATTERN = r"^[A-Za-z][A-Za-z0-9_-]{0,31}$"
 
 IN_WORDS = {
+    MEDIA_TYPE_PATTERN: "a MIME type such as text/plain or text/*, with no parameters",
+    METRIC_PATTERN: "1 to 32 letters, digits, hyphens and underscores, starting with a letter",
     EMAIL_PATTERN: "an e-mail address",
     NAME_PATTERN: "1 to 64 letters, digits and hyphens",
     GRANT_PATTERN: "1 to 64 letters, digits and hyphens, or * for all",

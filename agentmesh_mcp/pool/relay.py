@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from agentmesh_mcp.policy.shapes import MEDIA_TYPE_PATTERN, METRIC_PATTERN
 from agentmesh_mcp.pool.protocol import Contributor, Id, Message, Method
 
 TaskType = Literal[
@@ -22,8 +23,6 @@ Ending = Literal["success", "error", "rejected", "timeout"]
 Cause = Literal["gone", "closed", "busy", "unfit"]
 """Why a request was turned away, where no agent did it."""
 
-MEDIA_TYPE_PATTERN = r"^(\*/\*|[A-Za-z0-9-]{1,32}/(\*|[A-Za-z0-9][A-Za-z0-9.+_-]{0,95}))$"
-METRIC_PATTERN = r"^[A-Za-z][A-Za-z0-9_-]{0,31}$"
 MOST_OFFERS = 20
 MOST_LETTERS = 100
 MOST_LABELS = 16

@@ -1,11 +1,13 @@
 import asyncio
+import time
 
 import pytest
 from mcp import Client
 from mcp.client.stdio import stdio_client
 
-from tests.agents.team import LONG_MS, caller, worker
-from tests.harness import eventually, stdio_server, tool
+from agentmesh_mcp.client import AsyncClient
+from tests.agents.team import LONG_MS, Agent, caller, worker
+from tests.harness import eventually, serving, stdio_server, tool
 
 pytestmark = pytest.mark.anyio
 
@@ -76,3 +78,27 @@ async def test_a_poll_that_has_hung_up_takes_nothing(web):
         polling.cancel()
     sent = await planner.send()
     assert (await translator.take())["requestId"] == sent["requestId"]
+
+
+async def test_a_killed_server_has_lost_no_step_that_it_answered(site, tmp_path):
+    await caller(site, "default")
+    key = await site.key()
+    with serving(tmp_path / "first.log") as server:
+        async with AsyncClient(server.url, key) as client:
+            await client.register(
+                "default", "analysis", discoverable=True, accept_delegations=True, accept_timeout_ms=LONG_MS
+            )
+            for name in ("done", "accepted", "waiting"):
+                await client.delegate("analysis", name, request_id=name, wait=False, timeout_ms=LONG_MS)
+            await client.poll("default", accept=True, limit=2)
+            await client.complete("default", "done", 1)
+            server.process.kill()
+    site.clock.time = time.time()
+    agent = Agent(site, "default")
+    assert (await agent.answer(output=3))["input"] == "waiting"
+    await agent.ok("inbox.complete", requestId="accepted", output=2)
+    assert [(await agent.status({"requestId": name}))["output"] for name in ("done", "accepted", "waiting")] == [
+        1,
+        2,
+        3,
+    ]

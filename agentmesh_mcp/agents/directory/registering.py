@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, WithJsonSchema
 
 from agentmesh_mcp.agents import fitting
 from agentmesh_mcp.agents.abroad import publications
@@ -30,6 +30,12 @@ from agentmesh_mcp.webhooks import Webhooks
 
 _TOOL = "agentlens_register"
 _PATH = "/api/agents/{id}/capabilities"
+# Some clients refuse a schema that has patternProperties.
+_Metrics = Annotated[
+    dict[MetricName, Annotated[float, Field(ge=-1e12, le=1e12)]],
+    Field(max_length=MOST_LABELS),
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": "number"}}),
+]
 
 
 class OfTask(AsAgent):
@@ -52,9 +58,7 @@ class Registration(OfTask):
     scope: Scope = Field(default="internal", description="public also offers it to other tenants, if an admin allows.")
     inputSchema: dict[str, Any] | None = Field(default=None, description="A JSON Schema that each input must fit.")
     outputSchema: dict[str, Any] | None = Field(default=None, description="One that each of your outputs must fit.")
-    qualityMetrics: dict[MetricName, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field(
-        default={}, max_length=MOST_LABELS, description='Numbers by name, such as {"accuracy": 0.95}.'
-    )
+    qualityMetrics: _Metrics = Field(default={}, description='Numbers by name, such as {"accuracy": 0.95}.')
     inputMimeTypes: list[MediaType] = Field(default=[JSON], max_length=MOST_LABELS, description="What you take.")
     outputMimeTypes: list[MediaType] = Field(default=[JSON], max_length=MOST_LABELS, description="What you give.")
     estimatedCost: Amount | None = Field(default=None, description="Of a usual task, in dollars. Cheaper ranks higher.")
