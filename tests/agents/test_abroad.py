@@ -3,6 +3,7 @@
 import asyncio
 import json
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -307,6 +308,36 @@ async def test_a_pool_that_is_down_degrades_discovery_and_harms_nothing_at_home(
     assert ([each["anonymousAgentId"] for each in found["results"]], found["degraded"]) == ([own.id], True)
     assert (await world.asker.send(scope="public"))["status"] == 503
     assert (await world.asker.send(scope="all"))["targetAgentId"] == own.id
+
+
+async def test_a_registration_reaches_a_pool_that_was_down(open_world):
+    world = await open_world()
+    world.service.answer(503)
+    assert "has yet to hear" in (await relist(world, taskType="analysis"))["hint"]
+    world.service.meddle = None
+
+    async def both_listed():
+        return len(await world.asker.found(scope="public")) == 2
+
+    await eventually(both_listed)
+
+
+async def test_a_pool_holds_each_member_to_its_limits_and_its_ban(open_world, monkeypatch):
+    monkeypatch.setattr("tests.pools.Site", partial(Site, delegation={"member_capabilities": 1, "member_relays": 1}))
+    world = await open_world()
+    assert "no more capabilities" in (await relist(world, taskType="analysis"))["hint"]
+    await world.asker.send(1, scope="public")
+    assert "its limit" in (await world.asker.send(2, scope="public", wait=True))["reason"]
+    request = await world.doer.take()
+    await listing.delist(await world.pool.opened(), None, relay.Delisting(id=world.doer.id, ban=True))
+    assert "banned" in (await world.doer.ok("discover", scope="public"))["reason"]
+    await world.doer.call("inbox.complete", requestId=request["requestId"], output="unwelcome")
+
+    async def given_up():
+        return not world.doer.site.sql("SELECT * FROM outgoing_letters", tenant="oak-mill")
+
+    await eventually(given_up)
+    assert b"unwelcome" not in raw_bytes(world.pool)
 
 
 async def test_lost_answers_and_restarts_of_the_pool_and_both_sides_lose_nothing_and_repeat_nothing(tmp_path):

@@ -9,7 +9,7 @@ from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.pool import ranking
 from agentmesh_mcp.pool.aliases import day_of
 from agentmesh_mcp.pool.failures import Refused
-from agentmesh_mcp.pool.handlers import listing, presence
+from agentmesh_mcp.pool.handlers import listing, members, presence
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member
 from agentmesh_mcp.pool.relay import (
@@ -142,9 +142,16 @@ async def collect(pool: Context, member: Member, request: Collection) -> Letters
         query = sa.select(letters.c.recipient).where(letters.c.recipient.in_(waiting)).distinct()
         return await database.read(lambda connection: list(connection.scalars(query)))
 
+    def look(connection: sa.Connection) -> list[Letter]:
+        if found := _waiting(connection, own):
+            return found
+        if (now := members.find(connection, member.id)) and now.contributor != own:
+            raise Refused("retired")
+        return []
+
     async def waited(seconds: float) -> list[Letter]:
         with pool.bell.waiting(own, seconds, with_letters) as wait:
-            while not (found := await database.read(lambda connection: _waiting(connection, own))) and not wait.over:
+            while not (found := await database.read(look)) and not wait.over:
                 await wait.sleep()
             return found
 
