@@ -37,7 +37,9 @@ FILTERS: dict[str, tuple[Category | None, int]] = {
     "a category of 30%": ("error-patterns", 0),
     "a category of 1%": ("model-performance", 0),
     "reputation of 70 or more (5%)": (None, 70),
-    "both of those (0.05%)": ("model-performance", 70),
+    "reputation of 81 or more (0.5%)": (None, 81),
+    "reputation of 85 or more (0.2%)": (None, 85),
+    "the 1% category and 70 or more (0.05%)": ("model-performance", 70),
 }
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp", "pool"]
 

@@ -57,7 +57,8 @@ def _best(connection: sa.Connection, wanted: Condition, request: Query) -> list[
 
 def _nearest(connection: sa.Connection, engine: Engine, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
     matching = sa.select(lessons.c.id).where(wanted)
-    if connection.scalar(matching.order_by(lessons.c.reputation).offset(FEW).limit(1)):
+    few = max(FEW, engine.break_even(connection))
+    if connection.scalar(matching.order_by(lessons.c.reputation).offset(few).limit(1)):
         found = engine.roughly_nearest(connection, vector, wanted, limit)
         if len(found) == limit:
             return found

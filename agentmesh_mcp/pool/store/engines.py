@@ -1,6 +1,7 @@
 """All that differs between SQLite and PostgreSQL. Every method blocks."""
 
 import importlib.util
+import math
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -42,6 +43,10 @@ class Engine(ABC):
     @abstractmethod
     def roughly_nearest(self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
         """Ids and distances, quickly. It may give fewer than there are."""
+
+    def break_even(self, connection: sa.Connection) -> int:
+        """If a filter lets fewer lessons through, comparing them all is quicker than `roughly_nearest`."""
+        return 0
 
     @abstractmethod
     def index(self, connection: sa.Connection, dimensions: int) -> None:
@@ -153,6 +158,10 @@ class Postgres(Engine):
         found = list(connection.execute(query.order_by(distance).limit(limit)))
         connection.exec_driver_sql(SQL["allow_sort"])
         return found
+
+    def break_even(self, connection: sa.Connection) -> int:
+        # Comparing costs in proportion to the matches, and the index in proportion to the lessons for each match.
+        return int(3.5 * math.sqrt(max(0, connection.exec_driver_sql(SQL["estimate"]).scalar_one())))
 
     def index(self, connection: sa.Connection, dimensions: int) -> None:
         for step in ("drop_index", "set_dimensions", "create_index"):

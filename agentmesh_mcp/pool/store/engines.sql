@@ -9,6 +9,9 @@ SELECT
     set_config('enable_sort', 'off', true),
     set_config('jit', 'off', true);
 
+-- name: estimate
+SELECT reltuples FROM pg_class WHERE oid = 'vectors'::regclass;
+
 -- name: allow_sort
 SET LOCAL enable_sort = on;
 
