@@ -1,5 +1,6 @@
 """The name model when it is missing, wrong or slow to come, and the network once it is there."""
 
+import hashlib
 import json
 import os
 import socket
@@ -46,6 +47,7 @@ asyncio.run(main())
 def in_a_new_process(name, wait_s, text, **environment):
     command = [sys.executable, "-c", PROGRAM, name, str(wait_s), text]
     output = subprocess.check_output(command, env=os.environ | environment, cwd=ROOT, text=True, timeout=300)
+    print(output)
     return json.loads(output.splitlines()[-1])
 
 
@@ -82,8 +84,9 @@ class BreakingHub(BaseHTTPRequestHandler):
         content = self.server.files.get(name, b"")
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         self.send_response(404 if not content else 206 if start else 200)
-        for header, value in (("ETag", name), ("X-Repo-Commit", "0" * 40), ("Content-Length", len(content) - start)):
-            self.send_header(header, value)
+        self.send_header("ETag", hashlib.sha256(content).hexdigest())
+        self.send_header("X-Repo-Commit", "0" * 40)
+        self.send_header("Content-Length", len(content) - start)
         self.end_headers()
         return content, start
 
@@ -116,7 +119,8 @@ def test_a_download_survives_a_killed_process_and_a_dropped_connection_and_leave
         }
         command = [sys.executable, "-c", program]
         with subprocess.Popen(command, env=environment, cwd=ROOT) as first:
-            hub.stalled.wait(120)
+            while first.poll() is None and not hub.stalled.wait(0.1):
+                pass
             first.kill()
         hub.released.set()
         assert list(tmp_path.rglob("*.incomplete"))

@@ -24,7 +24,9 @@ def find_ips(text: str) -> Iterator[Span]:
         before = text[max(0, match.start() - 16) : match.start()]
         # No machine's address ends as `Oracle 19.3.0.0` does.
         product = match[0].endswith(".0") and re.search(r"\b([A-Z]\w+) \Z", before)
-        versioned = _VERSION.search(before) or (product and is_technical(product[1]) and not text.startswith("/", match.end()))
+        versioned = _VERSION.search(before) or (
+            product and is_technical(product[1]) and not text.startswith("/", match.end())
+        )
         private = match[0].startswith(("10.", "172.", "192.168."))
         if not match[0].startswith(("0.", "255.")) and (private or not versioned):
             yield Span(*match.span(), "ip")
@@ -43,4 +45,6 @@ def _is_v6(address: str) -> bool:
         return False
     # `a::b` is a scope in C++, and `1::2` a slice in Python.
     groups = [group for group in address.split(":") if group]
-    return any(map(str.isdigit, address)) and (len(groups) > 2 or bool(re.match("[23fF][0-9a-fA-F]{3}:", address)))
+    return any(map(str.isdigit, address)) and (
+        len(groups) > 2 or "." in address or bool(re.match("[23fF][0-9a-fA-F]{3}:", address))
+    )

@@ -25,6 +25,8 @@ _ROOTS = word_list("roots")
 _EVERYWHERE = re.compile(r"/dev/(?:null|zero|u?random|std\w+|tty|shm)|(?:/usr)?/bin/(?:env|(?:ba|z)?sh)")
 _ROUTE = re.compile(r"/(?:apis?|v\d\w*|rest|graphql|oauth2?|auth|static|assets|docs|users|\.well-known)/|.*[{*]")
 _ROUTED = re.compile(r"(?:\b(?:GET|POST|PUT|PATCH|DELETE|HEAD)|(?i:endpoint|route|url|href|src))\W{1,3}\Z")
+_HOME = re.compile(r"[/\\]Users[/\\]+[A-Z][^\W\d]+\Z")
+_SURNAME = re.compile(r" [A-Z][^\W\d]+")
 _FILE = re.compile(r"\.(?!html?\Z|php\Z|aspx?\Z)[A-Za-z]\w{0,7}\Z")
 
 
@@ -50,7 +52,9 @@ def _is_file_system(path: str, before: str) -> bool:
 
 
 def _end(text: str, start: int, end: int) -> int:
-    """A path that opens a quotation runs to its close, spaces and all."""
+    """A path that opens a quotation runs to its close, spaces and all, and a home folder to the end of its name."""
+    if _HOME.search(text, max(start, end - 50), end) and (surname := _SURNAME.match(text, end)):
+        return surname.end()
     quote = text[start - 1 : start]
     if (
         quote

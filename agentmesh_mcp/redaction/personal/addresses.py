@@ -121,7 +121,11 @@ class _Reader:
                 break
             if self._belongs(token, lower=lower) and not self._is_label(token):
                 edge, bridged = at, 0
-            elif word in _PARTICLES or word in ("and", "of", "upon") or (word not in GRAMMAR and (lower or step > 0 or word in _PLACES)):
+            elif (
+                word in _PARTICLES
+                or word in ("and", "of", "upon")
+                or (word not in GRAMMAR and (lower or step > 0 or word in _PLACES))
+            ):
                 bridged += 1
                 if bridged > (2 if lower or word in _PARTICLES else 1):
                     break

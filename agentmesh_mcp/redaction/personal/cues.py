@@ -28,7 +28,8 @@ _BEFORE = {
     r"|(?:spoke|talked|assigned) to"
     r"|(?:author|owner|assignee|reporter|reviewer|contact|customer|attn)(?:_?name)?\"? ?[:=]",
     Cue.WEAK: r"ask(?:ed)?|t(?:ell|old)|ping(?:ed)?|dm|met|e?mailed|texted|remind(?:ed)?|according to|per|talk to"
-    r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is|sorry|yo|poor|rip|hate|stand|blame|b(?:irth)?day"
+    r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is"
+    r"|sorry|yo|poor|rip|hate|stand|blame|b(?:irth)?day"
     r"|named?\"?(?: is| ?:)?|user|from:|to:|by",
 }
 _AFTER = {

@@ -21,6 +21,7 @@ _SPELLED = re.compile(
 )
 _INVITATION = re.compile(r"\b(?:e-?mail|mail|contact|reach|write|address)\b[^.\n]*\Z", re.IGNORECASE)
 _MAILBOXES = re.compile(r"(?:g|hot|proton|fast)mail|yahoo|outlook|icloud|aol|gmx", re.IGNORECASE)
+_RUNS_ON = re.compile(r"[a-z]\.(?:com|org|net|edu|io)(?![a-z])", re.IGNORECASE)
 _FILES = re.compile(r"\dx\.\w+|.*\.(?:service|socket|timer)")
 
 
@@ -28,7 +29,8 @@ def find_emails(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
     for match in _ADDRESS.finditer(text):
         domain = match["domain"][:253]
         # `react@18.2.0` is a version, and `git@github.com:` everybody's login.
-        if domain.rpartition(".")[2].isalpha() and not _FILES.fullmatch(domain) and not domain.endswith(".x"):
+        ends_well = domain.rpartition(".")[2].isalpha() or _RUNS_ON.search(domain)
+        if ends_well and not _FILES.fullmatch(domain) and not domain.endswith(".x"):
             login = match[0].startswith("git@") or text[max(0, match.start() - 3) : match.start()] == "://"
             if not login:
                 yield Span(*match.span(), "email")

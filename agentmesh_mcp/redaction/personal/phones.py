@@ -18,10 +18,12 @@ _CANDIDATE = re.compile(
 _WORDS = (
     r"phone|\btel\b|mobile|\bcell\b|\bfax|\bcall(?:ed|ing)?\b|\bdial|\bring\b|\btext(?:ed)?\b|\bsms|whatsapp|hotline|landline|"
     r"voicemail|\bpager?\b(?= \w+ (?:at|on))|\breach|\bcontact|\banswer|\bdesk\b|\boffice\b|msisdn|\bmob\b|\bph\b|"
-    r"\bt[eé]l[eé][fp](?:on|oon)|\btél\b|\btlf|\bhandy\b:|\bm[oó][bv]il\b|\bcel+ular|\bllam[ae]|\bappele|\banruf|\bтел|звон|"
-    r"电话|電話|手机|携帯|전화"
+    r"\bt[eé]l[eé][fp](?:on|oon)|\btél\b|\btlf|\bhandy\b:|\bm[oó][bv]il\b|\bcel+ular|\bllam[ae]|"
+    r"\bappele|\banruf|(?<!\w)(?:тел|звон)|电话|電話|手机|携帯|전화"
 )
-_CUE_BEFORE = re.compile(rf"{_WORDS}|\b(?:my|his|her|their|your|our|'s) (?:\w+ )?num(?:ber)?\b|messages? (?:to|on|me)\b", re.I)
+_CUE_BEFORE = re.compile(
+    rf"{_WORDS}|\b(?:my|his|her|their|your|our|'s) (?:\w+ )?num(?:ber)?\b|messages? (?:to|on|me)\b", re.I
+)
 _LETTERED = re.compile(r"(?<![\w-])1-8(?:00|33|44|55|66|77|88)-(?=[\d-]{0,8}[A-Z])(?:-?[A-Z\d]){7,10}\b")
 _CUE_AFTER = re.compile(r"[ (-]{1,3}(?:office|fax|mobile|cell|home|work|phone)\b", re.IGNORECASE)
 _LAYOUT = re.compile(
