@@ -21,6 +21,7 @@ _VALUE = re.compile(
 )
 _NEXT_ITEM = re.compile(r",\s{0,40}+[\"']([^\"'\n]{1,4096}+)[\"']")
 _REST_OF_LINE = re.compile(r"(?: [^\s#=:]{1,40}+){1,23}+(?=[ \t]{0,8}(?:\r?\n|\Z))")
+_LINE_END = re.compile(r"[ \t]{0,200}+(?:[\r\n]|(?<= )#|\Z)")
 _NEXT_FIELD = re.compile(r"[&;,][\w.-]{1,40}=|</|\[[A-Z_]{3,12}\]")
 _REST_OF_RUN = re.compile(r"[^\s\"'`]*+")
 _VARIANT = (
@@ -133,7 +134,7 @@ def _bare(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Voca
         and not name["name"].isupper()
     ):
         return start, rest.end()
-    alone = text[end : end + 1] in ("", "\n", "\r") and (sign == ":" or whole_line)
+    alone = bool(_LINE_END.match(text, end)) and (sign == ":" or whole_line)
     unusual = ":" in sign and not vocabulary.is_ordinary(value) and not re.fullmatch(r"(?:[A-Z][a-z]+){2,}", value)
     return (start, end) if len(value) >= 3 and (literal or alone or unusual) else None
 
