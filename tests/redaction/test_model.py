@@ -47,8 +47,7 @@ asyncio.run(main())
 def in_a_new_process(name, wait_s, text, **environment):
     command = [sys.executable, "-c", PROGRAM, name, str(wait_s), text]
     output = subprocess.check_output(command, env=os.environ | environment, cwd=ROOT, text=True, timeout=300)
-    print(output)
-    return json.loads(output.splitlines()[-1])
+    return json.loads(next(line for line in output.splitlines() if line.startswith("{")))
 
 
 @pytest.mark.usefixtures("redactor")

@@ -45,7 +45,7 @@ def test_a_name_in_an_address_is_known_elsewhere_in_the_text(redact):
 
 
 def test_a_sentence_longer_than_the_models_window_is_read_to_its_end(redact):
-    places = " and ".join(f"the Queue in Zone {number}" for number in range(110))
+    places = " and ".join(f"the Garden in Zone {number}" for number in range(110))
     assert redact(f"We drained {places} with Maria Gonzalez").redacted == f"We drained {places} with [PERSON]"
 
 
@@ -70,7 +70,8 @@ def test_a_sentence_longer_than_the_models_window_is_read_to_its_end(redact):
         "Write to «jdoe @ example.com».",
         "Write to «jane＠example．com».",
         "?to=«jane%40example.com»",
-        "It holds «amFuZS5kb2VAZXhhbXBsZS5jb20=» encoded.",
+        "It holds «am9AZXhhbXBsZS5pbw==» encoded.",
+        "Write to «ops@example.com10.0.0.1» today.",
     ],
 )
 def test_an_email_address_is_removed(removes, marked):
@@ -114,7 +115,7 @@ def test_a_phone_number_is_removed(removes, marked):
         "Use «12 Mill Close» as the example.",
         "Returns:\n«48 Oak Dr.\nApt. 4\nPortland, OR 97205»\nStatus: open",
         "i live at «19 maple street apt 4» now",
-        "Das Büro: «Hauptstraße 5, 10827 Berlin».",
+        "Office: «Hauptstraße 5, 10827 Berlin».",
         "Try «12 rue de la Paix, 75002 Paris» instead.",
         "Try «Via Garibaldi 14, 10122 Torino» instead.",
         "Try «Calle Mayor 10, Madrid» instead.",

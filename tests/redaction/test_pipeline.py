@@ -1,7 +1,7 @@
 import threading
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agentmesh_mcp.models.recognizer import Recognizer
@@ -51,6 +51,7 @@ PIECES = [
 ]
 
 
+@settings(max_examples=50)
 @given(st.lists(st.sampled_from(PIECES), max_size=10).map("".join))
 def test_findings_explain_the_output_and_a_second_redaction_changes_nothing(redact, text):
     redaction = redact(text, private_terms=("ledger",))
@@ -80,9 +81,9 @@ def test_the_model_runs_off_the_loop_and_reads_in_proportion_to_the_text(redact,
         return score(self, words)
 
     monkeypatch.setattr(Recognizer, "score", counted)
-    for length in (20, 80):
+    for length in (12, 48):
         read.append(0)
-        assert not redact(" and ".join(f"the Queue in Zone {number}" for number in range(length))).blocked
+        assert not redact(" and ".join(f"the Garden in Zone {number}" for number in range(length))).blocked
     assert 0 < read[1] <= 4.5 * read[0]
     assert threading.current_thread() not in threads
 

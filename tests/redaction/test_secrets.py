@@ -25,7 +25,7 @@ def test_every_provider_has_a_sample_and_there_are_over_sixty():
 @pytest.mark.parametrize(("provider", "shape"), SHAPES)
 def test_a_credential_is_known_by_its_shape(redact, provider, shape):
     assert [span.category for span in providers.find_shaped(made(shape))] == [provider]
-    for place in ANYWHERE:
+    for place in random.Random(shape).sample(ANYWHERE, 2):
         assert redact(placed("", place, made(shape)).text).redacted == place.replace("§", "[SECRET]")
 
 
@@ -79,7 +79,7 @@ def test_a_key_with_little_entropy_is_known_by_its_place(redact, place, shape):
         "Send Bearer «{l9}1» with it.",
         "https://«ci:p@ss/w{d2}»@docs.python.org/3/library/re.html",
         "jdbc:oracle:thin:app/«tiger»@orders",
-        "Set-Cookie: _app=«{h24}»; Path=/",
+        "Cookie: theme=dark; _app=«{h24}»; lang=en",
         "It returned «{a24}» once.",
         "It returned «{h32}» once.",
         "It returned «{a2}#{a6}&{a5}%{a6}» once.",

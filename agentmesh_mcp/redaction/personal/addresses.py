@@ -14,6 +14,7 @@ _LANDMARKS = word_list("landmarks")
 _PARTICLES = word_list("particles") | {"am", "an", "im", "do", "na", "nad", "y", "e"}
 _UNITS = word_list("units")
 _ENGLISH = ("street", "road", "lane", "highway", "terrace", "crescent", "alley")
+_VERBS = ("Try", "Use", "See", "Visit", "Enter", "Type", "Check", "Set")
 _COMPOUND = re.compile(
     r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
@@ -88,7 +89,7 @@ class _Reader:
         for match in _TOKEN.finditer(text):
             gap = text[end : match.start()]
             # A full stop ends the address, unless it marks an abbreviation or an ordinal.
-            stops = gap.startswith(".") and (gap == "." or len(before) > 4) and before.lower() not in _STREETS
+            stops = gap.startswith(".") and ((gap == "." and len(before) > 1) or len(before) > 4) and before.lower() not in _STREETS
             joined = (
                 bool(before) and not stops and bool(_GAP.fullmatch(gap)) and match[0][0] != "[" and before[0] != "["
             )
@@ -117,7 +118,7 @@ class _Reader:
         for distance, token in enumerate(self._run(index, step, _REACH), 1):
             word = token.word.lower()
             at = index + distance * step
-            if step < 0 and "\n" in self._gap(at + 1) and not self._line_has_number(at):
+            if step < 0 and (token.word in _VERBS or ("\n" in self._gap(at + 1) and not self._line_has_number(at))):
                 break
             if self._belongs(token, lower=lower) and not self._is_label(token):
                 edge, bridged = at, 0
@@ -190,14 +191,12 @@ class _Reader:
             return True
         if before and before[0].word.lower() in _STREETS and len(before) > 1 and self._is_foreign(before[1].word):
             return True
+        names = [each for each in (*before[:2], after) if each and self._is_foreign(each.word)]
+        if not names:
+            return False
         first, last = self.edge(index, -1), self.edge(index, 1)
         run = self.tokens[first : last + 1]
-        names = [
-            each
-            for each in (*before[:2], after)
-            if each and first < last and run[0].start <= each.start <= run[-1].start
-        ]
-        if not any(self._is_foreign(each.word) for each in names):
+        if not any(run[0].start <= each.start <= run[-1].start for each in names):
             return False
         followed = after is not None and after.word.lower() in ("st", "street")
         numbers = [each for each in run if each.is_number]

@@ -35,6 +35,7 @@ _EPONYM = re.compile(
     r"encoding|cipher|regression|norm|[a-z]-test|exact test|inequality|estimator|series|clock|twister)s?\b"
     r"|'s (?:law|theorem|razor|principle|constant|equation|[a-z]-test)\b"
 )
+_ARTICLE = re.compile(r"\b(?:[Tt]he|an?) \Z")
 _AN_ORDER = re.compile(r"(?:Mark|Grant|Bill|Chase|Pat|Sue|Cook|Page|Hunt) (?:the|an?|it|each|every|all|them|as|by)\b")
 
 
@@ -114,7 +115,7 @@ class NameFinder:
                     candidates[index].score = max(score, candidates[index].score)
         for candidate in candidates.values():
             named = _is_name(candidate) or (casual and _is_casual_name(text, candidate))
-            candidate.named = named and not _is_eponym(text, candidate)
+            candidate.named = named and not _names_a_thing(text, candidate)
             if (
                 candidate.named
                 and len(candidate.word.text) > 2
@@ -193,10 +194,14 @@ def _is_a_thing(text: str, word: Word) -> bool:
     return bool(_BEFORE_A_THING.search(text, max(0, word.start - 12), word.start)) or (after != "" and after in "-_=`}")
 
 
-def _is_eponym(text: str, candidate: _Candidate) -> bool:
-    """`Gibbs sampling` is a method, though `Maria's algorithm` is Maria's."""
+def _names_a_thing(text: str, candidate: _Candidate) -> bool:
+    """`Gibbs sampling` is a method and `the tavi branch` a branch, though `Maria's algorithm` is Maria's."""
     word = candidate.word
-    return candidate.cue < Cue.STRONG and word.text.istitle() and bool(_EPONYM.match(text, word.end))
+    if candidate.cue >= Cue.STRONG:
+        return False
+    if word.text.islower() and candidate.kind in (Kind.UNKNOWN, Kind.COINED) and not candidate.paired:
+        return bool(_ARTICLE.search(text, max(0, word.start - 5), word.start))
+    return word.text.istitle() and bool(_EPONYM.match(text, word.end))
 
 
 def _is_identifier(text: str, word: Word) -> bool:

@@ -22,4 +22,4 @@ _EACH = [(provider, re.compile(pattern, re.ASCII)) for provider, pattern in SHAP
 def find_shaped(text: str) -> Iterator[Span]:
     for match in _ANY.finditer(text):
         provider = next(provider for provider, pattern in _EACH if pattern.match(text, match.start()))
-        yield Span(match.start(), match.start() + len(match[0].rstrip(".")), provider)
+        yield Span(match.start(), match.start() + len(match[0].rstrip(".,")), provider)
