@@ -78,6 +78,8 @@ def test_a_key_with_little_entropy_is_known_by_its_place(redact, place, shape):
         "Send Basic «" + base64.b64encode(b"ci:build").decode() + "» with it.",
         "Send Bearer «{l9}1» with it.",
         "https://«ci:p@ss/w{d2}»@docs.python.org/3/library/re.html",
+        "https://«ci:tiger»@docs.python.org/3/",
+        "They mailed the login, ops / «Maple{d4}#», in plain text.",
         "jdbc:oracle:thin:app/«tiger»@orders",
         "Cookie: theme=dark; _app=«{h24}»; lang=en",
         "It returned «{a24}» once.",

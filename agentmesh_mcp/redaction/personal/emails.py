@@ -22,6 +22,7 @@ _SPELLED = re.compile(
 _INVITATION = re.compile(r"\b(?:e-?mail|mail|contact|reach|write|address)\b[^.\n]*\Z", re.IGNORECASE)
 _MAILBOXES = re.compile(r"(?:g|hot|proton|fast)mail|yahoo|outlook|icloud|aol|gmx", re.IGNORECASE)
 _RUNS_ON = re.compile(r"[a-z]\.(?:com|org|net|edu|io)(?![a-z])", re.IGNORECASE)
+_IN_A_URL = re.compile(r"://(?:[\w.%-]{0,64}:(?!\d{1,5}/)[^\s\"?]*)?\Z")
 _FILES = re.compile(r"\dx\.\w+|.*\.(?:service|socket|timer)")
 
 
@@ -31,7 +32,7 @@ def find_emails(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
         # `react@18.2.0` is a version, and `git@github.com:` everybody's login.
         ends_well = domain.rpartition(".")[2].isalpha() or _RUNS_ON.search(domain)
         if ends_well and not _FILES.fullmatch(domain) and not domain.endswith(".x"):
-            login = match[0].startswith("git@") or text[max(0, match.start() - 3) : match.start()] == "://"
+            login = match[0].startswith("git@") or _IN_A_URL.search(text, max(0, match.start() - 200), match.start())
             if not login:
                 yield Span(*match.span(), "email")
     for match in _SPELLED.finditer(text):

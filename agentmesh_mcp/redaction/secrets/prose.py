@@ -18,6 +18,11 @@ _MENTION = re.compile(
     r"(?![A-Za-z0-9_/=(-]|\.\w)",
     re.IGNORECASE,
 )
+# These say less, so only a word that looks much like a password goes.
+_HINT = re.compile(
+    r"\b(?:log-?[io]ns?|(?:key|trust)store|unlock(?:s|ed)?|decrypt(?:s|ed)?|sudo|wi-?fi|ssid|opens with|user ?name)\b",
+    re.IGNORECASE,
+)
 _NEARBY = re.compile(r"(?<![^\s\"'`(,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
 # How people make a password: a word and a number, or with signs and digits in the place of letters.
 _HOMEMADE = re.compile(r"[A-Za-z]{4,}[_-]?\d{2,}[!@#$%&*?]*|(?=.*\d)(?=.*[a-z]).*(?:\w[!@#$%^&*]+\w.*|[!#$])")
@@ -48,6 +53,8 @@ _NEAR = 160
 
 
 def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    for hint in _HINT.finditer(text):
+        yield from _nearby(text, hint, _NEAR // 3)
     for mention in _MENTION.finditer(text):
         before = text[max(0, mention.start() - 200) : mention.start()]
         if mention[0].lower().startswith("key") and _OTHER_KEY.search(before[-16:]):
@@ -56,7 +63,7 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
             if _is_secret(text[start:end], mention):
                 yield Span(start, end, "prose")
         if mention["password"]:
-            yield from _nearby(text, mention)
+            yield from _nearby(text, mention, _NEAR)
         if mention["phrase"] and (words := _SEED_WORDS.match(text, mention.end())):
             if len(GRAMMAR.intersection(words[1].split())) <= 2:
                 yield Span(*words.span(1), "prose")
@@ -71,13 +78,13 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
                 yield Span(*span, "prose")
 
 
-def _nearby(text: str, mention: re.Match[str]) -> Iterator[Span]:
+def _nearby(text: str, mention: re.Match[str], reach: int) -> Iterator[Span]:
     """Further off, and in either direction, a word must look more like a password."""
-    for word in _NEARBY.finditer(text, max(0, mention.start() - _NEAR), mention.end() + _NEAR + 64):
+    for word in _NEARBY.finditer(text, max(0, mention.start() - reach), mention.end() + reach + 64):
         value = word[0].rstrip("?*")
         if text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value):
             continue
-        if word.start() > mention.end() + _NEAR or _SIZED.fullmatch(value) or not looks_secret(value):
+        if word.start() > mention.end() + reach or _SIZED.fullmatch(value) or not looks_secret(value):
             continue
         unspeakable = len(value) >= 8 and value.isalnum() and not value.isupper() and wordiness(value) < 0.5
         if _HOMEMADE.fullmatch(value) or (unspeakable and not re.fullmatch("[0-9a-f]+", value)):
