@@ -38,8 +38,8 @@ def test_a_name_is_removed(removes, marked):
 
 
 def test_a_name_in_an_address_is_known_elsewhere_in_the_text(redact):
-    assert redact("The tavi branch is stale.").findings == ()
-    assert redact("The tavi branch is stale. Mail tavi@example.com.").redacted == (
+    assert redact("The kiprop branch is stale.").findings == ()
+    assert redact("The kiprop branch is stale. Mail kiprop@example.com.").redacted == (
         "The [PERSON] branch is stale. Mail [EMAIL]."
     )
 

@@ -89,7 +89,11 @@ class _Reader:
         for match in _TOKEN.finditer(text):
             gap = text[end : match.start()]
             # A full stop ends the address, unless it marks an abbreviation or an ordinal.
-            stops = gap.startswith(".") and ((gap == "." and len(before) > 1) or len(before) > 4) and before.lower() not in _STREETS
+            stops = (
+                gap.startswith(".")
+                and ((gap == "." and len(before) > 1) or len(before) > 4)
+                and before.lower() not in _STREETS
+            )
             joined = (
                 bool(before) and not stops and bool(_GAP.fullmatch(gap)) and match[0][0] != "[" and before[0] != "["
             )
