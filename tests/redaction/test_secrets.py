@@ -80,6 +80,8 @@ def test_a_key_with_little_entropy_is_known_by_its_place(redact, place, shape):
         "https://«ci:p@ss/w{d2}»@docs.python.org/3/library/re.html",
         "https://«ci:tiger»@docs.python.org/3/",
         "They mailed the login, ops / «Maple{d4}#», in plain text.",
+        "The zip opens with «Falcon{d4}».",
+        "Basic auth is «monitor:{l11}1» for the exporter.",
         "jdbc:oracle:thin:app/«tiger»@orders",
         "Cookie: theme=dark; _app=«{h24}»; lang=en",
         "It returned «{a24}» once.",

@@ -4,16 +4,17 @@ A chunk joins the halves of two real passages and gets two rare words. Its vecto
 with noise. So word frequencies and the shape of the vector space stay close to the real ones.
 """
 
+import hashlib
 import json
 import os
 import subprocess
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
-from installation import AGENTMESH, read_jsonl
+from installation import AGENTMESH, peak_mb, read_jsonl
 
 from agentmesh_mcp.knowledge.namespaces import chunk_ids, find_corpus
 from agentmesh_mcp.models.embedder import embedding_model
@@ -40,7 +41,11 @@ def grow(collections: Sequence[Path], chunks: int, work: Path) -> None:
     """Writes corpus.jsonl and vectors.npy."""
     passages = [row["text"].split()[:_WORDS] for each in collections for row in read_jsonl(each / "corpus.jsonl")]
     passages = [words for words in passages if len(words) > 20]
-    real = np.array([np.frombuffer(each, "<f4") for each in encoder().encode([" ".join(each) for each in passages])])
+    texts = [" ".join(each) for each in passages]
+    kept = work.parent / f"{hashlib.sha256(repr(texts).encode()).hexdigest()[:16]}.npy"
+    if not kept.exists():
+        np.save(kept, [np.frombuffer(each, "<f4") for each in encoder().encode(texts)])
+    real = np.load(kept)
     chance = np.random.default_rng(1)
     vectors = np.lib.format.open_memmap(work / "vectors.npy", "w+", np.float32, (chunks, real.shape[1]))
     with (work / "corpus.jsonl").open("w", encoding="utf-8") as file:
@@ -63,7 +68,11 @@ def load(home: Path, work: Path) -> tuple[float, int]:
     started, no_model = time.perf_counter(), os.environ | {"AGENTMESH_MODELS__EMBEDDER": "./none"}
     quiet = subprocess.DEVNULL
     with subprocess.Popen([*command, str(work / "corpus.jsonl")], env=no_model, stdout=quiet, stderr=quiet) as ingest:
-        usage = os.wait4(ingest.pid, 0)[2]
+        peak = 0
+        while ingest.poll() is None:
+            with suppress(OSError, IndexError):  # it has just ended
+                peak = peak_mb(ingest.pid)
+            time.sleep(0.2)
     seconds, vectors = time.perf_counter() - started, np.load(work / "vectors.npy", mmap_mode="r")
     with closing(tenant_file(home)) as connection:
         seeded, corpus = find_corpus(connection, "seed"), find_corpus(connection, "default")
@@ -77,7 +86,7 @@ def load(home: Path, work: Path) -> tuple[float, int]:
             batch = zip(chunk_ids(corpus.id)[start:], map(bytes, vectors[rows[start : start + _BATCH]]), strict=False)
             store(connection, corpus.vectors, signature, dict(batch))
             connection.commit()
-    return seconds, usage.ru_maxrss // 1024
+    return seconds, peak
 
 
 def rows_of_chunks(connection: Connection) -> list[int]:

@@ -10,7 +10,7 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _MENTION = re.compile(
     r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|pass(?= is| was|:)"
-    r"|mot de passe|contraseña|senha|kennwort|wachtwoord|hasło|пароль|密码|密碼|パスワード|비밀번호"
+    r"|basic auth(?= is| was|:)|mot de passe|contraseña|senha|kennwort|wachtwoord|hasło|пароль|密码|密碼|パスワード|비밀번호"
     r"|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
     r"|(?P<phrase>(?:seed|recovery|secret) phrase|mnemonic)"
     r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?|(?:t?otp|2fa|mfa) seed|密钥|令牌"
