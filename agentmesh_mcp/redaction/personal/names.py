@@ -108,7 +108,11 @@ class NameFinder:
         for index, candidate in candidates.items():
             if candidate.word.text.islower() or candidate.word.text.isupper():
                 shown[index] = shown[index].title()
-        doubtful = [index for index, each in candidates.items() if _is_doubtful(each, casual=casual)]
+        doubtful = [
+            index
+            for index, each in candidates.items()
+            if _is_doubtful(each, casual=casual) and (casual or not _names_a_thing(text, each))
+        ]
         for start, end in _excerpts(doubtful, len(sentence), _CASUAL_CONTEXT if casual else _CONTEXT):
             for index, score in enumerate(self._scored(tuple(shown[start:end])), start):
                 if index in candidates:
@@ -182,10 +186,13 @@ class NameFinder:
 
 
 def _is_doubtful(candidate: _Candidate, *, casual: bool) -> bool:
-    """Whether it is worth asking the model. In technical text a common word with a capital is a class or a menu."""
+    """Whether it is worth asking the model. In technical text `Adapter` is a class, and so is `listview`."""
     if candidate.kind is Kind.TECHNICAL:
         return candidate.cue >= Cue.STRONG
-    return candidate.kind is not Kind.COMMON or casual or candidate.cue > Cue.NONE
+    if casual or candidate.paired or candidate.cue >= Cue.STRONG:
+        return True
+    compound = candidate.kind is Kind.COINED and candidate.cue is Cue.NONE and 8 <= len(candidate.word.text) <= 11
+    return candidate.kind is not Kind.COMMON and not compound
 
 
 def _is_a_thing(text: str, word: Word) -> bool:
