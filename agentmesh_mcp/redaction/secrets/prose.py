@@ -82,7 +82,8 @@ def _nearby(text: str, mention: re.Match[str], reach: int) -> Iterator[Span]:
     """Further off, and in either direction, a word must look more like a password."""
     for word in _NEARBY.finditer(text, max(0, mention.start() - reach), mention.end() + reach + 64):
         value = word[0].rstrip("?*")
-        if text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value):
+        is_error = text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value)
+        if is_error or (word.start() <= mention.start() and text.startswith("%", mention.end(), word.end())):
             continue
         if word.start() > mention.end() + reach or _SIZED.fullmatch(value) or not looks_secret(value):
             continue
