@@ -233,3 +233,10 @@ async def test_reranking_prefers_the_passage_that_answers_and_its_absence_only_d
     assert (plain[0], reranked[0]) == ("words", "answer")
     without = await (await open_site()).ok("agent_query", query="Berlin", rerank=True)
     assert (len(without["citations"]), "not reranked" in without["diagnostics"]["reason"]) == (3, True)
+
+
+async def test_a_namespace_left_with_only_wordless_chunks_can_be_searched(hybrid):
+    await hybrid.add({"rule": "* * *"})
+    await hybrid.ok("admin_knowledge.remove", ids=list(NOTES))
+    await hybrid.ok("build_vectors")
+    assert await hybrid.found("stars") == ["rule"]

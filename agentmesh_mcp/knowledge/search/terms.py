@@ -51,7 +51,8 @@ def indexed(text: str) -> Indexed:
     for compound in filter(_is_identifier, _COMPOUND.findall(plain)):
         parts = _parts(compound)
         counts.update((_key("=" + " ".join(parts)), *_runs(parts, 2), *_runs(parts, 3)))
-    return Indexed(counts, sum(word not in STOP_WORDS for word in found))
+    # A text with no words still needs an entry, or its block would leave the index without it.
+    return Indexed(counts or Counter([_key("")]), sum(word not in STOP_WORDS for word in found))
 
 
 def searched(text: str) -> Counter[int]:
