@@ -240,3 +240,20 @@ async def test_a_namespace_left_with_only_wordless_chunks_can_be_searched(hybrid
     await hybrid.ok("admin_knowledge.remove", ids=list(NOTES))
     await hybrid.ok("build_vectors")
     assert await hybrid.found("stars") == ["rule"]
+
+
+@pytest.mark.parametrize(
+    ("written", "identifier"),
+    [
+        ("错误E1101是什么", "E1101"),
+        ("错误：E1101", "E1101"),
+        ("code:E1101", "E1101"),
+        ("error:ERR_CONN_RESET", "ERR_CONN_RESET"),
+        ("HP:0001250/HP:0002027", "HP:0002027"),
+        ("java.lang.NullPointerException", "NullPointerException"),
+    ],
+)
+async def test_an_identifier_is_found_in_whatever_it_is_joined_to(site, written, identifier):
+    near = "Why the printer broke: 错误是什么, error code, conn reset, java lang null pointer exception, HP 0002027."
+    await site.add({"holder": f"{'Some unrelated text. ' * 20} See {identifier}.", "near": near})
+    assert await site.found(f"why the printer broke {written}") == ["holder", "near"]

@@ -22,7 +22,8 @@ _UNSPACED = re.compile(
 _COMPOUND = re.compile(r"(?<![A-Za-z0-9])[A-Za-z0-9]++(?:(?:[-:./]|_++)[A-Za-z0-9]++)++")
 _CAMEL = re.compile(r"(?<![A-Za-z0-9])(?=[A-Za-z0-9]*?[a-z][A-Z])[A-Za-z0-9]++")
 _HUMP = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
-_CODE = re.compile(r"(?<![\w:./-])(?=[0-9]*[A-Za-z])(?=(?:[A-Za-z]*[0-9]){3})[A-Za-z0-9]{4,}(?![\w])")
+_CODE = re.compile(r"(?=[0-9]*[A-Za-z])(?=(?:[A-Za-z]*[0-9]){3})[A-Za-z0-9]{4,}")
+_NAME = re.compile(rf"{_COMPOUND.pattern}|[A-Za-z0-9]+")
 _MEASURE = re.compile(r"[0-9]+[-.:/][0-9]+|[0-9.]+[a-z]{0,4}(?:[-/][a-z]+)*")
 _VERSION = re.compile(r"v[0-9]+")
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2212", "-----", "\u00ad\u200b\u2060")
@@ -63,16 +64,26 @@ def searched(text: str) -> Counter[int]:
 
 def identifiers(query: str) -> list[Identifier]:
     """`HP:0001250`, `ERR_CONN_RESET`, `v2.3.1`, `E1101` and `NullPointerException`; not `x-ray`, `2.5` or `5-fold`."""
-    plain = _plain(query)
     found = []
-    for compound in filter(_is_identifier, _COMPOUND.findall(plain)):
-        parts = _parts(compound)
-        found.append(Identifier(_key("=" + " ".join(parts)), tuple(_runs(parts, min(len(parts), 3)))))
-    rest = _COMPOUND.sub(" ", plain)
-    codes = [each for each in _CODE.findall(rest) if not _MEASURE.fullmatch(each)]
-    for word in (*codes, *(each for each in _CAMEL.findall(rest) if len(each) >= _LONG_NAME)):
-        found.append(Identifier(term := _word(word.lower()), (term,)))
+    for name in (each for whole in _NAME.findall(_plain(query)) for each in _within(whole)):
+        if name.isalnum():
+            if _is_code(name):
+                found.append(Identifier(term := _word(name.lower()), (term,)))
+        elif _is_identifier(name):
+            parts = _parts(name)
+            found.append(Identifier(_key("=" + " ".join(parts)), tuple(_runs(parts, min(len(parts), 3)))))
     return list(dict.fromkeys(found))
+
+
+def _within(name: str) -> list[str]:
+    """It, and the names that it joins or qualifies, as in `HP:1/HP:2` and `java.lang.NullPointerException`."""
+    return [name, *(each for each in (*name.split("/"), *re.split("[:./]", name)) if each[0].isalpha())]
+
+
+def _is_code(word: str) -> bool:
+    if _CODE.fullmatch(word):
+        return not _MEASURE.fullmatch(word)
+    return len(word) >= _LONG_NAME and bool(_CAMEL.fullmatch(word))
 
 
 def _plain(text: str) -> str:
