@@ -257,3 +257,10 @@ async def test_an_identifier_is_found_in_whatever_it_is_joined_to(site, written,
     near = "Why the printer broke: 错误是什么, error code, conn reset, java lang null pointer exception, HP 0002027."
     await site.add({"holder": f"{'Some unrelated text. ' * 20} See {identifier}.", "near": near})
     assert await site.found(f"why the printer broke {written}") == ["holder", "near"]
+
+
+async def test_a_chunk_with_only_some_of_the_identifiers_still_scores_a_half(site):
+    await site.add({"all": "E1101 E2202 E3303", "two": "E1101 E2202", "one": "E1101", "none": "It broke."})
+    citations = (await site.ok("agent_query", query="broke E1101 E2202 E3303"))["citations"]
+    every, two, one, none = (each["score"] for each in citations)
+    assert 1 >= every > two > one >= 0.5 > none

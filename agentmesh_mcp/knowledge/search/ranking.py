@@ -58,7 +58,10 @@ def rank(candidates: Candidates) -> list[tuple[int, float, int]]:
     scores = _scaled(final, min(float(final.min()), 0), 1e-6) * fit
     levels = np.union1d(candidates.tiers, [0])
     tiers = np.searchsorted(levels, candidates.tiers)
-    scores = ((tiers + scores) / len(levels)).clip(0, 1)
+    if len(levels) > 1:
+        # The tiers of those with an identifier share the upper half.
+        scores = np.where(tiers > 0, 1 + (tiers - 1 + scores) / (len(levels) - 1), scores) / 2
+    scores = scores.clip(0, 1)
     order = np.lexsort((-final, -tiers)).tolist()
     return [(candidates.terms[each].chunk, float(scores[each]), int(tiers[each])) for each in order]
 
