@@ -169,3 +169,9 @@ async def test_an_endpoint_embeds_and_a_change_behind_it_is_never_mixed_in(open_
     service.replies = [(200, {"data": [{"embedding": [0, 0]}]})]
     answer = await site.ok("agent_query", query="days")
     assert (len(answer["citations"]), "wrong form" in answer["diagnostics"]["reason"]) == (1, True)
+
+
+async def test_nulls_and_half_a_character_in_a_remote_answer_are_no_failure(gateway, service):
+    service.replies = [(200, {"citations": [REMOTE | {"score": None, "snippet": "Cut \ud83d"}], "diagnostics": None})]
+    (cited,) = (await gateway.ok("agent_query", query="q", namespace="far"))["citations"]
+    assert (cited["score"], cited["snippet"]) == (0, "Cut \ufffd")

@@ -1,8 +1,9 @@
 """A remote RAG service that answers for some namespaces."""
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.decoding import printable
 from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.models.endpoint import Endpoint
 from agentmesh_mcp.settings.sections import Rag
@@ -10,6 +11,15 @@ from agentmesh_mcp.settings.sections import Rag
 
 class _Lenient(BaseModel):
     model_config = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidied(cls, fields: object) -> object:
+        """A null is a field left out, and a snippet may have been cut in the middle of a surrogate pair."""
+        if not isinstance(fields, dict):
+            return fields
+        given = {name: value for name, value in fields.items() if value is not None}
+        return {name: printable(value) if isinstance(value, str) else value for name, value in given.items()}
 
 
 class RemoteCitation(_Lenient):
