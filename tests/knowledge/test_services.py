@@ -175,3 +175,9 @@ async def test_nulls_and_half_a_character_in_a_remote_answer_are_no_failure(gate
     service.replies = [(200, {"citations": [REMOTE | {"score": None, "snippet": "Cut \ud83d"}], "diagnostics": None})]
     (cited,) = (await gateway.ok("agent_query", query="q", namespace="far"))["citations"]
     assert (cited["score"], cited["snippet"]) == (0, "Cut \ufffd")
+
+
+async def test_a_remote_service_that_cites_whole_documents_is_held_to_8000_tokens(gateway, service):
+    service.replies = [(200, {"citations": [REMOTE | {"snippet": "Long text. " * 9000 + "The needle."}] * 2})]
+    answer = await gateway.ok("agent_query", query="needle", namespace="far")
+    assert [(each["snippet"], each["truncated"]) for each in answer["citations"]] == [("The needle.", True)] * 2

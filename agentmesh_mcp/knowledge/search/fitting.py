@@ -16,7 +16,9 @@ def fit(citations: Sequence[Citation], query: str, budget: QueryBudget, taken: s
     fitted = list(citations)
     costs = [_cost(each.model_dump_json()) for each in fitted]
     excess = sum(costs) + _cost(taken) - _TOKENS * max(budget.max_chunks / DEFAULT_CHUNKS, 1)
-    for place in reversed(range(1, len(fitted))):
+    # The first stays whole unless it would crowd out the rest, as one from a remote service can.
+    spared = 0 if costs and costs[0] > _TOKENS / 2 else 1
+    for place in reversed(range(spared, len(fitted))):
         if excess <= 0:
             break
         if (excerpt := _excerpt(fitted[place].snippet, query)) is not None:
