@@ -58,7 +58,12 @@ class Endpoint:
         import httpx2
 
         settings = self._settings
-        self._client = self._client or httpx2.AsyncClient(timeout=None)
+        try:
+            self._client = self._client or httpx2.AsyncClient(timeout=None)
+        except (ImportError, ValueError, OSError, httpx2.InvalidURL):
+            raise ServiceFailed(
+                f"{self._name} cannot be reached: the server's proxy or certificate variables cannot be used."
+            ) from None
         base, mark, query = (settings.url or "").partition("?")
         url = base.rstrip("/").removesuffix(path) + path + mark + query
         sent = {**headers, **({"Authorization": f"Bearer {settings.api_key}"} if settings.api_key else {})}

@@ -4,6 +4,7 @@ import ipaddress
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -193,9 +194,17 @@ class Quotas(Section):
         return limit
 
 
+def _with_a_real_port(url: str) -> str:
+    try:
+        _ = urlsplit(url).port
+    except ValueError:
+        raise ValueError("should have a host, and a port of at most 65535 if any") from None
+    return url
+
+
 class Service(Section):
-    url: str | None = Field(
-        default=None, pattern=r"^https?://[^/\s]\S*$", repr=False, description="Its address; without one it is off."
+    url: Annotated[str, Field(pattern=r"^https?://[^/\s]\S*$"), AfterValidator(_with_a_real_port)] | None = Field(
+        default=None, repr=False, description="Its address; without one it is off."
     )
     api_key: str | None = Field(default=None, pattern=r"^[!-~]*$", repr=False, description="Sent as a bearer token.")
     timeout_s: float = Field(default=60, gt=0, description="How long one request to it may take.")

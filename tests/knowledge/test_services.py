@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+from agentmesh_mcp.errors import MeshError
 from tests.harness import PATIENT
 from tests.services import Bolt, Scripted
 
@@ -181,3 +182,14 @@ async def test_a_remote_service_that_cites_whole_documents_is_held_to_8000_token
     service.replies = [(200, {"citations": [REMOTE | {"snippet": "Long text. " * 9000 + "The needle."}] * 2})]
     answer = await gateway.ok("agent_query", query="needle", namespace="far")
     assert [(each["snippet"], each["truncated"]) for each in answer["citations"]] == [("The needle.", True)] * 2
+
+
+async def test_a_port_that_cannot_be_is_refused_with_the_settings(open_site):
+    with pytest.raises(MeshError, match=r"rag_service\.url.*65535"):
+        await open_site(services={"rag_service": {"url": "http://127.0.0.1:80800"}})
+
+
+async def test_a_proxy_variable_that_cannot_be_used_only_degrades(gateway, service, monkeypatch):
+    monkeypatch.setenv("all_proxy", service.url.replace("http", "socks"))
+    monkeypatch.setenv("no_proxy", "")
+    assert "proxy" in (await gateway.ok("agent_status"))["services"]["rag_service"]["reason"]
