@@ -132,3 +132,11 @@ def test_prune_drops_only_what_is_surely_gone_from_the_named_paths(cli, write, h
     assert cli("ingest", gone.parent, "--prune", "--json", code=1).json["removed"] == 2
     assert cli("ingest", gone.parent / "mistyped", "--prune", "--json", code=1).json["removed"] == 0
     assert [row[0] for row in stored(home)] == ["broken.txt", "elsewhere.md", "r1", "sent"]
+
+
+def test_prune_keeps_a_file_that_the_walk_passes_over_for_as_long_as_it_is_there(cli, write):
+    folder, hidden = write("a.md", "plain").parent, write(".github/guide.md", "hidden")
+    cli("ingest", folder, hidden.parent)
+    assert cli("ingest", folder, "--prune", "--json").json["removed"] == 0
+    hidden.unlink()
+    assert cli("ingest", folder, "--prune", "--json").json["removed"] == 1

@@ -31,6 +31,7 @@ class FileReader:
         self._reading = reading
         self._roots: set[Path] = set()
         self._unread: set[Path] = set()
+        self._listed: set[str] = set()
         # A temporary file, so that memory does not grow with the number of documents.
         self._seen = sqlite3.connect("")
         self._seen.execute("CREATE TABLE seen (id TEXT PRIMARY KEY, place BLOB) WITHOUT ROWID")
@@ -42,6 +43,7 @@ class FileReader:
         found: dict[str, Source] = {}
         for path in paths:
             for source in self._below(path):
+                self._listed.add(source.origin)
                 found.setdefault(os.path.realpath(source.path), source)
         return list(found.values())
 
@@ -74,7 +76,10 @@ class FileReader:
         if origin is None or self._place_of(doc_id):
             return False
         around = (Path(origin), *Path(origin).parents)
-        return not self._roots.isdisjoint(around) and self._unread.isdisjoint(around)
+        if self._roots.isdisjoint(around) or not self._unread.isdisjoint(around):
+            return False
+        # A file that a walk passes over, such as a hidden one, may have been ingested by name.
+        return origin in self._listed or not os.path.isfile(origin)  # noqa: PTH113 - it never raises
 
     def _place_of(self, doc_id: str) -> str | None:
         rows = self._seen.execute("SELECT place FROM seen WHERE id = ?", (doc_id,)).fetchall()
