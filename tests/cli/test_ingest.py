@@ -140,3 +140,12 @@ def test_prune_keeps_a_file_that_the_walk_passes_over_for_as_long_as_it_is_there
     assert cli("ingest", folder, "--prune", "--json").json["removed"] == 0
     hidden.unlink()
     assert cli("ingest", folder, "--prune", "--json").json["removed"] == 1
+
+
+def test_a_file_named_by_another_path_replaces_its_earlier_self(cli, write, home, tmp_path):
+    write("guides/a.txt", "old")
+    cli("ingest", tmp_path / "files")
+    assert cli("ingest", write("guides/a.txt", "new"), "--json").json["replaced"] == 1
+    assert stored(home) == [("a.txt", "", "new")]
+    cli("ingest", tmp_path / "files")
+    assert stored(home) == [("guides/a.txt", "", "new")]

@@ -43,7 +43,8 @@ class Writer:
     def add(self, documents: Sequence[Chunked]) -> Steps[DocumentsAdded]:
         counts: Counter[str] = Counter(added=0, replaced=0, unchanged=0)
         for document in documents:
-            counts[(yield from self._add(document))] += 1
+            outcome = yield from self._add(document)
+            counts["replaced" if self._retire_other_names(document) else outcome] += 1
         yield from self._sweep()
         return DocumentsAdded(**counts, chunks=sum(len(each.chunks) for each in documents), displaced=self._displaced)
 
@@ -80,6 +81,15 @@ class Writer:
         if old and old.origin and old.origin != new.origin:
             self._displaced.append(Displaced(id=new.id, origin=old.origin))
         return "replaced" if old else "added"
+
+    def _retire_other_names(self, new: Chunked) -> bool:
+        """A file's id depends on the path by which it was named, and it must not stay under an earlier one."""
+        if new.origin is None or new.id != new.source:
+            return False
+        others = self._connection.execute(SQL["other_names"], (self._namespace, new.origin, new.id)).fetchall()
+        for (doc_id,) in others:
+            self._retire(self._versions(doc_id))
+        return bool(others)
 
     def _retire(self, versions: list[_Version]) -> _Version | None:
         """Returns the live one. A process that is still writing another learns from this that it has lost."""

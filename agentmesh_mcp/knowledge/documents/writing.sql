@@ -7,6 +7,9 @@ SELECT 1 FROM namespaces WHERE id = ? AND name NOTNULL;
 -- name: versions
 SELECT id, live, digest, origin, first_chunk, chunks FROM documents WHERE namespace_id = ? AND doc_id = ? ORDER BY id;
 
+-- name: other_names
+SELECT doc_id FROM documents WHERE namespace_id = ? AND origin = ? AND doc_id = source AND +doc_id != ? AND live;
+
 -- name: number
 UPDATE namespaces SET numbered = numbered + ?1 WHERE id = ?2 RETURNING numbered - ?1;
 

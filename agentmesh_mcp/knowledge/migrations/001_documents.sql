@@ -26,6 +26,9 @@ CREATE TABLE documents (
 
 CREATE INDEX documents_by_doc_id ON documents (namespace_id, doc_id);
 
+-- Those that are a whole file.
+CREATE INDEX documents_by_origin ON documents (namespace_id, origin) WHERE doc_id = source;
+
 CREATE INDEX documents_unfinished ON documents (namespace_id) WHERE NOT live;
 
 CREATE TABLE chunks (
