@@ -84,3 +84,9 @@ async def test_a_removed_namespace_leaves_nothing_and_its_name_starts_afresh(ope
     assert {site.sql(f"SELECT count(*) FROM {table}")[0] for table in tables} == {(0,)}
     await site.ok("admin_knowledge.add_namespace", namespace="old")
     assert await site.found("apples", namespace="old") == []
+
+
+@pytest.mark.parametrize(("name", "source"), [("a.pdf", "https://example.org/get.php"), ("a", "hr/a.pdf")])
+async def test_the_id_tells_a_files_kind_and_failing_that_the_source(site, name, source):
+    await site.ok("admin_knowledge.add", documents=[{"id": name, "source": source, "base64": two_pages()}])
+    assert site.sql("SELECT title, source FROM documents") == [("Handbook", source)]

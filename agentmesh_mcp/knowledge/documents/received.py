@@ -39,7 +39,8 @@ def receive(documents: Sequence[Document], max_bytes: int, warn: Warn) -> list[C
 
 
 def _parse(document: Document, path: str, reading: Reading) -> Iterator[Parsed]:
-    name = document.source if _suffix(document.source) in SUFFIXES else document.id
+    # The id comes first: a URL's ending, such as .php or .org, often says nothing of its content.
+    name = next((each for each in (document.id, document.source) if _suffix(each) in SUFFIXES), document.id)
     if document.text is not None:
         title, sections = outline(document.text, document.format or _BY_SUFFIX.get(_suffix(name), "text"))
         yield Parsed(document.id, document.title or title, document.source, sections)

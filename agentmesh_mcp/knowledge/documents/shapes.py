@@ -16,11 +16,11 @@ class Document(Shape):
     id: DocumentId = Field(description="A name of your choice. It is never opened as a path.")
     text: str | None = None
     base64: str | None = Field(
-        default=None, description="In place of text: a file's bytes. The ending of `source` or `id` tells its kind."
+        default=None, description="In place of text: a file's bytes. The ending of `id` or `source` tells its kind."
     )
     title: str = ""
     format: Literal["text", "markdown", "html", "rst"] | None = Field(
-        default=None, description="Of `text`. By default it follows the ending of `source` or `id`."
+        default=None, description="Of `text`. By default it follows the ending of `id` or `source`."
     )
     source: str = Field(default="", max_length=MAX_ID_LENGTH, description="Shown in citations, such as a URL.")
 
