@@ -21,6 +21,8 @@ class Embedder(ABC):
 
     def __init__(self, settings: Models, clock: Clock) -> None:
         self.name = settings.embedder
+        self.choice = f"{self.name} {settings.passage_prefix}".removesuffix(" ")
+        """The settings that decide its stored vectors."""
         self.chosen_at = clock.now()
         self._settings = settings
 
@@ -32,7 +34,7 @@ class Embedder(ABC):
     async def signature(self, *, wait_s: float | None) -> str:
         """Recorded with stored vectors, which compare only with others of the same. It loads no model."""
         traits = f"{await self._fingerprint(wait_s)} {self._settings.passage_prefix}"
-        return f"{self.name}@{hashlib.sha256(traits.encode()).hexdigest()[:12]}"
+        return f"{self.choice}@{hashlib.sha256(traits.encode()).hexdigest()[:12]}"
 
     @abstractmethod
     async def check(self, *, wait_s: float) -> None:

@@ -126,3 +126,14 @@ def test_an_ingest_gives_up_on_a_silent_hub_after_one_try(cli, tmp_path, monkeyp
         monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda *_: pytest.fail("it would retry for minutes"))
         monkeypatch.setattr("huggingface_hub.constants.HF_HUB_DISABLE_IMPLICIT_TOKEN", True)
         assert "is not on this machine" in cli("ingest", notes).err
+
+
+async def test_a_process_from_before_a_change_of_prefix_does_not_undo_it(open_site, model):
+    first = await open_site(models={})
+    await first.add(NOTES)
+    await first.ok("build_vectors")
+    first.clock.time += 1
+    second = await open_site(models={"passage_prefix": "passage: "})
+    assert await second.ok("build_vectors") == {"built": 2, "missing": 0}
+    assert "needs a restart" in (await first.ok("build_vectors"))["reason"]
+    assert await second.ok("build_vectors") == {"built": 0, "missing": 0}

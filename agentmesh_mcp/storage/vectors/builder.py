@@ -123,7 +123,7 @@ class Vectors:
     def _require_current(self, connection: Connection, of: VectorSet) -> None:
         """Two processes with different settings would otherwise undo each other's work for ever."""
         for embedder, changed_at in connection.execute(SQL["set"], (of.name,)).fetchall():
-            other = embedder and embedder.rpartition("@")[0] != self._embedder.name
+            other = embedder and embedder.rpartition("@")[0] != self._embedder.choice
             if other and changed_at > self._embedder.chosen_at:
                 raise ModelUnavailable(
                     "A process that started later has changed the embedding model, so this one needs a restart."
