@@ -10,6 +10,8 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 from safetensors import SafetensorError
 from safetensors.numpy import load_file
 
+from agentmesh_mcp.models.files import is_bert
+
 _RUNTIME = "com.microsoft"
 _INPUTS = ("input_ids", "attention_mask", "token_type_ids")
 
@@ -21,7 +23,7 @@ class NotBert(Exception):
 def to_onnx(weights: Path, config: Path | None, *, quantized: bool) -> bytes:
     """The graph gives the logits of a classifier, of texts or of tokens, and otherwise each token's state."""
     settings = json.loads(config.read_bytes()) if config else {}
-    if (settings.get("model_type"), settings.get("hidden_act", "gelu")) != ("bert", "gelu"):
+    if not is_bert(settings):
         raise NotBert("its config.json does not describe a BERT model")
     try:
         graph = _Graph(load_file(weights), settings, quantized)

@@ -1,10 +1,11 @@
 """Finds a model's files in a folder or the Hugging Face cache, downloading and converting them if need be."""
 
 import hashlib
+import json
 import os
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,7 +55,8 @@ def locate(model: Model, home: Path) -> ModelFiles:
     folder = home / Path(model.name).expanduser()
     if _HUB_NAME.fullmatch(model.name) and not folder.is_dir():
         # The cache is asked first so that a machine that has the model never touches the network.
-        files = _gather(model, lambda file: _cached(model, file)) or _gather(model, lambda file: _download(model, file))
+        files = _gather(model, lambda file: _cached(model, file), partial=True)
+        files = files or _gather(model, lambda file: _download(model, file))
         lack = f"The {model.kind} {model.name} is not on Hugging Face"
     else:
         files = _gather(model, lambda file: folder / file if (folder / file).is_file() else None)
@@ -64,13 +66,23 @@ def locate(model: Model, home: Path) -> ModelFiles:
     return files
 
 
-def _gather(model: Model, find: Callable[[str], Path | None]) -> ModelFiles | None:
+def is_bert(config: Mapping[str, object]) -> bool:
+    """Whether the safetensors of a model with this config.json can be converted."""
+    return (config.get("model_type"), config.get("hidden_act", "gelu")) == ("bert", "gelu")
+
+
+def _gather(model: Model, find: Callable[[str], Path | None], *, partial: bool = False) -> ModelFiles | None:
+    """A cache is `partial`: another program may have put only the safetensors there."""
     tokenizer = next(filter(None, map(find, _VOCABULARIES)), None)
     if tokenizer is None:
         return None
     # The weights come last, so a cache that has them has all the rest.
     notes = {name: path for name in _NOTES if (path := find(name))}
-    weights = next(filter(None, map(find, (_WEIGHTS, *_GRAPHS) if model.quantized else (*_GRAPHS, _WEIGHTS))), None)
+    convertible = is_bert(json.loads(notes["config.json"].read_bytes()) if "config.json" in notes else {})
+    choices = [_WEIGHTS, *_GRAPHS] if model.quantized and convertible else [*_GRAPHS, _WEIGHTS]
+    if partial and not convertible:
+        choices.remove(_WEIGHTS)
+    weights = next(filter(None, map(find, choices)), None)
     if weights is None:
         return None
     graph = weights if weights.suffix == ".onnx" else _converted(model, weights, notes)
