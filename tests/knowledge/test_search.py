@@ -223,8 +223,8 @@ async def test_reranking_prefers_the_passage_that_answers_and_its_absence_only_d
     site = await open_site(models={"embedder": NO_MODEL["embedder"]})
     await site.add(
         {
-            "words": "In Berlin, many people like live music.",
-            "answer": "Some 3.6 million people live in Berlin, the capital.",
+            "words": "Many people in Berlin like live music.",
+            "answer": "As many as 3.6 million people live in Berlin.",
             "far": "People like cats.",
             "other": "Berlin is known for its museums.",
         }
@@ -248,6 +248,8 @@ async def test_a_namespace_left_with_only_wordless_chunks_can_be_searched(hybrid
         ("错误E1101是什么", "E1101"),
         ("错误：E1101", "E1101"),
         ("code:E1101", "E1101"),
+        ("E1101-error", "E1101"),
+        ("#48213", "48213"),
         ("error:ERR_CONN_RESET", "ERR_CONN_RESET"),
         ("HP:0001250/HP:0002027", "HP:0002027"),
         ("java.lang.NullPointerException", "NullPointerException"),

@@ -85,7 +85,8 @@ async def _search(call: Call, request: Query, progress: Progress) -> _Draft:
 async def _ask_remote(call: Call, request: Query, progress: Progress) -> _Draft:
     limit, tokens = request.chunks_wanted(call.budget), request.tokens_wanted(call.budget)
     asked = request.model_dump(include={"query", "namespace", "kg_expansion", "allow_gen"})
-    asked["budget"] = {"max_chunks": limit, "max_tokens_gen": tokens, "timeout_s": request.budget.timeout_s}
+    # Less than all the time, so that what it has ready at its own deadline still arrives.
+    asked["budget"] = {"max_chunks": limit, "max_tokens_gen": tokens, "timeout_s": request.budget.timeout_s * 0.9}
     try:
         reply = await call.use(RagService).ask(call.caller.tenant, asked, call.trace_id, progress.left_s)
     except ServiceFailed as failure:

@@ -25,6 +25,7 @@ _HUMP = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 _CODE = re.compile(r"(?=[0-9]*[A-Za-z])(?=(?:[A-Za-z]*[0-9]){3})[A-Za-z0-9]{4,}")
 _NAME = re.compile(rf"{_COMPOUND.pattern}|[A-Za-z0-9]+")
 _MEASURE = re.compile(r"[0-9]+[-.:/][0-9]+|[0-9.]+[a-z]{0,4}(?:[-/][a-z]+)*")
+_SERIAL = re.compile(r"[0-9]{5,}(?<!00)")  # a round number is a quantity
 _VERSION = re.compile(r"v[0-9]+")
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2212", "-----", "\u00ad\u200b\u2060")
 _LONG_NAME = 12
@@ -77,13 +78,13 @@ def identifiers(query: str) -> list[Identifier]:
 
 def _within(name: str) -> list[str]:
     """It, and the names that it joins or qualifies, as in `HP:1/HP:2` and `java.lang.NullPointerException`."""
-    return [name, *(each for each in (*name.split("/"), *re.split("[:./]", name)) if each[0].isalpha())]
+    return [name, *(each for each in (*name.split("/"), *re.split("[-:./]", name)) if each[0].isalpha())]
 
 
 def _is_code(word: str) -> bool:
     if _CODE.fullmatch(word):
         return not _MEASURE.fullmatch(word)
-    return len(word) >= _LONG_NAME and bool(_CAMEL.fullmatch(word))
+    return bool(_SERIAL.fullmatch(word) or (len(word) >= _LONG_NAME and _CAMEL.fullmatch(word)))
 
 
 def _plain(text: str) -> str:
