@@ -223,8 +223,8 @@ async def test_reranking_prefers_the_passage_that_answers_and_its_absence_only_d
     site = await open_site(models={"embedder": NO_MODEL["embedder"]})
     await site.add(
         {
-            "words": "In Berlin, many people like live music.",
-            "answer": "Some 3.6 million people live in Berlin, the capital.",
+            "words": "Many people in Berlin like live music.",
+            "answer": "As many as 3.6 million people live in Berlin.",
             "far": "People like cats.",
             "other": "Berlin is known for its museums.",
         }
@@ -233,3 +233,36 @@ async def test_reranking_prefers_the_passage_that_answers_and_its_absence_only_d
     assert (plain[0], reranked[0]) == ("words", "answer")
     without = await (await open_site()).ok("agent_query", query="Berlin", rerank=True)
     assert (len(without["citations"]), "not reranked" in without["diagnostics"]["reason"]) == (3, True)
+
+
+async def test_a_namespace_left_with_only_wordless_chunks_can_be_searched(hybrid):
+    await hybrid.add({"rule": "* * *"})
+    await hybrid.ok("admin_knowledge.remove", ids=list(NOTES))
+    await hybrid.ok("build_vectors")
+    assert await hybrid.found("stars") == ["rule"]
+
+
+@pytest.mark.parametrize(
+    ("written", "identifier"),
+    [
+        ("错误E1101是什么", "E1101"),
+        ("错误：E1101", "E1101"),
+        ("code:E1101", "E1101"),
+        ("E1101-error", "E1101"),
+        ("#48213", "48213"),
+        ("error:ERR_CONN_RESET", "ERR_CONN_RESET"),
+        ("HP:0001250/HP:0002027", "HP:0002027"),
+        ("java.lang.NullPointerException", "NullPointerException"),
+    ],
+)
+async def test_an_identifier_is_found_in_whatever_it_is_joined_to(site, written, identifier):
+    near = "Why the printer broke: 错误是什么, error code, conn reset, java lang null pointer exception, HP 0002027."
+    await site.add({"holder": f"{'Some unrelated text. ' * 20} See {identifier}.", "near": near})
+    assert await site.found(f"why the printer broke {written}") == ["holder", "near"]
+
+
+async def test_a_chunk_with_only_some_of_the_identifiers_still_scores_a_half(site):
+    await site.add({"all": "E1101 E2202 E3303", "two": "E1101 E2202", "one": "E1101", "none": "It broke."})
+    citations = (await site.ok("agent_query", query="broke E1101 E2202 E3303"))["citations"]
+    every, two, one, none = (each["score"] for each in citations)
+    assert 1 >= every > two > one >= 0.5 > none
