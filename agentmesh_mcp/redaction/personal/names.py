@@ -35,6 +35,7 @@ _EPONYM = re.compile(
     r"encoding|cipher|regression|norm|[a-z]-test|exact test|inequality|estimator|series|clock|twister)s?\b"
     r"|'s (?:law|theorem|razor|principle|constant|equation|[a-z]-test)\b"
 )
+_ARTICLE = re.compile(r"\b(?:[Tt]he|an?) \Z")
 _AN_ORDER = re.compile(r"(?:Mark|Grant|Bill|Chase|Pat|Sue|Cook|Page|Hunt) (?:the|an?|it|each|every|all|them|as|by)\b")
 
 
@@ -107,14 +108,18 @@ class NameFinder:
         for index, candidate in candidates.items():
             if candidate.word.text.islower() or candidate.word.text.isupper():
                 shown[index] = shown[index].title()
-        doubtful = [index for index, each in candidates.items() if _is_doubtful(each, casual=casual)]
+        doubtful = [
+            index
+            for index, each in candidates.items()
+            if _is_doubtful(each, casual=casual) and (casual or not _names_a_thing(text, each))
+        ]
         for start, end in _excerpts(doubtful, len(sentence), _CASUAL_CONTEXT if casual else _CONTEXT):
             for index, score in enumerate(self._scored(tuple(shown[start:end])), start):
                 if index in candidates:
                     candidates[index].score = max(score, candidates[index].score)
         for candidate in candidates.values():
             named = _is_name(candidate) or (casual and _is_casual_name(text, candidate))
-            candidate.named = named and not _is_eponym(text, candidate)
+            candidate.named = named and not _names_a_thing(text, candidate)
             if (
                 candidate.named
                 and len(candidate.word.text) > 2
@@ -181,10 +186,13 @@ class NameFinder:
 
 
 def _is_doubtful(candidate: _Candidate, *, casual: bool) -> bool:
-    """Whether it is worth asking the model. In technical text a common word with a capital is a class or a menu."""
+    """Whether it is worth asking the model. In technical text `Adapter` is a class, and so is `listview`."""
     if candidate.kind is Kind.TECHNICAL:
         return candidate.cue >= Cue.STRONG
-    return candidate.kind is not Kind.COMMON or casual or candidate.cue > Cue.NONE
+    if casual or candidate.paired or candidate.cue >= Cue.STRONG:
+        return True
+    compound = candidate.kind is Kind.COINED and candidate.cue is Cue.NONE and 8 <= len(candidate.word.text) <= 11
+    return candidate.kind is not Kind.COMMON and not compound
 
 
 def _is_a_thing(text: str, word: Word) -> bool:
@@ -193,10 +201,14 @@ def _is_a_thing(text: str, word: Word) -> bool:
     return bool(_BEFORE_A_THING.search(text, max(0, word.start - 12), word.start)) or (after != "" and after in "-_=`}")
 
 
-def _is_eponym(text: str, candidate: _Candidate) -> bool:
-    """`Gibbs sampling` is a method, though `Maria's algorithm` is Maria's."""
+def _names_a_thing(text: str, candidate: _Candidate) -> bool:
+    """`Gibbs sampling` is a method and `the tavi branch` a branch, though `Maria's algorithm` is Maria's."""
     word = candidate.word
-    return candidate.cue < Cue.STRONG and word.text.istitle() and bool(_EPONYM.match(text, word.end))
+    if candidate.cue >= Cue.STRONG:
+        return False
+    if word.text.islower() and candidate.kind in (Kind.UNKNOWN, Kind.COINED) and not candidate.paired:
+        return bool(_ARTICLE.search(text, max(0, word.start - 5), word.start))
+    return word.text.istitle() and bool(_EPONYM.match(text, word.end))
 
 
 def _is_identifier(text: str, word: Word) -> bool:

@@ -10,12 +10,18 @@ from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _MENTION = re.compile(
     r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|pass(?= is| was|:)"
-    r"|mot de passe|contraseña|senha|kennwort|wachtwoord|hasło|пароль|密码|密碼|パスワード|비밀번호"
+    r"|basic auth(?= is| was|:)|mot de passe|contraseña|senha|kennwort|wachtwoord"
+    r"|hasło|пароль|密码|密碼|パスワード|비밀번호"
     r"|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
     r"|(?P<phrase>(?:seed|recovery|secret) phrase|mnemonic)"
     r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?|(?:t?otp|2fa|mfa) seed|密钥|令牌"
     r"|(?P<digits>pin|otp|cv[vc]|(?:verification|2fa|mfa|security|door|gate|alarm|unlock|one-time) code))"
     r"(?![A-Za-z0-9_/=(-]|\.\w)",
+    re.IGNORECASE,
+)
+# These say less, so only a word that looks much like a password goes.
+_HINT = re.compile(
+    r"\b(?:log-?[io]ns?|(?:key|trust)store|unlock(?:s|ed)?|decrypt(?:s|ed)?|sudo|wi-?fi|ssid|opens with|user ?name)\b",
     re.IGNORECASE,
 )
 _NEARBY = re.compile(r"(?<![^\s\"'`(,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
@@ -48,6 +54,8 @@ _NEAR = 160
 
 
 def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    for hint in _HINT.finditer(text):
+        yield from _nearby(text, hint, _NEAR // 3)
     for mention in _MENTION.finditer(text):
         before = text[max(0, mention.start() - 200) : mention.start()]
         if mention[0].lower().startswith("key") and _OTHER_KEY.search(before[-16:]):
@@ -56,7 +64,7 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
             if _is_secret(text[start:end], mention):
                 yield Span(start, end, "prose")
         if mention["password"]:
-            yield from _nearby(text, mention)
+            yield from _nearby(text, mention, _NEAR)
         if mention["phrase"] and (words := _SEED_WORDS.match(text, mention.end())):
             if len(GRAMMAR.intersection(words[1].split())) <= 2:
                 yield Span(*words.span(1), "prose")
@@ -71,13 +79,14 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
                 yield Span(*span, "prose")
 
 
-def _nearby(text: str, mention: re.Match[str]) -> Iterator[Span]:
+def _nearby(text: str, mention: re.Match[str], reach: int) -> Iterator[Span]:
     """Further off, and in either direction, a word must look more like a password."""
-    for word in _NEARBY.finditer(text, max(0, mention.start() - _NEAR), mention.end() + _NEAR + 64):
+    for word in _NEARBY.finditer(text, max(0, mention.start() - reach), mention.end() + reach + 64):
         value = word[0].rstrip("?*")
-        if text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value):
+        is_error = text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value)
+        if is_error or (word.start() <= mention.start() and text.startswith("%", mention.end(), word.end())):
             continue
-        if word.start() > mention.end() + _NEAR or _SIZED.fullmatch(value) or not looks_secret(value):
+        if word.start() > mention.end() + reach or _SIZED.fullmatch(value) or not looks_secret(value):
             continue
         unspeakable = len(value) >= 8 and value.isalnum() and not value.isupper() and wordiness(value) < 0.5
         if _HOMEMADE.fullmatch(value) or (unspeakable and not re.fullmatch("[0-9a-f]+", value)):

@@ -36,7 +36,9 @@ def looks_secret(value: str) -> bool:
     """Whether it is unlike any word, name or term, so that a mention of a secret nearby is enough."""
     if len(value) < 6 or is_stand_in(value) or is_code(value) or PLACEHOLDER.search(value):
         return False
-    if len(value) < 24 and (_TERM.fullmatch(value) or value.lower().rstrip("0123456789.-") in TECHNICAL):
+    # `python3` is a version, and `Phoenix2024` a password.
+    versioned = value.lower().rstrip("0123456789.-") in TECHNICAL and not re.search(r"[a-z](?:\d{4}|123)", value)
+    if len(value) < 24 and (_TERM.fullmatch(value) or versioned):
         return bool(re.fullmatch(r"(?i:pass|admin)\w*\d", value))
     if not any(map(str.isalpha, value)):
         return len(value) >= 12 and value.isdigit()
