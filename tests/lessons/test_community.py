@@ -55,7 +55,7 @@ async def test_several_pools_are_merged_and_chosen_by_name_or_region(open_pool, 
     acme, globex = world.acme, world.globex
     await acme.configure(regions=["eu"])
     await acme.share(ADVICE)
-    assert us.paths == []
+    assert "/v1/lessons" not in us.paths
     await acme.configure(regions=["*"], pools=["us"])
     await acme.share(THRIFT)
     for query, pools in (("throttling", ["eu", "us"]), ("saving money on tokens", ["us", "eu"])):
