@@ -17,7 +17,9 @@ from agentmesh_mcp.cli.output import Failed, count
 from agentmesh_mcp.cli.owner import Owner, as_owner
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.knowledge.search.status import status
+from agentmesh_mcp.models.files import is_at_hand, is_hub_name
 from agentmesh_mcp.policy.authentication.jwks import fetch_keys
+from agentmesh_mcp.redaction.redactor import name_model
 from agentmesh_mcp.server.running import check_certificate
 from agentmesh_mcp.settings.sections import MB
 
@@ -80,6 +82,14 @@ async def _search(owner: Owner, _home: Path) -> Outcome:
     return ("warn", reason) if reason else ("ok", f"The model {owner.mesh.settings.models.embedder} is at hand.")
 
 
+async def _redaction(owner: Owner, home: Path) -> Outcome:
+    name = owner.mesh.settings.models.recognizer
+    if is_at_hand(name_model(name), home):
+        return "ok", f"The name model {name} is at hand."
+    mend = "`agentmesh models fetch` downloads it." if is_hub_name(name) else "Check models.recognizer."
+    return "warn", f"The name model {name} is not on this machine, and redaction blocks texts until it is. {mend}"
+
+
 async def _services(owner: Owner, _home: Path) -> Outcome:
     wanted, health = owner.mesh.settings.services, (await owner.run(status)).services
     named = {name: getattr(health, name) for name in _OUTSIDE if getattr(wanted, name).url}
@@ -140,6 +150,7 @@ _CHECKS: dict[str, Callable[[Owner, Path], Awaitable[Outcome]]] = {
     "storage": _storage,
     "audit": _audit,
     "search": _search,
+    "redaction": _redaction,
     "services": _services,
     "redis": _redis,
     "state": _state,

@@ -6,7 +6,7 @@ from agentmesh_mcp.cli.output import Failed, count, say, say_json, table
 
 
 async def doctor(*, options: Options = DEFAULTS) -> None:
-    """Check the settings, the home, the model and each outside service, and say what to mend."""
+    """Check the settings, the home, the models and each outside service, and say what to mend."""
     from agentmesh_mcp.cli.checkup import examine
 
     findings = [finding async for finding in examine(options)]

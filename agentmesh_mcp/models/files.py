@@ -67,6 +67,21 @@ def locate(model: Model, home: Path) -> ModelFiles:
     return files
 
 
+def is_at_hand(model: Model, home: Path) -> bool:
+    """Whether it can be loaded with no download. Nothing is fetched or converted to find out."""
+    folder = home / Path(model.name).expanduser()
+    on_hub = not folder.is_dir() and is_hub_name(model.name)
+
+    def has(file: str) -> bool:
+        return bool(_cached(model, file)) if on_hub else (folder / file).is_file()
+
+    return any(map(has, _VOCABULARIES)) and any(map(has, (_WEIGHTS, *_GRAPHS)))
+
+
+def is_hub_name(name: str) -> bool:
+    return bool(_HUB_NAME.fullmatch(name))
+
+
 def is_bert(config: Mapping[str, object]) -> bool:
     """Whether the safetensors of a model with this config.json can be converted."""
     return (config.get("model_type"), config.get("hidden_act", "gelu")) == ("bert", "gelu")

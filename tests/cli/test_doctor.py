@@ -4,6 +4,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import trustme
 
+from agentmesh_mcp.models.files import locate
+from agentmesh_mcp.redaction.redactor import name_model
+from agentmesh_mcp.settings.sections import Models
 from tests.harness import query_file
 
 
@@ -27,6 +30,7 @@ def certificate(home, days):
 
 def test_a_sound_service_passes(doctor, cli, home, redis, provider, model, monkeypatch):
     monkeypatch.delenv("AGENTMESH_MODELS__EMBEDDER")
+    locate(name_model(Models().recognizer), home)
     api = certificate(home, 90) | {"public_url": "https://mesh.example"}
     checks = doctor(
         0,
@@ -66,3 +70,11 @@ def test_risky_settings_are_warnings_and_unusable_ones_failures(doctor, cli):
     for name, cause in (("absent.pem", "cannot be read"), ("config.yaml", "not a PEM certificate")):
         assert cause in doctor(1, api={"tls_cert": name})["tls"][1]
         assert cause in cli("serve", "--http", "--port", "0", code=1).err
+
+
+@pytest.mark.parametrize(("name", "mend"), [("nobody/no-such-model", "models fetch"), ("./none", "models.recognizer")])
+def test_a_missing_name_model_is_a_warning_and_is_not_downloaded(doctor, monkeypatch, name, mend):
+    monkeypatch.setattr("agentmesh_mcp.models.files._download", lambda *_: pytest.fail("It began a download."))
+    status, detail = doctor(0, models={"recognizer": name})["redaction"]
+    assert status == "warn"
+    assert mend in detail
