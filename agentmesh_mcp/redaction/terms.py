@@ -10,6 +10,9 @@ from agentmesh_mcp.redaction.views import View
 
 _JOINERS = r"\s_.,'/&*`~-"
 _TO_FOLD = re.compile(rf"[{_JOINERS}]+|(?<=\w)\+(?=\w)|[^\x00-\x7f]")
+_TWO_LETTERS = str.maketrans(dict(zip("äöüåøæÄÖÜÅØÆ", ["ae", "oe", "ue", "aa", "oe", "ae"] * 2, strict=True)))
+# Letters that Unicode does not take apart into a plain one and an accent.
+_ONE_LETTER = str.maketrans("øłđ\u0131ØŁĐ", "oldiOLD")
 _LONGEST_GAP = 12
 # A run of this many letters that spells a term of several words does not do so by chance.
 _UNMISTAKABLE = 8
@@ -22,7 +25,10 @@ class TermFinder:
         self._letters = self._skeleton.text.lower()
 
     def find(self, term: str) -> Iterator[tuple[int, int]]:
-        letters, words = spelling(term)
+        for letters, words in _spellings(term):
+            yield from self._find(letters, words)
+
+    def _find(self, letters: str, words: int) -> Iterator[tuple[int, int]]:
         anywhere = words > 1 and len(letters) >= _UNMISTAKABLE
         at = self._letters.find(letters) if letters else -1
         while at >= 0:
@@ -47,6 +53,15 @@ class TermFinder:
         if before.lower() == before.upper() or after.lower() == after.upper():
             return True
         return after.isupper() and (before.islower() or self._text[at + 1 : at + 2].islower())
+
+
+@lru_cache(maxsize=16384)
+def _spellings(term: str) -> tuple[tuple[str, int], ...]:
+    """Also as it is typed in a host name or a variable: `Müller & Co` as `mueller-and-co`."""
+    typed = unicodedata.normalize("NFC", term)
+    forms = (term, typed.translate(_TWO_LETTERS), typed.translate(_ONE_LETTER))
+    joined = (each for form in forms for each in (form, form.replace("&", " and "), form.replace(" and ", " & ")))
+    return tuple(dict.fromkeys(map(spelling, joined)))
 
 
 @lru_cache(maxsize=16384)
