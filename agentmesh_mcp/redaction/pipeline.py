@@ -20,8 +20,9 @@ from agentmesh_mcp.redaction.personal.names import NameFinder
 from agentmesh_mcp.redaction.personal.numbers import find_numbers
 from agentmesh_mcp.redaction.personal.phones import find_phones
 from agentmesh_mcp.redaction.placeholders import placeholder
-from agentmesh_mcp.redaction.secrets.assignments import find_assigned
+from agentmesh_mcp.redaction.secrets.assignments import find_assigned, find_further_on
 from agentmesh_mcp.redaction.secrets.commands import find_arguments
+from agentmesh_mcp.redaction.secrets.logins import find_logins
 from agentmesh_mcp.redaction.secrets.prose import find_mentioned
 from agentmesh_mcp.redaction.secrets.providers import find_shaped
 from agentmesh_mcp.redaction.secrets.randomness import find_random
@@ -94,7 +95,9 @@ class Pipeline:
             ("secrets", find_embedded),
             ("secrets", find_arguments),
             ("secrets", find_tabled),
+            ("secrets", find_logins),
             ("secrets", partial(find_assigned, vocabulary=self._vocabulary)),
+            ("secrets", find_further_on),
             ("secrets", partial(find_mentioned, vocabulary=self._vocabulary)),
             ("secrets", find_random),
             ("secrets", partial(find_wrapped, vocabulary=self._vocabulary)),

@@ -93,3 +93,8 @@ def test_any_value_keeps_its_outline_and_is_settled_by_one_redaction(redact_json
     assert outline(redaction.value) == outline(value)
     assert "ops@example" not in json.dumps(redaction.value)
     assert redact_json(redaction.value).value == redaction.value
+
+
+def test_a_value_is_known_by_the_name_beside_it(redact_json):
+    redaction = redact_json([{"name": "DB_PASSWORD", "value": "tiger"}, {"name": "DB_POOL", "value": "small"}])
+    assert redaction.value == [{"name": "DB_PASSWORD", "value": "[SECRET]"}, {"name": "DB_POOL", "value": "small"}]

@@ -122,3 +122,47 @@ def test_a_private_key_goes_whole_even_when_cut_short(removes, kind, line_end):
     body = made(line_end.join([first, "{b64}", "{b64}", "{b10}=="]))
     removes(f"Before «{body}{line_end}{last}» after.", "[SECRET]")
     removes(f"Before «{body}» and after.", "[SECRET]")
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        "The old password § no longer works.",
+        "§ is the password for the reporting account.",
+        "Sign in as deploy with § first.",
+        'secret := []byte("§")',
+        "const pw = process.env.PW || '§'",
+        "await page.fill('#password', '§')",
+        'variable "db_password" {\n  default = "§"\n}',
+        '{"name":"DB_PASSWORD","value":"§"}',
+        '{"ParameterKey": "DbPassword", "ParameterValue": "§"}',
+        "<key>Password</key>\n<string>§</string>",
+        '<Password Type="Text">§</Password>',
+        'getConnection(url, "app", "§");',
+        "cqlsh -u reader -p §",
+        "xfreerdp /u:ops /p:§",
+        "lftp -u ops,§",
+        "enable secret §",
+        "Use admin:§ for the console.",
+        "new PDO($dsn, 'root', '§');",
+    ],
+)
+@pytest.mark.parametrize("password", ["falcon62", "otter-maple-harbor"])
+def test_a_password_that_could_be_a_version_or_a_name_goes_where_one_is_expected(removes, redact, place, password):
+    removes(place.replace("§", f"«{password}»"), "[SECRET]")
+    assert not redact(f"We deployed {password} today.").findings
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "It took «WinterOtter67!» in the end.",
+        "I pasted «{h8}-{h4}-{h4}-{h4}-{h12}» into the API key field.",
+        "vault login «{h8}-{h4}-{h4}-{h4}-{h12}»",
+        "The recovery code is «{d6}-{d6}».",
+        "we found\n«AKI\r\n  A{U7}\r\n  {U9}»\nin the output",
+        "we found\n«dop\n_v1_{h30}\n{h34}»\nin the output",
+    ],
+)
+def test_a_secret_with_few_signs_of_being_one_goes_whole(removes, marked):
+    removes(made(marked), "[SECRET]")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_secret
+from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_like_a_password, looks_secret
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
@@ -11,7 +11,9 @@ _NAME = re.compile(
     r"(?<![\w.-])(?=[\w.-]{0,80}?(?i:pass|pw|secret|token|key|cred|auth|pin|sig|salt|sess|sid|psk|otp|pat|cv[vc]|code|"
     r"contrase|senha|kennwort|hmac|cookie|jwt|seed|mnemonic|pepper|bearer))(?P<name>[\w.-]{2,100}+)"
     r"(?P<sign>[\"'`\]*]{0,2}[ \t]{0,40}+(?::[ ]?(?:str|string|String|&str)[ ]{0,2}=|:=|=>|={1,3}|:(?!:)|>|<-)\*{0,2}"
-    r"|[\"'],[ ]?(?=[\"'])(?![\"']\w+[\"'][ ]?:)|\((?=[\"'])|[\"']?,?\s{1,40}+[\"']?value[\"']?[ ]?[:=]|[ \t]{1,40}+)"
+    r"|[\"'],[ ]?(?=[\"'])(?![\"']\w+[\"'][ ]?:)|\((?=[\"'])"
+    r"|(?:[\"'],?\s{0,40}+|,?\s{1,40}+)[\"']?\w{0,12}?[Vv]alue[\"']?[ ]?[:=]"
+    r"|</(?:key|name)>\s{0,40}+<(?:string|value)>|(?: [\w:]{1,40}=\"[^\"\n]{0,200}+\"){1,4}>|[ \t]{1,40}+)"
 )
 _VALUE = re.compile(
     r"[ \t]{0,40}+(?P<below>(?:[|>][-+]?)?\r?\n[ \t]{1,40}+(?:- )?)?(?P<list>\[\s{0,40}+(?=[\"']))?"
@@ -19,6 +21,13 @@ _VALUE = re.compile(
     r"|[\"'`]?(?P<bare>[^\s\"'`]{1,256}+))",
     re.DOTALL,
 )
+_NAME_AND_LITERAL = re.compile(
+    r"(?<![\w-])(?=[\w-]{0,60}?(?i:pass|pw|secret|token|key))(?P<name>[\w-]{2,80}+)"
+    r"(?=[\"']?+(?:\]?\)?[ ]?(?:\|\||\?[?:]|or |,|\)\.\w{1,24}\()|[ ]?:?=[ ]?[\w.:\[\]& ]{1,40}+\("
+    r"|[ ]?\{[^{}]{0,200}?\b(?:default|value)[ ]{0,20}=)"
+    r"[ ]{0,4}[bu]?(?P<quote>[\"'])(?P<value>[^\s\"']{6,256}+)(?P=quote)(?!:))"
+)
+_NOT_A_VALUE = re.compile(r"(?i)sha-?\d|utf-?\d|://|\A[#.^]|[\\{]")
 _NEXT_ITEM = re.compile(r",\s{0,40}+[\"']([^\"'\n]{1,4096}+)[\"']")
 _REST_OF_LINE = re.compile(r"(?: [^\s#=:]{1,40}+){1,23}+(?=[ \t]{0,8}(?:\r?\n|\Z))")
 _LINE_END = re.compile(r"[ \t]{0,200}+(?:[\r\n]|(?<= )#|\Z)")
@@ -52,8 +61,7 @@ _NOT_A_KEY = re.compile(
 def find_assigned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
     read = 0
     for match in _NAME.finditer(text):
-        name = "_".join(re.findall(r"[A-Z]?[^\WA-Z\d_]+|[A-Z]+(?![a-z])|\d+", match["name"])).lower()
-        kind = _kind(name)
+        kind = _kind(_words_of(match["name"]))
         value = _VALUE.match(text, match.end()) if kind and match.start() >= read else None
         if not kind or value is None:
             continue
@@ -64,6 +72,19 @@ def find_assigned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
             while value["list"] and (item := _NEXT_ITEM.match(text, read + 1)):
                 read = item.end(1)
                 yield Span(*item.span(1), "assignment")
+
+
+def find_further_on(text: str) -> Iterator[Span]:
+    """The first literal after such a name, whatever code is between: `env.PW or "…"`, `secret := []byte("…")`."""
+    for match in _NAME_AND_LITERAL.finditer(text):
+        kind = _kind(_words_of(match["name"]))
+        value = match["value"]
+        if kind in ("password", "key") and _by_looks(value, kind) and not _NOT_A_VALUE.search(value):
+            yield Span(*match.span("value"), "assignment")
+
+
+def _words_of(name: str) -> str:
+    return "_".join(re.findall(r"[A-Z]?[^\WA-Z\d_]+|[A-Z]+(?![a-z])|\d+", name)).lower()
 
 
 def _kind(name: str) -> str | None:
@@ -96,7 +117,8 @@ def _quoted(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Vo
 
 
 def _bare(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Vocabulary) -> tuple[int, int] | None:
-    text, start, sign = name.string, match.start("bare"), name["sign"]
+    text, start = name.string, match.start("bare")
+    sign = ">" if name["sign"].endswith(">") and len(name["sign"]) > 4 and '"' in name["sign"] else name["sign"]
     value = _NEXT_FIELD.split(match["bare"], maxsplit=1)[0]
     before = text[max(0, name.start() - 40) : name.start()]
     whole_line = re.search(r"(?:\A|\n)[ \t]*(?:export |set |ENV |- )?\Z", before) is not None
@@ -144,7 +166,9 @@ def _by_looks(value: str, kind: str) -> bool:
         return value.isdigit() and 3 <= len(value) <= 10
     if kind == "hint":
         return len(value) >= 12 and looks_secret(value)
-    return looks_secret(value) or (kind == "password" and value.isdigit() and len(value) >= 4)
+    if kind == "password":
+        return looks_like_a_password(value) or (value.isdigit() and len(value) >= 4)
+    return looks_secret(value)
 
 
 def _is_passphrase(value: str, kind: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from agentmesh_mcp.redaction.secrets.values import is_stand_in, looks_secret
+from agentmesh_mcp.redaction.secrets.values import is_stand_in, looks_like_a_password, looks_secret
 from agentmesh_mcp.redaction.shapes import Span
 
 _ARGUMENT = r"(?:\"(?P<double>[^\"\n]{1,256})\"|'(?P<single>[^'\n]{1,256})'|(?P<bare>[^\s\"'`-][^\s\"'`]{0,255}))"
@@ -38,9 +38,15 @@ _ENCLOSED = re.compile(
 )
 # Where an argument is a secret only if it looks like one.
 _LIKELY = re.compile(
-    r"(?<![\w-])(?:-[pPwk] ?|(?-i:AUTH) (?:\w{1,64} )?|/user:\S{1,64} |net user \S{1,64} |(?i:identified by) )"
+    r"(?<![\w-])(?:-[pPwk] ?|(?-i:AUTH) (?:\w{1,64} )?|/user:\S{1,64} |net user \S{1,64} |vault (?:login|operator unseal) |"
+    r"/p(?:ass)?:|(?:-u|--user) [\w.@-]{1,64}[,:%]|(?:enable secret|password|secret) [05789] |enable secret |(?i:identified by) )"
     + _ARGUMENT
 )
+# Commands whose short options never take one.
+_NO_PASSWORDS = re.compile(
+    r"(?<![\w-])(?:mkdir|git|cp|rsync|grep|cargo|pytest|tsc|make|patch|ps|compose|kubectl) (?:[\w-]{1,30} ){0,3}\Z"
+)
+_USER_OPTION = re.compile(r" (?:-[uU]|--user(?:name)?)[ =]?[A-Za-z][^\n]*\Z")
 _CALL = re.compile(
     r"(?:log_?[io]n|sign|auth|connect|credential|hmac|crypt|cipher|verify|unlock|bind|secret|passw|jwt\.)\w{0,24}+\("
     r"(?=([^\n]{1,300}+))",
@@ -58,10 +64,20 @@ def find_arguments(text: str) -> Iterator[Span]:
     for match in _LIKELY.finditer(text):
         assert match.lastindex
         # `-pthread2` is an option of its own.
-        apart = text[match.start(match.lastindex) - 1] in " \"'"
-        if apart and looks_secret(match[match.lastindex]) and not re.search("[/:=]", match[match.lastindex]):
+        apart = text[match.start(match.lastindex) - 1] in " \"':,"
+        value = match[match.lastindex]
+        if match[0].startswith("-") and _NO_PASSWORDS.search(text, max(0, match.start() - 80), match.start()):
+            continue
+        signs_in = not re.match("-[pPwk]", match[0]) or _USER_OPTION.search(
+            text, max(0, match.start() - 80), match.start()
+        )
+        looks = looks_like_a_password if signs_in else looks_secret
+        if apart and looks(value) and not re.search("[/:=]", value):
             yield Span(*match.span(match.lastindex), "command")
     for call in _CALL.finditer(text):
         for literal in _LITERAL.finditer(text, *call.span(1)):
-            if " " not in literal[2] and looks_secret(literal[2]) and not _ALGORITHM.fullmatch(literal[2]):
+            # A user's name or the thing to sign comes first.
+            last = text.startswith(")", literal.end()) and text.endswith((", ", ","), 0, literal.start())
+            looks = looks_like_a_password if last else looks_secret
+            if " " not in literal[2] and looks(literal[2]) and not _ALGORITHM.fullmatch(literal[2]):
                 yield Span(*literal.span(2), "command")

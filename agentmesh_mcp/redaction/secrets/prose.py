@@ -4,7 +4,13 @@ import re
 from collections.abc import Iterator
 
 from agentmesh_mcp.redaction.secrets.randomness import wordiness
-from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_secret
+from agentmesh_mcp.redaction.secrets.values import (
+    is_code,
+    is_joined_words,
+    is_stand_in,
+    looks_like_a_password,
+    looks_secret,
+)
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
@@ -24,14 +30,15 @@ _HINT = re.compile(
     r"\b(?:log-?[io]ns?|(?:key|trust)store|unlock(?:s|ed)?|decrypt(?:s|ed)?|sudo|wi-?fi|ssid|opens with|user ?name)\b",
     re.IGNORECASE,
 )
-_NEARBY = re.compile(r"(?<![^\s\"'`(,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
+_NEARBY = re.compile(r"(?<![^\s\"'`(\[,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
 # How people make a password: a word and a number, or with signs and digits in the place of letters.
 _HOMEMADE = re.compile(r"[A-Za-z]{4,}[_-]?\d{2,}[!@#$%&*?]*|(?=.*\d)(?=.*[a-z]).*(?:\w[!@#$%^&*]+\w.*|[!#$])")
 _ERROR_CODE = re.compile(r"[A-Z]{2,8}\d{3,7}")
+_GROUPED_DIGITS = re.compile(r"\d{6,}|\d{3,}(?:-\d{3,})+")
 _SIZED = re.compile(r"\D+(?:16|32|64|128|256|384|512)")
 _WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
-    r"(?<!\S)(\S{6,128}+) (?:as|is|was|for) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
+    r"(?<!\S)(\S{6,128}+) (?:as|is|was|for|in|into) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
 )
 _STATED = re.compile(
     r"(?: (?:for|of|to|on) (?:[\w.@'\[\]-]{1,40} ){0,4}?[\w.@'\[\]-]{1,40})?"
@@ -51,6 +58,7 @@ _DESCRIBES = re.compile(
 )
 _REACH = 9
 _NEAR = 160
+_CLOSE = 40
 
 
 def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
@@ -86,6 +94,8 @@ def _nearby(text: str, mention: re.Match[str], reach: int) -> Iterator[Span]:
         is_error = text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value)
         if is_error or (word.start() <= mention.start() and text.startswith("%", mention.end(), word.end())):
             continue
+        if is_joined_words(value) and mention.start() - _CLOSE < word.end() and word.start() < mention.end() + _CLOSE:
+            yield Span(word.start(), word.start() + len(value), "prose")
         if word.start() > mention.end() + reach or _SIZED.fullmatch(value) or not looks_secret(value):
             continue
         unspeakable = len(value) >= 8 and value.isalnum() and not value.isupper() and wordiness(value) < 0.5
@@ -128,7 +138,9 @@ def _is_secret(value: str, mention: re.Match[str]) -> bool:
     if _ERROR_CODE.fullmatch(value) and f"error {value}" in mention.string[mention.end() : mention.end() + _NEAR]:
         return False
     if mention["password"]:
-        return looks_secret(value)
+        return looks_like_a_password(value)
+    if mention[0].lower().endswith(("code", "codes")) and _GROUPED_DIGITS.fullmatch(value):
+        return True
     return looks_secret(value) and len(value) >= (12 if mention[0].lower().startswith("key") else 8)
 
 
@@ -144,6 +156,8 @@ def _stated(match: re.Match[str], vocabulary: Vocabulary) -> tuple[int, int] | N
     if len(leading) >= 4 and not first.endswith(("ed", "ing", "ly")) and not first.isdigit():
         return start, start + len(" ".join(leading))
     if _DESCRIBES.fullmatch(first.lower()) and all(map(vocabulary.is_ordinary, first.split("-"))):
+        return None
+    if re.fullmatch(r"\w+-(?:encoded|encrypted|hashed|signed|based|protected|derived|generated)", first):
         return None
     alone = len(leading) == 1 and (match["stop"] is not None or len(words) > 1)
     unusual = not any(map(str.isdigit, first)) and not all(map(vocabulary.is_ordinary, first.split("-")))

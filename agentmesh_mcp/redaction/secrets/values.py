@@ -4,7 +4,7 @@ import re
 
 from agentmesh_mcp.redaction.placeholders import PLACEHOLDER
 from agentmesh_mcp.redaction.secrets.randomness import wordiness
-from agentmesh_mcp.redaction.vocabulary import TECHNICAL
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, TECHNICAL
 
 _STAND_IN = re.compile(
     r"\$\{.*|\$\(.*|\$[A-Z_][A-Z0-9_]*|\$[a-z_][A-Za-z_]*|\{\{.*|[#%]?\{[\w.\[\]'\"]*\}|%\w+%|%\(\w+\)s|%s|<[\w .-]+>"
@@ -14,13 +14,21 @@ _STAND_IN = re.compile(
     r"|str|string|bytes|int|bool|boolean|text|any|bearer|basic)|\W{0,5}|(.)\1*"
 )
 _CODE = re.compile(
-    r"[&*@:!]?[A-Za-z_]+\d{0,3}(?:(?:\.|::|->|\?\.)[A-Za-z_]+\d{0,3})*(?:[(\[](?:[\"'\w$.)\]].*)?|<[A-Za-z, ]+>)"
+    r"(?:\[\]|[&*@:!])?[A-Za-z_]+\d{0,3}(?:(?:\.|::|->|\?\.)[A-Za-z_]+\d{0,3})*(?:[(\[](?:[\"'\w$.)\]].*)?|<[A-Za-z, ]+>)"
     r"|[A-Za-z_]+(?:(?:\.|::|->|\?\.)[A-Za-z_]+\d{0,3})+!?|[A-Z]+\d?(?:_[A-Z]+\d?)+|--?[a-z-]+|[.~]{0,2}/[\w./-]+|\w+://.*"
 )
 _TERM = re.compile(
     r"v?\d+(?:\.\w+)+|\d{4}-\d\d-\d\d\S*|\d+(?:[.x-]\d+)*-?[a-z]{1,12}|(?:0x|[a-z]{1,5}-)[0-9a-f]{1,8}|[a-z]{1,3}\d{1,5}"
     r"|(?:base|argon|ed|curve|secp|pbkdf|pkcs|chacha|blake|ipv|float|win|x86_)\d+\w{0,3}|[\w-]+\.[a-z]{2,5}",
     re.IGNORECASE,
+)
+_UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
+_WORD_AND_NUMBER = re.compile(r"(?![Uu]int)[A-Za-z][a-z]{3,}(?!(?:128|256|384|512)\Z)\d{2,}")
+_JOINED_WORDS = re.compile(r"[A-Za-z]{3,12}(?:-[A-Za-z]{3,12}){2,11}(?:-?\d{1,4})?")
+# Such a word makes it the name of a setting, a resource or a page.
+_NAMING = re.compile(
+    r"(?i)(?:pass|secret|token|key|cred|auth|login|user|admin|account|service|server|config|prod|stag|test|default|"
+    r"reset|hash|file|name|manager|polic|field|input|form|error|invalid|sign|app|api|client|read|base|time)[a-z]{0,7}"
 )
 
 
@@ -36,6 +44,8 @@ def looks_secret(value: str) -> bool:
     """Whether it is unlike any word, name or term, so that a mention of a secret nearby is enough."""
     if len(value) < 6 or is_stand_in(value) or is_code(value) or PLACEHOLDER.search(value):
         return False
+    if _UUID.fullmatch(value):
+        return True
     # `python3` is a version, and `Phoenix2024` a password.
     versioned = value.lower().rstrip("0123456789.-") in TECHNICAL and not re.search(r"[a-z](?:\d{4}|123)", value)
     if len(value) < 24 and (_TERM.fullmatch(value) or versioned):
@@ -48,3 +58,17 @@ def looks_secret(value: str) -> bool:
     ):
         return wordiness(value) < 0.5 and len(value) >= 12
     return bool(re.search(r"\d|\w[!@#$%^&*+~?]+\w", value)) or (len(value) >= 10 and wordiness(value) < 0.6)
+
+
+def looks_like_a_password(value: str) -> bool:
+    """Where a password is expected, `falcon62` is no version and `otter-maple-harbor` no name."""
+    numbered = _WORD_AND_NUMBER.fullmatch(value) and not _TERM.fullmatch(value) and not is_stand_in(value)
+    return looks_secret(value) or bool(numbered) or is_joined_words(value)
+
+
+def is_joined_words(value: str) -> bool:
+    """Three or more unrelated words, as a password manager joins them."""
+    if not _JOINED_WORDS.fullmatch(value) or is_stand_in(value):
+        return False
+    words = value.lower().split("-")
+    return not any(word in GRAMMAR or _NAMING.fullmatch(word) for word in words) and not TECHNICAL.issuperset(words)

@@ -39,7 +39,11 @@ def find_wrapped(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
     # A break may also fall in or just after a prefix such as `sk_live_`, which looks like any word.
     joined = whole.rewritten(_BREAK, lambda match: match[0] if _starts_afresh(match, vocabulary) else "")
     found = {span.start for span in find_shaped(text)}
-    for view in (joined, whole.rewritten(_BREAK, lambda _: "")):
+    # The line before must not be joined on, or the prefix would no longer start a word.
+    apart = whole.rewritten(
+        _BREAK, lambda match: match[0] if _starts_afresh(match, vocabulary) or _ends_a_word(match, vocabulary) else ""
+    )
+    for view in (apart, joined, whole.rewritten(_BREAK, lambda _: "")):
         for start, end, category in find_shaped(view.text) if view is not whole else ():
             start, end = view.origin(start, end)
             if start not in found:
@@ -52,6 +56,11 @@ def _splits_a_secret(match: re.Match[str], vocabulary: Vocabulary) -> bool:
     if before.endswith(".") or len(before) < 4 or _starts_afresh(match, vocabulary):
         return False
     return not _is_word(before, vocabulary) and wordiness(before + match["after"]) < 0.8
+
+
+def _ends_a_word(match: re.Match[str], vocabulary: Vocabulary) -> bool:
+    last = match.string[max(0, match.start() - 40) : match.start()].split()[-1].rstrip(".")
+    return last.isalpha() and len(last) > 1 and _is_word(last, vocabulary)
 
 
 def _starts_afresh(match: re.Match[str], vocabulary: Vocabulary) -> bool:
