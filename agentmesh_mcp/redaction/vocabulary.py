@@ -31,11 +31,16 @@ class Vocabulary:
     def __init__(self, words: Collection[str], written: frozenset[str] = _WRITTEN) -> None:
         self._common = frozenset(word for word in words if word.islower()) | GRAMMAR | written
         self._proper = frozenset(word.lower() for word in words if word.istitle()) - self._common
+        self._titled = frozenset(word.lower() for word in words if word.istitle())
         self._stems = frozenset(word for word in self._common | TECHNICAL if len(word) > 2)
 
     def is_proper(self, word: str) -> bool:
         """Whether English writes it with a capital, as it does `john` and `paris`."""
         return word.lower() in self._proper and not is_technical(word)
+
+    def is_often_capitalised(self, word: str) -> bool:
+        """As `swift` and `cage` are, which are family names too."""
+        return word.lower() in self._titled
 
     def is_ordinary(self, word: str) -> bool:
         """Whether it is a common or technical word, or made from one."""

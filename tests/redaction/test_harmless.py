@@ -26,6 +26,11 @@ The call returned 4294967295 after 1 000 000 rows, between 2019-2024.
 Retry after 100 200 400 800 ms, on ports 8000-9000.
 There are 3 ways to drive 2 Kafka brokers via Port 80.
 Section 6.4 Audit Trail covers test suite 2.
+Pandera validates the schema, and Valtio mutates a proxy.
+We switched to Javalin, then upgraded Zitadel to get the Apicurio client.
+Tantivy is faster than Bleve at JSON.
+The secret is base64-encoded, and the password reset-link-expiry is out-of-band.
+Login with OAuth2 failed with HTTP401 on Python311!
 See https://docs.python.org/3/library/asyncio-task.html#asyncio.wait_for and https://redis.io/commands/set/.
 See https://github.com/psf/requests/issues/1234 and https://kafka.apache.org/documentation/.
 See https://learn.microsoft.com/en-us/dotnet/api/system.net.http.httpclient?view=net-8.0.
@@ -67,6 +72,9 @@ std::vector<int> a = b::c(values[1::2]);
 from google.protobuf.internal import builder
 pattern = re.compile(r"^[A-Za-z0-9_]+@[a-z]+\\.(com|org)$")
 ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+git log -p HEAD~3 && mkdir -p build2
+df.groupby("key").agg({"x": "mean"})
+chown root:docker data && password = read("password", "utf-8")
 mkdir -p build && docker run -p 8080:80 nginx:1.25
 SELECT id, password_hash FROM users WHERE token = ? LIMIT 10;
 """

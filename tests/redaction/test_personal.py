@@ -166,3 +166,41 @@ def test_a_street_address_is_removed(removes, marked):
 )
 def test_a_personal_number_is_removed(removes, marked, placeholder):
     removes(marked, placeholder)
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "saw «tom cruise» at the airport",
+        "«dan» left early",
+        "We sided with «van der Berg» there.",
+        "The SQL fix came from «Radoslav».",
+        "«Tendai» runs the Postgres upgrades.",
+        "I restarted Redis and «Oksana» closed the ticket.",
+        "I debugged it with «Aurelio» in Docker.",
+        "«Nikhil» will implement the Kafka consumer.",
+        "«Mehdi» generated the YAML.",
+        "«Haruki»'s job restarts Apache.",
+    ],
+)
+def test_a_whole_name_goes_even_among_tools(removes, marked):
+    removes(marked, "[PERSON]")
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "Vinohradská 48, 120 00 Praha 2",
+        "Plot 42, Sector 18, Gurugram, Haryana 122015",
+        "2-11-3 Meguro, Meguro-ku, Tokyo 153-0063",
+        "Corrientes 1234, C1043 Buenos Aires",
+        "Meir 50, 2000 Antwerpen",
+        "45 Nguyễn Huệ, Quận 1, Hồ Chí Minh",
+    ],
+)
+def test_an_address_needs_no_word_for_a_street(removes, address):
+    removes(f"It was «{address}» before.", "[ADDRESS]")
+
+
+def test_a_quoted_mailbox_may_hold_an_apostrophe(removes):
+    removes('Write to «"d\'arcy"@example.com» first.', "[EMAIL]")

@@ -23,7 +23,7 @@ _COMPOUND = re.compile(
 _TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|\d++(?:\.\d++)++|[^\W_]++(?:['/&-][^\W_]++)*+")
 _GAP = re.compile(r" - |[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
 _NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?|\d\d?(?:[/-]\d{1,3}){2}", re.IGNORECASE)
-_POSTCODE = re.compile(r"[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
+_POSTCODE = re.compile(r"[A-Z]\d{4}|[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
 _CERTAIN = re.compile(
     r"\b(?:p\.? ?o\.? box|post office box|postfach|postbus|apt\.?|apartment|(?<!test )suite|ste\.) #?\d{1,6}[a-z]?\b"
     r"|\b(?:psc|unit) \d{1,5},? box \d{1,5}|(?:\bus(?:s|ns|nv|cgc) [^\n]{1,30}\s{1,4})?\b[adf]po,? a[aep] \d{5}"
@@ -38,6 +38,9 @@ _CUE = re.compile(
     re.IGNORECASE,
 )
 _TOWN = re.compile(r", (?!19|20)\d{4} ([A-Z]\w+)|, ([A-Z]\w+) \d{5,6}")
+_CODES = r"(?:\d{5,6}|\d{3} \d{2,3}|\d{2,5}-\d{3,4}|[A-Z]\d{4}|(?!19[5-9]|20[1-3])\d{4}(?: ?[A-Z]{2})?)"
+_POSTAL_TOWN = re.compile(rf"[,\n] ?(?:(?:[A-Z]{{1,2}}-)?{_CODES},? (\w+)|(?:\w+ )?(\w+),? (?:- )?{_CODES}\b)")
+_BARE_STREET = re.compile(r" (\w+) (\w+)(?: \w+)?, \w+ \d{1,3},")
 _CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
 _NUMBER_SIGN = re.compile(r"(?:H\.)?N[or]\.?:? ?(?=\d)")
 _HAN = r"[\u3040-\u30ff\u3400-\u9fff]"
@@ -209,7 +212,17 @@ class _Reader:
         following = "".join(self._gap(at) + self.tokens[at].word for at in range(index + 1, min(last, index + 2) + 1))
         town = _TOWN.fullmatch(following)
         postcode = postcode or (town is not None and self._is_foreign(town[1] or town[2]))
-        return followed or postcode or self._is_cued(run[0].start)
+        # `45 Nguyen Hue, District 1`: many countries write no word for a street.
+        street = _BARE_STREET.match(self._text, self.tokens[index].end)
+        if street and all(map(self._is_foreign, street.groups())) and street[0].istitle():
+            return True
+        return followed or postcode or self._has_a_postal_town(run) or self._is_cued(run[0].start)
+
+    def _has_a_postal_town(self, run: list[_Token]) -> bool:
+        """After a house number and a comma, a postcode beside a name: `48, 120 00 Praha`, `3, Tokyo 153-0063`."""
+        house = next(each for each in run if each.is_number)
+        towns = _POSTAL_TOWN.finditer(self._text, house.end, run[-1].end)
+        return any(self._is_foreign(name := town[1] or town[2]) and name[0].isupper() for town in towns)
 
     def _belongs(self, token: _Token, *, lower: bool) -> bool:
         word = token.word.lower()

@@ -8,7 +8,7 @@ from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _ADDRESS = re.compile(
-    r"(?<![\w.%+-])(?:\w[\w.%+-]*+(?:'[\w.%+-]++)?+|\"\w[\w .]{1,40}+\")@(?:\r?\n)?"
+    r"(?<![\w.%+-])(?:\w[\w.%+-]*+(?:'[\w.%+-]++)?+|\"\w[\w .'+-]{1,40}+\")@(?:\r?\n)?"
     r"(?P<domain>[^\W_][\w-]*+(?:\.(?:\r?\n(?=(?:com|org|net|edu)\b))?[^\W_][\w-]*+)++)"
 )
 _DOT = r"(?: ?[\[({<] ?(?:dot|\.) ?[\])}>] ?| dot | ?[_-]dot[_-] ?| \. |\.)"

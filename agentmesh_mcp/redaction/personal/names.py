@@ -8,6 +8,7 @@ from enum import Enum, auto
 from agentmesh_mcp.models.recognizer import MOST_WORDS, Recognizer, Score
 from agentmesh_mcp.redaction.personal.cues import Cue, cue_at
 from agentmesh_mcp.redaction.personal.handles import find_handles
+from agentmesh_mcp.redaction.personal.software import names_software
 from agentmesh_mcp.redaction.personal.words import Word, sentences
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical, word_list
@@ -29,12 +30,19 @@ _IN_A_DATE = re.compile(
 )
 _LOGIN = re.compile(r"(?<![\w.+-])([\w.+-]{3,64}+)@\w|[/\\](?:home|Users)[/\\]+([\w.-]{3,64})")
 _EPONYM = re.compile(
-    r"(?:-[A-Z]\w+)? (?i:algorithm|distance|filter|transform|theorem|law|tree|sort|notation|distribution|matrix|"
-    r"coefficient|correlation|equation|formula|curve|normal form|optimi[sz]er|constant|razor|principle|sampling|loss|"
+    r"(?:-[A-Z]\w+)? (?i:algorithm|smoothing|distance|filter|transform|theorem|law|tree|sort|notation|"
+    r"distribution|matrix|coefficient|correlation|equation|formula|curve|normal form|optimi[sz]er|constant|razor|"
+    r"principle|sampling|loss|"
     r"init(?:iali[sz]ation)?|divergence|entropy|interpolation|decomposition|approximation|kernel|polynomial|simulation|"
     r"encoding|cipher|regression|norm|[a-z]-test|exact test|inequality|estimator|series|clock|twister)s?\b"
     r"|'s (?:law|theorem|razor|principle|constant|equation|[a-z]-test)\b"
 )
+_BEFORE_A_CAPITAL = re.compile(r"\w+ [A-Z]")
+_FOLLOWS_A_NAME = re.compile(
+    r"\w{3,}(?:ed|ing|ly)|\w\w|left|said|says|got|gets?|goes|went|came|comes?|made|makes?|took|won|lost|broke|told|sent|"
+    r"needs?|wants?|loves?|likes?|looks?|knows?|let|put|ran|saw|met|found|gave|today|tonight|tomorrow|yesterday|please"
+)
+_OPTION = re.compile(r" (?:--?[A-Za-z]|/[a-z]+:)")
 _ARTICLE = re.compile(r"\b(?:[Tt]he|an?) \Z")
 _AN_ORDER = re.compile(r"(?:Mark|Grant|Bill|Chase|Pat|Sue|Cook|Page|Hunt) (?:the|an?|it|each|every|all|them|as|by)\b")
 
@@ -56,6 +64,7 @@ class Kind(Enum):
 
 
 _UNUSUAL = (Kind.CAPITALISED, Kind.PROPER, Kind.UNKNOWN, Kind.COINED)
+_GIVEN = (Kind.PROPER, Kind.WORDLIKE)
 # The probability of being a person that a word needs, with no cue, a weak one and a strong one.
 _THRESHOLDS = {
     Kind.CAPITALISED: (0.03, 0.005, 0.001),
@@ -74,6 +83,8 @@ class _Candidate:
     cue: Cue
     paired: bool
     """Whether it and a neighbour could be a given name and a family name."""
+    trails: bool = False
+    """Whether it can be a name only as the second half of one."""
     score: Score = _UNSCORED
     named: bool = False
 
@@ -103,7 +114,7 @@ class NameFinder:
 
     def _judged(self, text: str, sentence: list[Word], *, casual: bool) -> tuple[list[Word], dict[int, _Candidate]]:
         self._keep_time()
-        candidates = self._candidates(text, sentence)
+        candidates = self._candidates(text, sentence, casual=casual)
         shown = [word.text for word in sentence]
         for index, candidate in candidates.items():
             if candidate.word.text.islower() or candidate.word.text.isupper():
@@ -119,7 +130,7 @@ class NameFinder:
                     candidates[index].score = max(score, candidates[index].score)
         for candidate in candidates.values():
             named = _is_name(candidate) or (casual and _is_casual_name(text, candidate))
-            candidate.named = named and not _names_a_thing(text, candidate)
+            candidate.named = named and not candidate.trails and not _names_a_thing(text, candidate)
             if (
                 candidate.named
                 and len(candidate.word.text) > 2
@@ -134,11 +145,14 @@ class NameFinder:
             self._scores[words] = self._recognizer.score(words)
         return self._scores[words]
 
-    def _candidates(self, text: str, sentence: list[Word]) -> dict[int, _Candidate]:
+    def _candidates(self, text: str, sentence: list[Word], *, casual: bool) -> dict[int, _Candidate]:
         kinds = [self._kind(word) for word in sentence]
+        surnames = {at for at in range(1, len(sentence)) if self._may_be_a_surname(text, sentence, kinds, at)}
         candidates = {}
         for index, (word, kind) in enumerate(zip(sentence, kinds, strict=True)):
-            if kind is None:
+            if index in surnames:
+                candidates[index] = _Candidate(word, Kind.COMMON, Cue.NONE, paired=False, trails=True)
+            if kind is None or index in surnames:
                 continue
             cue = cue_at(text, word.start, word.end)
             if kind is Kind.UNKNOWN and _is_a_thing(text, word):
@@ -154,11 +168,26 @@ class NameFinder:
                 keep = beside or cue > Cue.NONE
             else:
                 keep = kind is not Kind.COMMON or index > 0 or beside or cue >= Cue.STRONG
-            if keep:
-                candidates[index] = _Candidate(
-                    word, kind, cue, paired=kind in _UNUSUAL and _is_paired(sentence, kinds, index)
-                )
+            paired = kind in _UNUSUAL and _is_paired(sentence, kinds, index)
+            personal = casual or paired or cue > Cue.NONE or (index and kinds[index - 1] in _GIVEN)
+            if keep and (personal or not self._is_software(text, word, kind)):
+                candidates[index] = _Candidate(word, kind, cue, paired)
         return candidates
+
+    def _is_software(self, text: str, word: Word, kind: Kind) -> bool:
+        known = kind is Kind.WORDLIKE or self._vocabulary.is_proper(word.text) or not word.text.isascii()
+        alone = not _BEFORE_A_CAPITAL.match(text, word.start)
+        return not known and alone and word.text.lower() not in self._met and names_software(text, word.start, word.end)
+
+    def _may_be_a_surname(self, text: str, sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
+        """A common word after a given name in lower case: `tom cruise`, though not `tom left`."""
+        given, word = sentence[index - 1], sentence[index]
+        if kinds[index - 1] not in _GIVEN or given.text in _EVERYDAY:
+            return False
+        if not (given.text.islower() and word.text.islower()) or text[given.end : word.start] != " ":
+            return False
+        plain = (kinds[index] is None or word.text in _EVERYDAY) and word.text not in GRAMMAR and not word.stands_in
+        return plain and self._vocabulary.is_often_capitalised(word.text) and not _FOLLOWS_A_NAME.fullmatch(word.text)
 
     def _kind(self, word: Word) -> Kind | None:
         text, lower = word.text, word.text.lower()
@@ -212,9 +241,9 @@ def _names_a_thing(text: str, candidate: _Candidate) -> bool:
 
 
 def _is_identifier(text: str, word: Word) -> bool:
-    """Whether it is set as code, or is written as a signal or an error code is."""
+    """Whether it is set as code, is given options, or is written as a signal or an error code is."""
     quoted = text[word.start - 1 : word.start] == "`" == text[word.end : word.end + 1]
-    return quoted or (word.text.isupper() and word.text.startswith(("SIG", "E")))
+    return quoted or bool(_OPTION.match(text, word.end)) or (word.text.isupper() and word.text.startswith(("SIG", "E")))
 
 
 def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
@@ -303,6 +332,7 @@ def _edge(text: str, sentence: list[Word], candidates: dict[int, _Candidate], in
         hyphenated = word.text.isalpha() and sentence[at - step].text == "-" and word.text.lower() not in GRAMMAR
         if (
             (other and _continues(other, candidates[index]))
+            or (step < 0 and word.text in ("van", "von"))
             or (hyphenated and len(word.text) == 2)
             or (initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".")
         ):
@@ -321,6 +351,8 @@ def _links(text: str, word: Word) -> bool:
 
 
 def _continues(other: _Candidate, name: _Candidate) -> bool:
+    if other.trails:
+        return other.score.person > 0.9 and other.word.start > name.word.start
     if other.named or other.score.person > 0.5:
         return other.kind is not Kind.TECHNICAL or other.word.text.istitle() == name.word.text.istitle()
     if other.kind in (Kind.COMMON, Kind.WORDLIKE) and other.word.start > name.word.start:

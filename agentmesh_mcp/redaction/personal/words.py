@@ -10,7 +10,7 @@ from agentmesh_mcp.redaction.vocabulary import Vocabulary
 _TOKEN = re.compile(
     rf"(?P<placeholder>{PLACEHOLDER.pattern})|(?P<end>\n|[.!?](?=\s)|(?<=[\"}}]),(?=[ ]?[\"{{]))"
     r"|(?P<code>(?<![\w-])--[a-z][\w-]*+|\$[a-z]\w*+|\[\^?(?:\w-\w)++)"
-    r"|(?P<chunk>(?:\w+://[^\s\"']++)|@?\w++(?:(?:[./\\@]|::|->|(?<=\b[OoDd])')\w++)*+(?:\(\)|\((?=\w))?)"
+    r"|(?P<chunk>(?:\w+://[^\s\"']++)|@?\w++(?:(?:[./\\@]|::|->|(?<=\b[OoDd])')\w++)*+(?:\(\)|\((?=[\w\"'{\[]))?)"
     r"|[,:;'\"()@&!?.-]"
 )
 _WORD = re.compile(r"(?:[OoDd]'|Ma?c|D[aeiu]|L[ae]|Van|[A-Z](?=[A-Z][a-z]))?[^\W\d_][^\W\dA-Z_]*|[^\W\da-z_]+")

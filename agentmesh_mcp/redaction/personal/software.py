@@ -1,0 +1,65 @@
+"""Places in a sentence that software takes and people do not. The model reads any unfamiliar tool as a person."""
+
+import re
+
+from agentmesh_mcp.redaction.vocabulary import is_technical, word_list
+
+_NAMESAKES = word_list("namesakes")
+_PARTS = word_list("parts")
+_WORKINGS = word_list("workings")
+_BEFORE = re.compile(
+    r"\b(?:us(?:e[sd]?|ing)|r[au]n(?:s|ning)?|(?:un|re)?install(?:s|ed|ing)?|(?:upgrad|configur|enabl|disabl)(?:e[sd]?|ing)"
+    r"|(?:import|deploy|restart|adopt|patch|fork|pinn?)(?:s|ed|ing)?|set up|the|an?"
+    r"|(?:switch|migrat|port|upgrad|downgrad)(?:e|e?s|ed|ing)?(?: back| over)? (?:to|from)"
+    r"|(?:buil[dt]s?|based|r[au]n(?:s|ning)?|hosted|deployed) (?:on|under)"
+    r"|(?:written|stored|implemented|bugs?|defined|configured|enabled|cached) in"
+    r"|(?:faster|slower|lighter|simpler|newer|smaller) than|(?:versions?|releases?|instances?|fork) of"
+    r"|(?:it|them) (?:in|into)) \Z",
+    re.IGNORECASE,
+)
+_NEXT = re.compile(r" (?:(?:also|only|now|then|still|never|always|just|both|does not|doesn't) )?([a-z]+)\b")
+_AFTER = re.compile(
+    r" v?\d+\.[\dx]| (?:timed|times) out\b| (?:is|was|are|were) (?:not |much |now |no longer )?"
+    r"(?:faster|slower|lighter|simpler|newer|deprecated|installed|enabled|disabled|configured|(?:un)?maintained|"
+    r"(?:in)?compatible|written in|built on|an? (?:[\w-]{1,20} )?(?:alternative|library|tool|framework|fork|wrapper))\b"
+)
+_JOINED_TO_LAST = re.compile(r"(\w+)(?P<link>,? (?:and|or)| vs\.?| (?:instead|in place) of| replace[sd]|,) \Z")
+_JOINED_TO_NEXT = re.compile(r"(?P<link> and| or| vs\.?| instead of| replace[sd]) (\w+)")
+_OPENS = re.compile(r"(?:\A|[.;:(\n] ?)\Z")
+
+
+def names_software(text: str, start: int, end: int) -> bool:
+    if text.startswith("'s", end):
+        return False
+    following = _NEXT.match(text, end)
+    if following and _is_said_of_software(following):
+        return True
+    return bool(_BEFORE.search(text, max(0, start - 24), start) or _AFTER.match(text, end)) or _is_listed(
+        text, start, end
+    )
+
+
+def _is_said_of_software(following: re.Match[str]) -> bool:
+    word, direct = following[1], following[0] == f" {following[1]}"
+    if direct and not _PARTS.isdisjoint((word, word.removesuffix("s"))):
+        return True
+    # Only in the present tense: a person may well have generated a file, but a tool generates one.
+    forms = (word[:-1], word[:-2], word[:-3] + "y") if word.endswith("s") else () if direct else (word,)
+    return not _WORKINGS.isdisjoint(forms)
+
+
+def _is_listed(text: str, start: int, end: int) -> bool:
+    """Beside a known tool. In `restarted Redis and Priya left`, `and` joins two clauses instead."""
+    last = _JOINED_TO_LAST.search(text, max(0, start - 48), start)
+    if last and _is_a_tool(last[1]):
+        ends = text[end : end + 1] in ".;)" and last["link"] != ","
+        if ends or not last["link"].endswith(("and", ",")):
+            return True
+    following = _JOINED_TO_NEXT.match(text, end)
+    if following is None or not _is_a_tool(following[2]) or following["link"] == " replaced":
+        return False
+    return following["link"] != " and" or bool(_OPENS.search(text[max(0, start - 3) : start]))
+
+
+def _is_a_tool(word: str) -> bool:
+    return is_technical(word) and word.lower() not in _NAMESAKES
