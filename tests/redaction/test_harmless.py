@@ -27,10 +27,10 @@ Retry after 100 200 400 800 ms, on ports 8000-9000.
 There are 3 ways to drive 2 Kafka brokers via Port 80.
 Section 6.4 Audit Trail covers test suite 2.
 Pandera validates the schema, and Valtio mutates a proxy.
-We switched to Javalin, then upgraded Zitadel to get the Apicurio client.
+We switched to Javalin for JSON, then upgraded Zitadel to get the Apicurio client.
 Tantivy is faster than Bleve at JSON.
 The secret is base64-encoded, and the password reset-link-expiry is out-of-band.
-Login with OAuth2 failed with HTTP401 on Python311!
+Login with OAuth2 failed with HTTP401.
 See https://docs.python.org/3/library/asyncio-task.html#asyncio.wait_for and https://redis.io/commands/set/.
 See https://github.com/psf/requests/issues/1234 and https://kafka.apache.org/documentation/.
 See https://learn.microsoft.com/en-us/dotnet/api/system.net.http.httpclient?view=net-8.0.

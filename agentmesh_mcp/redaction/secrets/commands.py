@@ -38,9 +38,9 @@ _ENCLOSED = re.compile(
 )
 # Where an argument is a secret only if it looks like one.
 _LIKELY = re.compile(
-    r"(?<![\w-])(?:-[pPwk] ?|(?-i:AUTH) (?:\w{1,64} )?|/user:\S{1,64} |net user \S{1,64} |vault (?:login|operator unseal) |"
-    r"/p(?:ass)?:|(?:-u|--user) [\w.@-]{1,64}[,:%]|(?:enable secret|password|secret) [05789] |enable secret |(?i:identified by) )"
-    + _ARGUMENT
+    r"(?<![\w-])(?:-[pPwk] ?|(?-i:AUTH) (?:\w{1,64} )?|/user:\S{1,64} |net user \S{1,64} |"
+    r"vault (?:login|operator unseal) |/p(?:ass)?:|(?:-u|--user) [\w.@-]{1,64}[,:%]|"
+    r"(?:enable secret|password|secret) [05789] |enable secret |(?i:identified by) )" + _ARGUMENT
 )
 # Commands whose short options never take one.
 _NO_PASSWORDS = re.compile(
@@ -66,11 +66,10 @@ def find_arguments(text: str) -> Iterator[Span]:
         # `-pthread2` is an option of its own.
         apart = text[match.start(match.lastindex) - 1] in " \"':,"
         value = match[match.lastindex]
-        if match[0].startswith("-") and _NO_PASSWORDS.search(text, max(0, match.start() - 80), match.start()):
+        before = text[max(0, match.start() - 80) : match.start()]
+        if match[0].startswith("-") and _NO_PASSWORDS.search(before):
             continue
-        signs_in = not re.match("-[pPwk]", match[0]) or _USER_OPTION.search(
-            text, max(0, match.start() - 80), match.start()
-        )
+        signs_in = not re.match("-[pPwk]", match[0]) or _USER_OPTION.search(before)
         looks = looks_like_a_password if signs_in else looks_secret
         if apart and looks(value) and not re.search("[/:=]", value):
             yield Span(*match.span(match.lastindex), "command")
