@@ -28,6 +28,7 @@ There are 3 ways to drive 2 Kafka brokers via Port 80.
 Section 6.4 Audit Trail covers test suite 2.
 Pandera validates the schema, and Valtio mutates a proxy.
 We switched to Javalin for JSON, then upgraded Zitadel to get the Apicurio client.
+Hash the password with https://github.com/p-h-c/phc-winner-argon2 first.
 Tantivy is faster than Bleve at JSON.
 The secret is base64-encoded, and the password reset-link-expiry is out-of-band.
 Login with OAuth2 failed with HTTP401.
@@ -72,6 +73,7 @@ std::vector<int> a = b::c(values[1::2]);
 from google.protobuf.internal import builder
 pattern = re.compile(r"^[A-Za-z0-9_]+@[a-z]+\\.(com|org)$")
 ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+password = password.encode("latin1")
 git log -p HEAD~3 && mkdir -p build2
 df.groupby("key").agg({"x": "mean"})
 chown root:docker data && password = read("password", "utf-8")

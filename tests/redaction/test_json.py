@@ -98,3 +98,7 @@ def test_any_value_keeps_its_outline_and_is_settled_by_one_redaction(redact_json
 def test_a_value_is_known_by_the_name_beside_it(redact_json):
     redaction = redact_json([{"name": "DB_PASSWORD", "value": "tiger"}, {"name": "DB_POOL", "value": "small"}])
     assert redaction.value == [{"name": "DB_PASSWORD", "value": "[SECRET]"}, {"name": "DB_POOL", "value": "small"}]
+
+
+def test_a_password_with_spaces_around_it_goes(redact_json):
+    assert redact_json({"password": " tiger "}).value == {"password": "[SECRET]"}

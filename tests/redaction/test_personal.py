@@ -173,6 +173,7 @@ def test_a_personal_number_is_removed(removes, marked, placeholder):
     [
         "saw «tom cruise» at the airport",
         "«dan» left early",
+        "the «anna keller» version was better",
         "We sided with «van der Berg» there.",
         "The SQL fix came from «Radoslav».",
         "«Tendai» runs the Postgres upgrades.",

@@ -117,17 +117,19 @@ class NameFinder:
         candidates = self._candidates(text, sentence, casual=casual)
         shown = [word.text for word in sentence]
         for index, candidate in candidates.items():
-            if candidate.word.text.islower() or candidate.word.text.isupper():
+            if (candidate.word.text.islower() or candidate.word.text.isupper()) and not candidate.trails:
                 shown[index] = shown[index].title()
         doubtful = [
             index
             for index, each in candidates.items()
-            if _is_doubtful(each, casual=casual) and (casual or not _names_a_thing(text, each))
+            if not each.trails and _is_doubtful(each, casual=casual) and (casual or not _names_a_thing(text, each))
         ]
-        for start, end in _excerpts(doubtful, len(sentence), _CASUAL_CONTEXT if casual else _CONTEXT):
-            for index, score in enumerate(self._scored(tuple(shown[start:end])), start):
-                if index in candidates:
-                    candidates[index].score = max(score, candidates[index].score)
+        self._ask(shown, doubtful, candidates, _CASUAL_CONTEXT if casual else _CONTEXT)
+        # Asked apart, since a capital on a word that is no surname can hide the name before it.
+        trailing = [index for index, each in candidates.items() if each.trails and index - 1 in doubtful]
+        for index in trailing:
+            shown[index] = shown[index].title()
+        self._ask(shown, trailing, candidates, _CONTEXT)
         for candidate in candidates.values():
             named = _is_name(candidate) or (casual and _is_casual_name(text, candidate))
             candidate.named = named and not candidate.trails and not _names_a_thing(text, candidate)
@@ -138,6 +140,12 @@ class NameFinder:
             ):
                 self._met.add(candidate.word.text.lower())
         return sentence, candidates
+
+    def _ask(self, shown: list[str], indices: list[int], candidates: dict[int, _Candidate], context: int) -> None:
+        for start, end in _excerpts(indices, len(shown), context):
+            for index, score in enumerate(self._scored(tuple(shown[start:end])), start):
+                if index in candidates:
+                    candidates[index].score = max(score, candidates[index].score)
 
     def _scored(self, words: tuple[str, ...]) -> list[Score]:
         if words not in self._scores:

@@ -23,7 +23,7 @@ _VALUE = re.compile(
 )
 _NAME_AND_LITERAL = re.compile(
     r"(?<![\w-])(?=[\w-]{0,60}?(?i:pass|pw|secret|token|key))(?P<name>[\w-]{2,80}+)"
-    r"(?=[\"']?+(?:\]?\)?[ ]?(?:\|\||\?[?:]|or |,|\)\.\w{1,24}\()|[ ]?:?=[ ]?[\w.:\[\]& ]{1,40}+\("
+    r"(?=[\"']?+(?:\]?\)?[ ]?(?:\|\||\?[?:]|or |,|\)\.\w{1,24}\()|[ ]?:?=[ ]?[\w.:\[\]& ]{1,40}+(?<!code)\("
     r"|[ ]?\{[^{}]{0,200}?\b(?:default|value)[ ]{0,20}=)"
     r"[ ]{0,4}[bu]?(?P<quote>[\"'])(?P<value>[^\s\"']{6,256}+)(?P=quote)(?!:))"
 )
@@ -101,7 +101,8 @@ def _quoted(name: re.Match[str], match: re.Match[str], kind: str, vocabulary: Vo
     if name["sign"].startswith(">") or (match["below"] and match["quote"] == '"""'):
         return None
     # In `print("Password: " + typed + "!")` the quote closes a string.
-    if is_stand_in(value) or value[0] in " )," or name.string[match.end() : match.end() + 1] == ":":
+    padded = name["sign"].startswith(('"', "'")) and ":" in name["sign"] and value.strip()[:1].isalnum()
+    if is_stand_in(value) or (value[0] in " )," and not padded) or name.string[match.end() : match.end() + 1] == ":":
         return None
     loose = not re.search("[:=>]", name["sign"]) and not name["name"].startswith(("-", "set"))
     if kind == "digits" or kind == "hint" or loose or match["quote"] == "`":

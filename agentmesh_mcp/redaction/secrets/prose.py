@@ -94,7 +94,8 @@ def _nearby(text: str, mention: re.Match[str], reach: int) -> Iterator[Span]:
         is_error = text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value)
         if is_error or (word.start() <= mention.start() and text.startswith("%", mention.end(), word.end())):
             continue
-        if is_joined_words(value) and mention.start() - _CLOSE < word.end() and word.start() < mention.end() + _CLOSE:
+        close = mention.start() - _CLOSE < word.end() and word.start() < mention.end() + _CLOSE
+        if close and is_joined_words(value) and not text.endswith("/", 0, word.start()):
             yield Span(word.start(), word.start() + len(value), "prose")
         if word.start() > mention.end() + reach or _SIZED.fullmatch(value) or not looks_secret(value):
             continue
