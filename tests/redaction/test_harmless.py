@@ -50,6 +50,8 @@ Acme™ is fine 👩‍💻, and so is 日本語のテキスト.
 """
 CODE = """\
 password = os.environ["DB_PASSWORD"]
+password = password.encode("latin1")
+chown root:docker data && password = read("password", "utf-8")
 password = getpass.getpass("Password: ")
 connect(user=user, password=password, token=access_token)
 def login(user: str, password: str, api_key: str | None = None) -> Token:
@@ -73,10 +75,8 @@ std::vector<int> a = b::c(values[1::2]);
 from google.protobuf.internal import builder
 pattern = re.compile(r"^[A-Za-z0-9_]+@[a-z]+\\.(com|org)$")
 ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
-password = password.encode("latin1")
 git log -p HEAD~3 && mkdir -p build2
 df.groupby("key").agg({"x": "mean"})
-chown root:docker data && password = read("password", "utf-8")
 mkdir -p build && docker run -p 8080:80 nginx:1.25
 SELECT id, password_hash FROM users WHERE token = ? LIMIT 10;
 """
