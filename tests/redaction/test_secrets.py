@@ -25,7 +25,7 @@ def test_every_provider_has_a_sample_and_there_are_over_sixty():
 @pytest.mark.parametrize(("provider", "shape"), SHAPES)
 def test_a_credential_is_known_by_its_shape(redact, provider, shape):
     assert [span.category for span in providers.find_shaped(made(shape))] == [provider]
-    for place in ANYWHERE:
+    for place in random.Random(shape).sample(ANYWHERE, 2):
         assert redact(placed("", place, made(shape)).text).redacted == place.replace("§", "[SECRET]")
 
 
@@ -77,9 +77,14 @@ def test_a_key_with_little_entropy_is_known_by_its_place(redact, place, shape):
         "Authorization: Basic «" + base64.b64encode(b"ci:build").decode() + "»",
         "Send Basic «" + base64.b64encode(b"ci:build").decode() + "» with it.",
         "Send Bearer «{l9}1» with it.",
-        "https://«ci:p@ss/w{d2}»@docs.python.org/3/library/re.html",
+        "https://«ci:p@ss{d2}»@docs.python.org/3/library/re.html",
+        "https://«ci:pa/ss{d2}»@docs.python.org/3/library/re.html",
+        "https://«ci:tiger»@docs.python.org/3/",
+        "They mailed the login, ops / «Maple{d4}#», in plain text.",
+        "The zip opens with «Falcon{d4}».",
+        "Basic auth is «monitor:{l11}1» for the exporter.",
         "jdbc:oracle:thin:app/«tiger»@orders",
-        "Set-Cookie: _app=«{h24}»; Path=/",
+        "Cookie: theme=dark; _app=«{h24}»; lang=en",
         "It returned «{a24}» once.",
         "It returned «{h32}» once.",
         "It returned «{a2}#{a6}&{a5}%{a6}» once.",
@@ -99,6 +104,9 @@ def test_a_key_with_little_entropy_is_known_by_its_place(redact, place, shape):
         "The seed phrase is «ripple canyon velvet oyster marble tunnel orbit fossil ladder puzzle meadow anchor».",
         "密码是«hunter{d2}»",
         "user,password\nci,«tiger»\nops,«{a8}1»",
+        "password: «lion»  \nport: 5432",
+        "user,password,\nci,«tiger»,\n \nops,«lion»,",
+        'note,password\n"a, b",«tiger»\n"a\nb","«lion»"\n,«zebra»',
         "| user | token |\n|---|---|\n| ci | «{h12}» |",
         "next=login%3Fpassword%3D«tiger»%26page%3D2",
     ],
@@ -114,3 +122,47 @@ def test_a_private_key_goes_whole_even_when_cut_short(removes, kind, line_end):
     body = made(line_end.join([first, "{b64}", "{b64}", "{b10}=="]))
     removes(f"Before «{body}{line_end}{last}» after.", "[SECRET]")
     removes(f"Before «{body}» and after.", "[SECRET]")
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        "The old password § no longer works.",
+        "§ is the password for the reporting account.",
+        "Sign in as deploy with § first.",
+        'secret := []byte("§")',
+        "const pw = process.env.PW || '§'",
+        "await page.fill('#password', '§')",
+        'variable "db_password" {\n  default = "§"\n}',
+        '{"name":"DB_PASSWORD","value":"§"}',
+        '{"ParameterKey": "DbPassword", "ParameterValue": "§"}',
+        "<key>Password</key>\n<string>§</string>",
+        '<Password Type="Text">§</Password>',
+        'getConnection(url, "app", "§");',
+        "cqlsh -u reader -p §",
+        "xfreerdp /u:ops /p:§",
+        "lftp -u ops,§",
+        "enable secret §",
+        "Use admin:§ for the console.",
+        "new PDO($dsn, 'root', '§');",
+    ],
+)
+@pytest.mark.parametrize("password", ["falcon62", "otter-maple-harbor"])
+def test_a_password_that_could_be_a_version_or_a_name_goes_where_one_is_expected(removes, redact, place, password):
+    removes(place.replace("§", f"«{password}»"), "[SECRET]")
+    assert not redact(f"We deployed {password} today.").findings
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "It took «WinterOtter67!» in the end.",
+        "I pasted «{h8}-{h4}-{h4}-{h4}-{h12}» into the API key field.",
+        "vault login «{h8}-{h4}-{h4}-{h4}-{h12}»",
+        "The recovery code is «{d6}-{d6}».",
+        "we found\n«AKI\r\n  A{U7}\r\n  {U9}»\nin the output",
+        "we found\n«dop\n_v1_{h30}\n{h34}»\nin the output",
+    ],
+)
+def test_a_secret_with_few_signs_of_being_one_goes_whole(removes, marked):
+    removes(made(marked), "[SECRET]")

@@ -45,4 +45,6 @@ def _is_v6(address: str) -> bool:
         return False
     # `a::b` is a scope in C++, and `1::2` a slice in Python.
     groups = [group for group in address.split(":") if group]
-    return any(map(str.isdigit, address)) and (len(groups) > 2 or bool(re.match("[23fF][0-9a-fA-F]{3}:", address)))
+    return any(map(str.isdigit, address)) and (
+        len(groups) > 2 or "." in address or bool(re.match("[23fF][0-9a-fA-F]{3}:", address))
+    )

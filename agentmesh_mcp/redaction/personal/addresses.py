@@ -14,6 +14,7 @@ _LANDMARKS = word_list("landmarks")
 _PARTICLES = word_list("particles") | {"am", "an", "im", "do", "na", "nad", "y", "e"}
 _UNITS = word_list("units")
 _ENGLISH = ("street", "road", "lane", "highway", "terrace", "crescent", "alley")
+_VERBS = ("Try", "Use", "See", "Visit", "Enter", "Type", "Check", "Set")
 _COMPOUND = re.compile(
     r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
@@ -22,7 +23,7 @@ _COMPOUND = re.compile(
 _TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|\d++(?:\.\d++)++|[^\W_]++(?:['/&-][^\W_]++)*+")
 _GAP = re.compile(r" - |[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
 _NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?|\d\d?(?:[/-]\d{1,3}){2}", re.IGNORECASE)
-_POSTCODE = re.compile(r"[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
+_POSTCODE = re.compile(r"[A-Z]\d{4}|[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
 _CERTAIN = re.compile(
     r"\b(?:p\.? ?o\.? box|post office box|postfach|postbus|apt\.?|apartment|(?<!test )suite|ste\.) #?\d{1,6}[a-z]?\b"
     r"|\b(?:psc|unit) \d{1,5},? box \d{1,5}|(?:\bus(?:s|ns|nv|cgc) [^\n]{1,30}\s{1,4})?\b[adf]po,? a[aep] \d{5}"
@@ -37,6 +38,9 @@ _CUE = re.compile(
     re.IGNORECASE,
 )
 _TOWN = re.compile(r", (?!19|20)\d{4} ([A-Z]\w+)|, ([A-Z]\w+) \d{5,6}")
+_CODES = r"(?:\d{5,6}|\d{3} \d{2,3}|\d{2,5}-\d{3,4}|[A-Z]\d{4}|(?!19[5-9]|20[1-3])\d{4}(?: ?[A-Z]{2})?)"
+_POSTAL_TOWN = re.compile(rf"[,\n] ?(?:(?:[A-Z]{{1,2}}-)?{_CODES},? (\w+)|(?:\w+ )?(\w+),? (?:- )?{_CODES}\b)")
+_BARE_STREET = re.compile(r" (\w+) (\w+)(?: \w+)?, \w+ \d{1,3},")
 _CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
 _NUMBER_SIGN = re.compile(r"(?:H\.)?N[or]\.?:? ?(?=\d)")
 _HAN = r"[\u3040-\u30ff\u3400-\u9fff]"
@@ -88,7 +92,11 @@ class _Reader:
         for match in _TOKEN.finditer(text):
             gap = text[end : match.start()]
             # A full stop ends the address, unless it marks an abbreviation or an ordinal.
-            stops = gap.startswith(".") and (gap == "." or len(before) > 4) and before.lower() not in _STREETS
+            stops = (
+                gap.startswith(".")
+                and ((gap == "." and len(before) > 1) or len(before) > 4)
+                and before.lower() not in _STREETS
+            )
             joined = (
                 bool(before) and not stops and bool(_GAP.fullmatch(gap)) and match[0][0] != "[" and before[0] != "["
             )
@@ -117,7 +125,7 @@ class _Reader:
         for distance, token in enumerate(self._run(index, step, _REACH), 1):
             word = token.word.lower()
             at = index + distance * step
-            if step < 0 and "\n" in self._gap(at + 1) and not self._line_has_number(at):
+            if step < 0 and (token.word in _VERBS or ("\n" in self._gap(at + 1) and not self._line_has_number(at))):
                 break
             if self._belongs(token, lower=lower) and not self._is_label(token):
                 edge, bridged = at, 0
@@ -190,14 +198,12 @@ class _Reader:
             return True
         if before and before[0].word.lower() in _STREETS and len(before) > 1 and self._is_foreign(before[1].word):
             return True
+        names = [each for each in (*before[:2], after) if each and self._is_foreign(each.word)]
+        if not names:
+            return False
         first, last = self.edge(index, -1), self.edge(index, 1)
         run = self.tokens[first : last + 1]
-        names = [
-            each
-            for each in (*before[:2], after)
-            if each and first < last and run[0].start <= each.start <= run[-1].start
-        ]
-        if not any(self._is_foreign(each.word) for each in names):
+        if not any(run[0].start <= each.start <= run[-1].start for each in names):
             return False
         followed = after is not None and after.word.lower() in ("st", "street")
         numbers = [each for each in run if each.is_number]
@@ -206,7 +212,17 @@ class _Reader:
         following = "".join(self._gap(at) + self.tokens[at].word for at in range(index + 1, min(last, index + 2) + 1))
         town = _TOWN.fullmatch(following)
         postcode = postcode or (town is not None and self._is_foreign(town[1] or town[2]))
-        return followed or postcode or self._is_cued(run[0].start)
+        # `45 Nguyen Hue, District 1`: many countries write no word for a street.
+        street = _BARE_STREET.match(self._text, self.tokens[index].end)
+        if street and all(map(self._is_foreign, street.groups())) and street[0].istitle():
+            return True
+        return followed or postcode or self._has_a_postal_town(run) or self._is_cued(run[0].start)
+
+    def _has_a_postal_town(self, run: list[_Token]) -> bool:
+        """After a house number and a comma, a postcode beside a name: `48, 120 00 Praha`, `3, Tokyo 153-0063`."""
+        house = next(each for each in run if each.is_number)
+        towns = _POSTAL_TOWN.finditer(self._text, house.end, run[-1].end)
+        return any(self._is_foreign(name := town[1] or town[2]) and name[0].isupper() for town in towns)
 
     def _belongs(self, token: _Token, *, lower: bool) -> bool:
         word = token.word.lower()

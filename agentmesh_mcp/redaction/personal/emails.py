@@ -8,7 +8,7 @@ from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _ADDRESS = re.compile(
-    r"(?<![\w.%+-])(?:\w[\w.%+-]*+(?:'[\w.%+-]++)?+|\"\w[\w .]{1,40}+\")@(?:\r?\n)?"
+    r"(?<![\w.%+-])(?:\w[\w.%+-]*+(?:'[\w.%+-]++)?+|\"\w[\w .'+-]{1,40}+\")@(?:\r?\n)?"
     r"(?P<domain>[^\W_][\w-]*+(?:\.(?:\r?\n(?=(?:com|org|net|edu)\b))?[^\W_][\w-]*+)++)"
 )
 _DOT = r"(?: ?[\[({<] ?(?:dot|\.) ?[\])}>] ?| dot | ?[_-]dot[_-] ?| \. |\.)"
@@ -21,6 +21,8 @@ _SPELLED = re.compile(
 )
 _INVITATION = re.compile(r"\b(?:e-?mail|mail|contact|reach|write|address)\b[^.\n]*\Z", re.IGNORECASE)
 _MAILBOXES = re.compile(r"(?:g|hot|proton|fast)mail|yahoo|outlook|icloud|aol|gmx", re.IGNORECASE)
+_RUNS_ON = re.compile(r"[a-z]\.(?:com|org|net|edu|io)(?![a-z])", re.IGNORECASE)
+_IN_A_URL = re.compile(r"://(?:[\w.%-]{0,64}:(?!\d{1,5}/)[^\s\"?]*)?\Z")
 _FILES = re.compile(r"\dx\.\w+|.*\.(?:service|socket|timer)")
 
 
@@ -28,8 +30,9 @@ def find_emails(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
     for match in _ADDRESS.finditer(text):
         domain = match["domain"][:253]
         # `react@18.2.0` is a version, and `git@github.com:` everybody's login.
-        if domain.rpartition(".")[2].isalpha() and not _FILES.fullmatch(domain) and not domain.endswith(".x"):
-            login = match[0].startswith("git@") or text[max(0, match.start() - 3) : match.start()] == "://"
+        ends_well = domain.rpartition(".")[2].isalpha() or _RUNS_ON.search(domain)
+        if ends_well and not _FILES.fullmatch(domain) and not domain.endswith(".x"):
+            login = match[0].startswith("git@") or _IN_A_URL.search(text, max(0, match.start() - 200), match.start())
             if not login:
                 yield Span(*match.span(), "email")
     for match in _SPELLED.finditer(text):

@@ -4,13 +4,20 @@ import re
 from collections.abc import Iterator
 
 from agentmesh_mcp.redaction.secrets.randomness import wordiness
-from agentmesh_mcp.redaction.secrets.values import is_code, is_stand_in, looks_secret
+from agentmesh_mcp.redaction.secrets.values import (
+    is_code,
+    is_joined_words,
+    is_stand_in,
+    looks_like_a_password,
+    looks_secret,
+)
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _MENTION = re.compile(
     r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|pass(?= is| was|:)"
-    r"|mot de passe|contraseña|senha|kennwort|wachtwoord|hasło|пароль|密码|密碼|パスワード|비밀번호"
+    r"|basic auth(?= is| was|:)|mot de passe|contraseña|senha|kennwort|wachtwoord"
+    r"|hasło|пароль|密码|密碼|パスワード|비밀번호"
     r"|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
     r"|(?P<phrase>(?:seed|recovery|secret) phrase|mnemonic)"
     r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?|(?:t?otp|2fa|mfa) seed|密钥|令牌"
@@ -18,14 +25,20 @@ _MENTION = re.compile(
     r"(?![A-Za-z0-9_/=(-]|\.\w)",
     re.IGNORECASE,
 )
-_NEARBY = re.compile(r"(?<![^\s\"'`(,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
+# These say less, so only a word that looks much like a password goes.
+_HINT = re.compile(
+    r"\b(?:log-?[io]ns?|(?:key|trust)store|unlock(?:s|ed)?|decrypt(?:s|ed)?|sudo|wi-?fi|ssid|opens with|user ?name)\b",
+    re.IGNORECASE,
+)
+_NEARBY = re.compile(r"(?<![^\s\"'`(\[,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
 # How people make a password: a word and a number, or with signs and digits in the place of letters.
 _HOMEMADE = re.compile(r"[A-Za-z]{4,}[_-]?\d{2,}[!@#$%&*?]*|(?=.*\d)(?=.*[a-z]).*(?:\w[!@#$%^&*]+\w.*|[!#$])")
 _ERROR_CODE = re.compile(r"[A-Z]{2,8}\d{3,7}")
+_GROUPED_DIGITS = re.compile(r"\d{6,}|\d{3,}(?:-\d{3,})+")
 _SIZED = re.compile(r"\D+(?:16|32|64|128|256|384|512)")
 _WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
-    r"(?<!\S)(\S{6,128}+) (?:as|is|was|for) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
+    r"(?<!\S)(\S{6,128}+) (?:as|is|was|for|in|into) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
 )
 _STATED = re.compile(
     r"(?: (?:for|of|to|on) (?:[\w.@'\[\]-]{1,40} ){0,4}?[\w.@'\[\]-]{1,40})?"
@@ -45,9 +58,12 @@ _DESCRIBES = re.compile(
 )
 _REACH = 9
 _NEAR = 160
+_CLOSE = 40
 
 
 def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    for hint in _HINT.finditer(text):
+        yield from _nearby(text, hint, _NEAR // 3)
     for mention in _MENTION.finditer(text):
         before = text[max(0, mention.start() - 200) : mention.start()]
         if mention[0].lower().startswith("key") and _OTHER_KEY.search(before[-16:]):
@@ -56,7 +72,7 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
             if _is_secret(text[start:end], mention):
                 yield Span(start, end, "prose")
         if mention["password"]:
-            yield from _nearby(text, mention)
+            yield from _nearby(text, mention, _NEAR)
         if mention["phrase"] and (words := _SEED_WORDS.match(text, mention.end())):
             if len(GRAMMAR.intersection(words[1].split())) <= 2:
                 yield Span(*words.span(1), "prose")
@@ -71,13 +87,17 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
                 yield Span(*span, "prose")
 
 
-def _nearby(text: str, mention: re.Match[str]) -> Iterator[Span]:
+def _nearby(text: str, mention: re.Match[str], reach: int) -> Iterator[Span]:
     """Further off, and in either direction, a word must look more like a password."""
-    for word in _NEARBY.finditer(text, max(0, mention.start() - _NEAR), mention.end() + _NEAR + 64):
+    for word in _NEARBY.finditer(text, max(0, mention.start() - reach), mention.end() + reach + 64):
         value = word[0].rstrip("?*")
-        if text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value):
+        is_error = text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value)
+        if is_error or (word.start() <= mention.start() and text.startswith("%", mention.end(), word.end())):
             continue
-        if word.start() > mention.end() + _NEAR or _SIZED.fullmatch(value) or not looks_secret(value):
+        close = mention.start() - _CLOSE < word.end() and word.start() < mention.end() + _CLOSE
+        if close and is_joined_words(value) and not text.endswith("/", 0, word.start()):
+            yield Span(word.start(), word.start() + len(value), "prose")
+        if word.start() > mention.end() + reach or _SIZED.fullmatch(value) or not looks_secret(value):
             continue
         unspeakable = len(value) >= 8 and value.isalnum() and not value.isupper() and wordiness(value) < 0.5
         if _HOMEMADE.fullmatch(value) or (unspeakable and not re.fullmatch("[0-9a-f]+", value)):
@@ -119,7 +139,9 @@ def _is_secret(value: str, mention: re.Match[str]) -> bool:
     if _ERROR_CODE.fullmatch(value) and f"error {value}" in mention.string[mention.end() : mention.end() + _NEAR]:
         return False
     if mention["password"]:
-        return looks_secret(value)
+        return looks_like_a_password(value)
+    if mention[0].lower().endswith(("code", "codes")) and _GROUPED_DIGITS.fullmatch(value):
+        return True
     return looks_secret(value) and len(value) >= (12 if mention[0].lower().startswith("key") else 8)
 
 
@@ -135,6 +157,8 @@ def _stated(match: re.Match[str], vocabulary: Vocabulary) -> tuple[int, int] | N
     if len(leading) >= 4 and not first.endswith(("ed", "ing", "ly")) and not first.isdigit():
         return start, start + len(" ".join(leading))
     if _DESCRIBES.fullmatch(first.lower()) and all(map(vocabulary.is_ordinary, first.split("-"))):
+        return None
+    if re.fullmatch(r"\w+-(?:encoded|encrypted|hashed|signed|based|protected|derived|generated)", first):
         return None
     alone = len(leading) == 1 and (match["stop"] is not None or len(words) > 1)
     unusual = not any(map(str.isdigit, first)) and not all(map(vocabulary.is_ordinary, first.split("-")))
