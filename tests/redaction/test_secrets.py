@@ -157,6 +157,7 @@ def test_a_password_that_could_be_a_version_or_a_name_goes_where_one_is_expected
     "marked",
     [
         "It took «WinterOtter67!» in the end.",
+        "Try admin/«Meadow71» on the page at admin/user-role-editor.",
         "I pasted «{h8}-{h4}-{h4}-{h4}-{h12}» into the API key field.",
         "vault login «{h8}-{h4}-{h4}-{h4}-{h12}»",
         "The recovery code is «{d6}-{d6}».",

@@ -26,10 +26,12 @@ from agentmesh_mcp.storage.vectors.sets import QueryVector
 
 _QUERIES = 100
 _WARM_UP = 3
+_TURN = 10
 
 
 async def measure(mesh: Installation, queries: list[str], peer: "subprocess.Popen[str] | None") -> None:
     times: dict[str, list[float]] = defaultdict(list)
+    recalls: list[float] = []
     encoder = scale_corpus.encoder()
     headers = {"X-API-Key": mesh.timed("key", "create", "--role", "ADMIN")[0]["key"]}
     with mesh.serving() as server:
@@ -37,20 +39,29 @@ async def measure(mesh: Installation, queries: list[str], peer: "subprocess.Pope
             httpx2.AsyncClient(headers=headers, timeout=300) as http,
             Client(streamable_http_client(f"{server.url}/mcp", http_client=http)) as client,
         ):
-            for text in queries[:_WARM_UP] + queries:
-                found, whole = await timed_call(client, "agent_query", {"query": text, "budget": {"timeout_s": 300}})
-                if found["diagnostics"]["degraded"]:
-                    raise SystemExit(f"The search was degraded: {found['diagnostics']['reason']}")
-                times["agent_query, at the client"].append(whole)
-                times["agent_query, in the server"].append(found["diagnostics"]["timings_ms"]["total"])
-                started = time.perf_counter()
-                vector = np.frombuffer(encoder.encode([text])[0], "<f4")
-                times["embedding the query alone"].append(embedding := (time.perf_counter() - started) * 1000)
+            # In turns of several queries, so that neither side always runs on caches that the other has emptied.
+            turns = (queries[start : start + _TURN] for start in range(0, len(queries), _TURN))
+            for turn in (queries[:_WARM_UP], *turns):
+                for text in turn:
+                    found, ms = await timed_call(client, "agent_query", {"query": text, "budget": {"timeout_s": 300}})
+                    if found["diagnostics"]["degraded"]:
+                        raise SystemExit(f"The search was degraded: {found['diagnostics']['reason']}")
+                    times["agent_query, at the client"].append(ms)
+                    times["agent_query, in the server"].append(found["diagnostics"]["timings_ms"]["total"])
+                asked, embedding = [], []
+                for text in turn:
+                    started = time.perf_counter()
+                    asked.append([text, np.frombuffer(encoder.encode([text])[0], "<f4").tolist()])
+                    embedding.append((time.perf_counter() - started) * 1000)
+                times["embedding the query alone"] += embedding
                 if peer and peer.stdin and peer.stdout:
-                    print(json.dumps([text, vector.tolist()]), file=peer.stdin, flush=True)
-                    exact, indexed = json.loads(peer.stdout.readline())
-                    times["embedding + LanceDB, exact"].append(embedding + exact)
-                    times["embedding + LanceDB, IVF_SQ index"].append(embedding + indexed)
+                    print(json.dumps(asked), file=peer.stdin, flush=True)
+                    exact, indexed, shares = json.loads(peer.stdout.readline())
+                    times["embedding + LanceDB, exact"] += np.add(embedding, exact).tolist()
+                    times["embedding + LanceDB, IVF_SQ index"] += np.add(embedding, indexed).tolist()
+                    recalls += shares
+        if recalls:
+            print(f"LanceDB's index finds {statistics.mean(recalls):.1%} of the exact top 10")
         print(f"The server's peak memory: {peak_mb(server.pid):,} MB")
     for name, each in times.items():
         cuts = statistics.quantiles(each[_WARM_UP:], n=20)

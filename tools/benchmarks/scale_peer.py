@@ -1,6 +1,7 @@
 """LanceDB's hybrid search on the same texts and vectors. It runs in an environment of its own.
 
-For each JSON line on stdin, it prints the milliseconds with exact vectors, and with its vector index.
+For each line of queries on stdin, it prints each one's milliseconds with exact vectors, and with its vector index,
+and the share of the exact top 10 that the index finds.
 """
 
 import json
@@ -23,16 +24,26 @@ column = pyarrow.FixedSizeListArray.from_arrays(vectors.ravel(), vectors.shape[1
 table = lancedb.connect(work / "lance").create_table(
     "t", pyarrow.table({"text": texts, "vector": column}), mode="overwrite"
 )
-table.create_fts_index("text")
-table.create_index(index_type="IVF_SQ", metric="cosine")
+table.create_index("text", config=lancedb.index.FTS())
+table.create_index("vector", config=lancedb.index.IvfSq(distance_type="cosine"))
 print(lancedb.__version__, flush=True)
 
+
+def milliseconds(text: str, vector: list[float], *, exact: bool) -> float:
+    started = time.perf_counter()
+    search = table.search(query_type="hybrid").vector(vector).text(text).distance_type("cosine")
+    (search.bypass_vector_index() if exact else search).select(["text"]).limit(24).to_arrow()
+    return (time.perf_counter() - started) * 1000
+
+
+def recall(vector: list[float]) -> float:
+    found = table.search(vector).distance_type("cosine").select(["text"]).limit(10).to_arrow()["text"].to_pylist()
+    return (
+        sum(texts[row] in found for row in np.argsort(-np.einsum("ij,j->i", vectors, np.array(vector, "f4")))[:10]) / 10
+    )
+
+
 for line in sys.stdin:
-    text, vector = json.loads(line)
-    times = []
-    for exact in (True, False):
-        started = time.perf_counter()
-        search = table.search(query_type="hybrid").vector(vector).text(text).distance_type("cosine")
-        (search.bypass_vector_index() if exact else search).select(["text"]).limit(24).to_arrow()
-        times.append((time.perf_counter() - started) * 1000)
-    print(json.dumps(times), flush=True)
+    queries = json.loads(line)
+    indexed, exact = ([milliseconds(*each, exact=exact) for each in queries] for exact in (False, True))
+    print(json.dumps([exact, indexed, [recall(vector) for _, vector in queries]]), flush=True)
