@@ -9,7 +9,8 @@ from agentmesh_mcp.redaction.vocabulary import is_technical
 
 _AFTER_AN_ACCOUNT = re.compile(
     r"(?<![\w./:@-])(?:(?i:root|admin(?:istrator)?|superuser|sysadmin|guest|sa|ec2-user)(?::| ?/ |[\"'], ?[\"'])"
-    r"|(?:root|admin)/(?=[A-Z][a-z]+\d)|(?:ubuntu|postgres|oracle|pi|deploy) / )(?P<value>[\w!@#$%^&*+~-]{6,64}+)(?![/(=:]|\.\w)"
+    r"|(?:root|admin)/(?=[A-Z][a-z]+\d)|(?:ubuntu|postgres|oracle|pi|deploy) / )"
+    r"(?P<value>[\w!@#$%^&*+~-]{6,64}+)(?![/(=:]|\.\w)"
 )
 # A capital, a number and a sign: `Summer2024!`, `Otter#Maple7`.
 _TO_A_POLICY = re.compile(
