@@ -11,6 +11,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from agentmesh_mcp import __version__
 from agentmesh_mcp.cli import (
+    agent,
     audit,
     call,
     connect,
@@ -21,9 +22,11 @@ from agentmesh_mcp.cli import (
     member,
     models,
     ontology,
+    pool,
     query,
     redact,
     serve,
+    sharing,
     tenant,
 )
 from agentmesh_mcp.cli.output import Failed, complain, say_json
@@ -33,7 +36,7 @@ _VALUED_OPTIONS = ("--home", "--config", "--tenant")
 
 app = App(
     name="agentmesh",
-    help="Cited search, concept look-up and shared state for a team of agents, over MCP.",
+    help="Cited search, concept look-up, shared state and lessons for a team of agents, over MCP.",
     version=__version__,
     default_parameter=Parameter(negative=()),
     result_action="return_value",
@@ -51,7 +54,7 @@ _COMMANDS: list[Callable[..., object]] = [
 ]
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, key.app, member.app, tenant.app, audit.app, models.app):
+for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
     app.command(group)
 
 

@@ -39,12 +39,13 @@ class Guide:
         )
         if done.returncode:
             raise Failed(f"The tour stopped: `agentmesh {arguments[0]}` failed.")
-        self.tell(done.stdout.decode(errors="replace").strip())
+        for line in done.stdout.decode(errors="replace").strip().splitlines():
+            self.tell(line)
 
     @asynccontextmanager
-    async def agent(self, name: str, role: str) -> AsyncIterator["Agent"]:
+    async def agent(self, name: str, role: str, *options: str) -> AsyncIterator["Agent"]:
         """A client with a server process of its own, as every MCP client has."""
-        command = [*own_command(), "serve", "--agent", name, "--role", role]
+        command = [*own_command(), "serve", "--agent", name, "--role", role, *options]
         parameters = StdioServerParameters(command=command[0], args=command[1:], env=self._environment())
         async with Client(stdio_client(parameters)) as client:
             yield Agent(self, name, client)

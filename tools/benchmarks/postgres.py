@@ -1,0 +1,46 @@
+"""A real PostgreSQL with pgvector, on loopback."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
+
+from programs import program
+
+
+@contextmanager
+def running_postgres(**settings: object) -> Iterator[str]:
+    """Yields the address of a new, empty server, less a database's name."""
+    programs = program("postgres").resolve().parent
+    user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None  # it refuses to run as root
+    with tempfile.TemporaryDirectory(prefix="agentmesh-postgres-") as name:
+        folder = Path(name)
+        if user:
+            shutil.chown(folder, user)
+            if not all(each.stat().st_mode & 0o001 for each in programs.parents):
+                # That user cannot reach them where they are.
+                unused = shutil.ignore_patterns("include", "node*", "libnode*", "man", "doc", "terminfo")
+                programs = shutil.copytree(programs.parent, folder / "programs", symlinks=True, ignore=unused) / "bin"
+
+        def run(command: str, *arguments: str) -> None:
+            line = [str(programs / command), "-D", str(folder / "data"), *arguments]
+            subprocess.run(line, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            port = free.getsockname()[1]
+        chosen = {"listen_addresses": "127.0.0.1", "port": port, "unix_socket_directories": ""} | settings
+        with (folder / "data" / "postgresql.conf").open("a", encoding="utf-8") as file:
+            file.writelines(f"{setting} = '{value}'\n" for setting, value in chosen.items())
+        run("pg_ctl", "--log", str(folder / "log"), "--wait", "start")
+        try:
+            yield f"postgresql://postgres@127.0.0.1:{port}"
+        finally:
+            run("pg_ctl", "--mode=immediate", "stop")
