@@ -76,6 +76,7 @@ from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.vectors.builder import Vectors
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
@@ -153,6 +154,7 @@ class Mesh:
         self.chores = Chores(self._home.chores, self._control, self._chore)
         self._webhooks = Webhooks(settings.security, self._clock)
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
+        self._files = OpenFiles(settings.storage.max_open_files)
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
         self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
@@ -197,7 +199,7 @@ class Mesh:
 
     def _build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
-        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s)
+        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files)
         store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self._embedder, self._blocks, clock)
         services: dict[type, Any] = {
@@ -205,7 +207,7 @@ class Mesh:
             ControlPlane: self._control,
             Embedder: self._embedder,
             Database: database,
-            AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy),
+            AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files),
             tokens.TokenLedger: tokens.TokenLedger(database),
             Namespaces: Namespaces(database),
             DocumentStore: DocumentStore(database, clock),

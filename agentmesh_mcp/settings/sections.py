@@ -423,6 +423,9 @@ class Delegation(Section):
 
 class Storage(Section):
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
+    max_open_files: int = Field(
+        default=768, ge=16, description="Descriptors that a process keeps for tenants' files. Idle ones are closed."
+    )
     vector_cache_bytes: PositiveInt = Field(
         default=1024 * MB, description="Most memory that a process keeps vectors in. The rest are read for each query."
     )

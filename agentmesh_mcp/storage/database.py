@@ -1,13 +1,15 @@
 """One SQLite file, used from the event loop at one thread hop per unit of work."""
 
 import asyncio
-from collections.abc import Callable, Generator, Mapping, Sequence
+import sys
+from collections.abc import Awaitable, Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import aiosqlite
-
+from agentmesh_mcp.storage.connections import Connections
+from agentmesh_mcp.storage.fence import require_unfenced
+from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.migrations import Schema, migrate
 from agentmesh_mcp.storage.sqlite import (
     Connection,
@@ -22,16 +24,13 @@ from agentmesh_mcp.storage.sqlite import (
 T = TypeVar("T")
 Work = Callable[[Connection], T]
 Steps = Generator[None, None, T]
+Gate = Callable[[], Awaitable[None]]
+"""Raises unless the file is this node's. It is asked before any use, and again before a write is acknowledged."""
 
 _MAX_READERS = 4
 _BEAT_S = 0.018
 _SMALL_WRITES_PER_CHECKPOINT = 100
 _PAUSE_BETWEEN_STEPS_S = 0.004
-
-
-class _Worker(aiosqlite.Connection):
-    async def run(self, work: Work[T]) -> T:
-        return cast(T, await self._execute(work, self._conn))  # type: ignore[no-untyped-call]
 
 
 @dataclass
@@ -53,21 +52,27 @@ class Database:
         patience_s: float,
         synchronous: Synchronous = "FULL",
         vectors: bool = False,
+        files: OpenFiles | None = None,
+        gate: Gate | None = None,
     ) -> None:
         self._path = path
         self._schemas = schemas
         self._patience_s = patience_s
         self._synchronous = synchronous
         self._vectors = vectors
-        self._workers: list[_Worker] = []
-        self._idle_readers: list[_Worker] = []
+        self._files = files or OpenFiles(sys.maxsize)
+        self._gate = gate
+        self._connections = Connections(path, self._connect, self._files)
+        self._openings = 0
         self._reader_slots = asyncio.Semaphore(_MAX_READERS)
-        self._writer: _Worker | None = None
-        self._direct: Connection | None = None
-        self._opening_direct = asyncio.Lock()
         self._small_writes = 0
         self._queue: list[_Write] = []
         self._flusher: asyncio.Task[None] | None = None
+
+    @property
+    def resting(self) -> bool:
+        """Closed to make room for others. Any use opens it again."""
+        return self._connections.retired
 
     async def read(self, work: Work[T]) -> T:
         """Run `work` on one consistent snapshot."""
@@ -79,21 +84,25 @@ class Database:
             finally:
                 connection.rollback()
 
+        if self._gate:
+            await self._gate()
         async with self._reader_slots:
-            with storage_errors(self._path):
-                reader = self._idle_readers.pop() if self._idle_readers else await self._open()
+            with storage_errors(self._path), self._current() as held:
+                reader = held.idle_readers.pop() if held.idle_readers else await held.open_worker()
                 try:
                     return await reader.run(in_snapshot)
                 finally:
-                    self._idle_readers.append(reader)
+                    held.idle_readers.append(reader)
 
     async def peek(self, statement: str, values: Sequence[object] | Mapping[str, object] = ()) -> list[Any]:
         """Run one indexed look-up on the event loop itself, where it costs far less than a thread hop.
 
         In WAL mode a reader never waits for a writer.
         """
-        with storage_errors(self._path):
-            return (self._direct or await self._open_direct()).execute(statement, values).fetchall()
+        if self._gate:
+            await self._gate()
+        with storage_errors(self._path), self._current() as held:
+            return (held.direct or await self._open_direct(held)).execute(statement, values).fetchall()
 
     async def next_commit(self, after: int | None) -> int:
         """Return once any process has committed since the call that returned `after`; at once for None."""
@@ -109,13 +118,17 @@ class Database:
             except sqlite3.Error as error:
                 found.set_exception(error)
                 return
-            if version != after:
+            # Versions of two connections cannot be compared.
+            if (version := version + (opening << 32)) != after or not held.usable():
                 found.set_result(version)
             else:
                 loop.call_later(1.5 * _BEAT_S - (loop.time() + _BEAT_S / 2) % _BEAT_S, look)
 
-        with storage_errors(self._path):
-            connection = self._direct or await self._open_direct()
+        if self._gate:
+            await self._gate()
+        with storage_errors(self._path), self._current() as held:
+            opening = self._openings
+            connection = held.direct or await self._open_direct(held)
             look()
             return await found
 
@@ -131,10 +144,13 @@ class Database:
             and self._flusher is None
             and self._small_writes % _SMALL_WRITES_PER_CHECKPOINT
         ):
-            with storage_errors(self._path):
-                connection = self._direct or await self._open_direct()
+            if self._gate:
+                await self._gate()
+            with storage_errors(self._path), self._current() as held:
+                connection = held.direct or await self._open_direct(held)
                 if try_begin_write(connection):
                     with connection:
+                        require_unfenced(connection)
                         return work(connection)
         return await self.write(work)
 
@@ -172,13 +188,14 @@ class Database:
     async def aclose(self) -> None:
         if self._flusher:
             await self._flusher
-        while self._workers:
-            await self._workers.pop().close()
-        self._idle_readers.clear()
-        self._writer = None
-        if self._direct:
-            self._direct.close()
-            self._direct = None
+        await self._connections.aclose()
+        await self._files.settled()
+
+    def _current(self) -> Connections:
+        if not self._connections.usable():
+            self._connections = Connections(self._path, self._connect, self._files)
+            self._openings += 1
+        return self._connections
 
     def _connect(self) -> Connection:
         connection = connect(
@@ -191,23 +208,15 @@ class Database:
             raise
         return connection
 
-    async def _open_direct(self) -> Connection:
-        async with self._opening_direct:
-            if self._direct is None:
-                connection = await asyncio.to_thread(self._connect)
+    async def _open_direct(self, held: Connections) -> Connection:
+        async with held.opening_direct:
+            if held.direct is None:
+                connection = await held.open()
                 if self._synchronous == "NORMAL":
                     connection.execute("PRAGMA wal_autocheckpoint = 0")
                     connection.execute("PRAGMA busy_timeout = 0")
-                self._direct = connection
-            return self._direct
-
-    async def _open(self) -> _Worker:
-        # Opened first, because aiosqlite does not wait for its thread to end when opening fails.
-        opened = await asyncio.to_thread(self._connect)
-        worker = _Worker(lambda: opened, iter_chunk_size=64)
-        await worker
-        self._workers.append(worker)
-        return worker
+                held.direct = connection
+            return held.direct
 
     async def _flush(self) -> None:
         try:
@@ -219,8 +228,13 @@ class Database:
 
     async def _commit(self, batch: list[_Write]) -> None:
         try:
-            self._writer = self._writer or await self._open()
-            await self._writer.run(lambda connection: self._transact(connection, batch))
+            if self._gate:
+                await self._gate()
+            with self._current() as held:
+                held.writer = held.writer or await held.open_worker()
+                await held.writer.run(lambda connection: self._transact(connection, batch))
+            if self._gate:
+                await self._gate()
         except Exception as error:  # noqa: BLE001 - raised again in each writer's own task
             for write in batch:
                 write.error = error
@@ -231,6 +245,7 @@ class Database:
     def _transact(self, connection: Connection, batch: list[_Write]) -> None:
         begin_write(connection, self._patience_s)
         with connection:
+            require_unfenced(connection)
             for write in batch:
                 if write.done.cancelled():
                     continue

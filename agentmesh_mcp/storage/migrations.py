@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from agentmesh_mcp.errors import Unavailable
@@ -14,6 +15,10 @@ class Schema:
     folder: Path
 
     def scripts(self) -> list[Path]:
+        return self._scripts
+
+    @cached_property
+    def _scripts(self) -> list[Path]:
         return sorted(self.folder.glob("[0-9]*.sql"))
 
 

@@ -18,7 +18,7 @@ else:
     except ImportError:
         import sqlite3
 
-__all__ = ["Connection", "Synchronous", "begin_write", "connect", "sqlite3", "storage_errors", "try_begin_write"]
+__all__ = ["Connection", "Synchronous", "begin_write", "connect", "make_folder", "read_only", "sqlite3", "storage_errors", "try_begin_write"]
 
 Connection = sqlite3.Connection
 Synchronous = Literal["NORMAL", "FULL"]
@@ -27,12 +27,17 @@ _BUSY, _READ_ONLY, _CANNOT_OPEN = 5, 8, 14
 _CHECK_THE_HOME = "Check that the home is a folder this user can write to."
 
 
-def connect(path: Path, *, synchronous: Synchronous, patience_s: float, vectors: bool = False) -> Connection:
-    """Open a connection in WAL mode that starts no transaction by itself."""
-    for folder in reversed(path.parents):
+def make_folder(path: Path) -> None:
+    """With its parents, each for this user alone."""
+    for folder in (*reversed(path.parents), path):
         if not folder.exists():
             folder.mkdir(mode=0o700, exist_ok=True)
-    new = not path.exists()
+
+
+def connect(path: Path, *, synchronous: Synchronous, patience_s: float, vectors: bool = False) -> Connection:
+    """Open a connection in WAL mode that starts no transaction by itself."""
+    if new := not path.exists():
+        make_folder(path.parent)
     connection = sqlite3.connect(path, timeout=patience_s, isolation_level=None, check_same_thread=False)
     try:
         if new:
@@ -43,6 +48,17 @@ def connect(path: Path, *, synchronous: Synchronous, patience_s: float, vectors:
         connection.execute("PRAGMA foreign_keys = ON")
         if vectors:
             _load_vectors(connection)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def read_only(path: Path) -> Connection:
+    """A connection that can neither create the file nor change it."""
+    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None, check_same_thread=False)
+    try:
+        connection.execute("PRAGMA user_version").fetchall()
     except BaseException:
         connection.close()
         raise

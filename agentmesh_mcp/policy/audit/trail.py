@@ -20,6 +20,7 @@ from agentmesh_mcp.policy.shapes import AuditFields
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.migrations import Schema
+from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
 
@@ -41,13 +42,13 @@ class Selection:
 
 
 class AuditTrail:
-    def __init__(self, path: Path, settings: Settings, clock: Clock, copy: JsonlCopy | None) -> None:
+    def __init__(self, path: Path, settings: Settings, clock: Clock, copy: JsonlCopy | None, files: OpenFiles | None = None) -> None:
         self._settings = settings.audit
         self._max_query = settings.security.max_query_length
         self._clock = clock
         self._copy = copy
         self._file = Database(
-            path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous
+            path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous, files=files
         )
         self._failing = False
         self._readers = 0

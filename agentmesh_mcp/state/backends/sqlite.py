@@ -79,6 +79,8 @@ class SqliteBackend:
         return await self._database.write(work)
 
     async def reap(self) -> bool:
+        if self._database.resting:
+            return False
         values = (self._clock.now(), REAP_BATCH)
 
         def work(connection: Connection) -> bool:

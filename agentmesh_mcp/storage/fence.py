@@ -1,0 +1,42 @@
+"""Stops writes to a tenant's files on a node that no longer owns it.
+
+The mark is SQLite's `user_version`, which every write reads under the file's lock. So once a fence is committed, no
+process can add to the file, whatever it believes. A file that is not fenced has its edition there: a number that is
+new whenever a restore replaces the content.
+"""
+
+import secrets
+from contextlib import closing
+from pathlib import Path
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.storage.sqlite import Connection, begin_write, connect, storage_errors
+
+_FENCED = -1
+
+
+class Elsewhere(Unavailable):
+    """The tenant's files are not this node's to use."""
+
+
+def edition(connection: Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchall()[0][0])
+
+
+def new_edition(connection: Connection) -> None:
+    connection.execute(f"PRAGMA user_version = {secrets.randbits(31)}")
+
+
+def require_unfenced(connection: Connection) -> None:
+    if edition(connection) == _FENCED:
+        raise Elsewhere("The tenant is moving to another node, or has moved. Nothing was changed.", hint="Try again.")
+
+
+def set_fence(path: Path, patience_s: float, *, up: bool) -> None:
+    with storage_errors(path), closing(connect(path, synchronous="FULL", patience_s=patience_s)) as connection:
+        begin_write(connection, patience_s)
+        with connection:
+            if up:
+                connection.execute(f"PRAGMA user_version = {_FENCED}")
+            elif edition(connection) == _FENCED:
+                new_edition(connection)

@@ -1,0 +1,59 @@
+"""Caps the database files that one process holds open, by closing those that were used least recently."""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Awaitable
+from typing import Protocol
+
+_CLOSING_AT_ONCE = 32
+"""Descriptors kept free, so that closing goes on behind the calls and no call waits for it."""
+
+
+class Closable(Protocol):
+    users: int
+
+    def rest(self) -> Awaitable[None]:
+        """Takes itself out of use at once, and is closed when the result is done."""
+
+
+class OpenFiles:
+    """A file that is in use is never closed, so the limit gives way when more than that are in use at once."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._target = limit - min(_CLOSING_AT_ONCE, limit // 4)
+        self._held: OrderedDict[Closable, int] = OrderedDict()
+        self._count = 0
+        self._closing: dict[asyncio.Future[None], int] = {}
+
+    def touch(self, file: Closable) -> None:
+        if file in self._held:
+            self._held.move_to_end(file)
+
+    async def reserve(self, file: Closable, descriptors: int) -> None:
+        """Make room for a file that is in use to open that many more."""
+        self._held[file] = self._held.get(file, 0) + descriptors
+        self._count += descriptors
+        while self._count > self._target and (idle := next((each for each in self._held if not each.users), None)):
+            self.close(idle)
+        while self._closing and self._count + sum(self._closing.values()) > self._limit:
+            await asyncio.wait(self._closing, return_when=asyncio.FIRST_COMPLETED)
+
+    def give_back(self, file: Closable, descriptors: int) -> None:
+        self._held[file] -= descriptors
+        self._count -= descriptors
+
+    def close(self, file: Closable) -> None:
+        """In the background."""
+        task = asyncio.ensure_future(file.rest())
+        self._closing[task] = self.forget(file)
+        task.add_done_callback(self._closing.pop)
+
+    def forget(self, file: Closable) -> int:
+        descriptors = self._held.pop(file, 0)
+        self._count -= descriptors
+        return descriptors
+
+    async def settled(self) -> None:
+        if self._closing:
+            await asyncio.wait(self._closing)

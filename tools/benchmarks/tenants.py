@@ -1,0 +1,117 @@
+"""Many active tenants on one server process: its memory, its open files, and latency against that of one tenant.
+
+Every tenant has a key, documents with vectors, lessons and state. A real MCP client calls over HTTP, one call at a
+time, each for a tenant drawn evenly at random, so most calls find their tenant's files closed. Linux only.
+"""
+
+import argparse
+import asyncio
+import os
+import random
+import statistics
+import threading
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import httpx2
+from installation import Server, installation, peak_mb, timed_call
+from mcp import Client
+from mcp.client.streamable_http import streamable_http_client
+
+from agentmesh_mcp.admin import keys, tenants
+from agentmesh_mcp.cli.options import Options
+from agentmesh_mcp.cli.owner import Owner, as_owner
+from agentmesh_mcp.policy.identity import Local
+
+_WORDS = "cache queue retry timeout index replica lock schema deploy token budget shard latency backoff lease".split()  # noqa: SIM905
+_ROUNDS = 4
+
+
+def _text(draw: random.Random, words: int) -> str:
+    return " ".join(draw.choices(_WORDS, k=words))
+
+
+async def fill(home: Path, count: int) -> list[str]:
+    """Each tenant's key. They are kept in the home, so that a second run fills nothing."""
+    kept, draw = home / "keys.txt", random.Random(0)
+    made = kept.read_text(encoding="utf-8").split() if kept.exists() else []
+    async with as_owner(Options(home=home)) as operator:
+        for number in range(len(made), count):
+            await operator.run(tenants.create_tenant, slug=(slug := f"t{number}"))
+            owner = Owner(operator.mesh, Local(slug, "ADMIN", operator=True))
+            documents = [{"id": str(n), "text": _text(draw, 12)} for n in range(5)]
+            await owner.call("admin_knowledge", {"action": "add", "documents": documents})
+            await owner.call("agentlens_learn", {"action": "save", "content": _text(draw, 12)})
+            await owner.call("sv_write", {"key": "plan", "val": {"step": 0}})
+            made.append((await owner.run(keys.create, role="ADMIN")).key)
+            kept.write_text("\n".join(made), encoding="utf-8")
+    return made[:count]
+
+
+def _calls(draw: random.Random) -> dict[str, dict[str, Any]]:
+    return {
+        "sv_read": {"key": "plan"},
+        "sv_write": {"key": "plan", "val": {"step": draw.randrange(100)}},
+        "agent_query": {"query": _text(draw, 5)},
+        "agentlens_learn": {"action": "search", "query": _text(draw, 5)},
+    }
+
+
+async def measure(server: Server, all_keys: list[str], calls: int) -> dict[int, dict[str, list[float]]]:
+    """Milliseconds by the number of tenants and the tool. The two take turns, so that noise falls on both."""
+    draw = random.Random(1)
+    times: dict[int, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    async with (
+        httpx2.AsyncClient(headers={"X-API-Key": all_keys[0]}, timeout=120, trust_env=False) as http,
+        Client(streamable_http_client(f"{server.url}/mcp", http_client=http)) as client,
+    ):
+        for tool, arguments in _calls(draw).items():
+            await timed_call(client, tool, arguments)
+        for key in all_keys:  # a process runs argon2 once for each key
+            http.headers["X-API-Key"] = key
+            await timed_call(client, "sv_read", {"key": "plan"})
+        for chosen in (all_keys[:1], all_keys) * _ROUNDS:
+            for _ in range(calls // _ROUNDS):
+                http.headers["X-API-Key"] = draw.choice(chosen)
+                tool, arguments = draw.choice(list(_calls(draw).items()))
+                _, elapsed = await timed_call(client, tool, arguments)
+                times[len(chosen)][tool].append(elapsed)
+                times[len(chosen)]["all four"].append(elapsed)
+    return times
+
+
+def _count_files(pid: int, counts: list[int], done: threading.Event) -> None:
+    while not done.wait(0.05):
+        counts.append(len(os.listdir(f"/proc/{pid}/fd")))  # noqa: PTH208 - only their number is wanted
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tenants", type=int, default=1000)
+    parser.add_argument("--calls", type=int, default=2000, help="for one tenant, and again for all")
+    parser.add_argument("--home", type=Path, help="keep the filled home here")
+    arguments = parser.parse_args()
+    counts: list[int] = []
+    done = threading.Event()
+    with installation(arguments.home) as site:
+        all_keys = asyncio.run(fill(site.home, arguments.tenants))
+        with site.serving() as server:
+            counter = threading.Thread(target=_count_files, args=(server.pid, counts, done))
+            counter.start()
+            try:
+                times = asyncio.run(measure(server, all_keys, arguments.calls))
+            finally:
+                done.set()
+                counter.join()
+            print(f"{len(all_keys)} tenants: peak {peak_mb(server.pid)} MB, at most {max(counts)} open files")
+    for tool in sorted(times[1]):
+        one, many = (statistics.quantiles(times[size][tool], n=20) for size in (1, len(all_keys)))
+        print(
+            f"{tool:16} p50 {one[9]:.1f} -> {many[9]:.1f} ms, p95 {one[18]:.1f} -> {many[18]:.1f} ms, "
+            f"{many[18] / one[18]:.2f} times"
+        )
+
+
+if __name__ == "__main__":
+    main()
