@@ -69,11 +69,6 @@ class Database:
         self._queue: list[_Write] = []
         self._flusher: asyncio.Task[None] | None = None
 
-    @property
-    def resting(self) -> bool:
-        """Closed to make room for others. Any use opens it again."""
-        return self._connections.retired
-
     async def read(self, work: Work[T]) -> T:
         """Run `work` on one consistent snapshot."""
 
@@ -103,6 +98,15 @@ class Database:
             await self._gate()
         with storage_errors(self._path), self._current() as held:
             return (held.direct or await self._open_direct(held)).execute(statement, values).fetchall()
+
+    async def glance(self, statement: str, values: Sequence[object]) -> list[Any]:
+        """As `peek`, for housekeeping. It does not count as use, and finds nothing in a file closed to make room."""
+        if self._connections.retired:
+            return []
+        if self._connections.direct is None:
+            return await self.peek(statement, values)
+        with storage_errors(self._path):
+            return self._connections.direct.execute(statement, values).fetchall()
 
     async def next_commit(self, after: int | None) -> int:
         """Return once any process has committed since the call that returned `after`; at once for None."""

@@ -40,8 +40,9 @@ class OpenFiles:
             await asyncio.wait(self._closing, return_when=asyncio.FIRST_COMPLETED)
 
     def give_back(self, file: Closable, descriptors: int) -> None:
-        self._held[file] -= descriptors
-        self._count -= descriptors
+        if file in self._held:
+            self._held[file] -= descriptors
+            self._count -= descriptors
 
     def close(self, file: Closable) -> None:
         """In the background."""

@@ -44,7 +44,7 @@ async def fill(home: Path, count: int) -> list[str]:
             await owner.call("admin_knowledge", {"action": "add", "documents": documents})
             await owner.call("agentlens_learn", {"action": "save", "content": _text(draw, 12)})
             await owner.call("sv_write", {"key": "plan", "val": {"step": 0}})
-            made.append((await owner.run(keys.create, role="ADMIN")).key)
+            made.append((await owner.run(keys.create_key, role="ADMIN")).key)
             kept.write_text("\n".join(made), encoding="utf-8")
     return made[:count]
 

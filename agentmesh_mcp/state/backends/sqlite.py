@@ -79,8 +79,6 @@ class SqliteBackend:
         return await self._database.write(work)
 
     async def reap(self) -> bool:
-        if self._database.resting:
-            return False
         values = (self._clock.now(), REAP_BATCH)
 
         def work(connection: Connection) -> bool:
@@ -88,7 +86,7 @@ class SqliteBackend:
                 connection.execute(SQL[name], values).rowcount for name in ("reap_entries", "reap_nonces")
             ]
 
-        return bool(await self._database.peek(SQL["any_expired"], values[:1])) and await self._database.write(work)
+        return bool(await self._database.glance(SQL["any_expired"], values[:1])) and await self._database.write(work)
 
     async def listen(self, wake: Wake) -> None:
         ((seen,),) = await self._database.peek(SQL["last_change"])
