@@ -76,6 +76,8 @@ from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.objects.opening import object_store
+from agentmesh_mcp.storage.objects.store import ObjectStore
 from agentmesh_mcp.storage.vectors.builder import Vectors
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
@@ -152,6 +154,7 @@ class Mesh:
         self.pool = Pool(self._home.pool, settings, self._embedder, self._clock)
         self.chores = Chores(self._home.chores, self._control, self._chore)
         self._webhooks = Webhooks(settings.security, self._clock)
+        self.objects = object_store(settings.storage.objects, home)
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
@@ -205,6 +208,7 @@ class Mesh:
             ControlPlane: self._control,
             Embedder: self._embedder,
             Database: database,
+            ObjectStore: self.objects,
             AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy),
             tokens.TokenLedger: tokens.TokenLedger(database),
             Namespaces: Namespaces(database),

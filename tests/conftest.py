@@ -15,6 +15,7 @@ from agentmesh_mcp.logs import configure_logs
 from agentmesh_mcp.models.embedder import embedding_model
 from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.settings.sections import Models, Telemetry
+from tests.buckets import running_s3
 from tests.harness import NO_MODEL, ROOT, FakeClock, Held, Site, serving
 from tests.pools import Service
 from tests.services import IdentityProvider, Redis
@@ -129,6 +130,13 @@ def redis(tmp_path):
     server.start()
     yield server
     server.kill()
+
+
+@pytest.fixture(scope="session")
+def bucket():
+    """Makes a new bucket in moto's server on each call, and returns the `storage.objects` settings for it."""
+    with running_s3() as new_bucket:
+        yield new_bucket
 
 
 @pytest.fixture

@@ -421,7 +421,32 @@ class Delegation(Section):
     )
 
 
+class Objects(Section):
+    folder: Path = Field(default=Path("objects"), description="Where objects are kept, relative to the home.")
+    url: str | None = Field(
+        default=None,
+        pattern=r"^s3://[a-z0-9][a-z0-9.-]+(/[A-Za-z0-9_][A-Za-z0-9_.-]*)*/?$",
+        description="Keep them in an S3-compatible store instead: `s3://BUCKET` or `s3://BUCKET/PREFIX`.",
+    )
+    endpoint: Annotated[str, Field(pattern=r"^https?://[^/@\s]+/?$"), AfterValidator(_with_a_real_port)] | None = Field(
+        default=None, description="That store's address, unless it is Amazon's."
+    )
+    region: str = Field(default="us-east-1", pattern=NAME_PATTERN, description="Its region; `auto` for R2.")
+    access_key_id: str | None = Field(default=None, pattern=r"^[!-~]+$", repr=False, description="Its access key.")
+    secret_access_key: str | None = Field(default=None, repr=False, description="That key's secret.")
+    timeout_s: float = Field(default=30, gt=0, description="How long it may stay silent.")
+
+    @model_validator(mode="after")
+    def _bucket_has_a_key(self) -> Self:
+        if self.url and not (self.access_key_id and self.secret_access_key):
+            raise ValueError("url needs access_key_id and secret_access_key")
+        if self.endpoint and not self.url:
+            raise ValueError("endpoint needs url")
+        return self
+
+
 class Storage(Section):
+    objects: Objects = Objects()
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
     vector_cache_bytes: PositiveInt = Field(
         default=1024 * MB, description="Most memory that a process keeps vectors in. The rest are read for each query."
