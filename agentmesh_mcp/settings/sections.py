@@ -422,7 +422,7 @@ class Delegation(Section):
 
 
 class Objects(Section):
-    folder: Path = Field(default=Path("objects"), description="Where objects are kept, relative to the home.")
+    folder: str = Field(default="objects", min_length=1, description="Where objects are kept, relative to the home.")
     url: str | None = Field(
         default=None,
         pattern=r"^s3://[a-z0-9][a-z0-9.-]+(/[A-Za-z0-9_][A-Za-z0-9_.-]*)*/?$",

@@ -84,7 +84,7 @@ async def test_a_store_that_cannot_be_used_says_why(bucket, home, tmp_path):
         deaf.bind(("127.0.0.1", 0))
         silent = {"endpoint": f"http://127.0.0.1:{deaf.getsockname()[1]}", "timeout_s": 0.05}
         for settings, cause in (
-            ({"folder": tmp_path / "file"}, "Not a directory"),
+            ({"folder": str(tmp_path / "file")}, "Not a directory"),
             (bucket() | {"url": "s3://other"}, "bucket does not exist"),
             (bucket() | silent, "does not answer"),
         ):

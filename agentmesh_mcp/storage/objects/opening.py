@@ -9,4 +9,4 @@ from agentmesh_mcp.storage.objects.store import ObjectStore
 
 
 def object_store(settings: Objects, home: Path) -> ObjectStore:
-    return BucketStore(settings) if settings.url else FolderStore(home / settings.folder.expanduser())
+    return BucketStore(settings) if settings.url else FolderStore(home / Path(settings.folder).expanduser())
