@@ -77,6 +77,8 @@ from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.open_files import OpenFiles
+from agentmesh_mcp.storage.objects.opening import object_store
+from agentmesh_mcp.storage.objects.store import ObjectStore
 from agentmesh_mcp.storage.vectors.builder import Vectors
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
@@ -153,6 +155,7 @@ class Mesh:
         self.pool = Pool(self._home.pool, settings, self._embedder, self._clock)
         self.chores = Chores(self._home.chores, self._control, self._chore)
         self._webhooks = Webhooks(settings.security, self._clock)
+        self.objects = object_store(settings.storage.objects, home)
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self._files = OpenFiles(settings.storage.max_open_files)
         self.limiter = Limiter(settings.quotas, self._clock)
@@ -208,6 +211,7 @@ class Mesh:
             Embedder: self._embedder,
             Database: database,
             AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files),
+            ObjectStore: self.objects,
             tokens.TokenLedger: tokens.TokenLedger(database),
             Namespaces: Namespaces(database),
             DocumentStore: DocumentStore(database, clock),
