@@ -140,7 +140,7 @@ class Mesh:
         self.operations = OPERATIONS
         self._home = Home(home)
         self._clock = clock or Clock()
-        self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s)
+        self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s, settings.control)
         self._embedder = _embedder(settings, home, self._clock)
         self._reranker = Reranker(settings.models.reranker, home, self._clock)
         self._rag = RagService(settings.services.rag_service)

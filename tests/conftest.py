@@ -14,8 +14,8 @@ from agentmesh_mcp.cli.app import run
 from agentmesh_mcp.logs import configure_logs
 from agentmesh_mcp.models.embedder import embedding_model
 from agentmesh_mcp.models.files import locate
-from agentmesh_mcp.settings.sections import Models, Telemetry
-from tests.harness import NO_MODEL, ROOT, FakeClock, Held, Site, serving
+from agentmesh_mcp.settings.sections import Control, Models, Telemetry
+from tests.harness import CONTROL_URL, NO_MODEL, ROOT, FakeClock, Held, Site, serving
 from tests.pools import Service
 from tests.services import IdentityProvider, Redis
 
@@ -148,6 +148,18 @@ def postgres():
             return f"{server}/{name}"
 
         yield new_database
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def control(request, monkeypatch):
+    """Runs a test on each kind of control plane. Every site, command and process of the test uses it.
+
+    Name it before `site` or `web`. Its value is the `control` section of the settings.
+    """
+    if request.param == "sqlite":
+        return Control()
+    monkeypatch.setenv(CONTROL_URL, url := request.getfixturevalue("postgres")())
+    return Control(database_url=url)
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import anyio
 import httpx
 import httpx2
+import psycopg
 from mcp import Client, StdioServerParameters
 from mcp.client.sse import sse_client
 from mcp.client.stdio import stdio_client
@@ -33,6 +34,7 @@ ROOT = Path(__file__).parent.parent
 TOUR = Path(agentmesh_mcp.cli.tour.__file__).parent
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
 BY_NAME = {operation.name: operation for operation in OPERATIONS}
+CONTROL_URL = "AGENTMESH_CONTROL__DATABASE_URL"
 MCP_DOORS = ["stdio", "stdio-legacy", "http", "http-legacy", "sse", "sse-legacy"]
 NO_MODEL = dict.fromkeys(("embedder", "reranker", "recognizer"), "./no-such-model")
 # Generous, so that a busy machine is not mistaken for a missing model.
@@ -58,7 +60,8 @@ class Site:
         self.clock = clock
         home.mkdir(exist_ok=True)
         (home / "config.yaml").write_text(json.dumps(settings))
-        self.mesh = Mesh(home, load_settings(home, None, {}, warn=lambda _: None), clock)
+        chosen = {name: value for name, value in os.environ.items() if name == CONTROL_URL}
+        self.mesh = Mesh(home, load_settings(home, None, chosen, warn=lambda _: None), clock)
         self.url = None
 
     async def call(self, name, /, *, as_role=None, tenant="default", **arguments):
@@ -175,8 +178,12 @@ class Held:
 
 
 def query_file(home, statement, file="engram.db", tenant="default"):
-    with closing(connect(home / "control.db", synchronous="NORMAL", patience_s=30)) as control:
-        ((tenant_id,),) = control.execute("SELECT id FROM tenants WHERE slug = ?", (tenant,))
+    if url := os.environ.get(CONTROL_URL):
+        with psycopg.connect(url) as control:
+            ((tenant_id,),) = control.execute("SELECT id FROM tenants WHERE slug = %s", (tenant,))
+    else:
+        with closing(connect(home / "control.db", synchronous="NORMAL", patience_s=30)) as control:
+            ((tenant_id,),) = control.execute("SELECT id FROM tenants WHERE slug = ?", (tenant,))
     path = home / "tenants" / tenant_id / file
     with closing(connect(path, synchronous="NORMAL", patience_s=30)) as connection:
         return connection.execute(statement).fetchall()

@@ -15,6 +15,7 @@ from agentmesh_mcp.cli import (
     audit,
     call,
     connect,
+    control,
     demo,
     doctor,
     ingest,
@@ -58,6 +59,7 @@ for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
 for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
     app.command(group)
+app.command(control.app)
 
 
 def run(arguments: Sequence[str]) -> int:

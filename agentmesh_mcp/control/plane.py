@@ -1,29 +1,43 @@
-"""The control plane as the event loop uses it: opened on first use, with look-ups cached until the file changes."""
+"""The control plane as the event loop uses it: opened on first use, with look-ups cached until a record changes."""
 
 import asyncio
+import math
 import secrets
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.records import DEFAULT_TENANT, Key, Member, Plan, Tenant
-from agentmesh_mcp.storage.sqlite import Connection, connect, storage_errors
+from agentmesh_mcp.control.watchers import FileWatcher, ServerWatcher, Watcher
+from agentmesh_mcp.errors import MeshError, Unavailable
+from agentmesh_mcp.settings.sections import Control
 
 if TYPE_CHECKING:
     from agentmesh_mcp.control.store import ControlStore
 
 T = TypeVar("T")
 
+_THREADS = 8
+_KEYS_KEPT_FRESH = 10_000
+
 
 class ControlPlane:
-    def __init__(self, path: Path, clock: Clock, patience_s: float) -> None:
+    def __init__(self, path: Path, clock: Clock, patience_s: float, settings: Control | None = None) -> None:
+        self._settings = settings or Control()
         self._path = path
         self._clock = clock
         self._patience_s = patience_s
         self._opening = asyncio.Lock()
-        self._opened: tuple[ControlStore, Connection] | None = None
-        self._data_version = -1
+        self._opened: tuple[ControlStore, Watcher] | None = None
+        # Its own, so that a database that hangs holds up nothing else in the process.
+        self._threads = ThreadPoolExecutor(_THREADS, "control")
+        self._watching = ThreadPoolExecutor(1, "control-watcher")
+        self._revision: int | None = None
+        self._confirmed_at = -math.inf
+        self._keys_used_at: dict[str, float] = {}
         self._cache: dict[tuple[str, str], Any] = {}
 
     async def tenant(self, slug: str) -> Tenant | None:
@@ -44,7 +58,10 @@ class ControlPlane:
         return tenant if await self.run(lambda store: store.add_tenant(tenant)) else None
 
     async def key(self, key_id: str) -> tuple[Key, Tenant] | None:
-        return await self._cached(("key", key_id), lambda store: store.key(key_id))
+        found = await self._cached(("key", key_id), lambda store: store.key(key_id))
+        if found and self._settings.database_url:
+            self._keys_used_at[key_id] = self._clock.monotonic()
+        return found
 
     async def member(self, tenant_id: str, user_id: str) -> Member | None:
         return await self._cached(
@@ -60,26 +77,53 @@ class ControlPlane:
         )
 
     async def run(self, work: "Callable[[ControlStore], T]") -> T:
-        store, _ = await self._open()
-        return await asyncio.to_thread(work, store)
+        store, watcher = await self._open()
+        if watcher.outage:
+            raise Unavailable(watcher.outage.reason, hint=watcher.outage.hint)
+        changes = store.changes
+        result = await asyncio.wrap_future(self._threads.submit(work, store))
+        if store.changes != changes and self._settings.database_url:
+            # Or an outage that began now would keep alive a key that this very process has revoked.
+            try:
+                await self.revision()
+            except Unavailable:
+                self._revision, self._cache = None, {}
+        return result
 
     async def aclose(self) -> None:
         if self._opened:
-            for each in self._opened:
+            for each in reversed(self._opened):
                 each.close()
             self._opened = None
 
     async def revision(self) -> int:
-        """Moves whenever any record changes, in any process. It costs a read of shared memory."""
+        """Differs whenever a record has changed, in any process."""
         _, watcher = await self._open()
-        with storage_errors(self._path):
-            ((data_version,),) = watcher.execute("PRAGMA data_version").fetchall()
-        return cast(int, data_version)
+        state = await watcher.state()
+        if state.retired:
+            self._revision, self._cache = None, {}
+            state.require_in_use()
+        self._confirmed_at = self._clock.monotonic()
+        if state.revision != self._revision:
+            self._revision, self._cache = state.revision, {}
+            await self._fetch_recent_keys()
+        return state.revision
+
+    async def _fetch_recent_keys(self) -> None:
+        """So that a change to some other record does not cost them their grace in an outage."""
+        cache, since = self._cache, self._clock.monotonic() - self._settings.outage_grace_s
+        self._keys_used_at = {key_id: at for key_id, at in self._keys_used_at.items() if at > since}
+        if recent := list(self._keys_used_at)[-_KEYS_KEPT_FRESH:]:
+            for key, tenant in await self.run(lambda store: store.keys_with_tenants(recent)):
+                cache["key", key.id], cache["tenant", tenant.slug] = (key, tenant), tenant
 
     async def _cached(self, name: tuple[str, str], find: "Callable[[ControlStore], T | None]") -> T | None:
-        data_version = await self.revision()
-        if data_version != self._data_version:
-            self._data_version, self._cache = data_version, {}
+        try:
+            await self.revision()
+        except Unavailable:
+            in_grace = self._clock.monotonic() - self._confirmed_at < self._settings.outage_grace_s
+            if not (self._settings.database_url and in_grace and name in self._cache):
+                raise
         # A record found before a later change goes into the dictionary that the change throws away.
         cache = self._cache
         if name not in cache:
@@ -89,16 +133,35 @@ class ControlPlane:
             cache[name] = found
         return cast(T, cache[name])
 
-    async def _open(self) -> "tuple[ControlStore, Connection]":
+    async def _open(self) -> "tuple[ControlStore, Watcher]":
         if self._opened is None:
             async with self._opening:
                 self._opened = self._opened or await asyncio.to_thread(self._connect)
         return self._opened
 
-    def _connect(self) -> "tuple[ControlStore, Connection]":
+    def _connect(self) -> "tuple[ControlStore, Watcher]":
         # SQLAlchemy takes a quarter of a second to import, and listing tools does not need it.
         from agentmesh_mcp.control.store import ControlStore
 
-        store = ControlStore(self._path, self._patience_s)
-        with storage_errors(self._path):
-            return store, connect(self._path, synchronous="FULL", patience_s=self._patience_s)
+        store = ControlStore(self._path, self._patience_s, self._settings)
+        try:
+            if not self._settings.database_url:
+                return store, FileWatcher(self._path, self._patience_s)
+            if self._path.exists() and not store.tenants():
+                with closing(ControlStore(self._path, self._patience_s)) as file:
+                    _require_nothing_left_behind(file)
+        except MeshError:
+            store.close()
+            raise
+        return store, ServerWatcher(
+            lambda: asyncio.wrap_future(self._watching.submit(store.state)), self._settings.timeout_s
+        )
+
+
+def _require_nothing_left_behind(file: "ControlStore") -> None:
+    """Starting afresh would look as if every tenant's data were lost."""
+    if file.tenants():
+        raise Unavailable(
+            "control.database_url names an empty database, and this home's control.db has tenants.",
+            hint="Check the address, or move them with `agentmesh control move postgresql`.",
+        )

@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.settings.sections import Role
 
 DEFAULT_TENANT = "default"
@@ -8,6 +9,21 @@ ALL_NAMESPACES = "*"
 
 Plan = Literal["self-hosted", "free", "pro", "team", "enterprise"]
 Membership = Literal["owner", "admin", "member", "viewer"]
+
+
+@dataclass(frozen=True)
+class State:
+    revision: int
+    """Differs after any write that a cached record may depend on."""
+    retired: bool
+    """The records have been moved to another database."""
+
+    def require_in_use(self) -> None:
+        if self.retired:
+            raise Unavailable(
+                "The control plane has been moved to another database.",
+                hint="The operator sets control.database_url to match, and restarts this server.",
+            )
 
 
 @dataclass(frozen=True)

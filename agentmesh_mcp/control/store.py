@@ -1,38 +1,73 @@
 """The control plane's queries. Every method blocks."""
 
-from collections.abc import Iterator
+import secrets
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
 import sqlalchemy as sa
-from sqlalchemy.exc import DBAPIError, IntegrityError
 
-from agentmesh_mcp.control.records import Key, Member, Tenant
-from agentmesh_mcp.control.tables import keys, members, tenants
+from agentmesh_mcp.control.engines import Postgres, Sqlite
+from agentmesh_mcp.control.records import Key, Member, State, Tenant
+from agentmesh_mcp.control.tables import keys, members, state, tenants
+from agentmesh_mcp.errors import MeshError, Unavailable
+from agentmesh_mcp.settings.sections import Control
 from agentmesh_mcp.storage.revisions import is_current, upgrade
-from agentmesh_mcp.storage.sqlite import connect, sqlite3, storage_errors
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 
 
 class ControlStore:
-    def __init__(self, path: Path, patience_s: float) -> None:
-        self._path = path
-        self._engine = sa.create_engine(
-            sa.URL.create("sqlite", database=str(path)),
-            module=sqlite3,
-            creator=lambda: connect(path, synchronous="FULL", patience_s=patience_s),
+    def __init__(self, path: Path, patience_s: float, settings: Control | None = None) -> None:
+        """In the file, unless the settings name a database."""
+        self.engine = (
+            Postgres(settings.database_url, patience_s, settings.timeout_s)
+            if settings and settings.database_url
+            else Sqlite(path, patience_s)
         )
-        self._migrate()
+        self.changes = 0
+        """How often this process has moved the revision."""
+        try:
+            self._migrate()
+        except MeshError:
+            self.close()
+            raise
+
+    @contextmanager
+    def transaction(self, *, write: bool = False, quiet: bool = False) -> Iterator[sa.Connection]:
+        """Writes run one at a time, in either database.
+
+        Each empties every process's cache of records, unless it is `quiet`: one that nothing cached depends on.
+        """
+        if not write:
+            with self.engine.errors(), self.engine.sql.begin() as connection:
+                yield connection
+            return
+        with self.locked() as connection:
+            read_state(connection).require_in_use()
+            yield connection
+            if not quiet:
+                connection.execute(state.update().values(revision=secrets.randbits(63)))
+                self.changes += 1
+
+    @contextmanager
+    def locked(self) -> Iterator[sa.Connection]:
+        """A write to the database as such, whether or not it is in use."""
+        with self.transaction() as connection:
+            self.engine.lock(connection)
+            yield connection
+
+    def state(self) -> State:
+        with self.transaction() as connection:
+            return read_state(connection)
 
     def add_tenant(self, tenant: Tenant) -> bool:
         """False if the slug is taken."""
-        with self._transaction(write=True) as connection:
-            try:
-                connection.execute(tenants.insert().values(asdict(tenant)))
-            except IntegrityError:
+        with self.transaction(write=True) as connection:
+            if connection.scalar(sa.select(tenants.c.id).where(tenants.c.slug == tenant.slug)):
                 return False
+            connection.execute(tenants.insert().values(asdict(tenant)))
         return True
 
     def tenant(self, slug: str) -> Tenant | None:
@@ -42,23 +77,26 @@ class ControlStore:
         return self._tenants(sa.true())
 
     def suspend_tenant(self, tenant_id: str, suspended: bool) -> None:
-        with self._transaction(write=True) as connection:
+        with self.transaction(write=True) as connection:
             connection.execute(tenants.update().where(tenants.c.id == tenant_id).values(suspended=suspended))
 
     def add_key(self, key: Key) -> None:
-        with self._transaction(write=True) as connection:
+        with self.transaction(write=True) as connection:
             connection.execute(keys.insert().values(asdict(key)))
 
     def key(self, key_id: str) -> tuple[Key, Tenant] | None:
-        for key in self._keys(keys.c.id == key_id):
-            return key, self._tenants(tenants.c.id == key.tenant_id)[0]
-        return None
+        return next(iter(self.keys_with_tenants([key_id])), None)
+
+    def keys_with_tenants(self, key_ids: Collection[str]) -> list[tuple[Key, Tenant]]:
+        query, width = sa.select(keys, tenants).join(tenants).where(keys.c.id.in_(key_ids)), len(keys.c)
+        with self.transaction() as connection:
+            return [(Key(*row[:width]), Tenant(*row[width:])) for row in connection.execute(query)]
 
     def keys_of(self, tenant_id: str) -> list[Key]:
         return self._keys(keys.c.tenant_id == tenant_id)
 
     def revoke_key(self, key_id: str, at: float) -> None:
-        with self._transaction(write=True) as connection:
+        with self.transaction(write=True) as connection:
             connection.execute(
                 keys.update().where(keys.c.id == key_id, keys.c.revoked_at.is_(None)).values(revoked_at=at)
             )
@@ -68,7 +106,7 @@ class ControlStore:
         ends_later = sa.or_(keys.c.expires_at.is_(None), keys.c.expires_at > old_ends_at)
         alive = sa.or_(keys.c.expires_at.is_(None), keys.c.expires_at > new.created_at)
         old = keys.update().where(keys.c.id == old_id, keys.c.revoked_at.is_(None), alive)
-        with self._transaction(write=True) as connection:
+        with self.transaction(write=True) as connection:
             if not connection.execute(
                 old.values(expires_at=sa.case((ends_later, old_ends_at), else_=keys.c.expires_at))
             ).rowcount:
@@ -78,46 +116,39 @@ class ControlStore:
 
     def put_member(self, member: Member) -> None:
         this = members.update().where(members.c.tenant_id == member.tenant_id, members.c.user_id == member.user_id)
-        with self._transaction(write=True) as connection:
+        with self.transaction(write=True) as connection:
             if not connection.execute(this.values(role=member.role)).rowcount:
                 connection.execute(members.insert().values(asdict(member)))
 
     def members_of(self, tenant_id: str, user_id: str | None = None) -> list[Member]:
         which = sa.true() if user_id is None else members.c.user_id == user_id
         query = members.select().where(members.c.tenant_id == tenant_id, which).order_by(members.c.user_id)
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return [Member(*row) for row in connection.execute(query)]
 
     def remove_member(self, tenant_id: str, user_id: str) -> bool:
         this = members.delete().where(members.c.tenant_id == tenant_id, members.c.user_id == user_id)
-        with self._transaction(write=True) as connection:
+        with self.transaction(write=True) as connection:
             return connection.execute(this).rowcount > 0
 
     def close(self) -> None:
-        self._engine.dispose()
+        self.engine.sql.dispose()
 
     def _tenants(self, where: sa.ColumnElement[bool]) -> list[Tenant]:
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return [Tenant(*row) for row in connection.execute(tenants.select().where(where).order_by(tenants.c.slug))]
 
     def _keys(self, where: sa.ColumnElement[bool]) -> list[Key]:
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return [Key(*row) for row in connection.execute(keys.select().where(where).order_by(keys.c.created_at))]
 
-    @contextmanager
-    def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
-        with storage_errors(self._path):
-            try:
-                with self._engine.begin() as connection:
-                    if write:
-                        connection.exec_driver_sql("BEGIN IMMEDIATE")
-                    yield connection
-            except DBAPIError as error:
-                raise (error.orig or error) from None
-
     def _migrate(self) -> None:
-        with self._transaction() as connection:
-            current = is_current(connection, _MIGRATIONS)
+        with self.transaction() as connection:
+            current = is_current(connection, _MIGRATIONS, self.engine.version_table)
         if not current:
-            with self._transaction(write=True) as connection:
-                upgrade(connection, _MIGRATIONS)
+            with self.locked() as connection:
+                upgrade(connection, _MIGRATIONS, self.engine.version_table)
+
+
+def read_state(connection: sa.Connection) -> State:
+    return State(*connection.execute(state.select()).one())

@@ -39,3 +39,11 @@ members = Table(
     Column("role", String, nullable=False),
     Column("created_at", Double, nullable=False),
 )
+
+state = Table(
+    "control_state",
+    metadata,
+    # One row. The revision is drawn at random, so that a restored copy never repeats one with other contents.
+    Column("revision", BigInteger, nullable=False),
+    Column("retired", Boolean, nullable=False),
+)

@@ -421,6 +421,16 @@ class Delegation(Section):
     )
 
 
+class Control(Section):
+    database_url: Annotated[str, AfterValidator(_postgres_url)] | None = Field(
+        default=None, repr=False, description="Keep tenants, keys and members in PostgreSQL, and not in `control.db`."
+    )
+    timeout_s: float = Field(default=2, gt=0, description="How long it may take to answer before it counts as down.")
+    outage_grace_s: float = Field(
+        default=60, ge=0, le=3600, description="How long after its last answer recently used keys go on working."
+    )
+
+
 class Storage(Section):
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
     vector_cache_bytes: PositiveInt = Field(
@@ -471,8 +481,7 @@ class Settings(Section):
     storage: Storage = Storage()
     models: Models = Models()
     telemetry: Telemetry = Telemetry()
-    # This has no settings yet.
-    control: Section = Section()
+    control: Control = Control()
 
     @property
     def exposed(self) -> bool:

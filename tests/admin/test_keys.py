@@ -2,7 +2,7 @@ import pytest
 
 from tests.harness import BY_NAME, tool
 
-pytestmark = pytest.mark.anyio
+pytestmark = [pytest.mark.anyio, pytest.mark.usefixtures("control")]
 
 
 async def test_an_admin_creates_lists_and_revokes_keys_through_one_tool(web):

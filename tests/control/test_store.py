@@ -11,19 +11,30 @@ from agentmesh_mcp.errors import Unavailable
 from tests.harness import AGENTMESH, process, query_file
 
 
-def test_the_migrations_build_the_declared_tables(tmp_path):
-    with closing(ControlStore(tmp_path / "100% control.db", 5)) as store, store._transaction() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+def test_the_migrations_build_the_declared_tables(tmp_path, control):
+    with closing(ControlStore(tmp_path / "100% control.db", 5, control)) as store, store.transaction() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": store.engine.version_table})
+        assert compare_metadata(context, metadata) == []
 
 
-def test_a_newer_control_plane_is_refused(tmp_path):
-    with closing(ControlStore(tmp_path / "control.db", 5)) as store, store._transaction(write=True) as connection:
-        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+def test_a_newer_control_plane_is_refused(tmp_path, control):
+    with closing(ControlStore(tmp_path / "control.db", 5, control)) as store, store.locked() as connection:
+        connection.exec_driver_sql(f"UPDATE {store.engine.version_table} SET version_num = '9999'")
     with pytest.raises(Unavailable, match="newer release"):
-        ControlStore(tmp_path / "control.db", 5)
+        ControlStore(tmp_path / "control.db", 5, control)
 
 
-def test_processes_that_start_together_on_a_new_home_share_one_default_tenant(home):
+def test_only_a_write_that_is_not_quiet_moves_the_revision(tmp_path, control):
+    with closing(ControlStore(tmp_path / "control.db", 5, control)) as store:
+        revisions = [store.state().revision]
+        for quiet in (True, False):
+            with store.transaction(write=True, quiet=quiet):
+                pass
+            revisions.append(store.state().revision)
+    assert revisions[0] == revisions[1] != revisions[2]
+
+
+def test_processes_that_start_together_on_a_new_home_share_one_default_tenant(home, control):
     command = [*AGENTMESH, "call", "sv_update", '{"key": "k", "op": "incr", "field": "n"}']
     with ThreadPoolExecutor(4) as pool:
         runs = list(pool.map(lambda _: process(*command), range(4)))

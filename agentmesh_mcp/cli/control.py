@@ -1,0 +1,42 @@
+from contextlib import closing
+
+from cyclopts import App
+
+from agentmesh_mcp.cli.options import DEFAULTS, Options
+from agentmesh_mcp.cli.output import Failed, count, say, say_json
+
+app = App(name="control", help="Manage the control plane: the records of tenants, keys and members.")
+
+
+@app.command
+def move(to: str, /, *, options: Options = DEFAULTS) -> None:
+    """Move the control plane from SQLite to PostgreSQL, or back. The old one is kept, and refuses to be used.
+
+    Parameters
+    ----------
+    to
+        A postgresql:// address; `postgresql` for the one in control.database_url; or `sqlite` for the home's file.
+    """
+    from agentmesh_mcp.control import moving
+    from agentmesh_mcp.control.store import ControlStore
+    from agentmesh_mcp.storage.home import Home
+
+    settings, path = options.settings(), Home(options.home_folder).control
+    named = to.startswith(("postgresql://", "postgres://", "postgresql+psycopg://"))
+    if not named and to not in ("sqlite", "postgresql"):
+        raise Failed("The target should be a postgresql:// address, `postgresql` or `sqlite`.")
+    url = to if named else settings.control.database_url
+    if not url:
+        raise Failed("control.database_url is not set.", "Set it to the PostgreSQL database to move to or from.")
+    if to != "sqlite" and not path.exists():
+        raise Failed(f"There is no control plane to move in {path.parent}.")
+    patience_s = settings.storage.busy_timeout_s
+    server = ControlStore(path, patience_s, settings.control.model_copy(update={"database_url": url}))
+    with closing(server), closing(ControlStore(path, patience_s)) as file:
+        rows = moving.move(server, file) if to == "sqlite" else moving.move(file, server)
+    if options.json:
+        say_json({"rows": rows})
+        return
+    setting = "Remove control.database_url" if to == "sqlite" else "Set control.database_url to it"
+    say(f"Moved {count(rows['tenants'], 'tenant')}, {count(sum(rows.values()), 'row')} in all.")
+    say(f"{setting}, and restart every server.")
