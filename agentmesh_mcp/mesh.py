@@ -76,9 +76,9 @@ from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
-from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.objects.opening import object_store
 from agentmesh_mcp.storage.objects.store import ObjectStore
+from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.vectors.builder import Vectors
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
@@ -143,7 +143,7 @@ class Mesh:
         self.operations = OPERATIONS
         self._home = Home(home)
         self._clock = clock or Clock()
-        self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s)
+        self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s, settings.control)
         self._embedder = _embedder(settings, home, self._clock)
         self._reranker = Reranker(settings.models.reranker, home, self._clock)
         self._rag = RagService(settings.services.rag_service)
