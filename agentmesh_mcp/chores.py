@@ -61,6 +61,8 @@ class Chores:
         self._folder = folder
         self._control = control
         self._find = find
+        self.routines: dict[str, Callable[[], Awaitable[None]]] = {}
+        """Work for the whole installation, which needs no reminder. Each must be cheap when there is nothing to do."""
         self._running: dict[str, asyncio.Task[None]] = {}
 
     def reminder(self, tenant: Tenant, chore: str) -> Reminder:
@@ -68,7 +70,7 @@ class Chores:
 
     async def run_due(self) -> None:
         """Run each chore that has a reminder once, to its end."""
-        await asyncio.gather(*map(self._run, self._reminders()))
+        await asyncio.gather(*map(self._run, self._reminders() | self.routines.keys()))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -86,7 +88,7 @@ class Chores:
         while True:
             await asyncio.sleep(BEAT_S)
             self._running = {name: task for name, task in self._running.items() if not task.done()}
-            for name in self._reminders() - self._running.keys():
+            for name in (self._reminders() | self.routines.keys()) - self._running.keys():
                 self._running[name] = asyncio.create_task(self._run_guarded(name))
 
     def _reminders(self) -> set[str]:
@@ -97,7 +99,9 @@ class Chores:
 
     async def _run(self, name: str) -> None:
         kind, _, slug = name.partition(".")
-        if (tenant := await self._control.tenant(slug)) and (chore := self._find(tenant, kind)):
+        if routine := self.routines.get(name):
+            await routine()
+        elif (tenant := await self._control.tenant(slug)) and (chore := self._find(tenant, kind)):
             await chore.run(tenant)
 
     async def _run_guarded(self, name: str) -> None:

@@ -15,6 +15,9 @@ from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.delegation.hooks import Hooks
 from agentmesh_mcp.agents.directory import trust
 from agentmesh_mcp.agents.dispatcher import Dispatcher
+from agentmesh_mcp.backups import carrying, transfer
+from agentmesh_mcp.backups import operations as backups
+from agentmesh_mcp.backups.service import Backups
 from agentmesh_mcp.chores import Chore, Chores, Reminder
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.consent import agents as agent_switches
@@ -113,6 +116,8 @@ OPERATIONS: Sequence[Operation] = (
     *audit.OPERATIONS,
     *members.OPERATIONS,
     *tenants.OPERATIONS,
+    *backups.OPERATIONS,
+    *transfer.OPERATIONS,
     files.check_files,
 )
 TENANT_SCHEMAS = (
@@ -124,6 +129,7 @@ TENANT_SCHEMAS = (
     OUTCOME_SCHEMA,
     lessons.SCHEMA,
     agents.SCHEMA,
+    carrying.SCHEMA,
 )
 CHORES: dict[str, type[Chore]] = {
     "outbox": Outbox,
@@ -158,6 +164,8 @@ class Mesh:
         self.objects = object_store(settings.storage.objects, home)
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self._files = OpenFiles(settings.storage.max_open_files)
+        self.backups = Backups(self._home, settings, self._control, self.objects, TENANT_SCHEMAS, self, self._clock)
+        self.chores.routines |= {"backups": self.backups.run_schedule, "records": self.backups.records.keep_current}
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
         self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
@@ -171,10 +179,19 @@ class Mesh:
         """Raises Unavailable unless callers can be identified and their calls audited."""
         await self._service(await self._control.default_tenant(), AuditTrail).probe()
 
+    async def require_here(self, tenant: Tenant, /) -> None:
+        pass
+
+    async def replaced(self, tenant: Tenant, event: str, source: str, /) -> None:
+        for name in CHORES:
+            self.chores.reminder(tenant, name).set()
+        await self._service(tenant, AuditTrail).note(tenant, "backups", event, {"source": source})
+
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        await self.backups.aclose()
         for services in self._tenants.values():
             await services[Dispatcher].aclose()
             await services[TenantPools].aclose()
@@ -212,6 +229,7 @@ class Mesh:
             Database: database,
             AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files),
             ObjectStore: self.objects,
+            Backups: self.backups,
             tokens.TokenLedger: tokens.TokenLedger(database),
             Namespaces: Namespaces(database),
             DocumentStore: DocumentStore(database, clock),

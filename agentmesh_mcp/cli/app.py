@@ -13,6 +13,7 @@ from agentmesh_mcp import __version__
 from agentmesh_mcp.cli import (
     agent,
     audit,
+    backup,
     call,
     connect,
     control,
@@ -29,6 +30,7 @@ from agentmesh_mcp.cli import (
     serve,
     sharing,
     tenant,
+    transfer,
     worker,
 )
 from agentmesh_mcp.cli.output import Failed, complain, say_json
@@ -54,10 +56,12 @@ _COMMANDS: list[Callable[..., object]] = [
     worker.worker,
     call.call,
     doctor.doctor,
+    transfer.export,
+    transfer.import_,
 ]
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
+for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, backup.app, models.app):
     app.command(group)
 app.command(control.app)
 

@@ -455,8 +455,18 @@ class Control(Section):
     )
 
 
+class Backups(Objects):
+    folder: str = Field(default="backups", min_length=1, description="Where backups are kept, relative to the home.")
+    key_file: str = Field(
+        default="backup.key", min_length=1, description="The age key that encrypts them. The first backup makes it."
+    )
+    every_hours: float | None = Field(default=None, gt=0, description="How often a running server backs up each tenant.")
+    keep: PositiveInt = Field(default=14, description="Backups kept for each tenant and reason: scheduled, manual, …")
+
+
 class Storage(Section):
     objects: Objects = Objects()
+    backups: Backups = Backups()
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
     max_open_files: int = Field(
         default=768, ge=16, description="Descriptors that a process keeps for tenants' files. Idle ones are closed."

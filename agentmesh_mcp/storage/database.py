@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.storage.connections import Connections
-from agentmesh_mcp.storage.fence import require_unfenced
+from agentmesh_mcp.storage.fence import edition, require_unfenced
 from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.migrations import Schema, migrate
 from agentmesh_mcp.storage.sqlite import (
@@ -173,9 +174,13 @@ class Database:
     async def write_in_steps(self, work: Callable[[Connection], Steps[T]]) -> T:
         """Run a long job that yields wherever it may commit and let other writers in."""
         steps: Steps[T] | None = None
+        begun_in: int | None = None
 
         def advance(connection: Connection) -> StopIteration | None:
-            nonlocal steps
+            nonlocal steps, begun_in
+            if steps and begun_in != edition(connection):
+                raise Unavailable("The tenant was restored while this was being written.", hint="Try again.")
+            begun_in = edition(connection)
             steps = steps or work(connection)
             try:
                 next(steps)
@@ -183,11 +188,13 @@ class Database:
                 return end
             return None
 
-        while True:
-            end = await self.write(advance)
-            await asyncio.sleep(_PAUSE_BETWEEN_STEPS_S)
-            if end:
-                return cast(T, end.value)
+        # The job keeps the writer's connection between its steps.
+        with self._current():
+            while True:
+                end = await self.write(advance)
+                await asyncio.sleep(_PAUSE_BETWEEN_STEPS_S)
+                if end:
+                    return cast(T, end.value)
 
     async def aclose(self) -> None:
         if self._flusher:

@@ -13,13 +13,18 @@ from agentmesh_mcp.storage.sqlite import Connection, begin_write, sqlite3
 class Schema:
     name: str
     folder: Path
+    version: int | None = None
+    """By default, the latest."""
+
+    def up_to(self, version: int) -> "Schema":
+        return Schema(self.name, self.folder, max(0, version))
 
     def scripts(self) -> list[Path]:
         return self._scripts
 
     @cached_property
     def _scripts(self) -> list[Path]:
-        return sorted(self.folder.glob("[0-9]*.sql"))
+        return sorted(self.folder.glob("[0-9]*.sql"))[: self.version]
 
 
 def written_by_newer_release() -> Unavailable:
@@ -35,7 +40,7 @@ def migrate(connection: Connection, schemas: Sequence[Schema], patience_s: float
         connection.execute("CREATE TABLE IF NOT EXISTS schemas (name TEXT PRIMARY KEY, version INTEGER NOT NULL)")
         # Another process may have migrated while this one waited for the lock.
         for name, version, script in _pending(connection, schemas):
-            for statement in _split(script.read_text(encoding="utf-8")):
+            for statement in split(script.read_text(encoding="utf-8")):
                 connection.execute(statement)
             connection.execute("INSERT OR REPLACE INTO schemas VALUES (?, ?)", (name, version))
 
@@ -55,7 +60,7 @@ def _pending(connection: Connection, schemas: Sequence[Schema]) -> list[tuple[st
     ]
 
 
-def _split(script: str) -> Iterator[str]:
+def split(script: str) -> Iterator[str]:
     # `executescript` would commit first, and so give up the lock.
     statement = ""
     for line in script.splitlines(keepends=True):

@@ -52,15 +52,16 @@ class Desk:
         self.errands = Wait()
         """Woken when this process has something to send."""
         self._trail = trail
-        self._names: Names | None = None
+        self._names: tuple[str, Names] | None = None
         self._company_until = 0.0
         self._unfinished: set[asyncio.Task[object]] = set()
 
     async def names(self) -> Names:
-        if self._names is None:
-            ((secret,),) = await self.database.peek("SELECT secret FROM agents_secret")
-            self._names = Names(secret)
-        return self._names
+        # Read each time, since a restore or an import may change it.
+        ((secret,),) = await self.database.peek("SELECT secret FROM agents_secret")
+        if self._names is None or self._names[0] != secret:
+            self._names = secret, Names(secret)
+        return self._names[1]
 
     async def change(self, work: Callable[[Machine], T]) -> T:
         """Returns once it is on disk. It is audited even if the caller goes away."""

@@ -11,6 +11,7 @@ from agentmesh_mcp.knowledge.concepts.catalogue import Catalogue, Stored
 from agentmesh_mcp.knowledge.concepts.names import Match, is_identifier
 from agentmesh_mcp.knowledge.concepts.shapes import MOST_CHILDREN, Concept, Lookup, Relative
 from agentmesh_mcp.knowledge.concepts.store import first_id, vectors_of
+from agentmesh_mcp.storage.fence import edition
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.vectors.builder import Vectors
 from agentmesh_mcp.storage.vectors.sets import QueryVector
@@ -30,16 +31,19 @@ class Found:
 
 
 class Lexicons:
-    """An ontology's id is never used again, so a copy of its lexicon cannot be out of date."""
+    """An ontology's id is never used again, so a copy of its lexicon is good until the file is restored."""
 
     def __init__(self) -> None:
         self._held: dict[int, Lexicon] = {}
+        self._edition = 0
         self._loading = threading.Lock()
 
     def of(self, catalogue: Catalogue, ontology_id: int) -> "Lexicon":
         from agentmesh_mcp.knowledge.concepts.matching.lexicon import Lexicon
 
         with self._loading:
+            if (current := edition(catalogue.connection)) != self._edition:
+                self._edition, self._held = current, {}
             self._held = {key: each for key, each in self._held.items() if key in catalogue.live}
             if ontology_id not in self._held:
                 self._held[ontology_id] = Lexicon.from_bytes(catalogue.lexicon(ontology_id))

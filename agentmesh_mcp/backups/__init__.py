@@ -1,0 +1,1 @@
+"""Encrypted backups, their restoring, and the export and import of a tenant."""

@@ -1,0 +1,39 @@
+"""What must not go back in time when a tenant's file does. Everything here blocks.
+
+A feature says so in a `restoring.sql` beside its migrations. Its sections run on the copy that is about to take the
+file's place, with that file attached as `present`. One of the first four runs, and then the last:
+
+    known     the file is the copy's own future, so it knows what has happened since
+    unknown   a backup, and the file that knew has been lost
+    imported  an export from elsewhere
+    copied    an export of another tenant that is still here
+    always
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from agentmesh_mcp.storage.fence import new_edition
+from agentmesh_mcp.storage.migrations import Schema, split
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SCHEMA = Schema("backups", Path(__file__).with_name("migrations"))
+
+Case = Literal["known", "unknown", "imported", "copied"]
+
+
+def carry_over(copy: Connection, present: Path, schemas: Sequence[Schema], otherwise: Case, now: float) -> Case:
+    copy.execute("ATTACH ? AS present", (str(present),))
+    related = copy.execute("SELECT 1 FROM main.lineage JOIN present.lineage USING (id)").fetchall()
+    case: Case = "known" if related and otherwise != "copied" else otherwise
+    scripts = [schema.folder.with_name("restoring.sql") for schema in schemas]
+    copy.execute("BEGIN")
+    with copy:
+        for sections in (statements_beside(str(script)) for script in scripts if script.exists()):
+            for statement in split(f"{sections.get(case, '')}\n{sections.get('always', '')}"):
+                copy.execute(statement, {"now": now})
+        new_edition(copy)
+    copy.execute("DETACH present")
+    return case

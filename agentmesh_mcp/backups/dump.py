@@ -1,0 +1,81 @@
+"""A tenant as one JSON array: a header, a record for each row, image and member, and a count at the end."""
+
+import asyncio
+import base64
+import json
+import math
+from collections.abc import AsyncGenerator, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from agentmesh_mcp.backups.images import Images
+from agentmesh_mcp.control.records import Member
+from agentmesh_mcp.storage.sqlite import Connection, read_only, storage_errors
+
+FORMAT, VERSION = "agentmesh-tenant", 1
+
+_PAGE_CHARACTERS = 256 * 1024
+_EXACT_IN_ANY_READER = 2**53
+_ENCODE = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+# A full-text index is exported as its rows, and is built again from them.
+_TABLES = """
+SELECT name, type = 'virtual' FROM pragma_table_list
+WHERE schema = 'main' AND type IN ('table', 'virtual') AND name NOT IN ('schemas', 'sqlite_schema')
+AND name NOT LIKE 'sqlite_stat%' ORDER BY name = 'sqlite_sequence', name
+"""
+
+
+def columns_by_table(connection: Connection) -> dict[str, list[str]]:
+    return {
+        table: ["rowid"] * virtual
+        + [name for (name,) in connection.execute("SELECT name FROM pragma_table_info(?)", (table,)).fetchall()]
+        for table, virtual in connection.execute(_TABLES).fetchall()
+    }
+
+
+def quoted(names: Sequence[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+async def pages(
+    path: Path, about: dict[str, object], images: Images, members: Sequence[Member]
+) -> AsyncGenerator[list[str]]:
+    """All the rows are of one moment, however long the reader takes."""
+    with storage_errors(path), closing(await asyncio.to_thread(read_only, path)) as connection:
+        connection.execute("BEGIN")
+        schemas = dict(connection.execute("SELECT name, version FROM schemas ORDER BY name").fetchall())
+        yield [_ENCODE({"format": FORMAT, "version": VERSION, **about, "schemas": schemas})]
+        rows, count = _rows(connection), len(members)
+        while page := await asyncio.to_thread(_page, rows):
+            count += len(page)
+            yield page
+    async for name, content in images.each():
+        count += 1
+        yield [_ENCODE({"image": name, "base64": base64.b64encode(content).decode()})]
+    yield [_ENCODE({"member": each.user_id, "role": each.role}) for each in members]
+    yield [_ENCODE({"end": count})]
+
+
+def _rows(connection: Connection) -> Iterator[str]:
+    for table, columns in columns_by_table(connection).items():
+        for row in connection.execute(f'SELECT {quoted(columns)} FROM "{table}" NOT INDEXED'):
+            yield _ENCODE({"table": table, "row": dict(zip(columns, map(_portable, row), strict=True))})
+
+
+def _page(rows: Iterator[str]) -> list[str]:
+    page, size = [], 0
+    while size < _PAGE_CHARACTERS and (row := next(rows, None)):
+        page.append(row)
+        size += len(row)
+    return page
+
+
+def _portable(value: object) -> object:
+    """What JSON cannot hold, or many of its readers would round, is tagged."""
+    if isinstance(value, bytes):
+        return {"base64": base64.b64encode(value).decode()}
+    if isinstance(value, int) and abs(value) > _EXACT_IN_ANY_READER:
+        return {"integer": str(value)}
+    if isinstance(value, float) and (math.isinf(value) or abs(value) > _EXACT_IN_ANY_READER):
+        return {"real": repr(value)}
+    return value

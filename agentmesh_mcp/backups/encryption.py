@@ -1,0 +1,95 @@
+"""The age key, and files encrypted with it. Everything here blocks."""
+
+import os
+import secrets
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from agentmesh_mcp.decoding import decode
+from agentmesh_mcp.errors import InvalidRequest, Unavailable
+from agentmesh_mcp.storage.sqlite import make_folder
+
+_LONGEST_KEY_FILE = 100_000
+
+
+class KeyFile:
+    """In the format of `age-keygen`. The first key encrypts, and any of them may decrypt."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def ensure(self) -> bool:
+        """Make the key if there is none, and say whether it did."""
+        if self.path.exists():
+            return False
+        from pyrage import x25519
+
+        identity = x25519.Identity.generate()
+        return self.fill(f"# public key: {identity.to_public()}\n{identity}\n".encode())
+
+    def fill(self, content: bytes) -> bool:
+        """False if the file exists. Of two processes that try at once, one wins whole."""
+        draft = self.path.with_name(f".{secrets.token_hex(8)}.key")
+        try:
+            make_folder(self.path.parent)
+            with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            try:
+                os.link(draft, self.path)
+            except OSError:  # also on a disk that has no links
+                if self.path.exists():
+                    return False
+                draft.rename(self.path)
+        except OSError as error:
+            raise Unavailable(f"The backup key cannot be written: {error.strerror}.") from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+        return True
+
+    def recipient(self) -> str:
+        return next(iter(self._identities()))
+
+    def require(self, recipient: str) -> None:
+        if recipient not in self._identities():
+            raise InvalidRequest(
+                f"The backup was encrypted with another key: the one whose public key is {recipient}.",
+                hint="Give its file with --key, or add its line to the end of storage.backups.key_file.",
+            )
+
+    def encrypt(self, plain: Path, sealed: Path) -> None:
+        import pyrage
+
+        try:
+            pyrage.encrypt_file(str(plain), str(sealed), [next(iter(self._identities().values())).to_public()])
+        except pyrage.EncryptError as error:
+            raise Unavailable(f"The backup could not be encrypted: {error}.") from None
+
+    def decrypt(self, sealed: Path, plain: Path) -> None:
+        import pyrage
+
+        try:
+            pyrage.decrypt_file(str(sealed), str(plain), list(self._identities().values()))
+        except pyrage.DecryptError as error:
+            raise InvalidRequest(f"The backup is damaged, or was encrypted with another key: {error}.") from None
+
+    def _identities(self) -> dict[str, Any]:
+        import pyrage
+
+        try:
+            with self.path.open("rb") as file:
+                lines = [line.strip() for line in decode(file.read(_LONGEST_KEY_FILE)).splitlines()]
+            found = [pyrage.x25519.Identity.from_str(line) for line in lines if line and not line.startswith("#")]
+        except OSError as error:
+            raise InvalidRequest(
+                f"The backup key {self.path.name} cannot be read: {error.strerror}.",
+                hint="Give your copy of it with --key, or put it at storage.backups.key_file.",
+            ) from None
+        except (pyrage.IdentityError, InvalidRequest):
+            found = []
+        if not found:
+            raise InvalidRequest(f"{self.path.name} is not an age key file, whose keys start with AGE-SECRET-KEY-1.")
+        return {str(each.to_public()): each for each in found}

@@ -1,0 +1,173 @@
+"""One tenant's files, while its lock is held: saving them to the vault, and putting copies in their place."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from agentmesh_mcp.backups.carrying import Case, carry_over
+from agentmesh_mcp.backups.encryption import KeyFile
+from agentmesh_mcp.backups.images import Images
+from agentmesh_mcp.backups.vault import Manifest, Part, Reason, Vault, damaged, stamp
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.policy.audit import chain
+from agentmesh_mcp.policy.audit.trail import SCHEMA as AUDIT_SCHEMA
+from agentmesh_mcp.storage.fence import new_edition, require_unfenced
+from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.migrations import Schema, migrate
+from agentmesh_mcp.storage.snapshots import damage, open_copy, replace_content, set_aside, snapshot
+from agentmesh_mcp.storage.sqlite import connect, read_only, storage_errors
+
+Copies = dict[Part, Path]
+
+
+@dataclass
+class Outcome:
+    replaced: Manifest | None = None
+    case: Case | None = None
+    new_key: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class TenantFiles:
+    tenant: Tenant
+    installation: str
+    home: Home
+    schemas: Sequence[Schema]
+    vault: Vault
+    key: KeyFile
+    images: Images
+    clock: Clock
+    patience_s: float
+    scratch: Path
+
+    async def save(self, reason: Reason) -> Manifest:
+        await asyncio.to_thread(self._migrate_live)
+        copies: Copies = {part: self.scratch / f"saved-{part}" for part in self._live}
+        # The trail comes second, so that it has every call that was answered before the data was copied.
+        for part, path in self._live.items():
+            await asyncio.to_thread(snapshot, path, copies[part])
+        return await self._store(reason, copies)
+
+    async def fetch(self, manifest: Manifest) -> Copies:
+        """Decrypted, checked, and brought up to this release."""
+        copies: Copies = {part: self.scratch / f"fetched-{part}" for part in (*self._live, *manifest.parts)}
+        for part, path in copies.items():
+            await self.vault.fetch(manifest, part, path)
+        for part, schemas in self._schemas.items():
+            if problem := await asyncio.to_thread(damage, copies[part]):
+                raise damaged(f"its {part} file fails SQLite's check ({problem})")
+            await asyncio.to_thread(self._migrate_copy, copies[part], schemas)
+        return copies
+
+    async def restore(self, copies: Copies, case: Case) -> Outcome:
+        """What it replaces becomes a backup first, at a moment when no write can come between the two."""
+        loop, outcome = asyncio.get_running_loop(), Outcome()
+        for path in self._live.values():
+            if path.exists() and await asyncio.to_thread(damage, path):
+                set_aside(path, folder := path.with_name(f"damaged-{stamp(self.clock.now())}"))
+                outcome.notes.append(f"{path.name} was damaged. It is kept in the tenant's folder {folder.name}.")
+        await asyncio.to_thread(self._migrate_live)
+        leftovers = await self.images.names()
+        restored = await self.images.unpack(copies["images"]) if "images" in copies else set()
+        present: Copies = {part: self.scratch / f"saved-{part}" for part in self._live}
+        new_trail = "audit" in copies and not await asyncio.to_thread(self._trail_follows, copies["audit"])
+
+        def keep() -> None:
+            for part, path in self._live.items():
+                snapshot(path, present[part])
+            with closing(read_only(present["db"])) as connection:
+                require_unfenced(connection)
+            if self.holds_anything(present["db"]) or (new_trail and _head(present["audit"]).seq):
+                outcome.new_key = self.key.ensure()
+                outcome.replaced = asyncio.run_coroutine_threadsafe(self._store("replaced", present), loop).result()
+
+        def replace() -> None:
+            with closing(open_copy(copies["db"])) as copy:
+
+                def when_locked() -> None:
+                    keep()
+                    outcome.case = carry_over(copy, present["db"], self.schemas, case, self.clock.now())
+
+                replace_content(self._live["db"], copy, self.patience_s, when_locked)
+            if new_trail:
+                self._put_in_place("audit", copies["audit"])
+
+        await asyncio.to_thread(replace)
+        await self.images.remove(leftovers - restored)
+        return outcome
+
+    async def take_over(self, copies: Copies, *, complete: bool) -> None:
+        """Become the tenant's files, whatever was here. `complete` copies were made after the last write."""
+        if "images" in copies:
+            await self.images.unpack(copies["images"])
+
+        def replace() -> None:
+            if not complete:
+                self._migrate_copy(nothing := self.scratch / "nothing", self.schemas)
+                with storage_errors(copies["db"]), closing(open_copy(copies["db"])) as copy:
+                    carry_over(copy, nothing, self.schemas, "unknown", self.clock.now())
+            for part in self._live:
+                self._put_in_place(part, copies[part])
+
+        await asyncio.to_thread(replace)
+
+    def holds_anything(self, path: Path) -> bool:
+        """Whether any table has more rows than in a new file. It blocks."""
+        self._migrate_copy(nothing := self.scratch / "nothing", self.schemas)
+        with storage_errors(path), closing(read_only(path)) as used, closing(read_only(nothing)) as new:
+            tables = new.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+            counts = [f'SELECT count(*) FROM (SELECT 1 FROM "{name}" LIMIT 100)' for (name,) in tables]
+            return any(used.execute(count).fetchall() != new.execute(count).fetchall() for count in counts)
+
+    @property
+    def _live(self) -> Copies:
+        return {"db": self.home.tenant_data(self.tenant.id), "audit": self.home.tenant_audit(self.tenant.id)}
+
+    @property
+    def _schemas(self) -> dict[Part, Sequence[Schema]]:
+        return {"db": self.schemas, "audit": [AUDIT_SCHEMA]}
+
+    async def _store(self, reason: Reason, copies: Copies) -> Manifest:
+        if await self.images.pack(archive := self.scratch / "saved-images"):
+            copies = copies | {"images": archive}
+        manifest = Manifest(
+            tenant_id=self.tenant.id,
+            tenant=self.tenant.slug,
+            installation=self.installation,
+            created_at=self.clock.now(),
+            reason=reason,
+            schema_version=str(sum(len(each.scripts()) for each in self.schemas)),
+            recipient=await asyncio.to_thread(self.key.recipient),
+        )
+        return await self.vault.put(manifest, copies)
+
+    def _put_in_place(self, part: Part, path: Path) -> None:
+        with storage_errors(path), closing(open_copy(path)) as copy:
+            new_edition(copy)
+            replace_content(self._live[part], copy, self.patience_s, lambda: None)
+
+    def _trail_follows(self, saved: Path) -> bool:
+        """Whether the live trail has gone on from the saved one, so that putting that back would only lose rows."""
+        head, live = _head(saved), self._live["audit"]
+        with storage_errors(live), closing(read_only(live)) as connection:
+            rows = connection.execute("SELECT id, hash FROM calls WHERE id >= ? ORDER BY id LIMIT 1", (head.seq,))
+            # A first row that is later than the head follows rows that retention has removed.
+            return not head.seq or any(seq > head.seq or digest == head.hash for seq, digest in rows.fetchall())
+
+    def _migrate_live(self) -> None:
+        for part, path in self._live.items():
+            with storage_errors(path), closing(connect(path, synchronous="FULL", patience_s=self.patience_s)) as live:
+                migrate(live, self._schemas[part], self.patience_s)
+
+    def _migrate_copy(self, path: Path, schemas: Sequence[Schema]) -> None:
+        with storage_errors(path), closing(open_copy(path)) as connection:
+            migrate(connection, schemas, self.patience_s)
+
+
+def _head(trail: Path) -> chain.Link:
+    with storage_errors(trail), closing(read_only(trail)) as connection:
+        return chain.head(connection)

@@ -1,0 +1,102 @@
+"""Backups as a tenant's admin and the operator use them."""
+
+from collections.abc import Sequence
+
+from agentmesh_mcp.backups.files import Outcome
+from agentmesh_mcp.backups.service import Backups, Restoration
+from agentmesh_mcp.backups.shapes import Backup, BackupId, BackupList, Restored
+from agentmesh_mcp.backups.vault import no_such_backup
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import Request
+
+
+class Whose(Request):
+    everyone: bool = False
+
+
+@operation(tool="admin_tenant", action="backup", route="POST /api/backups", access=TENANT_ADMIN)
+async def create_backup(call: Call, request: Request) -> Backup:
+    """Make an encrypted backup of this tenant's data, images and audit trail. Calls go on meanwhile."""
+    backups = call.use(Backups)
+    manifest, new_key = await backups.to_the_end(backups.create(call.caller.tenant))
+    notices = [*([_key_notice(call)] if new_key else []), *state_notes(call)]
+    return Backup.of(manifest, " ".join(notices) or None)
+
+
+@operation(tool="admin_tenant", action="backups", route="GET /api/backups", access=TENANT_ADMIN, read_only=True)
+async def list_backups(call: Call, request: Request) -> BackupList:
+    """List this tenant's backups."""
+    return await _listed(call, await call.use(Backups).vault.ids(call.caller.tenant.id))
+
+
+@operation(
+    tool="admin_tenant", action="restore", route="POST /api/backups/{id}/restore", access=TENANT_ADMIN, destructive=True
+)
+async def restore_backup(call: Call, request: BackupId) -> Restored:
+    """Put this tenant's data back as it was in a backup. What that replaces becomes a backup first.
+
+    Keys, members, sharing and the audit trail stay as they are now.
+    """
+    backups, tenant = call.use(Backups), call.caller.tenant
+    if not request.id.startswith(f"{tenant.id}-"):
+        raise no_such_backup()
+    backup = await backups.vault.manifest(request.id)
+    return _restored(call, [await backups.to_the_end(backups.restore(tenant, backup))])
+
+
+@operation(access=OPERATOR, read_only=True)
+async def find_backups(call: Call, request: Whose) -> BackupList:
+    """List this tenant's backups or everyone's, with those of tenants that this home does not know."""
+    tenants = await call.use(ControlPlane).run(lambda store: store.tenants())
+    others = set() if request.everyone else {each.id for each in tenants} - {call.caller.tenant.id}
+    ids = await call.use(Backups).vault.ids()
+    return await _listed(call, [each for each in ids if each.partition("-")[0] not in others])
+
+
+@operation(access=OPERATOR, read_only=True)
+async def describe_backup(call: Call, request: BackupId) -> Backup:
+    """Any tenant's backup."""
+    return Backup.of(await call.use(Backups).vault.manifest(request.id))
+
+
+@operation(access=OPERATOR, destructive=True)
+async def restore_any_backup(call: Call, request: BackupId) -> Restored:
+    """Restore any tenant's backup, or a whole installation into an unused home."""
+    backups = call.use(Backups)
+    backup = await backups.vault.manifest(request.id)
+    return _restored(call, await backups.to_the_end(backups.restore_as_operator(backup)))
+
+
+def notes_on(call: Call, outcome: Outcome) -> list[str]:
+    return [*outcome.notes, *([_key_notice(call)] if outcome.new_key else []), *state_notes(call)]
+
+
+def state_notes(call: Call) -> list[str]:
+    return ["State is in Redis, and is not part of this."] if call.settings.state.backend == "redis" else []
+
+
+def _key_notice(call: Call) -> str:
+    where = str(call.use(Backups).key.path) if call.caller.operator else "the server's storage.backups.key_file"
+    return f"Backups are encrypted with a new key, in {where}. Keep a copy somewhere else: none can be restored without it."
+
+
+async def _listed(call: Call, ids: list[str]) -> BackupList:
+    manifests = sorted(await call.use(Backups).vault.manifests(ids), key=lambda each: -each.created_at)
+    return BackupList(backups=[Backup.of(each) for each in manifests])
+
+
+def _restored(call: Call, done: Sequence[Restoration]) -> Restored:
+    outcome = done[0].outcome
+    notes = notes_on(call, outcome)
+    if any(each.outcome.case == "unknown" for each in done):
+        notes.append("Sharing and public discovery are off, since a purge may have come after the backup.")
+    return Restored(
+        restored=[Backup.of(each.backup) for each in done],
+        replaced=outcome.replaced.id if outcome.replaced else None,
+        notes=notes,
+    )
+
+
+OPERATIONS = (create_backup, list_backups, restore_backup, find_backups, describe_backup, restore_any_backup)

@@ -1,0 +1,93 @@
+"""The backup of a control plane that is in the home.
+
+There is only ever one, and it is made anew whenever a key, member or tenant changes. So none exists in which a key
+that has since been revoked still works.
+"""
+
+import asyncio
+import secrets
+from contextlib import closing, suppress
+from pathlib import Path
+
+from agentmesh_mcp.backups.encryption import KeyFile
+from agentmesh_mcp.backups.scratch import scratch_in
+from agentmesh_mcp.backups.vault import Manifest, Vault, damaged
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.settings.sections import Settings
+from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.objects.store import ObjectStore
+from agentmesh_mcp.storage.snapshots import damage, open_copy, replace_content, snapshot
+
+
+class Records:
+    def __init__(
+        self, home: Home, settings: Settings, control: ControlPlane, store: ObjectStore, key: KeyFile, clock: Clock
+    ) -> None:
+        self.embedded = not settings.control.database_url
+        self._home = home
+        self._patience_s = settings.storage.busy_timeout_s
+        self._control = control
+        self._vault = Vault(store, key, "control")
+        self._key = key
+        self._clock = clock
+        self._mark = home.root / "backed-up"
+        """Holds the revision that was saved last."""
+
+    async def keep_current(self) -> None:
+        """Does nothing until the home has had a backup."""
+        if self.embedded and (saved := self._saved()) is not None and saved != str(await self._control.revision()):
+            await self.save()
+
+    async def save(self) -> None:
+        if not self.embedded:
+            return
+        async with scratch_in(self._home.root, self._patience_s) as scratch:
+            tenant = await self._control.default_tenant()
+            await asyncio.to_thread(snapshot, self._home.control, copy := scratch / "control.db")
+            with closing(open_copy(copy)) as connection:
+                ((revision, version),) = connection.execute(
+                    "SELECT revision, version_num FROM control_state, alembic_version"
+                ).fetchall()
+            manifest = Manifest(
+                tenant_id=tenant.id,
+                tenant=tenant.slug,
+                installation=tenant.id,
+                created_at=self._clock.now(),
+                reason="scheduled",
+                schema_version=version,
+                recipient=await asyncio.to_thread(self._key.recipient),
+            )
+            await self._vault.put(manifest, {"db": copy})
+            await self._vault.prune(tenant.id, keep=1)
+            self._mark.write_text(str(revision), encoding="utf-8")
+
+    async def fetch(self, installation: str, to: Path) -> list[Tenant] | None:
+        """The tenants that it holds, or None if that installation's control plane was not in its home."""
+        if not (ids := await self._vault.ids(installation)):
+            return None
+        await self._vault.fetch(await self._vault.manifest(ids[-1]), "db", to)
+        if problem := await asyncio.to_thread(damage, to):
+            raise damaged(f"its control plane fails SQLite's check ({problem})")
+        return await asyncio.to_thread(self._migrated, to)
+
+    async def adopt(self, copy: Path) -> None:
+        def replace() -> None:
+            with closing(open_copy(copy)) as connection:
+                connection.execute("UPDATE control_state SET revision = ?", (secrets.randbits(63),))
+                replace_content(self._home.control, connection, self._patience_s, lambda: None)
+
+        await asyncio.to_thread(replace)
+        self._mark.write_text(str(await self._control.revision()), encoding="utf-8")
+
+    def _migrated(self, path: Path) -> list[Tenant]:
+        from agentmesh_mcp.control.store import ControlStore
+
+        with closing(ControlStore(path, self._patience_s)) as store:
+            return store.tenants()
+
+    def _saved(self) -> str | None:
+        with suppress(OSError):
+            return self._mark.read_text(encoding="utf-8")
+        return None

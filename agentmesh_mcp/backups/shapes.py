@@ -1,0 +1,59 @@
+from typing import Self
+
+from pydantic import Field
+
+from agentmesh_mcp.backups.vault import Manifest, Reason
+from agentmesh_mcp.clock import iso
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result
+
+
+class BackupId(Request):
+    id: str = Field(max_length=100, description="A backup's id.")
+
+    def audited(self) -> AuditFields:
+        return self.model_dump()
+
+
+class Backup(Result):
+    id: str
+    tenant: str
+    createdAt: str
+    reason: Reason = Field(description="`replaced` is what a restore or an import replaced.")
+    bytes: int
+    notice: Maybe[str] = Field(default=None, description="Something that the user has to know or do.")
+
+    @classmethod
+    def of(cls, manifest: Manifest, notice: str | None = None) -> Self:
+        return cls(
+            id=manifest.id,
+            tenant=manifest.tenant,
+            createdAt=iso(manifest.created_at),
+            reason=manifest.reason,
+            bytes=sum(each.size for each in manifest.parts.values()),
+            notice=notice,
+        )
+
+    def audited(self) -> AuditFields:
+        return {"backup_id": self.id}
+
+
+class BackupList(Result):
+    backups: list[Backup] = Field(description="Newest first.")
+
+
+class Replacement(Result):
+    replaced: str | None = Field(description="The backup that holds what was there before. Null if nothing was.")
+    notes: list[str]
+
+    def audited(self) -> AuditFields:
+        return {"replaced": self.replaced}
+
+
+class Restored(Replacement):
+    restored: list[Backup]
+
+
+class Imported(Replacement):
+    rows: int
+    images: int
+    members: int

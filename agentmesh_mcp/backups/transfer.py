@@ -1,0 +1,116 @@
+"""The export and import of a whole tenant."""
+
+import asyncio
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agentmesh_mcp.backups import dump
+from agentmesh_mcp.backups.images import Images
+from agentmesh_mcp.backups.loading import Loaded, load
+from agentmesh_mcp.backups.operations import notes_on
+from agentmesh_mcp.backups.service import Backups
+from agentmesh_mcp.backups.shapes import Imported
+from agentmesh_mcp.backups.vault import stamp
+from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Member
+from agentmesh_mcp.errors import Conflict, InvalidRequest
+from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import AuditFields, Request, Result, Streamed
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.objects.store import ObjectStore
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.control.store import ControlStore
+
+
+class TenantExport(Streamed):
+    pass
+
+
+class StoredExport(Result):
+    key: str
+
+
+class Import(Request):
+    path: str
+    replace: bool = False
+
+    def audited(self) -> AuditFields:
+        return {"replace": self.replace}
+
+
+@operation(route="GET /api/export", access=TENANT_ADMIN, read_only=True)
+async def export_tenant(call: Call, request: Request) -> TenantExport:
+    """Everything that this tenant has stored, as one JSON array. It holds state and purge tokens: keep it private."""
+    return await _export(call)
+
+
+@operation(access=OPERATOR)
+async def store_export(call: Call, request: Request) -> StoredExport:
+    """Write an export to the object store."""
+    key = f"tenants/{call.caller.tenant.id}/{stamp(call.use(Clock).now())}.json"
+    await call.use(ObjectStore).put(key, (part.encode() async for part in (await _export(call)).text()))
+    return StoredExport(key=key)
+
+
+@operation(access=OPERATOR, destructive=True)
+async def import_tenant(call: Call, request: Import) -> Imported:
+    """Give this tenant the content of an export. What that replaces becomes a backup first."""
+    return await call.use(Backups).to_the_end(_import(call, request))
+
+
+async def _export(call: Call) -> TenantExport:
+    tenant = call.caller.tenant
+    await call.use(Database).peek("SELECT 1")  # makes and migrates the file
+    members = await call.use(ControlPlane).run(lambda store: store.members_of(tenant.id))
+    about: dict[str, object] = {"tenant": tenant.slug, "tenantId": tenant.id, "exportedAt": iso(call.use(Clock).now())}
+    path = call.use(Backups).home.tenant_data(tenant.id)
+    return TenantExport(pages=dump.pages(path, about, Images(call.use(ObjectStore), tenant.id), members))
+
+
+async def _import(call: Call, request: Import) -> Imported:
+    backups, control, tenant = call.use(Backups), call.use(ControlPlane), call.caller.tenant
+    await call.use(Database).peek("SELECT 1")
+    async with backups.files_of(tenant) as files:
+        database, archive = files.scratch / "imported-db", files.scratch / "imported-images"
+
+        def read() -> Loaded:
+            if not request.replace and files.holds_anything(backups.home.tenant_data(tenant.id)):
+                raise Conflict(f"The tenant {tenant.slug!r} already holds data.")
+            try:
+                file = Path(request.path).open("rb")  # noqa: SIM115 - only this failure is the user's file's
+            except OSError as error:
+                raise InvalidRequest(f"{request.path} cannot be read: {error.strerror}.") from None
+            with file:
+                return load(file, backups.schemas, database, archive)
+
+        loaded = await asyncio.to_thread(read)
+        source = loaded.header.tenantId
+        copied = source != tenant.id and source in [each.id for each in await control.run(lambda store: store.tenants())]
+        outcome = await files.restore({"db": database, "images": archive}, "copied" if copied else "imported")
+        await backups.prune(tenant)
+    await backups.around.replaced(tenant, "tenant.imported", source[:64])
+    # A tenant that has had members of its own may have removed these.
+    adding = source != tenant.id and not await control.run(lambda store: store.members_of(tenant.id))
+    members = [Member(tenant.id, user, role, call.use(Clock).now()) for user, role in loaded.members.items() if adding]
+
+    await control.run(lambda store: _add(store, members))
+    if copied:
+        outcome.notes.append("The exported tenant is still here, so what it has shared stays its own.")
+    return Imported(
+        rows=loaded.rows,
+        images=loaded.images,
+        members=len(members),
+        replaced=outcome.replaced.id if outcome.replaced else None,
+        notes=notes_on(call, outcome),
+    )
+
+
+def _add(store: "ControlStore", members: list[Member]) -> None:
+    for member in members:
+        store.put_member(member)
+
+
+OPERATIONS = (export_tenant, store_export, import_tenant)

@@ -1,0 +1,169 @@
+"""Backups in an object store: what each is made of, and where its parts are."""
+
+import asyncio
+import hashlib
+import re
+from collections.abc import AsyncIterator, Mapping
+from contextlib import aclosing
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from agentmesh_mcp.backups.encryption import KeyFile
+from agentmesh_mcp.errors import InvalidRequest, NotFound
+from agentmesh_mcp.storage.objects.store import CHUNK_BYTES, ObjectStore
+
+Reason = Literal["manual", "scheduled", "replaced", "moved", "stranded"]
+Part = Literal["db", "audit", "images"]
+
+_STAMP = r"[0-9]{8}T[0-9]{9}Z"
+_ID = re.compile(rf"([0-9a-f]{{16}})-({_STAMP})")
+_MANIFEST = re.compile(rf"[a-z]+/([0-9a-f]{{16}})/manifests/({_STAMP})\.json")
+_SUFFIXES: dict[Part, str] = {"db": "sqlite", "audit": "sqlite", "images": "tar"}
+
+
+class Sealed(BaseModel, defer_build=True):
+    size: int
+    sha256: str
+
+
+class Manifest(BaseModel, defer_build=True):
+    """It is written last, so a backup that has one is whole. It is not encrypted, and holds no content."""
+
+    tenant_id: str = Field(pattern=r"^[0-9a-f]{16}$")
+    tenant: str
+    installation: str = Field(pattern=r"^[0-9a-f]{16}$")
+    """The id of the default tenant, under which an embedded control plane is kept."""
+    created_at: float
+    reason: Reason
+    schema_version: str
+    recipient: str
+    parts: dict[Part, Sealed] = Field(default={})
+
+    @property
+    def ts(self) -> str:
+        return stamp(self.created_at)
+
+    @property
+    def id(self) -> str:
+        return f"{self.tenant_id}-{self.ts}"
+
+
+def stamp(moment: float) -> str:
+    seconds, milliseconds = divmod(round(moment * 1000), 1000)
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%dT%H%M%S}{milliseconds:03}Z"
+
+
+def damaged(what: str) -> InvalidRequest:
+    return InvalidRequest(f"The backup is damaged: {what}. Nothing was changed.", hint="Try an earlier one.")
+
+
+def no_such_backup() -> NotFound:
+    return NotFound("There is no backup with that id.", hint="`agentmesh backup list` shows them.")
+
+
+class Vault:
+    def __init__(self, store: ObjectStore, key: KeyFile, top: Literal["tenants", "control"]) -> None:
+        self._store = store
+        self._key = key
+        self._top = top
+
+    async def put(self, manifest: Manifest, files: Mapping[Part, Path]) -> Manifest:
+        """Its time is moved past the latest one's if need be, so that ids are distinct and in order."""
+        if earlier := await self.ids(manifest.tenant_id):
+            latest = datetime.strptime(earlier[-1].partition("-")[2], "%Y%m%dT%H%M%S%f%z").timestamp()
+            manifest.created_at = max(manifest.created_at, latest + 0.001)
+        labels = {"tenant_id": manifest.tenant_id, "schema_version": manifest.schema_version, "ts": manifest.ts}
+        for part, plain in files.items():
+            sealed = plain.with_suffix(".age")
+            await asyncio.to_thread(self._key.encrypt, plain, sealed)
+            manifest.parts[part] = await asyncio.to_thread(_measure, sealed)
+            await self._store.put(self._place(manifest, part), _chunks(sealed), labels)
+            sealed.unlink()
+        text = manifest.model_dump_json(indent=2)
+        await self._store.put(self._manifest_place(manifest.tenant_id, manifest.ts), text.encode(), labels)
+        return manifest
+
+    async def fetch(self, manifest: Manifest, part: Part, plain: Path) -> None:
+        await asyncio.to_thread(self._key.require, manifest.recipient)
+        sealed, place = plain.with_suffix(".age"), self._place(manifest, part)
+        try:
+            with sealed.open("wb") as file:
+                async with aclosing(self._store.get(place)) as chunks:
+                    async for chunk in chunks:
+                        await asyncio.to_thread(file.write, chunk)
+        except NotFound:
+            raise damaged(f"{place} is missing") from None
+        if await asyncio.to_thread(_measure, sealed) != manifest.parts.get(part):
+            raise damaged(f"{place} is not as it was written")
+        await asyncio.to_thread(self._key.decrypt, sealed, plain)
+        sealed.unlink()
+
+    async def ids(self, tenant_id: str | None = None) -> list[str]:
+        """Of one tenant, oldest first, or of all."""
+        listed = await self._store.list(f"{self._top}/{tenant_id}/manifests" if tenant_id else self._top)
+        return [f"{found[1]}-{found[2]}" for each in listed if (found := _MANIFEST.fullmatch(each.key))]
+
+    async def manifest(self, backup_id: str) -> Manifest:
+        if not (named := _ID.fullmatch(backup_id)):
+            raise no_such_backup()
+        try:
+            manifest = Manifest.model_validate_json(await self._store.read(self._manifest_place(named[1], named[2])))
+            if manifest.id == backup_id:
+                return manifest
+        except NotFound:
+            raise no_such_backup() from None
+        except (ValidationError, OverflowError, ValueError):
+            pass
+        raise damaged("its manifest cannot be read")
+
+    async def manifests(self, ids: list[str]) -> list[Manifest]:
+        """Without those that are damaged, or have been removed since."""
+        found = []
+        for start in range(0, len(ids), 16):
+            for each in await asyncio.gather(*map(self.manifest, ids[start : start + 16]), return_exceptions=True):
+                if isinstance(each, Manifest):
+                    found.append(each)
+                elif not isinstance(each, InvalidRequest | NotFound):
+                    raise each
+        return found
+
+    async def prune(self, tenant_id: str, keep: int) -> None:
+        """Keep the newest of each reason, and remove the parts of backups that never got a manifest.
+
+        The caller holds the tenant's lock.
+        """
+        ids = await self.ids(tenant_id)
+        manifests, kept = await self.manifests(ids), {each.partition("-")[2] for each in ids}
+        for reason in {each.reason for each in manifests}:
+            for old in [each for each in manifests if each.reason == reason][:-keep]:
+                await self._store.delete(self._manifest_place(tenant_id, old.ts))
+                kept.remove(old.ts)
+        # The store may hold other things of the tenant's as well.
+        ours = re.compile(rf"{self._top}/{tenant_id}/(?:{'|'.join(_SUFFIXES)})/({_STAMP})\.(?:sqlite|tar)")
+        listed = await self._store.list(f"{self._top}/{tenant_id}")
+        await self._store.delete(
+            *(each.key for each in listed if (found := ours.fullmatch(each.key)) and found[1] not in kept)
+        )
+
+    async def clear(self, tenant_id: str) -> None:
+        await self._store.clear(f"{self._top}/{tenant_id}")
+
+    def _place(self, manifest: Manifest, part: Part) -> str:
+        return f"{self._top}/{manifest.tenant_id}/{part}/{manifest.ts}.{_SUFFIXES[part]}"
+
+    def _manifest_place(self, tenant_id: str, ts: str) -> str:
+        return f"{self._top}/{tenant_id}/manifests/{ts}.json"
+
+
+def _measure(path: Path) -> Sealed:
+    with path.open("rb") as file:
+        return Sealed(sha256=hashlib.file_digest(file, "sha256").hexdigest(), size=path.stat().st_size)
+
+
+async def _chunks(path: Path) -> AsyncIterator[bytes]:
+    with await asyncio.to_thread(lambda: path.open("rb")) as file:
+        while chunk := await asyncio.to_thread(file.read, CHUNK_BYTES):
+            yield chunk

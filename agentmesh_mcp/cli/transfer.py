@@ -1,0 +1,86 @@
+import os
+import secrets
+import sys
+from typing import TYPE_CHECKING
+
+from agentmesh_mcp.cli.options import DEFAULTS, Options, Place
+from agentmesh_mcp.cli.output import Failed, confirm, count, report, say, say_json, warn
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from agentmesh_mcp.policy.shapes import Streamed
+
+
+async def export(file: Place | None = None, /, *, store: bool = False, options: Options = DEFAULTS) -> None:
+    """Write everything that a tenant has stored as JSON. It is not encrypted.
+
+    Parameters
+    ----------
+    file
+        Where to write it. Default: stdout.
+    store
+        Write it to the object store instead.
+    """
+    from agentmesh_mcp.backups.transfer import export_tenant, store_export
+    from agentmesh_mcp.cli.owner import as_owner
+
+    if file and store:
+        raise Failed("Give a file or --store, not both.")
+    async with as_owner(options) as owner:
+        if owner.mesh.settings.state.backend == "redis":
+            warn("State is in Redis, and is not part of this.")
+        if store:
+            stored = await owner.run(store_export)
+            return report(options, stored, f"Exported {options.tenant} to the object {stored.key}.")
+        records = await owner.run(export_tenant)
+        if file and str(file) != "-":
+            await _write(records, file.expanduser())
+            return say_json({"file": str(file)}) if options.json else say(f"Exported {options.tenant} to {file}.")
+        async for part in records.text():
+            sys.stdout.write(part)
+    return sys.stdout.flush()
+
+
+async def import_(file: Place, /, *, yes: bool = False, options: Options = DEFAULTS) -> None:
+    """Give a tenant the content of an export. What it held becomes a backup.
+
+    Parameters
+    ----------
+    file
+        What `export` wrote.
+    yes
+        Do not ask before replacing data.
+    """
+    from agentmesh_mcp.backups.transfer import import_tenant
+    from agentmesh_mcp.cli.owner import as_owner
+
+    path = str(file.expanduser())
+    async with as_owner(options) as owner:
+        try:
+            done = await owner.run(import_tenant, path=path, replace=yes)
+        except Failed as failure:
+            if yes or not (isinstance(failure.body, dict) and failure.body["error"] == "conflict"):
+                raise
+            confirm(f"{failure.reason} Replace it?", yes=False)
+            done = await owner.run(import_tenant, path=path, replace=True)
+    what = f"{count(done.rows, 'row')}, {count(done.images, 'image')} and {count(done.members, 'member')}"
+    kept = [f"What it replaced is the backup {done.replaced}."] if done.replaced else []
+    report(options, done, "\n".join([f"Imported {what} into {options.tenant}.", *kept, *done.notes]))
+
+
+async def _write(records: "Streamed", path: "Path") -> None:
+    """A file appears whole or not at all. A pipe or a device is written as it is."""
+    direct = path.exists() and not path.is_file()  # noqa: ASYNC240 - a command has nothing else to do
+    draft = path if direct else path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as out:  # noqa: ASYNC230
+            async for part in records.text():
+                out.write(part.encode())
+        if not direct:
+            draft.replace(path)
+    except OSError as error:
+        raise Failed(f"{path} cannot be written: {error.strerror}.") from None
+    finally:
+        if not direct:
+            draft.unlink(missing_ok=True)

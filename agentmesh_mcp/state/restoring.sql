@@ -1,0 +1,10 @@
+-- name: unknown
+-- Past every version that the lost file may have given out.
+INSERT OR IGNORE INTO main.state_changes VALUES (CAST(:now * 1000 AS INTEGER), '');
+
+-- name: always
+-- A signed change is not taken twice.
+INSERT OR IGNORE INTO main.state_nonces SELECT * FROM present.state_nonces;
+-- No version is given out twice, and the gap wakes every watcher.
+INSERT INTO main.state_changes
+SELECT max(max(seq), (SELECT coalesce(max(seq), 0) FROM main.state_changes)) + 2, '' FROM present.state_changes HAVING count(*);

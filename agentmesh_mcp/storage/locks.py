@@ -1,0 +1,29 @@
+"""A lock between processes that a killed holder gives up. It is SQLite's, which works on every platform."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
+
+from agentmesh_mcp.errors import Conflict
+from agentmesh_mcp.storage.sqlite import make_folder, sqlite3, storage_errors, try_begin_write
+
+
+class Held(Conflict):
+    pass
+
+
+@asynccontextmanager
+async def locked(path: Path, patience_s: float, refusal: str) -> AsyncIterator[None]:
+    deadline = time.monotonic() + patience_s
+    with storage_errors(path):
+        make_folder(path.parent)
+        connection = sqlite3.connect(path, timeout=0, isolation_level=None)
+    with closing(connection):
+        with storage_errors(path):
+            while not try_begin_write(connection):
+                if time.monotonic() >= deadline:
+                    raise Held(refusal, hint="Try again when it has ended.")
+                await asyncio.sleep(0.02)
+        yield

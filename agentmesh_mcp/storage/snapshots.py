@@ -1,0 +1,70 @@
+"""Copying a SQLite file that is in use, and putting a copy in its place. Everything here blocks."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.storage.sqlite import Connection, connect, read_only, sqlite3, storage_errors
+
+_BUSY, _LOCKED = 5, 6
+
+
+def snapshot(path: Path, to: Path) -> None:
+    """As it is at one moment, without holding up writers, and without what has been deleted from it."""
+    to.unlink(missing_ok=True)
+    with storage_errors(path), closing(read_only(path)) as connection:
+        connection.execute("VACUUM INTO ?", (str(to),))
+
+
+def damage(path: Path) -> str | None:
+    """The first thing that is wrong with the file, having read it all. One that cannot be reached is Unavailable."""
+    with storage_errors(path):
+        try:
+            with closing(read_only(path)) as connection:
+                ((finding,), *_) = connection.execute("PRAGMA integrity_check(1)").fetchall()
+        except sqlite3.DatabaseError as error:
+            if isinstance(error, sqlite3.OperationalError):
+                raise
+            return str(error)
+    return None if finding == "ok" else str(finding)
+
+
+def open_copy(path: Path) -> Connection:
+    """A private copy, to be thrown away if anything fails."""
+    connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    connection.execute("PRAGMA synchronous = OFF")
+    return connection
+
+
+def replace_content(path: Path, copy: Connection, patience_s: float, when_locked: Callable[[], None]) -> None:
+    """Give the file the copy's content in one commit, which other processes see as they would any other.
+
+    `when_locked` runs once writers are shut out, while the file still reads as it was. What it changes through `copy`
+    is taken along, and if it raises, nothing is replaced.
+    """
+    deadline, locked = time.monotonic() + patience_s, False
+
+    def after_a_page(status: int, _left: int, _total: int) -> None:
+        nonlocal locked
+        if status in (_BUSY, _LOCKED):
+            if time.monotonic() > deadline and not locked:
+                raise Unavailable(f"Another process has been writing to {path.name} for too long. Nothing was changed.")
+        elif not locked:
+            locked = True
+            when_locked()
+
+    with storage_errors(path), closing(connect(path, synchronous="FULL", patience_s=patience_s)) as live:
+        live.execute("PRAGMA busy_timeout = 0")
+        copy.backup(live, pages=1, progress=after_a_page, sleep=0.001)
+        live.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+
+
+def set_aside(path: Path, folder: Path) -> None:
+    """Move a file away with its log. Processes that have it open notice at their next use."""
+    with storage_errors(path):
+        folder.mkdir(mode=0o700, exist_ok=True)
+        for name in (f"{path.name}-wal", f"{path.name}-shm", path.name):
+            if (each := path.with_name(name)).exists():
+                each.replace(folder / name)
