@@ -6,6 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, keys, members, tenants
+from agentmesh_mcp.admin.plans import operations as plans
+from agentmesh_mcp.admin.plans.meter import Meter
+from agentmesh_mcp.admin.plans.subscriptions import Subscriptions
+from agentmesh_mcp.lessons.images import operations as images
+from agentmesh_mcp.lessons.images.album import Album
+from agentmesh_mcp.policy.limits.allowance import Allowances, Holdings
+from agentmesh_mcp.policy.limits.daily import DailyCalls
+from agentmesh_mcp.state.backends.sqlite import HOLDINGS as STATE_HOLDINGS
+from functools import partial
 from agentmesh_mcp.agents import operations as agents
 from agentmesh_mcp.agents.abroad import publications
 from agentmesh_mcp.agents.abroad.border import Border
@@ -98,6 +107,7 @@ OPERATIONS: Sequence[Operation] = (
     build_vectors,
     *state.OPERATIONS,
     *learning.OPERATIONS,
+    *images.OPERATIONS,
     *searching.OPERATIONS,
     sharing.share_lesson,
     *feedback.OPERATIONS,
@@ -112,6 +122,7 @@ OPERATIONS: Sequence[Operation] = (
     *audit.OPERATIONS,
     *members.OPERATIONS,
     *tenants.OPERATIONS,
+    *plans.OPERATIONS,
     files.check_files,
 )
 TENANT_SCHEMAS = (
@@ -130,6 +141,7 @@ CHORES: dict[str, type[Chore]] = {
     "alerts": Alerts,
     "purge": KillSwitch,
     "agents": Dispatcher,
+    "images": Album,
 }
 """The service that does each chore, by the name on its reminder."""
 
@@ -158,7 +170,10 @@ class Mesh:
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
-        self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
+        self._allowances = Allowances(settings.plans, Holdings(knowledge.HOLDINGS | lessons.HOLDINGS | STATE_HOLDINGS))
+        self._meter = Meter(self._home, self._control, settings, self._clock)
+        self.subscriptions = Subscriptions(self._control, settings)
+        self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
         authenticator = Authenticator(self._control, settings, self._clock)
@@ -173,6 +188,7 @@ class Mesh:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        await self._meter.aclose()
         for services in self._tenants.values():
             await services[Dispatcher].aclose()
             await services[TenantPools].aclose()
@@ -227,10 +243,18 @@ class Mesh:
             ),
             TenantPools: TenantPools(tenant, database, self.pool, self._home.root, self.settings),
             Webhooks: self._webhooks,
+            Album: Album(tenant, database, self.objects, clock, self.chores.reminder(tenant, "images")),
             Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
+        services |= self._plan(tenant, services)
         return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)
+
+    def _plan(self, tenant: Tenant, built: dict[type, Any]) -> dict[type, Any]:
+        trail: AuditTrail = built[AuditTrail]
+        trail.before_pruning = partial(self._meter.flush, tenant.id)
+        shared = {Allowances: self._allowances, Meter: self._meter, Subscriptions: self.subscriptions}
+        return {DailyCalls: DailyCalls(trail.file), **shared}
 
     def _agents(self, tenant: Tenant, built: dict[type, Any]) -> dict[type, Any]:
         reminder = self.chores.reminder(tenant, "agents")

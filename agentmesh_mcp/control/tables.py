@@ -47,3 +47,8 @@ state = Table(
     Column("revision", BigInteger, nullable=False),
     Column("retired", Boolean, nullable=False),
 )
+
+
+def owning_tenant() -> Column[str]:
+    """The first part of the key of a table whose rows go with their tenant."""
+    return Column("tenant_id", String, ForeignKey("tenants.id", ondelete="CASCADE"), primary_key=True)

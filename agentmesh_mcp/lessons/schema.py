@@ -3,3 +3,7 @@ from pathlib import Path
 from agentmesh_mcp.storage.migrations import Schema
 
 SCHEMA = Schema("lessons", Path(__file__).with_name("migrations"))
+HOLDINGS = {
+    "lessons": "SELECT namespace, lessons, bytes FROM lesson_use",
+    "images": "SELECT NULL, 0, image_bytes FROM lesson_use",
+}

@@ -10,6 +10,7 @@ from typing_extensions import TypeVar
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.policy.access import Access
 from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.limits.allowance import Allowance, Allowances
 from agentmesh_mcp.policy.shapes import Feed, QuotaRemaining, Request, Result
 from agentmesh_mcp.policy.waits import Wait
 from agentmesh_mcp.settings.sections import Budget, Settings
@@ -60,6 +61,10 @@ class Call:
     @property
     def budget(self) -> Budget:
         return self.settings.rbac.budget(self.caller.role or "READER")
+
+    @property
+    def allowance(self) -> Allowance:
+        return self.use(Allowances).of(self.caller.tenant)
 
     async def progress(self, count: int, message: str) -> None:
         """Tell a caller who has asked, through a door that can. `count` must rise each time."""

@@ -12,6 +12,7 @@ from starlette.routing import Route
 
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.server.a2a.door import a2a_routes
+from agentmesh_mcp.server.billing import billing_routes
 from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import QUOTA_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.guard import LOOPBACK_ORIGIN, Guard
@@ -63,6 +64,7 @@ def build_app(
         routes=[
             *doors.routes,
             *a2a_routes(mesh, bodies),
+            *billing_routes(mesh, bodies),
             *pages,
             *probe_routes(mesh, stopping),
             *oauth_routes(settings),

@@ -111,7 +111,7 @@ def _overlay(values: dict[str, Any], section: type[Section], given: object, sour
         raise InvalidRequest(f"{source}: {prefix.rstrip('.') or _WRAPPER} must be a section with settings under it.")
     names = {name.lower(): name for name in section.model_fields}
     for key, value in given.items():
-        name = names.get(str(key).lower())
+        name = names.get(str(key).lower().replace("-", "_"))
         if name is None:
             raise InvalidRequest(f"{source}: unknown setting {prefix}{key}; {_advice(str(key), section, prefix)}.")
         kind = section.model_fields[name].annotation

@@ -381,6 +381,8 @@ class Community(Section):
         default=5000, description="Lessons that this home's pool takes from one member in a UTC day."
     )
     max_lesson_length: PositiveInt = Field(default=20_000, le=100_000, description="Characters in a lesson's content.")
+    max_image_bytes: PositiveInt = Field(default=2 * MB, description="Bytes in an image attached to a lesson.")
+    max_lesson_images: NonNegativeInt = Field(default=10, le=100, description="Images attached to one lesson.")
     redaction_timeout_s: float = Field(default=30, gt=0, description="How long redacting one text may take.")
     model_wait_s: float = Field(
         default=20, ge=0, description="How long a call waits for a model that is still being downloaded or loaded."
@@ -455,6 +457,81 @@ class Control(Section):
     )
 
 
+def _limit(given: object) -> int | str:
+    if given == "unlimited":
+        return "unlimited"
+    if not re.fullmatch(r"[0-9]+(_[0-9]+)*", str(given)):
+        raise ValueError("should be a whole number, or unlimited")
+    return int(str(given))
+
+
+Limit = Annotated[int | Literal["unlimited"], BeforeValidator(_limit)]
+
+
+class PlanLimits(Section):
+    lessons: Limit = Field(default="unlimited", description="Lessons that a tenant on the plan may hold.")
+    namespaces: Limit = Field(default="unlimited", description="Its namespaces of documents or lessons.")
+    members: Limit = Field(default="unlimited", description="Its members.")
+    calls_per_day: Limit = Field(default="unlimited", description="Its calls in a UTC day, administration aside.")
+    stored_bytes: Limit = Field(default="unlimited", description="Bytes of its text, state and images.")
+    stripe_prices: list[Annotated[str, Field(pattern=r"^[!-~]+$")]] = Field(
+        default=[], description="Ids of the prices that pay for the plan. Checkout sells the first."
+    )
+
+    def of(self, name: str) -> int | None:
+        limit = getattr(self, name)
+        return limit if isinstance(limit, int) else None
+
+
+class Plans(Section):
+    self_hosted: PlanLimits = PlanLimits()
+    free: PlanLimits = PlanLimits(lessons=1000, namespaces=3, members=3, calls_per_day=10_000, stored_bytes=100 * MB)
+    pro: PlanLimits = PlanLimits(
+        lessons=50_000, namespaces=20, members=10, calls_per_day=250_000, stored_bytes=5 * 1024 * MB
+    )
+    team: PlanLimits = PlanLimits(
+        lessons=500_000, namespaces=100, members=100, calls_per_day=2_500_000, stored_bytes=50 * 1024 * MB
+    )
+    enterprise: PlanLimits = PlanLimits()
+
+    @property
+    def by_name(self) -> dict[str, PlanLimits]:
+        return {name.replace("_", "-"): limits for name, limits in self}
+
+    @model_validator(mode="after")
+    def _a_price_has_one_plan(self) -> Self:
+        prices = [price for limits in self.by_name.values() for price in set(limits.stripe_prices)]
+        if len(prices) > len(set(prices)):
+            raise ValueError("a price is in the stripe_prices of two plans")
+        return self
+
+
+class Billing(Section):
+    stripe_secret_key: str | None = Field(
+        default=None, pattern=r"^[!-~]+$", repr=False, description="Stripe's API key. Without one, no plan is sold."
+    )
+    stripe_webhook_secret: str | None = Field(
+        default=None, pattern=r"^[!-~]+$", repr=False, description="The signing secret of its webhook endpoint."
+    )
+    stripe_url: Annotated[str, AfterValidator(_private_or_tls)] = Field(
+        default="https://api.stripe.com", description="Stripe's API, or a stand-in for it."
+    )
+    return_url: str | None = Field(
+        default=None, pattern=r"^https?://\S+$", description="Where Stripe's pages lead back to; else `api.public_url`."
+    )
+    lapsed_plan: Literal["free", "pro", "team"] = Field(
+        default="free", description="The plan of a tenant whose subscription has ended."
+    )
+    timeout_s: float = Field(default=10, gt=0, description="How long one request to Stripe may take.")
+    flush_every_s: float = Field(
+        default=30, gt=0, description="How often hosted tenants' calls are added up in the control plane."
+    )
+
+    @property
+    def enabled(self) -> bool:
+        return bool(self.stripe_secret_key)
+
+
 class Storage(Section):
     objects: Objects = Objects()
     busy_timeout_s: float = Field(default=30, gt=0, description="How long a write waits for another process's write.")
@@ -507,6 +584,8 @@ class Settings(Section):
     models: Models = Models()
     telemetry: Telemetry = Telemetry()
     control: Control = Control()
+    plans: Plans = Plans()
+    billing: Billing = Billing()
 
     @property
     def exposed(self) -> bool:
@@ -524,6 +603,17 @@ class Settings(Section):
     def _tokens_have_an_audience(self) -> Self:
         if self.auth.jwt_enabled and not (self.auth.jwt_audience or self.api.public_url):
             raise ValueError("auth.jwt_enabled needs auth.jwt_audience or api.public_url")
+        return self
+
+    @model_validator(mode="after")
+    def _billing_is_whole(self) -> Self:
+        needs = {
+            "billing.stripe_webhook_secret": self.billing.stripe_webhook_secret,
+            "billing.return_url or api.public_url": self.billing.return_url or self.api.public_url,
+            "stripe_prices for a plan": any(each.stripe_prices for each in self.plans.by_name.values()),
+        }
+        if self.billing.enabled and (missing := [name for name, given in needs.items() if not given]):
+            raise ValueError(f"billing.stripe_secret_key needs {', and '.join(missing)}")
         return self
 
     @model_validator(mode="after")

@@ -14,7 +14,7 @@ from agentmesh_mcp.state.store import StateStore
 async def replace(call: Call, request: Replacement) -> Entry:
     ttl = call.settings.state.lifetimes(request.namespace).ttl(request.ttl)
     async with _noting_a_miss(call, request):
-        return await call.use(StateStore).write(request.place, request.val, ttl, request.if_version)
+        return await call.use(StateStore).write(request.place, request.val, ttl, request.if_version, call.allowance)
 
 
 async def amend(call: Call, request: Amendment) -> Entry:
@@ -29,7 +29,7 @@ async def amend(call: Call, request: Amendment) -> Entry:
 
     ttl_if_new = call.settings.state.lifetimes(request.namespace).ttl(None)
     async with _noting_a_miss(call, request):
-        return await call.use(StateStore).update(request.place, change, ttl_if_new, request.if_version)
+        return await call.use(StateStore).update(request.place, change, ttl_if_new, request.if_version, call.allowance)
 
 
 async def remove(call: Call, request: Removal) -> None:

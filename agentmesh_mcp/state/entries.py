@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 
 from agentmesh_mcp.errors import Conflict, Detail, QuotaExceeded
+from agentmesh_mcp.policy.limits.allowance import Allowance
 from agentmesh_mcp.settings.sections import State
 
 # Every signed change takes one, so a tenant that is allowed few entries still needs many.
@@ -30,6 +31,8 @@ class Draft:
     encoded: str
     size: int
     ttl: int | None
+    allowance: Allowance
+    """It limits what is in the tenant's file, and so not entries in Redis."""
     keeps_expiry: bool = False
     """`ttl` then applies only if there is no entry."""
 

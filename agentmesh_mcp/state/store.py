@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import InvalidRequest, TooLarge, Unavailable
+from agentmesh_mcp.policy.limits.allowance import Allowance
 from agentmesh_mcp.policy.shapes import ABSENT
 from agentmesh_mcp.policy.waits import Wait
 from agentmesh_mcp.policy.watchers import Watchers
@@ -30,19 +31,19 @@ class StateStore:
     async def read(self, place: str) -> Entry | None:
         return await self._backend.get(place)
 
-    async def write(self, place: str, value: object, ttl: int | None, if_version: int | None) -> Entry:
-        entry = await self._backend.put(place, self._draft(value, ttl), if_version)
+    async def write(self, place: str, value: object, ttl: int | None, if_version: int | None, allowance: Allowance) -> Entry:
+        entry = await self._backend.put(place, self._draft(value, ttl, allowance), if_version)
         self._watchers.wake(place)
         return entry
 
     async def update(
-        self, place: str, change: Callable[[object], object], ttl_if_new: int | None, if_version: int | None
+        self, place: str, change: Callable[[object], object], ttl_if_new: int | None, if_version: int | None, allowance: Allowance
     ) -> Entry:
         """Apply `change` to the value, or to ABSENT, atomically."""
 
         def redraft(current: Entry | None) -> Draft:
             require_version(current.version if current else 0, if_version)
-            return self._draft(change(current.value if current else ABSENT), ttl_if_new, keeps_expiry=True)
+            return self._draft(change(current.value if current else ABSENT), ttl_if_new, allowance, keeps_expiry=True)
 
         entry = await self._backend.update(place, redraft)
         self._watchers.wake(place)
@@ -92,11 +93,11 @@ class StateStore:
                 while await self._backend.reap():  # noqa: ASYNC110 - lets other writers in
                     await asyncio.sleep(_BETWEEN_BATCHES_S)
 
-    def _draft(self, value: object, ttl: int | None, *, keeps_expiry: bool = False) -> Draft:
+    def _draft(self, value: object, ttl: int | None, allowance: Allowance, *, keeps_expiry: bool = False) -> Draft:
         try:
             encoded = _ENCODE(value)
         except ValueError:
             raise InvalidRequest("The value would hold a number too large for JSON.") from None
         if (size := len(encoded.encode())) > (limit := self._settings.max_value_bytes):
             raise TooLarge(f"The value would be {size:,} bytes, over the limit of {limit:,}.")
-        return Draft(encoded, size, ttl, keeps_expiry)
+        return Draft(encoded, size, ttl, allowance, keeps_expiry)

@@ -48,7 +48,7 @@ async def add_ontology(call: Call, request: AddOntology) -> OntologyAdded:
     """Load an ontology from the text of an OBO, OBO Graphs JSON or OWL file, replacing any with the same name."""
     ontology = await asyncio.to_thread(_read, request, call.settings.security.max_file_bytes)
     replaced = ontology.name in await _loaded(call)
-    loaded = await call.use(OntologyStore).add(ontology)
+    loaded = await call.use(OntologyStore).add(ontology, call.allowance)
     names = sum(len(entry.names) for entry in ontology.entries)
     return OntologyAdded(**asdict(loaded), replaced=replaced, without_vectors=names)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.knowledge.concepts.preparing import Entry, Prepared
+from agentmesh_mcp.policy.limits.allowance import Allowance
 from agentmesh_mcp.storage.database import Database, Steps
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -33,9 +34,9 @@ class OntologyStore:
         """One for each ontology, or for the one that is named, of its concepts' names."""
         return [vectors_of(ontology_id) for (ontology_id,) in await self._database.peek(SQL["live_ids"], (name,))]
 
-    async def add(self, ontology: Prepared) -> Loaded:
+    async def add(self, ontology: Prepared, allowance: Allowance) -> Loaded:
         """Look-ups see any earlier ontology of this name until the new one is whole."""
-        return await self._database.write_in_steps(lambda connection: _add(connection, ontology))
+        return await self._database.write_in_steps(lambda connection: _add(connection, ontology, allowance))
 
     async def remove(self, name: str) -> None:
         await self._database.write_in_steps(lambda connection: _remove_others(connection, name, keep=None))
@@ -54,7 +55,14 @@ def ontology_of(concept_id: int) -> int:
     return concept_id >> 32
 
 
-def _add(connection: Connection, ontology: Prepared) -> Steps[Loaded]:
+def _add(connection: Connection, ontology: Prepared, allowance: Allowance) -> Steps[Loaded]:
+    size = sum(map(_size, ontology.entries))
+
+    def require_room() -> None:
+        ((replaced,),) = connection.execute(SQL["size"], (ontology.name,)).fetchall()
+        allowance.require_room(connection, size - replaced)
+
+    require_room()
     loaded = Loaded(ontology.name, ontology.version, sum(not entry.term.obsolete for entry in ontology.entries))
     ((ontology_id,),) = connection.execute(SQL["add_ontology"], (loaded.name, loaded.version, loaded.concepts))
     next_name = first_id(ontology_id)
@@ -67,9 +75,15 @@ def _add(connection: Connection, ontology: Prepared) -> Steps[Loaded]:
                 raise Conflict(f"Another process changed the ontology {loaded.name!r} at the same time.")
     connection.execute(SQL["add_lexicon"], (ontology_id, ontology.lexicon))
     vectors_of(ontology_id).add(connection, range(first_id(ontology_id), next_name))
-    connection.execute(SQL["make_live"], (ontology_id,))
+    require_room()
+    connection.execute(SQL["make_live"], (size, ontology_id))
     yield from _remove_others(connection, loaded.name, keep=ontology_id)
     return loaded
+
+
+def _size(entry: Entry) -> int:
+    term = entry.term
+    return len("".join((term.label or term.curie, term.definition or "", *(text for text, _ in term.synonyms))).encode())
 
 
 def _add_entry(connection: Connection, ontology_id: int, concept_id: int, first_name: int, entry: Entry) -> None:

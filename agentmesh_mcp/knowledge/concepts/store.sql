@@ -30,7 +30,10 @@ INSERT INTO concept_names (id, concept_id, kind, name, folded) VALUES (?, ?, ?, 
 SELECT 1 FROM ontologies WHERE id = ? AND concepts >= 0;
 
 -- name: make_live
-UPDATE ontologies SET live = 1 WHERE id = ?;
+UPDATE ontologies SET live = 1, bytes = ? WHERE id = ?;
+
+-- name: size
+SELECT coalesce(sum(bytes), 0) FROM ontologies WHERE live AND name = ?;
 
 -- name: condemn_others
 -- The negative count tells a process that is still writing one of them that it has lost.

@@ -27,7 +27,7 @@ class Origins(Result):
 async def add_documents(call: Call, request: Batch) -> DocumentsAdded:
     """Add documents, replacing any with the same id. Their words are searchable at once; vectors follow."""
     call.use(RagService).require_local(call.caller.tenant, request.namespace)
-    return await call.use(DocumentStore).add(request.namespace, request.documents)
+    return await call.use(DocumentStore).add(request.namespace, request.documents, call.allowance)
 
 
 @operation(access=OPERATOR, read_only=True)

@@ -46,7 +46,7 @@ async def add(call: Call, request: AddDocuments) -> DocumentsReceived:
 
         return receive(request.documents, call.settings.security.max_file_bytes, warnings.append)
 
-    added = await call.use(DocumentStore).add(request.namespace, await asyncio.to_thread(parse))
+    added = await call.use(DocumentStore).add(request.namespace, await asyncio.to_thread(parse), call.allowance)
     if corpus := await call.use(Namespaces).find(request.namespace):
         with suppress(ModelUnavailable):  # queries and status say so
             await call.use(Vectors).catch_up(corpus.vectors, wait_s=_VECTOR_WAIT_S)
@@ -84,7 +84,7 @@ async def remove(call: Call, request: RemoveDocuments) -> DocumentsRemoved:
 async def add_namespace(call: Call, request: NamedNamespace) -> Acknowledged:
     """Make an empty namespace. Adding a document also makes its namespace."""
     call.use(RagService).require_local(call.caller.tenant, request.namespace)
-    await call.use(DocumentStore).add(request.namespace, [])
+    await call.use(DocumentStore).add(request.namespace, [], call.allowance)
     return Acknowledged()
 
 

@@ -7,6 +7,7 @@ from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.knowledge.documents.chunking import Chunked
 from agentmesh_mcp.knowledge.documents.shapes import DocumentsAdded
 from agentmesh_mcp.knowledge.namespaces import Corpus
+from agentmesh_mcp.policy.limits.allowance import Allowance
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.statements import statements_beside
 
@@ -37,12 +38,12 @@ class DocumentStore:
         self._database = database
         self._clock = clock
 
-    async def add(self, namespace: str, documents: Sequence[Chunked]) -> DocumentsAdded:
+    async def add(self, namespace: str, documents: Sequence[Chunked], allowance: Allowance) -> DocumentsAdded:
         """Add or replace by id."""
-        from agentmesh_mcp.knowledge.documents.writing import Writer
+        from agentmesh_mcp.knowledge.documents.writing import add
 
         now = self._clock.now()
-        return await self._database.write_in_steps(lambda connection: Writer(connection, namespace, now).add(documents))
+        return await self._database.write_in_steps(lambda connection: add(connection, namespace, documents, now, allowance))
 
     async def remove(self, namespace: str, ids: Sequence[str]) -> list[str]:
         from agentmesh_mcp.knowledge.documents.writing import Writer

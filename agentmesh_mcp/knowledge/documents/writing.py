@@ -10,6 +10,7 @@ from agentmesh_mcp.knowledge.documents.shapes import Displaced, DocumentsAdded
 from agentmesh_mcp.knowledge.namespaces import chunk_ids, find_corpus, vectors_of
 from agentmesh_mcp.knowledge.search import postings
 from agentmesh_mcp.knowledge.search.postings import Terms
+from agentmesh_mcp.policy.limits.allowance import Allowance
 from agentmesh_mcp.storage.database import Steps
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -26,6 +27,7 @@ class _Version(NamedTuple):
     origin: str | None
     first_chunk: int
     chunks: int
+    size: int
 
 
 class Writer:
@@ -48,6 +50,12 @@ class Writer:
         yield from self._sweep()
         return DocumentsAdded(**counts, chunks=sum(len(each.chunks) for each in documents), displaced=self._displaced)
 
+    def growth(self, documents: Sequence[Chunked]) -> int:
+        """The bytes that adding them would add."""
+        sizes = {each.id: _size(each) for each in documents}
+        replaced = {*sizes, *(doc_id for each in documents for doc_id in self._other_names(each))}
+        return sum(sizes.values()) - sum(old.size for doc_id in replaced for old in self._versions(doc_id) if old.live)
+
     def remove(self, doc_ids: Sequence[str]) -> Steps[list[str]]:
         """All of them are gone for searches with the first commit. Returns those that were there."""
         removed = [doc_id for doc_id in doc_ids if self._retire(self._versions(doc_id))]
@@ -66,7 +74,7 @@ class Writer:
         ((number,),) = self._connection.execute(SQL["number"], (len(new.chunks), self._namespace)).fetchall()
         first = chunk_ids(self._namespace)[number]
         row = (self._namespace, new.id, new.title, new.source, new.origin, new.digest, first, len(new.chunks))
-        row_id = self._run("add_document", *row, self._now)
+        row_id = self._run("add_document", *row, size := _size(new), self._now)
         for chunk_id, chunk in enumerate(new.chunks, first):
             # The title counts twice.
             terms = Terms.of(chunk_id, f"{new.title}\n{new.title}\n{chunk.heading}\n{chunk.text}")
@@ -77,26 +85,30 @@ class Writer:
                 self._require_intact(new.id, row_id)
         old = self._retire([each for each in self._versions(new.id) if each.id != row_id])
         self._run("make_live", row_id)
-        self._run("count", 1, len(new.chunks), self._now, self._namespace)
+        self._run("count", 1, len(new.chunks), size, self._now, self._namespace)
         if old and old.origin and old.origin != new.origin:
             self._displaced.append(Displaced(id=new.id, origin=old.origin))
         return "replaced" if old else "added"
 
     def _retire_other_names(self, new: Chunked) -> bool:
-        """A file's id depends on the path by which it was named, and it must not stay under an earlier one."""
-        if new.origin is None or new.id != new.source:
-            return False
-        others = self._connection.execute(SQL["other_names"], (self._namespace, new.origin, new.id)).fetchall()
-        for (doc_id,) in others:
+        others = self._other_names(new)
+        for doc_id in others:
             self._retire(self._versions(doc_id))
         return bool(others)
+
+    def _other_names(self, new: Chunked) -> list[str]:
+        """A file's id depends on the path by which it was named, and it must not stay under an earlier one."""
+        if new.origin is None or new.id != new.source:
+            return []
+        others = self._connection.execute(SQL["other_names"], (self._namespace, new.origin, new.id)).fetchall()
+        return [doc_id for (doc_id,) in others]
 
     def _retire(self, versions: list[_Version]) -> _Version | None:
         """Returns the live one. A process that is still writing another learns from this that it has lost."""
         for each in versions:
             self._run("condemn", each.id)
         if live := next((each for each in versions if each.live), None):
-            self._run("count", -1, -live.chunks, self._now, self._namespace)
+            self._run("count", -1, -live.chunks, -live.size, self._now, self._namespace)
         return live
 
     def _sweep(self) -> Steps[None]:
@@ -134,6 +146,24 @@ class Writer:
 
     def _run(self, name: str, *values: object) -> int:
         return self._connection.execute(SQL[name], values).lastrowid or 0
+
+
+def add(
+    connection: Connection, namespace: str, documents: Sequence[Chunked], now: float, allowance: Allowance
+) -> Steps[DocumentsAdded]:
+    """Documents that do not fit are refused together, unless another write takes their room while they go in."""
+    with allowance.enforced(connection):
+        writer = Writer(connection, namespace, now)
+    if allowance.holdings:
+        allowance.require_room(connection, growth := writer.growth(documents))
+        if growth <= 0:
+            # A larger document may come before a smaller one, and be over the limit for a moment.
+            return (yield from writer.add(documents))
+    return (yield from allowance.enforced_on_steps(connection, writer.add(documents)))
+
+
+def _size(document: Chunked) -> int:
+    return len(document.title.encode()) + sum(len(chunk.text.encode()) for chunk in document.chunks)
 
 
 def remove_namespace(connection: Connection, name: str) -> Steps[None]:

@@ -5,7 +5,8 @@ INSERT INTO namespaces (name, updated_at) VALUES (?, ?);
 SELECT 1 FROM namespaces WHERE id = ? AND name NOTNULL;
 
 -- name: versions
-SELECT id, live, digest, origin, first_chunk, chunks FROM documents WHERE namespace_id = ? AND doc_id = ? ORDER BY id;
+SELECT id, live, digest, origin, first_chunk, chunks, bytes FROM documents
+WHERE namespace_id = ? AND doc_id = ? ORDER BY id;
 
 -- name: other_names
 SELECT doc_id FROM documents WHERE namespace_id = ? AND origin = ? AND doc_id = source AND +doc_id != ? AND live;
@@ -14,8 +15,8 @@ SELECT doc_id FROM documents WHERE namespace_id = ? AND origin = ? AND doc_id = 
 UPDATE namespaces SET numbered = numbered + ?1 WHERE id = ?2 RETURNING numbered - ?1;
 
 -- name: add_document
-INSERT INTO documents (namespace_id, doc_id, title, source, origin, digest, first_chunk, chunks, updated_at)
-VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?);
+INSERT INTO documents (namespace_id, doc_id, title, source, origin, digest, first_chunk, chunks, bytes, updated_at)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?);
 
 -- name: add_chunk
 INSERT INTO chunks (id, document_id, page, words, terms, heading, text) VALUES (?, ?, ?, ?, ?, ?, ?);
@@ -24,7 +25,7 @@ INSERT INTO chunks (id, document_id, page, words, terms, heading, text) VALUES (
 UPDATE documents SET live = 1 WHERE id = ?;
 
 -- name: count
-UPDATE namespaces SET documents = documents + ?, chunks = chunks + ?, updated_at = ? WHERE id = ?;
+UPDATE namespaces SET documents = documents + ?, chunks = chunks + ?, bytes = bytes + ?, updated_at = ? WHERE id = ?;
 
 -- name: take_chunks
 DELETE FROM chunks WHERE id IN (SELECT id FROM chunks WHERE id >= ? AND id < ? LIMIT ?) RETURNING id, words, terms;

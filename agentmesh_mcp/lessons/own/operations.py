@@ -9,6 +9,7 @@ from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.consent import store as switches
 from agentmesh_mcp.consent.switches import agent_of
 from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.lessons.images.album import Album
 from agentmesh_mcp.lessons.own import duplicates, search, store
 from agentmesh_mcp.lessons.own.shapes import (
     Lesson,
@@ -60,6 +61,7 @@ async def save_lesson(call: Call, request: NewLesson) -> SavedLesson:
         gist=gist,
         title=title,
         content=request.content,
+        images=[],
     )
     vector, close = await _vector(call, lesson), []
     if vector:
@@ -72,7 +74,8 @@ async def save_lesson(call: Call, request: NewLesson) -> SavedLesson:
         for old in store.with_gist(connection, lesson.namespace, gist):
             if duplicates.says_the_same(title, lesson.content, old.title, old.content):
                 return SavedLesson(**vars(_shown(old)), duplicate=True)
-        return _put(call, connection, lesson, vector).model_copy(update={"similar": close or None})
+        with call.allowance.enforced(connection):
+            return _put(call, connection, lesson, vector).model_copy(update={"similar": close or None})
 
     return await _follow_up(call, await call.use(Database).write(save), embedded=bool(vector))
 
@@ -113,27 +116,32 @@ async def update_lesson(call: Call, request: LessonChange) -> SavedLesson:
         new = replace(old, **changes)
         if (_text(new), new.category) != (_text(old), old.category):
             call.use(Outbox).cancel_unsent(connection, old.id)
-        if _text(new) != _text(old):
-            store.delete(connection, old)
-            new = replace(new, number=0)
-        # Another update may have come in between.
-        return _put(call, connection, new, vector if _text(new) == _text(meant) else None)
+        with call.allowance.enforced(connection):
+            if _text(new) != _text(old):
+                store.delete(connection, old)
+                new = replace(new, number=0)
+            # Another update may have come in between.
+            return _put(call, connection, new, vector if _text(new) == _text(meant) else None)
 
     return await _follow_up(call, await call.use(Database).write(update), embedded=bool(vector))
 
 
 @operation(tool=_TOOL, action="delete", route="DELETE /api/lessons/{id}", access=POWER, destructive=True)
 async def delete_lesson(call: Call, request: OneLesson) -> Acknowledged:
-    """Delete a lesson, and withdraw it from every pool that it was shared with."""
-    outbox = call.use(Outbox)
+    """Delete a lesson with its images, and withdraw it from every pool that it was shared with."""
+    outbox, album = call.use(Outbox), call.use(Album)
 
-    def delete(connection: Connection) -> bool:
-        store.delete(connection, store.get(connection, request.id, call.caller))
-        return outbox.erase(connection, request.id)
+    def delete(connection: Connection) -> tuple[Kept, bool]:
+        store.delete(connection, lesson := store.get(connection, request.id, call.caller))
+        album.let_go(connection, lesson.images)
+        return lesson, outbox.erase(connection, request.id)
 
-    if await call.use(Database).write(delete):
+    gone, was_shared = await call.use(Database).write(delete)
+    if was_shared:
         with suppress(Unavailable):  # the lesson is gone, and the outbox goes on trying
             await outbox.withdrawals.send_due()
+    if gone.images:
+        await album.try_sweeping()
     return Acknowledged()
 
 
@@ -193,6 +201,7 @@ async def _follow_up(call: Call, saved: SavedLesson, *, embedded: bool) -> Saved
 
 def _shown(lesson: Kept, score: float | None = None) -> Lesson:
     same = {name: value for name, value in vars(lesson).items() if name in Lesson.model_fields}
+    same["images"] = list(map(store.shown, lesson.images)) or None
     return Lesson(**same, createdAt=iso(lesson.created_at), updatedAt=iso(lesson.updated_at), score=score)
 
 

@@ -37,7 +37,7 @@ class NewLesson(InNamespace):
 
 
 class OneLesson(Request):
-    id: Id = Field(description="For get, update and delete.")
+    id: Id = Field(description="The lesson, for every action but save, list and search.")
 
     def audited(self) -> AuditFields:
         return {"id": self.id}
@@ -69,6 +69,18 @@ class LessonQuery(Selection):
         return {"query": self.query}
 
 
+class LessonImage(Result):
+    imageId: str
+    mediaType: str = Field(description="As found in its content.")
+    bytes: int
+    width: int
+    height: int
+    caption: str
+
+    def audited(self) -> AuditFields:
+        return {"image_id": self.imageId, "bytes": self.bytes}
+
+
 class Lesson(Result):
     id: str
     namespace: str
@@ -82,6 +94,7 @@ class Lesson(Result):
     updatedAt: str
     uses: int = Field(description="Outcomes that named it.")
     successes: int
+    images: Maybe[list[LessonImage]] = None
     score: Maybe[float] = Field(default=None, description="In a search: higher is better, up to 1.")
 
     def audited(self) -> AuditFields:

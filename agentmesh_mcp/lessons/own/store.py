@@ -5,10 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
-from typing import Any
+from typing import Any, TypedDict
 
 from agentmesh_mcp.errors import NotFound
-from agentmesh_mcp.lessons.own.shapes import Importance, InNamespace
+from agentmesh_mcp.lessons.own.shapes import Importance, InNamespace, LessonImage
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.pool.protocol import Category
 from agentmesh_mcp.storage.sqlite import Connection
@@ -18,6 +18,17 @@ from agentmesh_mcp.storage.vectors.sets import VectorSet
 SQL = statements_beside(__file__)
 
 _UNSPACED = re.compile("[\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]")
+
+
+class Attached(TypedDict):
+    file: str
+    """In the tenant's folder of images."""
+    sha256: str
+    kind: str
+    bytes: int
+    width: int
+    height: int
+    caption: str
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,7 @@ class Kept:
     gist: int
     title: str
     content: str
+    images: list[Attached]
 
 
 def vectors_of(namespace: str) -> VectorSet:
@@ -83,6 +95,9 @@ def matching(
 
 def put(connection: Connection, lesson: Kept) -> Kept:
     row = [json.dumps(value) if isinstance(value, list) else value for value in astuple(lesson)]
+    if lesson.number:
+        # A REPLACE would not run the trigger that counts it out.
+        connection.execute(SQL["delete"], (lesson.number,))
     ((number,),) = connection.execute(SQL["put"], (lesson.number or None, *row[1:])).fetchall()
     connection.execute(SQL["put_words"], (number, *map(spaced, (lesson.title, lesson.content, " ".join(lesson.tags)))))
     if not lesson.number:
@@ -96,10 +111,25 @@ def delete(connection: Connection, lesson: Kept) -> None:
     vectors_of(lesson.namespace).remove(connection, [lesson.number])
 
 
+def set_images(connection: Connection, lesson: Kept, images: list[Attached]) -> None:
+    connection.execute(SQL["set_images"], (json.dumps(images), lesson.id))
+
+
+def shown(image: Attached) -> LessonImage:
+    return LessonImage(
+        imageId=image["sha256"][:16],
+        mediaType=f"image/{image['kind']}",
+        bytes=image["bytes"],
+        width=image["width"],
+        height=image["height"],
+        caption=image["caption"],
+    )
+
+
 def count_use(connection: Connection, lesson: Kept, *, success: bool) -> None:
     connection.execute(SQL["count_use"], (success, lesson.id))
 
 
 def _kept(row: tuple[Any, ...]) -> Kept:
     lesson = Kept(*row)
-    return replace(lesson, tags=json.loads(row[5]))
+    return replace(lesson, tags=json.loads(row[5]), images=json.loads(row[-1]))

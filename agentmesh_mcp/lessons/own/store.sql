@@ -12,7 +12,7 @@ SELECT * FROM lessons INDEXED BY lessons_by_gist WHERE gist = ? AND namespace = 
 SELECT lessons.* FROM json_each(?) AS wanted CROSS JOIN lessons ON number = wanted.value;
 
 -- name: put
-INSERT OR REPLACE INTO lessons VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number;
+INSERT INTO lessons VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number;
 
 -- name: put_words
 INSERT OR REPLACE INTO lesson_words (rowid, title, content, tags) VALUES (?, ?, ?, ?);
@@ -22,6 +22,9 @@ DELETE FROM lessons WHERE number = ?;
 
 -- name: delete_words
 DELETE FROM lesson_words WHERE rowid = ?;
+
+-- name: set_images
+UPDATE lessons SET images = ? WHERE id = ?;
 
 -- name: count_use
 UPDATE lessons SET uses = uses + 1, successes = successes + ? WHERE id = ?;

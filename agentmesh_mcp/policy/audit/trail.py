@@ -3,7 +3,7 @@
 import asyncio
 import json
 import math
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -49,10 +49,16 @@ class AuditTrail:
         self._file = Database(
             path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous
         )
+        self.before_pruning: Callable[[], Awaitable[None]] | None = None
+        """Takes what it needs from the rows. If it fails, they stay."""
         self._failing = False
         self._readers = 0
         self._pruned_at = -math.inf
         self._pruning: asyncio.Task[None] | None = None
+
+    @property
+    def file(self) -> Database:
+        return self._file
 
     async def append(self, record: Record) -> None:
         """Return once the row is committed."""
@@ -132,6 +138,10 @@ class AuditTrail:
     async def _prune(self) -> None:
         now, keep_s = self._clock.now(), self._settings.retention_days * 86_400
         try:
+            if not await self._file.peek(SQL["starts_before"], (iso(max(0, now - keep_s)),)):
+                return
+            if self.before_pruning:
+                await self.before_pruning()
             added = await self._file.write_in_steps(lambda connection: chain.prune(connection, now, keep_s))
             if self._copy and added:
                 await asyncio.to_thread(self._copy.append, added)

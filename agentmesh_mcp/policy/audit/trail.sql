@@ -13,3 +13,7 @@ SELECT id, record, hash, CASE WHEN json_valid(record) THEN
     )
 END
 FROM calls WHERE calls.id > :after AND id <= :end ORDER BY id LIMIT :limit;
+
+-- name: starts_before
+SELECT 1 FROM (SELECT record FROM calls ORDER BY id LIMIT 1)
+WHERE CASE WHEN json_valid(record) THEN json_extract(record, '$.timestamp') < ? END;

@@ -9,6 +9,7 @@ import anyio
 from agentmesh_mcp.errors import MeshError, QuotaExceeded, RateLimited
 from agentmesh_mcp.policy.audit.record import Record
 from agentmesh_mcp.policy.identity import Caller, fingerprint
+from agentmesh_mcp.policy.limits.daily import DailyCalls
 from agentmesh_mcp.policy.limits.demand import Misses, demand_of, demand_of_refusal, misses_of
 from agentmesh_mcp.policy.limits.limiter import Limiter
 from agentmesh_mcp.policy.limits.tokens import TokenLedger
@@ -22,6 +23,7 @@ class Quotas:
         self._settings = settings
         self._limiter = limiter
         self._services = services
+        self._calls_per_day = {plan: limits.of("calls_per_day") for plan, limits in settings.plans.by_name.items()}
 
     @asynccontextmanager
     async def admit(self, record: Record, caller: Caller, operation: Operation) -> AsyncIterator[QuotaRemaining]:
@@ -52,6 +54,10 @@ class Quotas:
             requests_left = await self._limiter.admit(demand, record.request_id)
             try:
                 record.quota = QuotaRemaining(requests_per_minute=requests_left, tokens_per_day=tokens_left)
+                # A tenant whose day is used up can still revoke a key, purge, export and pay.
+                if (most := self._calls_per_day[caller.tenant.plan]) is not None and operation.access.role != "ADMIN":
+                    calls = self._services(caller.tenant, DailyCalls)
+                    await calls.take(caller.tenant, most, record.at, keyless=caller.role is None)
                 yield record.quota
             finally:
                 await self._limiter.release(demand, record.request_id)

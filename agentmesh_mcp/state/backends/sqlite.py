@@ -6,7 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.policy.limits.allowance import Allowance
+from agentmesh_mcp.errors import QuotaExceeded, Unavailable
 from agentmesh_mcp.settings.sections import State
 from agentmesh_mcp.state.backends.backend import REAP_BATCH, Wake
 from agentmesh_mcp.state.entries import Draft, Entry, expired, max_nonces, no_room, no_room_for_nonce, require_version
@@ -16,6 +17,7 @@ from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
 
 SCHEMA = Schema("state", Path(__file__).parent.with_name("migrations"))
+HOLDINGS = {"state": "SELECT NULL, 0, bytes FROM state_use"}
 SQL = statements_beside(__file__)
 
 _LONGEST_COMMIT_S = 1
@@ -108,6 +110,7 @@ class SqliteBackend:
         require_version(version, if_version)
         if draft.size > size:
             self._require_room(connection, now, draft.size - size, adding=not version)
+            _require_allowed(connection, draft.allowance, now, draft.size - size)
         if not (version and draft.keeps_expiry):
             expires_at = None if draft.ttl is None else now + draft.ttl
         ((seq,),) = connection.execute(SQL["note_change"], (place,)).fetchall()
@@ -122,6 +125,15 @@ class SqliteBackend:
                 return
             if not connection.execute(SQL["reap_entries"], (now, REAP_BATCH)).rowcount:
                 raise no_room(self._settings, entries, size, adding=adding)
+
+
+def _require_allowed(connection: Connection, allowance: Allowance, now: float, growth: int) -> None:
+    while True:
+        try:
+            return allowance.require_room(connection, growth)
+        except QuotaExceeded:
+            if not connection.execute(SQL["reap_entries"], (now, REAP_BATCH)).rowcount:
+                raise
 
 
 def _head(connection: Connection, place: str, now: float) -> tuple[int, float | None, int]:

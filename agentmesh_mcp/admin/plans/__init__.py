@@ -1,0 +1,1 @@
+"""What a tenant may use, what it has used, and what it pays."""

@@ -1,0 +1,113 @@
+"""A tenant's plan, with its use of each limit."""
+
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Plan
+from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
+from agentmesh_mcp.policy.limits.allowance import Allowances
+from agentmesh_mcp.policy.limits.daily import DAY_S, DailyCalls
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result, Shape
+from agentmesh_mcp.settings.sections import PlanLimits
+from agentmesh_mcp.storage.database import Database
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.control.store import ControlStore
+
+
+class Amounts(Shape):
+    lessons: int | None
+    namespaces: int | None
+    members: int | None
+    callsPerDay: int | None
+    storedBytes: int | None
+
+
+class Offer(Shape):
+    plan: Plan
+    limits: Amounts
+    forSale: bool = Field(description="Whether `checkout` takes it.")
+
+
+class PlanStanding(Result):
+    plan: Plan
+    limits: Amounts = Field(description="Null for no limit.")
+    used: Amounts = Field(description="Today's calls are counted here only under a limit; `usage` has them all.")
+    keylessCalls: Maybe[int] = Field(default=None, description="Today's, which have the same limit to themselves.")
+    callsResetAt: str
+    bytesByKind: dict[str, int]
+    plans: list[Offer] = Field(description="The hosted plans, smallest first.")
+    hint: str = Field(description="How the plan is changed.")
+
+
+class PlanChoice(Request):
+    plan: Plan
+
+    def audited(self) -> AuditFields:
+        return {"plan": self.plan}
+
+
+@operation(tool="admin_tenant", action="plan", route="GET /api/plan", access=TENANT_ADMIN, read_only=True)
+async def show_plan(call: Call, request: Request) -> PlanStanding:
+    """Show the tenant's plan, its limits and how much of each is used, and the other plans."""
+    return await _standing(call, call.caller.tenant.plan)
+
+
+@operation(access=OPERATOR, idempotent=True)
+async def set_plan(call: Call, request: PlanChoice) -> PlanStanding:
+    """Put the tenant on a plan. Nothing is deleted if it holds more than that allows."""
+
+    def write(store: "ControlStore") -> None:
+        from agentmesh_mcp.control import billing
+
+        billing.set_plan(store, call.caller.tenant.id, request.plan)
+
+    await call.use(ControlPlane).run(write)
+    return await _standing(call, request.plan)
+
+
+async def _standing(call: Call, plan: Plan) -> PlanStanding:
+    tenant, now, plans = call.caller.tenant, call.use(Clock).now(), call.settings.plans.by_name
+    limits, selling = _amounts(plans[plan]), call.settings.billing.enabled
+    held, by_kind = await call.use(Allowances).holdings.itemised(call.use(Database))
+    members = await call.use(ControlPlane).run(lambda store: store.members_of(tenant.id))
+    calls, keyless_calls = [
+        None if limits.callsPerDay is None else await call.use(DailyCalls).used(now, keyless=keyless)
+        for keyless in (False, True)
+    ]
+    return PlanStanding(
+        plan=plan,
+        limits=limits,
+        used=Amounts(
+            lessons=held.lessons,
+            namespaces=held.namespaces,
+            members=len(members),
+            callsPerDay=calls,
+            storedBytes=held.stored_bytes,
+        ),
+        keylessCalls=keyless_calls,
+        callsResetAt=iso(now - now % DAY_S + DAY_S),
+        bytesByKind=by_kind,
+        plans=[
+            Offer.model_validate({"plan": name, "limits": _amounts(each), "forSale": selling and bool(each.stripe_prices)})
+            for name, each in plans.items()
+            if name != "self-hosted"
+        ],
+        hint="Subscribe with the action `checkout`, or change a subscription with `portal`."
+        if selling
+        else f"The operator changes it with `agentmesh plan set PLAN --tenant {tenant.slug}`.",
+    )
+
+
+def _amounts(limits: PlanLimits) -> Amounts:
+    return Amounts(
+        lessons=limits.of("lessons"),
+        namespaces=limits.of("namespaces"),
+        members=limits.of("members"),
+        callsPerDay=limits.of("calls_per_day"),
+        storedBytes=limits.of("stored_bytes"),
+    )

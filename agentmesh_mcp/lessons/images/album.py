@@ -1,0 +1,96 @@
+"""A tenant's images in the object store.
+
+The store and the tenant's file cannot change together. So an object that no lesson holds is always listed as a stray:
+from before it is put until its lesson has it, and from when its lesson lets go until it is deleted.
+"""
+
+import hashlib
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from agentmesh_mcp.chores import Reminder
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import MeshError, NotFound, Unavailable
+from agentmesh_mcp.lessons.images.checking import Picture
+from agentmesh_mcp.lessons.own.store import Attached
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.objects.store import ObjectStore
+from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+_LONGEST_UPLOAD_S = 3600
+
+
+def folder_of(tenant_id: str) -> str:
+    return f"tenants/{tenant_id}/images"
+
+
+@dataclass(frozen=True)
+class Album:
+    """A file is named from the tenant's folder, so a tenant's rows hold under any id."""
+
+    tenant: Tenant
+    database: Database
+    objects: ObjectStore
+    clock: Clock
+    reminder: Reminder
+
+    @asynccontextmanager
+    async def uploaded(self, lesson_id: str, picture: Picture) -> AsyncIterator[str]:
+        """Put the object, and give its file. It is removed again unless a write in the body has called `keep`."""
+        now = self.clock.now()
+
+        def announce(connection: Connection) -> str:
+            ((number,),) = connection.execute(SQL["add"], ("", now + _LONGEST_UPLOAD_S)).fetchall()
+            stamp = f"{datetime.fromtimestamp(now, UTC):%Y%m%dT%H%M%SZ}"
+            file = f"{lesson_id}/{stamp}_{number}_{picture.sha256[:16]}.{picture.kind}"
+            connection.execute(SQL["name"], (file, number))
+            self.reminder.set()
+            return file
+
+        file = await self.database.write(announce)
+        try:
+            await self.objects.put(self._key(file), picture.content)
+            yield file
+        finally:
+            with suppress(MeshError):  # it is then removed when its time is up
+                await self.database.write(lambda connection: connection.execute(SQL["give_up"], (file,)).close())
+        await self.try_sweeping()
+
+    def keep(self, connection: Connection, file: str) -> None:
+        if not connection.execute(SQL["keep"], (file, self.clock.now())).rowcount:
+            raise Unavailable("Storing the image took too long.", hint="Attach it again.")
+
+    def let_go(self, connection: Connection, images: Iterable[Attached]) -> None:
+        for image in images:
+            connection.execute(SQL["add"], (image["file"], 0)).fetchall()
+            self.reminder.set()
+
+    async def read(self, image: Attached) -> bytes:
+        try:
+            content = await self.objects.read(self._key(image["file"]))
+        except NotFound:
+            raise NotFound("The image's file is not in the object store.", hint="Attach it again.") from None
+        if hashlib.sha256(content).hexdigest() != image["sha256"]:
+            raise Unavailable("The image's file in the object store is damaged.", hint="Attach it again.")
+        return content
+
+    async def try_sweeping(self) -> None:
+        with suppress(Unavailable):  # the chore goes on trying
+            await self.run(self.tenant)
+
+    async def run(self, _: Tenant, /) -> None:
+        while due := await self.database.peek(SQL["due"], (self.clock.now(),)):
+            await self.objects.delete(*(self._key(file) for _, file in due))
+            await self.database.write(
+                lambda connection: connection.executemany(SQL["done"], [row[:1] for row in due]).close()
+            )
+        await self.reminder.clear_if_done(self.database, SQL["next_due"])
+
+    def _key(self, file: str) -> str:
+        return f"{folder_of(self.tenant.id)}/{file}"

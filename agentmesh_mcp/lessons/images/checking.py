@@ -1,0 +1,62 @@
+"""Tells what an image is from its content. A name or a declared type is never believed."""
+
+import base64
+import hashlib
+import io
+import re
+import struct
+from dataclasses import dataclass
+
+from agentmesh_mcp.errors import InvalidRequest, TooLarge
+
+MAX_PIXELS = 40_000_000
+"""In all frames together."""
+MAX_FRAMES = 1000
+
+_KINDS = {"PNG": "png", "JPEG": "jpeg", "MPO": "jpeg", "GIF": "gif", "WEBP": "webp"}  # many cameras' JPEGs are MPO
+_DATA_URL = re.compile(r"\s*data:[^,]{0,100};base64,", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Picture:
+    content: bytes
+    sha256: str
+    kind: str
+    width: int
+    height: int
+
+
+def read_picture(encoded: str, max_bytes: int) -> Picture:
+    """From base64 of either alphabet, wrapped or not, or a `data:` URL. It blocks."""
+    prefix = _DATA_URL.match(encoded)
+    digits = "".join(encoded[prefix.end() if prefix else 0 :].split()).rstrip("=")
+    if (size := len(digits) * 3 // 4) > max_bytes:
+        raise TooLarge(f"The image is {size:,} bytes, over the limit of {max_bytes:,}.")
+    try:
+        content = base64.b64decode(digits + "=" * (-len(digits) % 4), altchars=b"-_", validate=True)
+    except ValueError:
+        raise InvalidRequest.at("data", "should be the image's bytes in base64") from None
+    return Picture(content, hashlib.sha256(content).hexdigest(), *_decoded(content))
+
+
+def _decoded(content: bytes) -> tuple[str, int, int]:
+    from PIL import Image, ImageSequence, UnidentifiedImageError
+
+    too_large = TooLarge(f"The image has more than {MAX_PIXELS:,} pixels or {MAX_FRAMES:,} frames.")
+    try:
+        with Image.open(io.BytesIO(content), formats=("PNG", "JPEG", "GIF", "WEBP")) as image:
+            facts, pixels = (_KINDS[image.format or ""], *image.size), 0
+            for count, frame in enumerate([image] if image.format == "MPO" else ImageSequence.Iterator(image), 1):
+                pixels += frame.width * frame.height
+                if pixels > MAX_PIXELS or count > MAX_FRAMES:
+                    raise too_large
+                frame.load()
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
+        raise too_large from None
+    except UnidentifiedImageError:
+        raise InvalidRequest.at(
+            "data", "is not a PNG, JPEG, GIF or WebP image", hint="Convert it to one. SVG is refused, since it can run."
+        ) from None
+    except (OSError, SyntaxError, ValueError, EOFError, IndexError, struct.error):
+        raise InvalidRequest.at("data", "is an image that is damaged or cut short") from None
+    return facts

@@ -1,0 +1,114 @@
+"""The actions of `agentlens_learn` on images."""
+
+import asyncio
+import base64
+
+from pydantic import Field
+
+from agentmesh_mcp.errors import Conflict, NotFound
+from agentmesh_mcp.lessons.fields import Id, Title
+from agentmesh_mcp.lessons.images.album import Album
+from agentmesh_mcp.lessons.images.checking import read_picture
+from agentmesh_mcp.lessons.own import store
+from agentmesh_mcp.lessons.own.shapes import LessonImage, OneLesson
+from agentmesh_mcp.lessons.own.store import Attached, Kept
+from agentmesh_mcp.policy.access import POWER, READER
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+
+_TOOL = "agentlens_learn"
+_ALL, _ONE = "/api/lessons/{id}/images", "/api/lessons/{id}/images/{imageId}"
+
+
+class NewImage(OneLesson):
+    data: str = Field(description="For attach: a PNG, JPEG, GIF or WebP file, in base64.")
+    caption: Title = Field(default="", description="For attach: what it shows.")
+
+
+class OneImage(OneLesson):
+    imageId: Id = Field(description="For image and detach: from the lesson's `images`.")
+
+    def audited(self) -> AuditFields:
+        return {"id": self.id, "image_id": self.imageId}
+
+
+class WholeImage(LessonImage):
+    data: str = Field(description="The file as it was attached, in base64.")
+
+
+@operation(tool=_TOOL, action="attach", route=f"POST {_ALL}", access=POWER, idempotent=True)
+async def attach_image(call: Call, request: NewImage) -> LessonImage:
+    """Attach an image to a lesson. It is never shared with a pool."""
+    album, database, limits = call.use(Album), call.use(Database), call.settings.community
+    picture = await asyncio.to_thread(read_picture, request.data, limits.max_image_bytes)
+
+    def with_room(connection: Connection) -> tuple[Kept, Attached | None]:
+        lesson = store.get(connection, request.id, call.caller)
+        old = next((each for each in lesson.images if each["sha256"] == picture.sha256), None)
+        if old is None:
+            if len(lesson.images) >= limits.max_lesson_images:
+                raise Conflict(
+                    f"The lesson has {len(lesson.images)} images, and the limit is {limits.max_lesson_images}.",
+                    hint="Detach one.",
+                )
+            call.allowance.require_room(connection, len(picture.content))
+        return lesson, old
+
+    await database.read(with_room)
+    async with album.uploaded(request.id, picture) as file:
+
+        def attach(connection: Connection) -> Attached:
+            # The same image again takes the old one's place, which mends a lost file.
+            lesson, old = with_room(connection)
+            new = Attached(
+                file=file,
+                sha256=picture.sha256,
+                kind=picture.kind,
+                bytes=len(picture.content),
+                width=picture.width,
+                height=picture.height,
+                caption=request.caption or (old["caption"] if old else ""),
+            )
+            images = [new if each is old else each for each in lesson.images] if old else [*lesson.images, new]
+            store.set_images(connection, lesson, images)
+            album.keep(connection, file)
+            album.let_go(connection, [old] if old else [])
+            return new
+
+        return store.shown(await database.write(attach))
+
+
+@operation(tool=_TOOL, action="image", route=f"GET {_ONE}", access=READER, read_only=True)
+async def get_image(call: Call, request: OneImage) -> WholeImage:
+    """Fetch one of a lesson's images, in base64. It can be very long."""
+    _, image = await call.use(Database).read(lambda connection: _find(call, connection, request))
+    content = await call.use(Album).read(image)
+    return WholeImage(**vars(store.shown(image)), data=base64.b64encode(content).decode())
+
+
+@operation(tool=_TOOL, action="detach", route=f"DELETE {_ONE}", access=POWER, destructive=True)
+async def detach_image(call: Call, request: OneImage) -> Acknowledged:
+    """Delete one of a lesson's images."""
+    album = call.use(Album)
+
+    def detach(connection: Connection) -> None:
+        lesson, image = _find(call, connection, request)
+        store.set_images(connection, lesson, [each for each in lesson.images if each is not image])
+        album.let_go(connection, [image])
+
+    await call.use(Database).write(detach)
+    await album.try_sweeping()
+    return Acknowledged()
+
+
+def _find(call: Call, connection: Connection, request: OneImage) -> tuple[Kept, Attached]:
+    lesson = store.get(connection, request.id, call.caller)
+    for image in lesson.images:
+        if store.shown(image).imageId == request.imageId:
+            return lesson, image
+    raise NotFound("The lesson has no image with that id.", hint="The action get lists its images.")
+
+
+OPERATIONS = (attach_image, get_image, detach_image)

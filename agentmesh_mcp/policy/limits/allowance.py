@@ -1,0 +1,115 @@
+"""What a tenant's plan lets it hold. It is checked inside the write that would pass it, so it holds across processes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeVar
+
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import Detail, QuotaExceeded
+from agentmesh_mcp.settings.sections import PlanLimits, Plans
+from agentmesh_mcp.storage.database import Database, Steps
+from agentmesh_mcp.storage.sqlite import Connection
+
+T = TypeVar("T")
+Kept = Literal["lessons", "namespaces", "members", "stored_bytes"]
+
+UPGRADE = "An admin sees the plan, and how to change it, with admin_tenant's action `plan`."
+_ROOM_FROM: dict[Kept, str] = {
+    "lessons": "Delete lessons",
+    "namespaces": "Use an existing namespace, or remove one with its lessons",
+    "members": "Remove a member",
+    "stored_bytes": "Delete documents, lessons, images or state",
+}
+_ASK_AGAIN_S = 60
+
+
+class Held(NamedTuple):
+    lessons: int
+    namespaces: int
+    stored_bytes: int
+
+
+class Holdings:
+    """Adds up a tenant's file. Each kind of data has a query for rows of namespace or NULL, lessons and bytes."""
+
+    def __init__(self, queries: Mapping[str, str]) -> None:
+        rows = " UNION ALL ".join(f"SELECT '{kind}', * FROM ({query})" for kind, query in queries.items())
+        table = f"WITH held (kind, namespace, lessons, bytes) AS ({rows})"
+        self._kinds = list(queries)
+        self._totals = f"{table} SELECT total(lessons), count(DISTINCT namespace), total(bytes) FROM held"
+        self._by_kind = f"{table} SELECT kind, total(bytes) FROM held GROUP BY kind"
+
+    def held(self, connection: Connection) -> Held:
+        return Held(*map(int, connection.execute(self._totals).fetchall()[0]))
+
+    async def itemised(self, database: Database) -> tuple[Held, dict[str, int]]:
+        """With the bytes of each kind."""
+
+        def read(connection: Connection) -> tuple[Held, dict[str, int]]:
+            found = dict(connection.execute(self._by_kind).fetchall())
+            return self.held(connection), {kind: int(found.get(kind, 0)) for kind in self._kinds}
+
+        return await database.read(read)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    plan: str
+    limits: PlanLimits
+    holdings: Holdings | None
+    """None where the plan limits nothing that a file holds, so that a write does no more work."""
+
+    @contextmanager
+    def enforced(self, connection: Connection) -> Iterator[None]:
+        """Fail the write if it grew something past its limit. A tenant that is already over may still shrink."""
+        if self.holdings is None:
+            yield
+            return
+        before = self.holdings.held(connection)
+        yield
+        after = self.holdings.held(connection)
+        self.require("lessons", before.lessons, after.lessons)
+        self.require("namespaces", before.namespaces, after.namespaces)
+        self.require("stored_bytes", before.stored_bytes, after.stored_bytes)
+
+    def enforced_on_steps(self, connection: Connection, steps: Steps[T]) -> Steps[T]:
+        while True:
+            with self.enforced(connection):
+                try:
+                    next(steps)
+                except StopIteration as end:
+                    result: T = end.value
+                    break
+            yield
+        return result
+
+    def require_room(self, connection: Connection, more_bytes: int) -> None:
+        """It reserves nothing: ask again in the write that takes the room."""
+        if self.holdings:
+            used = self.holdings.held(connection).stored_bytes
+            self.require("stored_bytes", used, used + more_bytes)
+
+    def require(self, what: Kept, used: int, wanted: int) -> None:
+        limit = self.limits.of(what)
+        if limit is not None and wanted > max(limit, used):
+            raise QuotaExceeded(
+                f"The {self.plan} plan's limit of {what.replace('_', ' ')} is {limit:,}. "
+                f"The tenant has {used:,}, and this would make {wanted:,}.",
+                cause=f"plan_{what}",
+                wait_s=_ASK_AGAIN_S,
+                hint=f"{_ROOM_FROM[what]}, or move to a larger plan. {UPGRADE}",
+                details=[Detail(what, f"{used} of {limit}")],
+            )
+
+
+class Allowances:
+    def __init__(self, plans: Plans, holdings: Holdings) -> None:
+        self.holdings = holdings
+        self._by_plan = {
+            plan: Allowance(plan, limits, None if {*map(limits.of, Held._fields)} == {None} else holdings)
+            for plan, limits in plans.by_name.items()
+        }
+
+    def of(self, tenant: Tenant) -> Allowance:
+        return self._by_plan[tenant.plan]

@@ -1,0 +1,38 @@
+"""The door for Stripe's webhooks, whose signature is their only credential."""
+
+from dataclasses import replace
+
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
+
+from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.identity import Local
+from agentmesh_mcp.server.body import Bodies
+from agentmesh_mcp.server.exchange import envelope_of, respond
+
+PATH = "/api/billing/webhook"
+
+
+def billing_routes(mesh: Mesh, bodies: Bodies) -> list[Route]:
+    settings = mesh.settings
+    if not settings.billing.enabled:
+        return []
+    (follow,) = (each for each in mesh.operations if each.name == "follow_subscription")
+
+    async def webhook(request: Request) -> Response:
+        envelope = envelope_of(request, "rest", PATH, settings)
+        try:
+            body = await bodies.read(request, envelope.credentials, wrapping=0)
+            slug = await mesh.subscriptions.addressee(body, request.headers.get("Stripe-Signature"))
+        except MeshError as error:
+            return respond(await mesh.pipeline.refuse(envelope, error), envelope, settings)
+        if slug:
+            signed = replace(envelope, credentials=Local(slug, "ADMIN", operator=True))
+            answer = await mesh.pipeline.run(follow, signed, {})
+            if answer.status != 200:  # Stripe sends it again
+                return respond(answer, envelope, settings)
+        return JSONResponse({"ok": True})
+
+    return [Route(PATH, webhook, methods=["POST"])]
