@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from agentmesh_mcp.control.engines import Postgres, Sqlite
 from agentmesh_mcp.control.records import Key, Member, State, Tenant
 from agentmesh_mcp.control.tables import keys, members, state, tenants
-from agentmesh_mcp.errors import MeshError, Unavailable
+from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.settings.sections import Control
 from agentmesh_mcp.storage.revisions import is_current, upgrade
 
