@@ -29,6 +29,10 @@ from agentmesh_mcp.backups import operations as backups
 from agentmesh_mcp.backups.service import Backups
 from agentmesh_mcp.chores import Chore, Chores, Reminder
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.cluster import operations as cluster
+from agentmesh_mcp.cluster.handover import Handover
+from agentmesh_mcp.cluster.node import Node
+from agentmesh_mcp.cluster.steward import Steward
 from agentmesh_mcp.consent import agents as agent_switches
 from agentmesh_mcp.consent import settings as switches
 from agentmesh_mcp.consent import trial
@@ -128,6 +132,7 @@ OPERATIONS: Sequence[Operation] = (
     *tenants.OPERATIONS,
     *backups.OPERATIONS,
     *transfer.OPERATIONS,
+    *cluster.OPERATIONS,
     *plans.OPERATIONS,
     files.check_files,
 )
@@ -186,7 +191,10 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
-        authenticator = Authenticator(self._control, settings, self._clock)
+        self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
+        self._node_trail = self._node and AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
+        self.steward = self._node and Steward(Handover(self._node, self.backups, self._control, self._let_go))
+        self.authenticator = authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)
         self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
 
@@ -195,11 +203,15 @@ class Mesh:
         await self._service(await self._control.default_tenant(), AuditTrail).probe()
 
     async def require_here(self, tenant: Tenant, /) -> None:
-        pass
+        if self._node:
+            await self._node.require_here(tenant)
 
-    async def replaced(self, tenant: Tenant, event: str, source: str, /) -> None:
+    def rouse(self, tenant: Tenant, /) -> None:
         for name in CHORES:
             self.chores.reminder(tenant, name).set()
+
+    async def replaced(self, tenant: Tenant, event: str, source: str, /) -> None:
+        self.rouse(tenant)
         await self._service(tenant, AuditTrail).note(tenant, "backups", event, {"source": source})
 
     async def __aenter__(self) -> Self:
@@ -215,6 +227,8 @@ class Mesh:
             await services[StateStore].aclose()
             await services[Database].aclose()
             await services[AuditTrail].aclose()
+        if self._node_trail:
+            await self._node_trail.aclose()
         if self._state_redis:
             await self._state_redis.aclose()
         for service in (self.pool, self._embedder, self._reranker, self._rag, self._graph, self._generator):
@@ -224,6 +238,13 @@ class Mesh:
         await self._control.aclose()
         for observer in self.observers:
             await asyncio.to_thread(observer.close)
+
+    async def _let_go(self, tenant: Tenant) -> None:
+        for name in CHORES:
+            self.chores.reminder(tenant, name).clear()
+        if services := self._tenants.get(tenant.id):
+            services[Database].rest()
+            services[AuditTrail].file.rest()
 
     def _service(self, tenant: Tenant, kind: type[T], /) -> T:
         if tenant.id not in self._tenants:
@@ -235,7 +256,8 @@ class Mesh:
 
     def _build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
-        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files)
+        gate = self._node and partial(self._node.require_here, tenant)
+        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate)
         store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self._embedder, self._blocks, clock)
         services: dict[type, Any] = {
@@ -243,7 +265,7 @@ class Mesh:
             ControlPlane: self._control,
             Embedder: self._embedder,
             Database: database,
-            AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files),
+            AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files, gate),
             ObjectStore: self.objects,
             Backups: self.backups,
             tokens.TokenLedger: tokens.TokenLedger(database),
@@ -267,6 +289,7 @@ class Mesh:
             Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
+        services[AuditTrail].stand_in = self._node_trail
         services |= self._plan(tenant, services)
         return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)
 

@@ -1,14 +1,11 @@
 """The age key, and files encrypted with it. Everything here blocks."""
 
-import os
-import secrets
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from agentmesh_mcp.decoding import decode
 from agentmesh_mcp.errors import InvalidRequest, Unavailable
-from agentmesh_mcp.storage.sqlite import make_folder
+from agentmesh_mcp.storage.private_files import create_once
 
 _LONGEST_KEY_FILE = 100_000
 
@@ -26,29 +23,7 @@ class KeyFile:
         from pyrage import x25519
 
         identity = x25519.Identity.generate()
-        return self.fill(f"# public key: {identity.to_public()}\n{identity}\n".encode())
-
-    def fill(self, content: bytes) -> bool:
-        """False if the file exists. Of two processes that try at once, one wins whole."""
-        draft = self.path.with_name(f".{secrets.token_hex(8)}.key")
-        try:
-            make_folder(self.path.parent)
-            with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            try:
-                os.link(draft, self.path)
-            except OSError:  # also on a disk that has no links
-                if self.path.exists():
-                    return False
-                draft.rename(self.path)
-        except OSError as error:
-            raise Unavailable(f"The backup key cannot be written: {error.strerror}.") from None
-        finally:
-            with suppress(OSError):
-                draft.unlink()
-        return True
+        return create_once(self.path, f"# public key: {identity.to_public()}\n{identity}\n".encode())
 
     def recipient(self) -> str:
         return next(iter(self._identities()))

@@ -45,16 +45,16 @@ class TenantFiles:
     scratch: Path
 
     async def save(self, reason: Reason) -> Manifest:
-        await asyncio.to_thread(self._migrate_live)
-        copies: Copies = {part: self.scratch / f"saved-{part}" for part in self._live}
+        await asyncio.to_thread(self.migrate_live)
+        copies: Copies = {part: self.scratch / f"saved-{part}" for part in self.live}
         # The trail comes second, so that it has every call that was answered before the data was copied.
-        for part, path in self._live.items():
+        for part, path in self.live.items():
             await asyncio.to_thread(snapshot, path, copies[part])
         return await self._store(reason, copies)
 
     async def fetch(self, manifest: Manifest) -> Copies:
         """Decrypted, checked, and brought up to this release."""
-        copies: Copies = {part: self.scratch / f"fetched-{part}" for part in (*self._live, *manifest.parts)}
+        copies: Copies = {part: self.scratch / f"fetched-{part}" for part in (*self.live, *manifest.parts)}
         for part, path in copies.items():
             await self.vault.fetch(manifest, part, path)
         for part, schemas in self._schemas.items():
@@ -66,18 +66,18 @@ class TenantFiles:
     async def restore(self, copies: Copies, case: Case) -> Outcome:
         """What it replaces becomes a backup first, at a moment when no write can come between the two."""
         loop, outcome = asyncio.get_running_loop(), Outcome()
-        for path in self._live.values():
+        for path in self.live.values():
             if path.exists() and await asyncio.to_thread(damage, path):
                 set_aside(path, folder := path.with_name(f"damaged-{stamp(self.clock.now())}"))
                 outcome.notes.append(f"{path.name} was damaged. It is kept in the tenant's folder {folder.name}.")
-        await asyncio.to_thread(self._migrate_live)
+        await asyncio.to_thread(self.migrate_live)
         leftovers = await self.images.names()
         restored = await self.images.unpack(copies["images"]) if "images" in copies else set()
-        present: Copies = {part: self.scratch / f"saved-{part}" for part in self._live}
+        present: Copies = {part: self.scratch / f"saved-{part}" for part in self.live}
         new_trail = "audit" in copies and not await asyncio.to_thread(self._trail_follows, copies["audit"])
 
         def keep() -> None:
-            for part, path in self._live.items():
+            for part, path in self.live.items():
                 snapshot(path, present[part])
             with closing(read_only(present["db"])) as connection:
                 require_unfenced(connection)
@@ -92,7 +92,7 @@ class TenantFiles:
                     keep()
                     outcome.case = carry_over(copy, present["db"], self.schemas, case, self.clock.now())
 
-                replace_content(self._live["db"], copy, self.patience_s, when_locked)
+                replace_content(self.live["db"], copy, self.patience_s, when_locked)
             if new_trail:
                 self._put_in_place("audit", copies["audit"])
 
@@ -110,7 +110,7 @@ class TenantFiles:
                 self._migrate_copy(nothing := self.scratch / "nothing", self.schemas)
                 with storage_errors(copies["db"]), closing(open_copy(copies["db"])) as copy:
                     carry_over(copy, nothing, self.schemas, "unknown", self.clock.now())
-            for part in self._live:
+            for part in self.live:
                 self._put_in_place(part, copies[part])
 
         await asyncio.to_thread(replace)
@@ -124,7 +124,7 @@ class TenantFiles:
             return any(used.execute(count).fetchall() != new.execute(count).fetchall() for count in counts)
 
     @property
-    def _live(self) -> Copies:
+    def live(self) -> Copies:
         return {"db": self.home.tenant_data(self.tenant.id), "audit": self.home.tenant_audit(self.tenant.id)}
 
     @property
@@ -148,18 +148,18 @@ class TenantFiles:
     def _put_in_place(self, part: Part, path: Path) -> None:
         with storage_errors(path), closing(open_copy(path)) as copy:
             new_edition(copy)
-            replace_content(self._live[part], copy, self.patience_s, lambda: None)
+            replace_content(self.live[part], copy, self.patience_s, lambda: None)
 
     def _trail_follows(self, saved: Path) -> bool:
         """Whether the live trail has gone on from the saved one, so that putting that back would only lose rows."""
-        head, live = _head(saved), self._live["audit"]
+        head, live = _head(saved), self.live["audit"]
         with storage_errors(live), closing(read_only(live)) as connection:
             rows = connection.execute("SELECT id, hash FROM calls WHERE id >= ? ORDER BY id LIMIT 1", (head.seq,))
             # A first row that is later than the head follows rows that retention has removed.
             return not head.seq or any(seq > head.seq or digest == head.hash for seq, digest in rows.fetchall())
 
-    def _migrate_live(self) -> None:
-        for part, path in self._live.items():
+    def migrate_live(self) -> None:
+        for part, path in self.live.items():
             with storage_errors(path), closing(connect(path, synchronous="FULL", patience_s=self.patience_s)) as live:
                 migrate(live, self._schemas[part], self.patience_s)
 

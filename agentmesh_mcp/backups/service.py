@@ -41,8 +41,11 @@ class Surroundings(Protocol):
     def require_here(self, tenant: Tenant, /) -> Awaitable[None]:
         """Raises Elsewhere if another node has the tenant's files."""
 
+    def rouse(self, tenant: Tenant, /) -> None:
+        """Have the chores look for unfinished work in the tenant's file."""
+
     def replaced(self, tenant: Tenant, event: str, source: str, /) -> Awaitable[None]:
-        """The tenant has other content now, whose unfinished work has to be taken up."""
+        """Rouse them, and audit that the tenant has other content now."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Backups:
         self._control = control
         self._objects = objects
         self._clock = clock
-        store = object_store(self._settings, home.root)
+        self.store = store = object_store(self._settings, home.root)
         self.key = KeyFile(home.root / Path(self._settings.key_file).expanduser())
         self.vault = Vault(store, self.key, "tenants")
         self.records = Records(home, settings, control, store, self.key, clock)

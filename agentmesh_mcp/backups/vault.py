@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import re
+import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import aclosing
 from datetime import UTC, datetime
@@ -18,6 +19,7 @@ from agentmesh_mcp.storage.objects.store import CHUNK_BYTES, ObjectStore
 Reason = Literal["manual", "scheduled", "replaced", "moved", "stranded"]
 Part = Literal["db", "audit", "images"]
 
+_LONGEST_UPLOAD_S = 86_400
 _STAMP = r"[0-9]{8}T[0-9]{9}Z"
 _ID = re.compile(rf"([0-9a-f]{{16}})-({_STAMP})")
 _MANIFEST = re.compile(rf"[a-z]+/([0-9a-f]{{16}})/manifests/({_STAMP})\.json")
@@ -131,22 +133,19 @@ class Vault:
         return found
 
     async def prune(self, tenant_id: str, keep: int) -> None:
-        """Keep the newest of each reason, and remove the parts of backups that never got a manifest.
-
-        The caller holds the tenant's lock.
-        """
+        """Keep the newest of each reason, and remove old parts of backups that never got a manifest."""
         ids = await self.ids(tenant_id)
-        manifests, kept = await self.manifests(ids), {each.partition("-")[2] for each in ids}
+        manifests, whole = await self.manifests(ids), {each.partition("-")[2] for each in ids}
         for reason in {each.reason for each in manifests}:
             for old in [each for each in manifests if each.reason == reason][:-keep]:
                 await self._store.delete(self._manifest_place(tenant_id, old.ts))
-                kept.remove(old.ts)
+                await self._store.delete(*(self._place(old, part) for part in old.parts))
         # The store may hold other things of the tenant's as well.
         ours = re.compile(rf"{self._top}/{tenant_id}/(?:{'|'.join(_SUFFIXES)})/({_STAMP})\.(?:sqlite|tar)")
-        listed = await self._store.list(f"{self._top}/{tenant_id}")
-        await self._store.delete(
-            *(each.key for each in listed if (found := ours.fullmatch(each.key)) and found[1] not in kept)
-        )
+        for each in await self._store.list(f"{self._top}/{tenant_id}"):
+            found = ours.fullmatch(each.key)
+            if found and found[1] not in whole and each.modified_at < time.time() - _LONGEST_UPLOAD_S:
+                await self._store.delete(each.key)
 
     async def clear(self, tenant_id: str) -> None:
         await self._store.clear(f"{self._top}/{tenant_id}")

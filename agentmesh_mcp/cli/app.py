@@ -23,6 +23,7 @@ from agentmesh_mcp.cli import (
     key,
     member,
     models,
+    node,
     ontology,
     pool,
     query,
@@ -59,9 +60,10 @@ _COMMANDS: list[Callable[..., object]] = [
     transfer.export,
     transfer.import_,
 ]
+tenant.app.command(node.move)
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, backup.app, models.app):
+for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, backup.app, node.app, models.app):
     app.command(group)
 app.command(control.app)
 

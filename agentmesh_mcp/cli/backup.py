@@ -4,7 +4,7 @@ from typing import Annotated
 from cyclopts import App, Parameter
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options, Place
-from agentmesh_mcp.cli.output import confirm, note, report, table
+from agentmesh_mcp.cli.output import Failed, confirm, note, report, table
 
 app = App(name="backup", help="Make, list and restore encrypted backups.")
 
@@ -59,13 +59,12 @@ async def restore(
     yes
         Do not ask first.
     """
-    from agentmesh_mcp.backups.encryption import KeyFile
+    from agentmesh_mcp.storage.private_files import create_once
     from agentmesh_mcp.backups.operations import describe_backup, restore_any_backup
-    from agentmesh_mcp.cli.output import Failed
     from agentmesh_mcp.cli.owner import as_owner
 
     settings = options.settings()
-    own = KeyFile(options.home_folder / Path(settings.storage.backups.key_file).expanduser())
+    own = options.home_folder / Path(settings.storage.backups.key_file).expanduser()
     if key:
         backups = settings.storage.backups.model_copy(update={"key_file": str(key := key.expanduser().absolute())})
         settings = settings.model_copy(update={"storage": settings.storage.model_copy(update={"backups": backups})})
@@ -75,8 +74,8 @@ async def restore(
             raise Failed(f"That is a backup of {backup.tenant}.", "To copy a tenant, use export and import.")
         confirm(f"Replace the data of {backup.tenant} with its backup of {backup.createdAt}?", yes=yes)
         done = await owner.run(restore_any_backup, id=backup_id)
-    if key and not own.path.exists():
-        own.fill(key.read_bytes())
+    if key:
+        create_once(own, key.read_bytes())
     lines = [f"Restored {each.tenant} as it was at {each.createdAt}." for each in done.restored]
     lines += [f"What it replaced is the backup {done.replaced}."] if done.replaced else []
     report(options, done, "\n".join([*lines, *done.notes]))

@@ -73,6 +73,9 @@ class ControlStore:
     def tenant(self, slug: str) -> Tenant | None:
         return next(iter(self._tenants(tenants.c.slug == slug)), None)
 
+    def tenant_by_id(self, tenant_id: str) -> Tenant | None:
+        return next(iter(self._tenants(tenants.c.id == tenant_id)), None)
+
     def tenants(self) -> list[Tenant]:
         return self._tenants(sa.true())
 

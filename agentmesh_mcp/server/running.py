@@ -6,7 +6,7 @@ import signal
 import socket
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import uvicorn
@@ -15,6 +15,7 @@ from starlette.types import ASGIApp
 
 from agentmesh_mcp.errors import InvalidRequest, Unavailable
 from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.server.forwarding import Forwarder
 from agentmesh_mcp.server.relay import Peers, Relay
 from agentmesh_mcp.server.web import build_app
 from agentmesh_mcp.settings.sections import Api
@@ -67,7 +68,8 @@ class HttpServer:
         self._relay = Relay(peers) if peers else None
         self._stopped = asyncio.Event()
         self._closing = False
-        self._app = build_app(mesh, self._relay, stopping=self._stopped.is_set, closing=lambda: self._closing)
+        self._forwarder = Forwarder(mesh, lambda: self._closing) if mesh.steward else None
+        self._app = build_app(mesh, self._relay, self._forwarder, stopping=self._stopped.is_set, closing=lambda: self._closing)
         self._public = self._server(
             self._app,
             proxy_headers=bool(proxies),
@@ -85,6 +87,7 @@ class HttpServer:
         if self._relay and private:
             servers.append((self._server(self._relay.private(self._app), proxy_headers=False), private))
         async with (
+            self._mesh.steward.running() if self._mesh.steward else nullcontext(),
             self._app.router.lifespan_context(self._app),
             self._mesh.chores.running(),
             asyncio.TaskGroup() as tasks,
@@ -99,6 +102,8 @@ class HttpServer:
                 server.should_exit = True
         if self._relay:
             await self._relay.aclose()
+        if self._forwarder:
+            await self._forwarder.aclose()
 
     def run(self, listener: socket.socket, private: socket.socket | None = None) -> None:
         """Serve until SIGTERM or Ctrl-C, then close the mesh."""

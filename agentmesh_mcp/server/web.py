@@ -15,6 +15,7 @@ from agentmesh_mcp.server.a2a.door import a2a_routes
 from agentmesh_mcp.server.billing import billing_routes
 from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import QUOTA_HEADER, TRACE_HEADER
+from agentmesh_mcp.server.forwarding import Forwarder
 from agentmesh_mcp.server.guard import LOOPBACK_ORIGIN, Guard
 from agentmesh_mcp.server.oauth import oauth_routes
 from agentmesh_mcp.server.openapi import openapi_document
@@ -26,7 +27,7 @@ from agentmesh_mcp.server.rest import rest_routes
 
 
 def build_app(
-    mesh: Mesh, relay: Relay | None, *, stopping: Callable[[], bool], closing: Callable[[], bool]
+    mesh: Mesh, relay: Relay | None, forwarder: Forwarder | None, *, stopping: Callable[[], bool], closing: Callable[[], bool]
 ) -> Starlette:
     """`stopping` is true from the signal on, and `closing` once no more connections are taken."""
     settings = mesh.settings
@@ -70,6 +71,6 @@ def build_app(
             *oauth_routes(settings),
             *rest_routes(mesh, bodies),
         ],
-        middleware=[Middleware(Guard, mesh), cors],
+        middleware=[Middleware(Guard, mesh), *([Middleware(forwarder.around)] if forwarder else []), cors],
         lifespan=lifespan,
     )

@@ -457,6 +457,31 @@ class Control(Section):
     )
 
 
+class Cluster(Section):
+    node: str | None = Field(
+        default=None, pattern=r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$", description="This home's name among several."
+    )
+    url: Annotated[str, Field(pattern=r"^https?://[^/@\s?#]+/?$"), AfterValidator(_with_a_real_port)] | None = Field(
+        default=None, description="Where the other nodes reach this one's HTTP server."
+    )
+    secret: str | None = Field(
+        default=None, min_length=32, repr=False, description="The same on every node. It signs what they forward."
+    )
+    ca_file: Path | None = Field(default=None, description="Authorities of the nodes' certificates, if not public ones.")
+    heartbeat_s: float = Field(default=1, gt=0, description="How often a server renews its node's lease.")
+    lease_s: float = Field(default=60, gt=0, description="How long after that its node may go on. The same on all.")
+    recover_after_s: float = Field(
+        default=300, ge=0, description="Silence after which a node's tenants restart from backups; 0 for never."
+    )
+    move_wait_s: float = Field(default=30, ge=0, description="How long a call waits for a tenant that is moving.")
+
+    @model_validator(mode="after")
+    def _times_are_in_order(self) -> Self:
+        if self.lease_s < 4 * self.heartbeat_s or 0 < self.recover_after_s < self.lease_s:
+            raise ValueError("lease_s should be at least four times heartbeat_s, and at most recover_after_s")
+        return self
+
+
 class Backups(Objects):
     folder: str = Field(default="backups", min_length=1, description="Where backups are kept, relative to the home.")
     key_file: str = Field(
@@ -596,6 +621,7 @@ class Settings(Section):
     storage: Storage = Storage()
     models: Models = Models()
     telemetry: Telemetry = Telemetry()
+    cluster: Cluster = Cluster()
     control: Control = Control()
     plans: Plans = Plans()
     billing: Billing = Billing()
@@ -627,6 +653,19 @@ class Settings(Section):
         }
         if self.billing.enabled and (missing := [name for name, given in needs.items() if not given]):
             raise ValueError(f"billing.stripe_secret_key needs {', and '.join(missing)}")
+        return self
+
+    @model_validator(mode="after")
+    def _nodes_share_what_they_must(self) -> Self:
+        needs = {
+            "cluster.url": self.cluster.url,
+            "cluster.secret": self.cluster.secret,
+            "control.database_url": self.control.database_url,
+            "quotas.redis_url": self.quotas.redis_url,
+            "community.database_url or local_pool: false": self.community.database_url or not self.community.local_pool,
+        }
+        if self.cluster.node and (missing := [name for name, given in needs.items() if not given]):
+            raise ValueError(f"cluster.node needs {', and '.join(missing)}")
         return self
 
     @model_validator(mode="after")

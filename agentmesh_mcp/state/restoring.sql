@@ -7,4 +7,5 @@ INSERT OR IGNORE INTO main.state_changes VALUES (CAST(:now * 1000 AS INTEGER), '
 INSERT OR IGNORE INTO main.state_nonces SELECT * FROM present.state_nonces;
 -- No version is given out twice, and the gap wakes every watcher.
 INSERT INTO main.state_changes
-SELECT max(max(seq), (SELECT coalesce(max(seq), 0) FROM main.state_changes)) + 2, '' FROM present.state_changes HAVING count(*);
+SELECT max(seq, (SELECT coalesce(max(seq), 0) FROM main.state_changes)) + 2, '' FROM present.state_changes
+ORDER BY seq DESC LIMIT 1;

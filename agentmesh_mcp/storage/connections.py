@@ -52,10 +52,13 @@ class Connections:
     def usable(self) -> bool:
         """False once they are closed, or their file has been removed or another put in its place."""
         if not self.retired and self._inode is not None and self._inode != self._inode_now():
-            self.retired = True
-            if not self.users:
-                self._files.close(self)
+            self.retire()
         return not self.retired
+
+    def retire(self) -> None:
+        self.retired = True
+        if not self.users:
+            self._files.close(self)
 
     async def open(self) -> Connection:
         # Each has the file and its log open, and they share the log's index.

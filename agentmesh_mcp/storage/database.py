@@ -196,6 +196,10 @@ class Database:
                 if end:
                     return cast(T, end.value)
 
+    def rest(self) -> None:
+        """Close the file as soon as nothing uses it. Any later use opens it again."""
+        self._connections.retire()
+
     async def aclose(self) -> None:
         if self._flusher:
             await self._flusher

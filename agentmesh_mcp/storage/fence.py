@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 from agentmesh_mcp.errors import Unavailable
-from agentmesh_mcp.storage.sqlite import Connection, begin_write, connect, storage_errors
+from agentmesh_mcp.storage.sqlite import Connection, begin_write, connect, read_only, storage_errors
 
 _FENCED = -1
 
@@ -30,6 +30,11 @@ def new_edition(connection: Connection) -> None:
 def require_unfenced(connection: Connection) -> None:
     if edition(connection) == _FENCED:
         raise Elsewhere("The tenant is moving to another node, or has moved. Nothing was changed.", hint="Try again.")
+
+
+def is_fenced(path: Path) -> bool:
+    with storage_errors(path), closing(read_only(path)) as connection:
+        return edition(connection) == _FENCED
 
 
 def set_fence(path: Path, patience_s: float, *, up: bool) -> None:

@@ -18,7 +18,8 @@ from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.record import Record
 from agentmesh_mcp.policy.shapes import AuditFields
 from agentmesh_mcp.settings.sections import Settings
-from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.database import Database, Gate
+from agentmesh_mcp.storage.fence import Elsewhere
 from agentmesh_mcp.storage.migrations import Schema
 from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.sqlite import Connection
@@ -42,16 +43,18 @@ class Selection:
 
 
 class AuditTrail:
-    def __init__(self, path: Path, settings: Settings, clock: Clock, copy: JsonlCopy | None, files: OpenFiles | None = None) -> None:
+    def __init__(self, path: Path, settings: Settings, clock: Clock, copy: JsonlCopy | None, files: OpenFiles | None = None, gate: Gate | None = None) -> None:
         self._settings = settings.audit
         self._max_query = settings.security.max_query_length
         self._clock = clock
         self._copy = copy
         self._file = Database(
-            path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous, files=files
+            path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous, files=files, gate=gate
         )
         self.before_pruning: Callable[[], Awaitable[None]] | None = None
         """Takes what it needs from the rows. If it fails, they stay."""
+        self.stand_in: AuditTrail | None = None
+        """Takes the rows while the tenant is on another node."""
         self._failing = False
         self._readers = 0
         self._pruned_at = -math.inf
@@ -66,7 +69,14 @@ class AuditTrail:
         if not self._settings.enabled:
             return
         fields = _ENCODE(record.row(redact_queries=self._settings.redact_queries, max_query_length=self._max_query))
-        await self._add(fields)
+        try:
+            await self._add(fields)
+        except Elsewhere:
+            await self._add_to_stand_in(fields)
+            # What the call read here may be out of date.
+            if record.error is None and not (record.caller and record.caller.operator):
+                raise
+            return
         # A command may have been run without the server's settings.
         may_prune = self._settings.retention_days and not (self._readers or (record.caller and record.caller.operator))
         if may_prune and self._clock.monotonic() - self._pruned_at >= _BETWEEN_PRUNINGS_S:
@@ -77,7 +87,10 @@ class AuditTrail:
         """A row for something that happened apart from any one call, such as a retried delivery."""
         if self._settings.enabled:
             head = {"timestamp": iso(self._clock.now()), "tenant": tenant.slug, "type": kind, "operation": event}
-            await self._add(_ENCODE(head | {"door": None} | fields))
+            try:
+                await self._add(row := _ENCODE(head | {"door": None} | fields))
+            except Elsewhere:
+                await self._add_to_stand_in(row)
 
     async def require_writable(self) -> None:
         """Asked before a call changes anything, since a change cannot be taken back when its row fails."""
@@ -94,8 +107,13 @@ class AuditTrail:
             # A full disk shows only at a commit, so after a failure nothing but a real row is believed.
             fields = _ENCODE({"timestamp": iso(self._clock.now()), "type": "admin", "operation": "audit.resume"})
             await self._add(fields)
-        else:
+            return
+        try:
             await self._file.write_small(_rehearse)
+        except Elsewhere:
+            if not self.stand_in:
+                raise
+            await self.stand_in.probe()
 
     async def check(self, saved: chain.Link | None) -> chain.Checked:
         keep_s = self._settings.retention_days * 86_400 or math.inf
@@ -129,12 +147,17 @@ class AuditTrail:
     async def _add(self, fields: str) -> None:
         try:
             row = await self._file.write_small(lambda connection: chain.append(connection, fields))
-        except MeshError:
-            self._failing = True
+        except MeshError as error:
+            self._failing = not isinstance(error, Elsewhere)
             raise
         self._failing = False
         if self._copy:
             await asyncio.to_thread(self._copy.append, [row])
+
+    async def _add_to_stand_in(self, fields: str) -> None:
+        if not self.stand_in:
+            raise Unavailable("The tenant's files are fenced, and this home is not a node.")
+        await self.stand_in._add(fields)
 
     async def _prune(self) -> None:
         now, keep_s = self._clock.now(), self._settings.retention_days * 86_400

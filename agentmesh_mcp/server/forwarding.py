@@ -1,0 +1,202 @@
+"""Passes a request to the node that owns its tenant, and holds it back while the tenant moves.
+
+The credentials only choose the way. It is the owner that checks them, limits the call and audits it.
+"""
+
+import asyncio
+import hmac
+import ssl
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+
+import anyio
+import httpx2
+from starlette.requests import ClientDisconnect, Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.control.topology import Placement
+from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge, Unavailable
+from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.server.billing import WEBHOOK_PATH
+from agentmesh_mcp.server.exchange import envelope_of, respond
+from agentmesh_mcp.server.streams import EVENT_STREAM, hung_up
+
+_HEADER = "x-agentmesh-forwarded"
+_MOST_HOPS = 3
+_BETWEEN_LOOKS_S = 0.1
+_OF_NO_TENANT = {"/", "/healthz", "/readyz", "/metrics", "/openapi.json", "/docs", WEBHOOK_PATH}
+_OF_ONE_HOP = {b"connection", b"keep-alive", b"transfer-encoding", b"te", b"upgrade", b"expect", _HEADER.encode()}
+_ADDED_HERE = {b"date", b"x-content-type-options", b"strict-transport-security"}
+_MAY_HAVE_RUN = "Try again. A write may have taken effect: read it back."
+
+
+class Forwarder:
+    def __init__(self, mesh: Mesh, closing: Callable[[], bool]) -> None:
+        assert mesh.steward
+        self._mesh = mesh
+        self._node = mesh.steward.node
+        self._settings = mesh.settings.cluster
+        self._closing = closing
+        self._here: dict[anyio.CancelScope, str] = {}
+        """The requests that this node is answering, each with its tenant."""
+        self._streams: set[anyio.CancelScope] = set()
+        self._http = httpx2.AsyncClient(
+            verify=ssl.create_default_context(cafile=self._settings.ca_file),
+            limits=httpx2.Limits(max_connections=None, keepalive_expiry=2),
+            trust_env=False,
+        )
+        mesh.steward.after_beat = self._end_what_cannot_go_on
+
+    def around(self, app: ASGIApp) -> ASGIApp:
+        async def forwarding(scope: Scope, receive: Receive, send: Send) -> None:
+            if scope["path"] in _OF_NO_TENANT or scope["method"] == "OPTIONS":
+                return await app(scope, receive, send)
+            hops, request = self._believe(scope), Request(scope, receive)
+            envelope = envelope_of(request, "rest", "(any)", self._mesh.settings)
+            started = unfinished = False
+
+            async def tracking(message: Message) -> None:
+                nonlocal started, unfinished
+                started, unfinished = True, message["type"] == "http.response.start" or message.get("more_body", False)
+                await send(message)
+
+            try:
+                tenant = await self._mesh.authenticator.answerable_tenant(envelope.credentials)
+                placement = await self._settled(tenant, fresh=hops > 0)
+                if placement.node != self._node.name:
+                    return await self._forward(request, placement.node, hops + 1, tracking)
+                with anyio.CancelScope() as cancelling:
+                    self._here[cancelling] = tenant.id
+                    try:
+                        return await app(scope, receive, tracking)
+                    finally:
+                        del self._here[cancelling]
+                raise Unavailable("The tenant has moved to another node.", hint=_MAY_HAVE_RUN)
+            except MeshError as error:
+                if not started:
+                    answer = await self._mesh.pipeline.refuse(envelope, error)
+                    await respond(answer, envelope, self._mesh.settings)(scope, receive, send)
+                elif unfinished:
+                    await send({"type": "http.response.body", "body": b""})
+
+        return forwarding
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def _settled(self, tenant: Tenant, *, fresh: bool) -> Placement:
+        """A node that was sent a request by another looks again, since one of the two may be behind."""
+        deadline, placement = time.monotonic() + self._settings.move_wait_s, await self._node.placement(tenant)
+        if fresh and placement.node != self._node.name:
+            placement = await self._node.placement(tenant, fresh=True)
+        while not placement.settled:
+            if time.monotonic() > deadline or self._closing():
+                raise Unavailable("The tenant is moving to another node. Nothing was changed.", hint="Try again.")
+            await asyncio.sleep(_BETWEEN_LOOKS_S)
+            known = await self._node.placement(tenant)
+            placement = known if known.settled else await self._node.placement(tenant, fresh=True)
+        return placement
+
+    async def _forward(self, request: Request, node: str, hops: int, send: Send) -> None:
+        if hops > _MOST_HOPS:
+            raise Unavailable("The nodes pass this request in a circle.", hint="Each one's cluster.url must be its own.")
+        scope, sent, failure = request.scope, asyncio.Event(), None
+        claim = f"{hops} {scope['scheme']} {request.client.host if request.client else 'unknown'}"
+        headers = [(name, value) for name, value in request.headers.raw if name not in _OF_ONE_HOP]
+        headers.append((_HEADER.encode(), f"{self._signature(claim)} {claim}".encode()))
+        target = scope["raw_path"] + (b"?" + scope["query_string"] if scope["query_string"] else b"")
+        has_body = "content-length" in request.headers or "transfer-encoding" in request.headers
+        onward = httpx2.Request(
+            request.method,
+            self._node.view.nodes[node].url,
+            headers=headers,
+            content=self._body(request, sent) if has_body else None,
+            extensions={"target": target, "timeout": {"connect": self._settings.heartbeat_s + 3}},
+        )
+
+        async def watch() -> None:
+            if has_body:
+                await sent.wait()
+            await hung_up(request.receive)
+            tasks.cancel_scope.cancel()
+
+        async def watch_owner() -> None:
+            """One that has frozen or been cut off would never end the connection."""
+            nonlocal failure
+            view = self._node.view
+            while node in view.nodes and view.serving(node, self._settings.lease_s):
+                await asyncio.sleep(self._settings.heartbeat_s)
+                view = self._node.view
+            failure = Unavailable("The node that has this tenant is not answering.", hint=_MAY_HAVE_RUN)
+            tasks.cancel_scope.cancel()
+
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(watch)
+            tasks.start_soon(watch_owner)
+            try:
+                await self._relay(onward, send)
+            except httpx2.HTTPError:
+                failure = Unavailable("The node that has this tenant is not answering.", hint=_MAY_HAVE_RUN)
+            except MeshError as error:
+                failure = error
+            tasks.cancel_scope.cancel()
+        if failure:
+            raise failure
+
+    async def _relay(self, onward: httpx2.Request, send: Send) -> None:
+        reply = await self._http.send(onward, stream=True)
+        try:
+            kept = [(name, value) for name, value in reply.headers.raw if name.lower() not in _OF_ONE_HOP | _ADDED_HERE]
+            await send({"type": "http.response.start", "status": reply.status_code, "headers": kept})
+            with anyio.CancelScope() as ending:
+                if onward.method == "GET" and reply.headers.get("Content-Type", "").startswith(EVENT_STREAM):
+                    self._streams.add(ending)
+                try:
+                    async for part in reply.aiter_raw():
+                        await send({"type": "http.response.body", "body": part, "more_body": True})
+                finally:
+                    self._streams.discard(ending)
+            await send({"type": "http.response.body", "body": b""})
+        finally:
+            with anyio.CancelScope(shield=True):
+                await reply.aclose()
+
+    async def _body(self, request: Request, sent: asyncio.Event) -> AsyncIterator[bytes]:
+        limits, size, parts = self._mesh.settings.security, 0, request.stream()
+        declared = request.headers.get("Content-Length", "")
+        deadline = asyncio.get_running_loop().time() + limits.body_timeout_s
+        try:
+            while max(size, int(declared) if declared.isdecimal() else 0) <= limits.max_body_bytes:
+                async with asyncio.timeout_at(deadline):
+                    part = await anext(parts, None)
+                if part is None:
+                    sent.set()
+                    return
+                size += len(part)
+                yield part
+        except (ClientDisconnect, TimeoutError):
+            raise InvalidRequest("The request body did not arrive whole and in time.") from None
+        raise TooLarge(f"The request body is over the limit of {limits.max_body_bytes:,} bytes.")
+
+    def _believe(self, scope: Scope) -> int:
+        """Take another node's word for who the client is, and return how many have passed the request on."""
+        signature, _, claim = Request(scope).headers.get(_HEADER, "").partition(" ")
+        if claim and hmac.compare_digest(signature.encode(), self._signature(claim).encode()):
+            with suppress(ValueError):
+                hops, scope["scheme"], address = claim.split(" ", 2)
+                scope["client"] = (address, 0)
+                return int(hops)
+        return 0
+
+    def _signature(self, claim: str) -> str:
+        return hmac.digest((self._settings.secret or "").encode(), claim.encode(), "sha256").hex()
+
+    def _end_what_cannot_go_on(self) -> None:
+        placements = self._node.view.placements
+        for request, tenant_id in self._here.items():
+            if tenant_id in placements and placements[tenant_id].node != self._node.name:
+                request.cancel()
+        for stream in self._streams if self._closing() else ():
+            stream.cancel()
