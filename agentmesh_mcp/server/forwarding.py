@@ -19,7 +19,7 @@ from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.topology import Placement
 from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge, Unavailable
 from agentmesh_mcp.mesh import Mesh
-from agentmesh_mcp.server.billing import WEBHOOK_PATH
+from agentmesh_mcp.server.billing import PATH as WEBHOOK_PATH
 from agentmesh_mcp.server.exchange import envelope_of, respond
 from agentmesh_mcp.server.streams import EVENT_STREAM, hung_up
 
