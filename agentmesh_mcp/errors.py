@@ -83,11 +83,21 @@ class RateLimited(MeshError):
     code, status = "rate_limited", 429
 
     def __init__(
-        self, reason: str, *, cause: str, wait_s: float, requests_left: int = 0, hint: str | None = None, details: Sequence[Detail] = (),
+        self,
+        reason: str,
+        *,
+        cause: str,
+        wait_s: float,
+        requests_left: int = 0,
+        hint: str | None = None,
+        details: Sequence[Detail] = (),
     ) -> None:
         self.retry_after_s = max(1, math.ceil(wait_s))
         super().__init__(
-            reason, hint=hint or f"Try again in {self.retry_after_s} s.", details=details, event=Event("quota_exceeded", cause)
+            reason,
+            hint=hint or f"Try again in {self.retry_after_s} s.",
+            details=details,
+            event=Event("quota_exceeded", cause),
         )
         self.requests_left = requests_left
 

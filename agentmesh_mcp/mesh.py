@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
@@ -9,12 +10,6 @@ from agentmesh_mcp.admin import audit, files, keys, members, tenants
 from agentmesh_mcp.admin.plans import operations as plans
 from agentmesh_mcp.admin.plans.meter import Meter
 from agentmesh_mcp.admin.plans.subscriptions import Subscriptions
-from agentmesh_mcp.lessons.images import operations as images
-from agentmesh_mcp.lessons.images.album import Album
-from agentmesh_mcp.policy.limits.allowance import Allowances, Holdings
-from agentmesh_mcp.policy.limits.daily import DailyCalls
-from agentmesh_mcp.state.backends.sqlite import HOLDINGS as STATE_HOLDINGS
-from functools import partial
 from agentmesh_mcp.agents import operations as agents
 from agentmesh_mcp.agents.abroad import publications
 from agentmesh_mcp.agents.abroad.border import Border
@@ -52,6 +47,8 @@ from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.knowledge.services.rag import RagService
 from agentmesh_mcp.lessons import schema as lessons
 from agentmesh_mcp.lessons.community import feedback, searching
+from agentmesh_mcp.lessons.images import operations as images
+from agentmesh_mcp.lessons.images.album import Album
 from agentmesh_mcp.lessons.own import operations as learning
 from agentmesh_mcp.lessons.sharing import operations as sharing
 from agentmesh_mcp.lessons.sharing import oversight
@@ -69,6 +66,8 @@ from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator
 from agentmesh_mcp.policy.limits import tokens
+from agentmesh_mcp.policy.limits.allowance import Allowances, Holdings
+from agentmesh_mcp.policy.limits.daily import DailyCalls
 from agentmesh_mcp.policy.limits.limiter import Limiter
 from agentmesh_mcp.policy.limits.quotas import Quotas
 from agentmesh_mcp.policy.operation import Operation
@@ -80,6 +79,7 @@ from agentmesh_mcp.redaction.redactor import Redactor
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state import operations as state
 from agentmesh_mcp.state.backends.backend import Backend
+from agentmesh_mcp.state.backends.sqlite import HOLDINGS as STATE_HOLDINGS
 from agentmesh_mcp.state.backends.sqlite import SCHEMA as STATE_SCHEMA
 from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore

@@ -17,6 +17,7 @@ from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.settings.sections import Control, Models, Telemetry
 from tests.buckets import running_s3
 from tests.harness import CONTROL_URL, NO_MODEL, ROOT, FakeClock, Held, Site, serving
+from tests.payments import FakeStripe
 from tests.pools import Service
 from tests.services import IdentityProvider, Redis
 
@@ -137,6 +138,12 @@ def bucket():
     """Makes a new bucket in moto's server on each call, and returns the `storage.objects` settings for it."""
     with running_s3() as new_bucket:
         yield new_bucket
+
+
+@pytest.fixture
+def stripe():
+    with FakeStripe().running() as running:
+        yield running
 
 
 @pytest.fixture

@@ -23,6 +23,7 @@ from agentmesh_mcp.cli import (
     member,
     models,
     ontology,
+    plan,
     pool,
     query,
     redact,
@@ -57,7 +58,18 @@ _COMMANDS: list[Callable[..., object]] = [
 ]
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
+for group in (
+    ontology.app,
+    agent.app,
+    sharing.app,
+    pool.app,
+    key.app,
+    member.app,
+    tenant.app,
+    plan.app,
+    audit.app,
+    models.app,
+):
     app.command(group)
 app.command(control.app)
 

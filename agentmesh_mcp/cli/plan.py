@@ -79,7 +79,7 @@ async def usage(
     tables = [
         table(
             (heading, "CALLS", "REFUSED", "FAILED"),
-            [(name or "-", f"{each.calls:,}", f"{each.refused:,}", f"{each.failed:,}") for name, each in rows],
+            [(name, f"{each.calls:,}", f"{each.refused:,}", f"{each.failed:,}") for name, each in rows],
         )
         for heading, rows in groups.items()
         if rows

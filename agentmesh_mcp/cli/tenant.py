@@ -15,7 +15,7 @@ async def create(slug: str, /, *, plan: str = "self-hosted", options: Options = 
     slug
         Its name: lower-case letters, digits and hyphens.
     plan
-        One of self-hosted, free, pro, team and enterprise. It is recorded, and sets no limit in this release.
+        One of self-hosted, free, pro, team and enterprise. `agentmesh plan set` changes it later.
     """
     from agentmesh_mcp.admin.tenants import create_tenant
     from agentmesh_mcp.cli.owner import run_once

@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, agents, consent, documents, knowledge, lessons, sharing, state
+from agentmesh_mcp.client import admin, agents, consent, documents, knowledge, lessons, plans, sharing, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
@@ -163,6 +163,9 @@ class Client(_Base):
     update_lesson = _blocking(lessons.update_lesson)
     delete_lesson = _blocking(lessons.delete_lesson)
     search_lessons = _blocking(lessons.search_lessons)
+    attach_image = _blocking(lessons.attach_image)
+    get_image = _blocking(lessons.get_image)
+    detach_image = _blocking(lessons.detach_image)
     share = _blocking(lessons.share)
     search_community = _blocking(lessons.search_community)
     rate = _blocking(lessons.rate)
@@ -199,6 +202,11 @@ class Client(_Base):
     list_keys = _blocking(admin.list_keys)
     rotate_key = _blocking(admin.rotate_key)
     revoke_key = _blocking(admin.revoke_key)
+    plan = _blocking(plans.plan)
+    usage = _blocking(plans.usage)
+    billing = _blocking(plans.billing)
+    checkout = _blocking(plans.checkout)
+    billing_portal = _blocking(plans.billing_portal)
     audit_rows = _blocking(admin.audit_rows)
     export_audit = _blocking(admin.export_audit)
     verify_audit = _blocking(admin.verify_audit)
@@ -284,6 +292,9 @@ class AsyncClient(_Base):
     update_lesson = _awaitable(lessons.update_lesson)
     delete_lesson = _awaitable(lessons.delete_lesson)
     search_lessons = _awaitable(lessons.search_lessons)
+    attach_image = _awaitable(lessons.attach_image)
+    get_image = _awaitable(lessons.get_image)
+    detach_image = _awaitable(lessons.detach_image)
     share = _awaitable(lessons.share)
     search_community = _awaitable(lessons.search_community)
     rate = _awaitable(lessons.rate)
@@ -320,6 +331,11 @@ class AsyncClient(_Base):
     list_keys = _awaitable(admin.list_keys)
     rotate_key = _awaitable(admin.rotate_key)
     revoke_key = _awaitable(admin.revoke_key)
+    plan = _awaitable(plans.plan)
+    usage = _awaitable(plans.usage)
+    billing = _awaitable(plans.billing)
+    checkout = _awaitable(plans.checkout)
+    billing_portal = _awaitable(plans.billing_portal)
     audit_rows = _awaitable(admin.audit_rows)
     export_audit = _awaitable(admin.export_audit)
     verify_audit = _awaitable(admin.verify_audit)

@@ -1,5 +1,6 @@
 """The calls on a tenant's own lessons, and on those in its pools."""
 
+import base64
 import json
 from collections.abc import Sequence
 from typing import Literal
@@ -9,12 +10,14 @@ from agentmesh_mcp.client.results import (
     Acknowledged,
     Flagging,
     Lesson,
+    LessonImage,
     Lessons,
     PoolLessons,
     Rated,
     Reported,
     SavedLesson,
     Shared,
+    WholeImage,
 )
 
 Importance = Literal["low", "normal", "high", "critical"]
@@ -70,6 +73,22 @@ def update_lesson(
 def delete_lesson(lesson_id: str) -> Exchange[Acknowledged]:
     """Delete a lesson, and withdraw it from the pools."""
     return Exchange("DELETE", f"/api/lessons/{segment(lesson_id)}", {})
+
+
+def attach_image(lesson_id: str, image: bytes, *, caption: str | None = None) -> Exchange[LessonImage]:
+    """Attach a PNG, JPEG, GIF or WebP file to a lesson."""
+    body = given(data=base64.b64encode(image).decode(), caption=caption)
+    return Exchange("POST", f"/api/lessons/{segment(lesson_id)}/images", body)
+
+
+def get_image(lesson_id: str, image_id: str) -> Exchange[WholeImage]:
+    """One of a lesson's images, with its file in base64."""
+    return Exchange("GET", f"/api/lessons/{segment(lesson_id)}/images/{segment(image_id)}", {})
+
+
+def detach_image(lesson_id: str, image_id: str) -> Exchange[Acknowledged]:
+    """Delete one of a lesson's images."""
+    return Exchange("DELETE", f"/api/lessons/{segment(lesson_id)}/images/{segment(image_id)}", {})
 
 
 def search_lessons(

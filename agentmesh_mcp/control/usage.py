@@ -55,7 +55,9 @@ def mark_of(store: ControlStore, tenant_id: str) -> Mark | None:
         return _mark(connection, tenant_id)
 
 
-def add(store: ControlStore, tenant_id: str, after: Mark, uses: Sequence[Use], end: tuple[int, str], today: date) -> bool:
+def add(
+    store: ControlStore, tenant_id: str, after: Mark, uses: Sequence[Use], end: tuple[int, str], today: date
+) -> bool:
     """Count a batch and move the mark, together. False, and nothing done, if another process has moved it first."""
     with store.transaction(write=True, quiet=True) as connection:
         if _mark(connection, tenant_id) != after:
@@ -71,7 +73,9 @@ def add(store: ControlStore, tenant_id: str, after: Mark, uses: Sequence[Use], e
                 connection.execute(adding.on_conflict_do_update(index_elements=list(days.primary_key), set_=sums), rows)
             # Never past the calls that have been counted, however long ago those were.
             ids_since = max(ids_since, min(str(today - timedelta(DAYS_OF_IDS)), uses[0].day))
-            connection.execute(events.delete().where(events.c.tenant_id == tenant_id, events.c.day < ids_since))
+            # A call is dated when it begins, so a long one stands among the rows of a later day.
+            forgotten = events.c.day < str(date.fromisoformat(ids_since) - timedelta(2))
+            connection.execute(events.delete().where(events.c.tenant_id == tenant_id, forgotten))
         connection.execute(marks.delete().where(marks.c.tenant_id == tenant_id))
         connection.execute(marks.insert().values(tenant_id=tenant_id, **asdict(Mark(*end, ids_since))))
     return True

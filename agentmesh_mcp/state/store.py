@@ -31,13 +31,20 @@ class StateStore:
     async def read(self, place: str) -> Entry | None:
         return await self._backend.get(place)
 
-    async def write(self, place: str, value: object, ttl: int | None, if_version: int | None, allowance: Allowance) -> Entry:
+    async def write(
+        self, place: str, value: object, ttl: int | None, if_version: int | None, allowance: Allowance
+    ) -> Entry:
         entry = await self._backend.put(place, self._draft(value, ttl, allowance), if_version)
         self._watchers.wake(place)
         return entry
 
     async def update(
-        self, place: str, change: Callable[[object], object], ttl_if_new: int | None, if_version: int | None, allowance: Allowance
+        self,
+        place: str,
+        change: Callable[[object], object],
+        ttl_if_new: int | None,
+        if_version: int | None,
+        allowance: Allowance,
     ) -> Entry:
         """Apply `change` to the value, or to ABSENT, atomically."""
 

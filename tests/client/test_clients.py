@@ -9,6 +9,7 @@ import agentmesh_mcp.client
 from agentmesh_mcp.client import AgentMeshError, AsyncClient, Client, ConflictError, Signer, address_of
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.server.running import listen
+from tests.pictures import encoded, picture
 from tests.pools import sharing_ids
 
 pytestmark = pytest.mark.anyio
@@ -68,8 +69,8 @@ def test_a_signers_address_never_changes():
     )
 
 
-async def test_the_client_reaches_every_route(connect, open_site):
-    web = await open_site(http=True, api={"base_path": "/gateway"})
+async def test_the_client_reaches_every_route(connect, open_site, stripe):
+    web = await open_site(http=True, api={"base_path": "/gateway"}, **stripe.settings())
     await web.add({"a": "a dogpile"})
     await web.add_faults()
     client = connect(web.url + "/", await web.key("ADMIN"), base_path="/gateway")
@@ -108,6 +109,7 @@ async def test_the_client_reaches_every_route(connect, open_site):
     assert (await client.try_redaction("no model is here"))["blocked"]
     await reach_lessons(client, await sharing_ids(web))
     await reach_agents(client)
+    await reach_plans(client)
     assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
         each.name for each in OPERATIONS if each.route
     }
@@ -121,6 +123,9 @@ async def reach_lessons(client, ids):
     assert (await client.search_lessons("batch", namespace="notes"))["lessons"][0]["title"] == "Batching"
     assert (await client.share(saved["id"]))["status"] == "pending"
     assert (await client.report_outcome(success=True, lesson_ids=[saved["id"]]))["lessons"][0]["counted"]
+    image = await client.attach_image(saved["id"], picture(), caption="A graph")
+    assert await client.get_image(saved["id"], image["imageId"]) == image | {"data": encoded(picture())}
+    await client.detach_image(saved["id"], image["imageId"])
     await client.delete_lesson(saved["id"])
     (found,) = (await client.search_community(min_reputation=50))["lessons"]
     assert (await client.rate(found["id"], helpful=False))["change"] == -2
@@ -135,6 +140,13 @@ async def reach_lessons(client, ids):
     assert (await client.sharing_activity(limit=1))["events"][0]["kind"] == "purge"
     assert not (await client.sharing_status())["enabled"]
     assert await client.configure_agent("ada", mayDelegate=True) in (await client.list_agents())["agents"]
+
+
+async def reach_plans(client):
+    assert (await client.plan())["plan"] == "self-hosted"
+    assert (await client.usage(since="2027-01-01", tool="admin_tenant"))["total"]["calls"] == 1
+    assert (await client.checkout("pro"))["url"] != (await client.billing_portal())["url"]
+    assert (await client.billing())["hasPortal"]
 
 
 async def reach_agents(client):

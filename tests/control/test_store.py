@@ -5,6 +5,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from agentmesh_mcp.control import billing, usage  # noqa: F401 - they declare tables
 from agentmesh_mcp.control.store import ControlStore
 from agentmesh_mcp.control.tables import metadata
 from agentmesh_mcp.errors import Unavailable

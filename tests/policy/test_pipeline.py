@@ -13,6 +13,7 @@ from agentmesh_mcp.policy.access import ROLES
 from agentmesh_mcp.state.store import StateStore
 from tests.agents.team import caller, delegation_arguments, worker
 from tests.harness import BY_NAME, ROOT, tool
+from tests.pictures import image_arguments
 from tests.pools import Team, sharing_ids
 
 pytestmark = pytest.mark.anyio
@@ -44,6 +45,7 @@ VALID = {
     "agentlens_learn.update": {},
     "agentlens_learn.delete": {},
     "agentlens_learn.search": {"query": "x"},
+    **{f"agentlens_learn.{action}": {} for action in ("attach", "image", "detach")},
     "agentlens_community.share": {"content": "x"},
     "agentlens_community.search": {},
     "agentlens_community.rate": {"helpful": True},
@@ -64,14 +66,22 @@ VALID = {
     "admin_audit.list": {},
     "admin_audit.verify": {},
     "export_audit": {},
+    **{f"admin_tenant.{action}": {} for action in ("plan", "usage", "billing", "portal")},
+    "admin_tenant.checkout": {"plan": "pro"},
 }
 READER_MAY = {"agent_query", "concept_lookup", "agent_status", "read_chunk", "sv_read", "sv_watch"}
 READER_MAY |= {"agentlens_learn.get", "agentlens_learn.list", "agentlens_learn.search", "agentlens_community.search"}
+READER_MAY |= {"agentlens_learn.image"}
 POWER_MAY = READER_MAY | {"sv_write", "sv_update", "sv_delete", "agentlens_outcome"}
 POWER_MAY |= {name for name in VALID if name.startswith("agentlens_")}
 MAY = {"READER": READER_MAY, "POWER": POWER_MAY, "ADMIN": set(VALID)}
 TOOLS = [each for each in OPERATIONS if each.tool]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
+
+
+@pytest.fixture
+async def web(open_site, stripe):
+    return await open_site(http=True, **stripe.settings())
 
 
 @pytest.fixture
@@ -81,7 +91,7 @@ async def valid(web):
     key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
     signed = {"jws": Signer("k").sign("delete", {}, now=web.clock.time)}
     made = {"signed_change": signed, "admin_keys.rotate": key, "admin_keys.revoke": key} | await sharing_ids(web)
-    made |= await delegation_arguments(web)
+    made |= await delegation_arguments(web) | await image_arguments(web)
     return {name: arguments | made.get(name, {}) for name, arguments in VALID.items()}
 
 

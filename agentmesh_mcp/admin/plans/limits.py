@@ -93,7 +93,9 @@ async def _standing(call: Call, plan: Plan) -> PlanStanding:
         callsResetAt=iso(now - now % DAY_S + DAY_S),
         bytesByKind=by_kind,
         plans=[
-            Offer.model_validate({"plan": name, "limits": _amounts(each), "forSale": selling and bool(each.stripe_prices)})
+            Offer.model_validate(
+                {"plan": name, "limits": _amounts(each), "forSale": selling and bool(each.stripe_prices)}
+            )
             for name, each in plans.items()
             if name != "self-hosted"
         ],

@@ -128,4 +128,6 @@ def _errors() -> Iterator[None]:
         words = "billing.stripe_secret_key is refused" if wrong_key else str(error)[:300]
         log.error("stripe_failed", kind=type(error).__name__, cause=words)
         cause = "does not answer" if isinstance(error, stripe.APIConnectionError) else "refused the request"
-        raise Unavailable(f"Stripe {cause}.", hint="Try again later. The operator finds the cause in the log.") from None
+        raise Unavailable(
+            f"Stripe {cause}.", hint="Try again later. The operator finds the cause in the log."
+        ) from None

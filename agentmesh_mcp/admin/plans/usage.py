@@ -24,8 +24,13 @@ _USUAL_DAYS, _MOST_DAYS = 30, 366
 
 
 class UsageQuery(Request):
-    from_: str | None = Field(default=None, alias="from", max_length=40, description="First UTC day; by default, of 30.")
-    to: str | None = Field(default=None, max_length=40, description="Last UTC day; today by default.")
+    since: str | None = Field(
+        default=None,
+        alias="from",
+        max_length=40,
+        description="For usage: the first UTC day, 29 before the last by default.",
+    )
+    to: str | None = Field(default=None, max_length=40, description="The last; today by default.")
     tool: Annotated[str, Field(pattern=AGENT_PATTERN)] | None = Field(
         default=None, description="Count only this tool, or one action as `tool.action`."
     )
@@ -33,7 +38,7 @@ class UsageQuery(Request):
 
     def span(self, today: date) -> tuple[date, date]:
         last = _day(self.to, "to") or today
-        first = _day(self.from_, "from") or date.fromordinal(max(1, last.toordinal() - _USUAL_DAYS + 1))
+        first = _day(self.since, "from") or date.fromordinal(max(1, last.toordinal() - _USUAL_DAYS + 1))
         if first > last:
             raise InvalidRequest.at("from", f"is after the last day, {last}")
         if (last - first).days >= _MOST_DAYS:
@@ -108,4 +113,6 @@ def _counts(totals: Totals) -> dict[str, Any]:
 
 
 def _busiest_first(totals: Mapping[str, Totals]) -> list[tuple[str | None, dict[str, Any]]]:
-    return [(name or None, _counts(totals[name])) for name in sorted(totals, key=lambda name: (-totals[name].calls, name))]
+    return [
+        (name or None, _counts(totals[name])) for name in sorted(totals, key=lambda name: (-totals[name].calls, name))
+    ]

@@ -83,7 +83,9 @@ def _add(connection: Connection, ontology: Prepared, allowance: Allowance) -> St
 
 def _size(entry: Entry) -> int:
     term = entry.term
-    return len("".join((term.label or term.curie, term.definition or "", *(text for text, _ in term.synonyms))).encode())
+    return len(
+        "".join((term.label or term.curie, term.definition or "", *(text for text, _ in term.synonyms))).encode()
+    )
 
 
 def _add_entry(connection: Connection, ontology_id: int, concept_id: int, first_name: int, entry: Entry) -> None:

@@ -43,7 +43,9 @@ class DocumentStore:
         from agentmesh_mcp.knowledge.documents.writing import add
 
         now = self._clock.now()
-        return await self._database.write_in_steps(lambda connection: add(connection, namespace, documents, now, allowance))
+        return await self._database.write_in_steps(
+            lambda connection: add(connection, namespace, documents, now, allowance)
+        )
 
     async def remove(self, namespace: str, ids: Sequence[str]) -> list[str]:
         from agentmesh_mcp.knowledge.documents.writing import Writer

@@ -155,10 +155,7 @@ def add(
     with allowance.enforced(connection):
         writer = Writer(connection, namespace, now)
     if allowance.holdings:
-        allowance.require_room(connection, growth := writer.growth(documents))
-        if growth <= 0:
-            # A larger document may come before a smaller one, and be over the limit for a moment.
-            return (yield from writer.add(documents))
+        allowance.require_room(connection, writer.growth(documents))
     return (yield from allowance.enforced_on_steps(connection, writer.add(documents)))
 
 

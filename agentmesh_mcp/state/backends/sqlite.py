@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.policy.limits.allowance import Allowance
 from agentmesh_mcp.errors import QuotaExceeded, Unavailable
+from agentmesh_mcp.policy.limits.allowance import Allowance
 from agentmesh_mcp.settings.sections import State
 from agentmesh_mcp.state.backends.backend import REAP_BATCH, Wake
 from agentmesh_mcp.state.entries import Draft, Entry, expired, max_nonces, no_room, no_room_for_nonce, require_version

@@ -8,6 +8,8 @@ from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.knowledge.concepts import store
 from agentmesh_mcp.knowledge.concepts.formats.reading import parse
 from agentmesh_mcp.knowledge.concepts.preparing import prepare
+from agentmesh_mcp.policy.limits.allowance import Allowance
+from agentmesh_mcp.settings.sections import PlanLimits
 from tests.harness import TOUR
 
 pytestmark = pytest.mark.anyio
@@ -45,7 +47,8 @@ async def test_a_new_version_replaces_the_old_at_one_stroke_and_removal_leaves_n
 
 async def test_of_two_loads_at_once_one_wins_whole_and_the_other_is_told(site, database, release):
     ontologies = store.OntologyStore(database)
-    loads = [ontologies.add(prepare(parse(release(word), "a.obo", 10_000))) for word in ("One", "Two")]
+    unlimited = Allowance("self-hosted", PlanLimits(), None)
+    loads = [ontologies.add(prepare(parse(release(word), "a.obo", 10_000)), unlimited) for word in ("One", "Two")]
     first, second = await asyncio.gather(*loads, return_exceptions=True)
     assert (first, type(second)) == (store.Loaded("a", None, 7), Conflict)
     assert site.sql("SELECT label FROM concepts") == [(f"One {number}",) for number in range(7)]

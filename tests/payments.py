@@ -1,0 +1,116 @@
+"""A stand-in for the part of Stripe's API that is used, on loopback. Its webhooks are signed by Stripe's library."""
+
+import json
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+SECRET_KEY, WEBHOOK_SECRET = "sk_test_stand_in", "whsec_stand_in"
+PERIOD_END = 1_802_000_000
+
+
+class FakeStripe:
+    def __init__(self):
+        self.customers, self.sessions, self.subscriptions = {}, {}, {}
+        self.before_answering = lambda path: None
+        self.failing = False
+
+    def settings(self, **plans):
+        billing = {
+            "stripe_secret_key": SECRET_KEY,
+            "stripe_webhook_secret": WEBHOOK_SECRET,
+            "stripe_url": self.url,
+            "return_url": "https://mesh.example.com/back",
+        }
+        prices = {"pro": {"stripe_prices": ["price_pro", "price_old"]}, "team": {"stripe_prices": ["price_team"]}}
+        return {"billing": billing, "plans": prices | plans}
+
+    def pay(self, url):
+        """What a person does on the checkout page. Returns the subscription, and its event."""
+        session = self.sessions[url.rpartition("/")[2]]
+        assert session["status"] == "open"
+        session["status"] = "complete"
+        name = f"sub_{len(self.subscriptions)}"
+        self.subscriptions[name] = {
+            "id": name,
+            "object": "subscription",
+            "customer": session["customer"],
+            "created": len(self.subscriptions),
+            "cancel_at": None,
+            "cancel_at_period_end": False,
+        }
+        return name, self.change(name, status="active", price=session["line_items[0][price]"])
+
+    def change(self, name, price=None, **fields):
+        """Returns the body of the event."""
+        if price:
+            fields["items"] = _list([{"price": {"id": price}, "current_period_end": PERIOD_END}])
+        self.subscriptions[name] |= fields
+        event = {"object": "event", "type": "customer.subscription.updated"}
+        return json.dumps(event | {"data": {"object": self.subscriptions[name]}})
+
+    async def deliver(self, site, body, secret=WEBHOOK_SECRET, at=None):
+        from stripe import WebhookSignature
+
+        signature = WebhookSignature.generate_signature_header(body, secret, at)
+        return await site.http.post("/api/billing/webhook", content=body, headers={"Stripe-Signature": signature})
+
+    def answer(self, method, path, given, idempotency_key):
+        def matching(things):
+            mine = [each for each in things.values() if each["customer"] == given["customer"]]
+            return _list([each for each in mine if given["status"] in ("all", each["status"])])
+
+        match method, *path.split("/")[2:]:
+            case "POST", "customers":
+                return self.customers.setdefault(idempotency_key, given | {"id": f"cus_{len(self.customers)}"})
+            case "POST", "checkout", "sessions":
+                name = f"cs_{len(self.sessions)}"
+                return self.sessions.setdefault(name, given | {"id": name, "status": "open", "url": f"/pay/{name}"})
+            case "GET", "checkout", "sessions":
+                return matching(self.sessions)
+            case "POST", "checkout", "sessions", name, "expire":
+                self.sessions[name]["status"] = "expired"
+                return self.sessions[name]
+            case "POST", "billing_portal", "sessions":
+                return {"url": f"/portal/{given['customer']}"}
+            case "GET", "subscriptions":
+                return matching(self.subscriptions)
+            case "DELETE", "subscriptions", name:
+                self.change(name, status="canceled")
+                return self.subscriptions[name]
+
+    @contextmanager
+    def running(self):
+        stripe = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def handle_it(self):
+                url, body = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+                if stripe.failing or self.headers["Authorization"] != f"Bearer {SECRET_KEY}":
+                    status, text = 400 if stripe.failing else 401, json.dumps({"error": {"message": "Not now."}})
+                else:
+                    given, key = dict(parse_qsl(url.query or body)), self.headers["Idempotency-Key"]
+                    status, text = 200, json.dumps(stripe.answer(self.command, url.path, given, key))
+                stripe.before_answering(url.path)
+                self.send_response(status)
+                self.send_header("Content-Length", str(len(text)))
+                self.end_headers()
+                self.wfile.write(text.encode())
+
+            do_GET = do_POST = do_DELETE = handle_it  # noqa: N815
+
+            def log_message(self, *_):
+                pass
+
+        with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+            self.url = f"http://127.0.0.1:{server.server_port}"
+            threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+            try:
+                yield self
+            finally:
+                server.shutdown()
+
+
+def _list(items):
+    return {"object": "list", "data": items, "has_more": False}
