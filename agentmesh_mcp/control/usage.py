@@ -91,7 +91,7 @@ def totals(
     agent: str | None,
 ) -> list[dict[str, Totals]]:
     """For each of `by`, the totals under its values. They all come from one reading, so they agree."""
-    query = days.select().where(days.c.tenant_id == tenant_id, days.c.day.between(*map(str, span)))
+    query = days.select().where(days.c.tenant_id == tenant_id, days.c.day.between(str(span[0]), str(span[1])))
     if tool is not None:
         query = query.where((days.c.operation == tool) | days.c.operation.startswith(f"{tool}.", autoescape=True))
     if agent is not None:

@@ -62,7 +62,7 @@ def second_frame():
         (picture("WEBP", **second_frame()), "webp"),
         (picture("PNG", **second_frame()), "png"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=["progressive", "camera", "gif", "webp", "apng"],
 )
 def test_the_type_comes_from_the_content_however_it_is_written(content, kind):
     url_safe = base64.urlsafe_b64encode(content).decode().rstrip("=")

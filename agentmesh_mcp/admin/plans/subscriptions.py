@@ -105,7 +105,7 @@ class Subscriptions:
         return await self._control.run(lambda store: billing.open_account(store, tenant.id, customer))
 
     def _best(self, listed: Sequence["Listed"], account: Account) -> Subscription | None:
-        """The one that pays for the largest plan; failing that, the newest, and one that is not over if there is one."""
+        """The one that pays for the largest plan; failing that, one that is not over; failing that, the newest."""
         known, ranked = account.subscription, []
         for each in listed:
             plans = [plan for plan, prices in self._prices.items() if set(prices) & set(each.prices)]

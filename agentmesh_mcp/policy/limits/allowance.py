@@ -1,4 +1,4 @@
-"""What a tenant's plan lets it hold. It is checked inside the write that would pass it, so it holds across processes."""
+"""What a tenant's plan lets it hold. It is checked inside each write, so it is exact across processes."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

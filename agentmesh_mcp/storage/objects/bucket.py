@@ -13,7 +13,7 @@ from agentmesh_mcp.settings.sections import Objects
 from agentmesh_mcp.storage.objects.store import CHUNK_BYTES, ObjectStore, Stored, checked, missing
 
 if TYPE_CHECKING:
-    from obstore.store import S3Config, S3Store
+    from obstore.store import S3Config, S3Credential, S3Store
 
 # R2 wants parts of one size, and S3 at most 10,000 of them, so an object may have 160 GB.
 _PART_BYTES = 16 * 1024 * 1024
@@ -66,17 +66,18 @@ class BucketStore(ObjectStore):
         config: S3Config = {"region": settings.region}
         if settings.endpoint:
             config["endpoint"] = settings.endpoint
+        credential: S3Credential = {
+            "access_key_id": settings.access_key_id or "",
+            "secret_access_key": settings.secret_access_key or "",
+            "expires_at": None,
+        }
         patience = timedelta(seconds=settings.timeout_s)
         return S3Store(
             name,
             prefix=prefix.strip("/") or None,
             config=config,
             # Given outright, so that the library never looks for the machine's own identity.
-            credential_provider=lambda: {
-                "access_key_id": settings.access_key_id or "",
-                "secret_access_key": settings.secret_access_key or "",
-                "expires_at": None,
-            },
+            credential_provider=lambda: credential,
             client_options={
                 "allow_http": (settings.endpoint or "").startswith("http://"),
                 "connect_timeout": patience,
