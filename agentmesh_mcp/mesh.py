@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
-from agentmesh_mcp.admin import audit, files, keys, members, tenants
+from agentmesh_mcp.admin import audit, files, invitations, keys, members, sessions, tenants
+from agentmesh_mcp.admin.deleting import Deleter, DeletionStep
+from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.agents import operations as agents
 from agentmesh_mcp.agents.abroad import publications
 from agentmesh_mcp.agents.abroad.border import Border
@@ -82,7 +84,7 @@ from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
 from agentmesh_mcp.webhooks import Webhooks
 
 if TYPE_CHECKING:
-    from agentmesh_mcp.state.backends.redis import RedisServer
+    from agentmesh_mcp.state.backends.redis import RedisBackend, RedisServer
 
 T = TypeVar("T")
 
@@ -108,8 +110,11 @@ OPERATIONS: Sequence[Operation] = (
     *agents.OVERSIGHT,
     *keys.OPERATIONS,
     *audit.OPERATIONS,
-    *members.OPERATIONS,
     *tenants.OPERATIONS,
+    *members.OPERATIONS,
+    *invitations.OPERATIONS,
+    *sessions.OPERATIONS,
+    *scim.OPERATIONS,
     files.check_files,
 )
 TENANT_SCHEMAS = (
@@ -158,7 +163,10 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
-        authenticator = Authenticator(self._control, settings, self._clock)
+        self._admission = members.Admission(checks=())
+        deletion_steps: list[DeletionStep] = [self._leave_pools, self._remove_credentials, self._erase_state]
+        self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
+        self._authenticator = authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)
         self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
 
@@ -170,13 +178,9 @@ class Mesh:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        for services in self._tenants.values():
-            await services[Dispatcher].aclose()
-            await services[TenantPools].aclose()
-            await services[Vectors].aclose()
-            await services[StateStore].aclose()
-            await services[Database].aclose()
-            await services[AuditTrail].aclose()
+        await self._deleter.aclose()
+        for tenant_id in list(self._tenants):
+            await self._close(tenant_id)
         if self._state_redis:
             await self._state_redis.aclose()
         for service in (self.pool, self._embedder, self._reranker, self._rag, self._graph, self._generator):
@@ -190,7 +194,24 @@ class Mesh:
     def _service(self, tenant: Tenant, kind: type[T], /) -> T:
         if tenant.id not in self._tenants:
             self._tenants[tenant.id] = self._build(tenant)
+            self._deleter.watch(tenant)
         return cast(T, self._tenants[tenant.id][kind])
+
+    async def _close(self, tenant_id: str) -> None:
+        if services := self._tenants.get(tenant_id):
+            for kind in (Dispatcher, TenantPools, Vectors, StateStore, Database, AuditTrail):
+                await services[kind].aclose()
+            self._tenants.pop(tenant_id, None)
+
+    async def _leave_pools(self, tenant: Tenant) -> None:
+        await self._service(tenant, KillSwitch).leave()
+
+    async def _remove_credentials(self, tenant: Tenant) -> None:
+        self._service(tenant, TenantPools).remove_credentials()
+
+    async def _erase_state(self, tenant: Tenant) -> None:
+        if self.settings.state.backend == "redis":
+            await cast("RedisBackend", self._state_backend(tenant, self._service(tenant, Database))).erase()
 
     def _chore(self, tenant: Tenant, name: str) -> Chore | None:
         return self._service(tenant, CHORES[name]) if name in CHORES else None
@@ -203,6 +224,10 @@ class Mesh:
         services: dict[type, Any] = {
             Clock: clock,
             ControlPlane: self._control,
+            Authenticator: self._authenticator,
+            Deleter: self._deleter,
+            members.Admission: self._admission,
+            scim.ScimTurns: scim.ScimTurns(),
             Embedder: self._embedder,
             Database: database,
             AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy),

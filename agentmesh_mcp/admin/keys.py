@@ -71,6 +71,7 @@ class KeySummary(Result):
     createdAt: str
     expiresAt: Maybe[str] = None
     revokedAt: Maybe[str] = None
+    createdBy: Maybe[str] = Field(default=None, description="The member whose rights it ends with.")
 
     @classmethod
     def of(cls, record: Key, tenant: str, **more: str) -> Self:
@@ -83,6 +84,7 @@ class KeySummary(Result):
             createdAt=iso(record.created_at),
             expiresAt=None if record.expires_at is None else iso(record.expires_at),
             revokedAt=None if record.revoked_at is None else iso(record.revoked_at),
+            createdBy=record.created_by,
             **more,
         )
 
@@ -114,6 +116,7 @@ async def create_key(call: Call, request: NewKey) -> CreatedKey:
         created_at=now,
         lifetime_s=request.expiresInSeconds,
         expires_at=request.expiresInSeconds and now + request.expiresInSeconds,
+        created_by=call.caller.sponsor,
     )
     await call.use(ControlPlane).run(lambda store: store.add_key(record))
     return CreatedKey.of(record, call.caller.tenant.slug, key=minted.key)
@@ -148,6 +151,7 @@ async def rotate_key(call: Call, request: Rotation) -> CreatedKey:
         checksum=minted.checksum,
         created_at=now,
         expires_at=old.lifetime_s and now + old.lifetime_s,
+        created_by=call.caller.sponsor,
     )
     if not await call.use(ControlPlane).run(lambda store: store.rotate_key(old.id, new, now + request.overlapSeconds)):
         raise Conflict(f"The key {old.id} has been revoked or has expired.", hint="Create a new one.")

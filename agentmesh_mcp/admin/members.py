@@ -1,57 +1,130 @@
-"""The users who may sign in to a tenant with a token, and their roles."""
+"""The users who may sign in to a tenant, and their roles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from pydantic import Field
 
-from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
-from agentmesh_mcp.control.records import Member, Membership
-from agentmesh_mcp.errors import NotFound
-from agentmesh_mcp.policy.access import OPERATOR
+from agentmesh_mcp.control.records import Member, MemberCheck, Membership
+from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields, Request, Result
+from agentmesh_mcp.policy.shapes import ONE_LINE_PATTERN, Acknowledged, AuditFields, Maybe, Request, Result
+
+
+@dataclass(frozen=True)
+class Admission:
+    """What must agree before anyone becomes a member, whether by a command, an invitation or SCIM."""
+
+    checks: Sequence[MemberCheck] = ()
 
 
 class User(Request):
-    userId: str = Field(min_length=1, max_length=255, description="The `sub` of the user's tokens.")
+    userId: str = Field(
+        max_length=255, pattern=ONE_LINE_PATTERN, description="For set_role and remove_member: the member."
+    )
 
     def audited(self) -> AuditFields:
         return self.model_dump()
 
 
-class NewMember(User):
-    role: Membership
+class NewRole(User):
+    role: Membership = Field(description="For set_role and invite: owner and admin act as ADMIN, member as POWER.")
+
+
+class MemberPage(Request):
+    after: str | None = Field(
+        default=None, max_length=255, pattern=ONE_LINE_PATTERN, description="For members: the last page's `next`."
+    )
+    limit: int = Field(default=100, ge=1, le=1000, description="For members: most to return.")
 
 
 class MemberSummary(Result):
     userId: str
     role: Membership
+    email: Maybe[str] = None
+    provisioned: bool = Field(description="The identity provider manages this member, by SCIM.")
+    createdAt: str
+
+    @classmethod
+    def of(cls, member: Member, **more: list[str]) -> Self:
+        return cls(
+            userId=member.user_id,
+            role=member.role,
+            email=member.email,
+            provisioned=member.provisioned,
+            createdAt=iso(member.created_at),
+            **more,
+        )
+
+
+class ChangedMember(MemberSummary):
+    revokedKeys: list[str] = Field(description="Keys that the member had made, with rights that are now gone.")
+
+    def audited(self) -> AuditFields:
+        return {"revoked_keys": self.revokedKeys}
+
+
+class RemovedMember(Acknowledged):
+    revokedKeys: list[str] = Field(description="Keys that the member had made, with rights that are now gone.")
+
+    def audited(self) -> AuditFields:
+        return {"revoked_keys": self.revokedKeys}
 
 
 class Members(Result):
     members: list[MemberSummary]
+    next: Maybe[str] = None
 
 
 @operation(access=OPERATOR, idempotent=True)
-async def add_member(call: Call, request: NewMember) -> MemberSummary:
-    """Let a user into the tenant, or change a member's role."""
-    member = Member(call.caller.tenant.id, request.userId, request.role, call.use(Clock).now())
-    await call.use(ControlPlane).run(lambda store: store.put_member(member))
-    return MemberSummary(userId=request.userId, role=request.role)
+async def add_member(call: Call, request: NewRole) -> ChangedMember:
+    """Let a user into the tenant with no invitation, or change a member's role."""
+    new = Member(call.caller.tenant.id, request.userId, request.role, call.use(Clock).now())
+    checks = call.use(Admission).checks
+    member, revoked = await call.use(ControlPlane).run(lambda store: store.roster.put(new, checks))
+    return ChangedMember.of(member, revokedKeys=revoked)
 
 
-@operation(access=OPERATOR, read_only=True)
-async def list_members(call: Call, request: Request) -> Members:
-    """List the tenant's members."""
-    members = await call.use(ControlPlane).run(lambda store: store.members_of(call.caller.tenant.id))
-    return Members(members=[MemberSummary(userId=each.user_id, role=each.role) for each in members])
+@operation(tool="admin_tenant", action="members", route="GET /api/members", access=TENANT_ADMIN, read_only=True)
+async def list_members(call: Call, request: MemberPage) -> Members:
+    """List the people who may sign in to this tenant."""
+    found = await call.use(ControlPlane).run(
+        lambda store: store.roster.page(call.caller.tenant.id, request.after or "", request.limit + 1)
+    )
+    shown = [MemberSummary.of(each) for each in found[: request.limit]]
+    return Members(members=shown, next=shown[-1].userId if len(found) > request.limit else None)
 
 
-@operation(access=OPERATOR, destructive=True)
-async def remove_member(call: Call, request: User) -> Acknowledged:
-    """End a user's access. Their next call fails, in every process."""
-    if not await call.use(ControlPlane).run(lambda store: store.remove_member(call.caller.tenant.id, request.userId)):
-        raise NotFound(f"This tenant has no member {request.userId!r}.", hint="`agentmesh member list` shows them.")
-    return Acknowledged()
+@operation(
+    tool="admin_tenant",
+    action="set_role",
+    route="PATCH /api/members",
+    access=TENANT_ADMIN,
+    destructive=True,
+    idempotent=True,
+)
+async def set_role(call: Call, request: NewRole) -> ChangedMember:
+    """Change a member's role. Keys that the member made with more rights than that are revoked."""
+    now = call.use(Clock).now()
+    member, revoked = await call.use(ControlPlane).run(
+        lambda store: store.roster.set_role(call.caller.actor, request.userId, request.role, now)
+    )
+    return ChangedMember.of(member, revokedKeys=revoked)
 
 
-OPERATIONS = (add_member, list_members, remove_member)
+@operation(
+    tool="admin_tenant", action="remove_member", route="DELETE /api/members", access=TENANT_ADMIN, destructive=True
+)
+async def remove_member(call: Call, request: User) -> RemovedMember:
+    """End a member's access at once, with their sessions and the keys and invitations that they made."""
+    now = call.use(Clock).now()
+    revoked = await call.use(ControlPlane).run(
+        lambda store: store.roster.remove(call.caller.actor, request.userId, now)
+    )
+    return RemovedMember(revokedKeys=revoked)
+
+
+OPERATIONS = (add_member, list_members, set_role, remove_member)

@@ -26,6 +26,7 @@ from agentmesh_mcp.cli import (
     pool,
     query,
     redact,
+    scim,
     serve,
     sharing,
     tenant,
@@ -60,6 +61,7 @@ for place, command in enumerate(_COMMANDS):
 for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, models.app):
     app.command(group)
 app.command(control.app)
+app.command(scim.app)
 
 
 def run(arguments: Sequence[str]) -> int:

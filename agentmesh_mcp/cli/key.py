@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 from cyclopts import App
 
-from agentmesh_mcp.cli.options import DEFAULTS, Options, RoleName
+from agentmesh_mcp.cli.options import seconds, DEFAULTS, Options, RoleName
 from agentmesh_mcp.cli.output import Failed, note, report, table
 
 if TYPE_CHECKING:
@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 
 app = App(name="key", help="Manage the API keys that HTTP callers use.")
 
-_SECONDS_IN = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 @app.command
@@ -39,7 +38,7 @@ async def create(
     from agentmesh_mcp.admin.keys import create_key
     from agentmesh_mcp.cli.owner import run_once
 
-    lifetime = None if expires_in is None else _seconds(expires_in, "--expires-in")
+    lifetime = None if expires_in is None else seconds(expires_in, "--expires-in")
     _show(
         options,
         await run_once(options, create_key, role=role, agent=agent, namespaces=namespace, expiresInSeconds=lifetime),
@@ -71,7 +70,7 @@ async def rotate(key_id: str, /, *, overlap: str = "1h", options: Options = DEFA
     from agentmesh_mcp.admin.keys import rotate_key
     from agentmesh_mcp.cli.owner import run_once
 
-    _show(options, await run_once(options, rotate_key, id=key_id, overlapSeconds=_seconds(overlap, "--overlap")))
+    _show(options, await run_once(options, rotate_key, id=key_id, overlapSeconds=seconds(overlap, "--overlap")))
 
 
 @app.command
@@ -97,8 +96,3 @@ def _show(options: Options, created: "CreatedKey") -> None:
     report(options, created, created.key)
 
 
-def _seconds(duration: str, flag: str) -> int:
-    match = re.fullmatch(r"([0-9]{1,12})\s*([smhd]?)", duration.strip().lower())
-    if not match:
-        raise Failed(f"{flag} should be a whole number with s, m, h or d, such as 90d.")
-    return int(match[1]) * _SECONDS_IN[match[2]]

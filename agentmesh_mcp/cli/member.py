@@ -3,9 +3,10 @@ from typing import Literal
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import report, table
+from agentmesh_mcp.cli.output import note, report, table
+from agentmesh_mcp.cli.options import seconds
 
-app = App(name="member", help="Manage the users who may sign in with an identity provider's token.")
+app = App(name="member", help="Manage the users who may sign in through an identity provider.")
 
 
 @app.command
@@ -25,22 +26,27 @@ async def add(
     from agentmesh_mcp.cli.owner import run_once
 
     added = await run_once(options, add_member, userId=user, role=role)
-    report(options, added, f"{user} now has the role {role} in the tenant {options.tenant}.")
+    report(options, added, f"{user} now has the role {role} in the tenant {options.tenant}.{_revoked(added.revokedKeys)}")
 
 
 @app.command(name="list")
 async def list_(*, options: Options = DEFAULTS) -> None:
     """List the tenant's members."""
     from agentmesh_mcp.admin.members import list_members
-    from agentmesh_mcp.cli.owner import run_once
+    from agentmesh_mcp.cli.owner import as_owner
 
-    found = await run_once(options, list_members)
-    report(options, found, table(("USER", "ROLE"), [(each.userId, each.role) for each in found.members]))
+    async with as_owner(options) as owner:
+        found = page = await owner.run(list_members, limit=1000)
+        while page.next:
+            page = await owner.run(list_members, limit=1000, after=page.next)
+            found = page.model_copy(update={"members": [*found.members, *page.members]})
+    rows = [(each.userId, each.role, each.email) for each in found.members]
+    report(options, found, table(("USER", "ROLE", "EMAIL"), rows))
 
 
 @app.command
 async def remove(user: str, /, *, options: Options = DEFAULTS) -> None:
-    """End a user's access. Their next call fails, in every process.
+    """End a user's access, and the keys that they made. Their next call fails, in every process.
 
     Parameters
     ----------
@@ -50,4 +56,64 @@ async def remove(user: str, /, *, options: Options = DEFAULTS) -> None:
     from agentmesh_mcp.admin.members import remove_member
     from agentmesh_mcp.cli.owner import run_once
 
-    report(options, await run_once(options, remove_member, userId=user), f"Removed {user}.")
+    removed = await run_once(options, remove_member, userId=user)
+    report(options, removed, f"Removed {user}.{_revoked(removed.revokedKeys)}")
+
+
+@app.command
+async def invite(
+    *,
+    role: Literal["owner", "admin", "member", "viewer"],
+    email: str | None = None,
+    expires_in: str = "7d",
+    options: Options = DEFAULTS,
+) -> None:
+    """Make an invitation that works once, and print it.
+
+    Parameters
+    ----------
+    role
+        The role that it gives.
+    email
+        Only the user with this address may accept it.
+    expires_in
+        Its lifetime, such as 12h, and at most 30d.
+    """
+    from agentmesh_mcp.admin import invitations
+    from agentmesh_mcp.cli.owner import run_once
+
+    lifetime = seconds(expires_in, "--expires-in")
+    made = await run_once(options, invitations.invite, role=role, email=email, expiresInSeconds=lifetime)
+    if not options.json:
+        note(f"Made the invitation {made.invitationId}, which expires at {made.expiresAt}. It is not shown again.")
+    report(options, made, made.link or made.invitation)
+
+
+@app.command(name="invitations")
+async def invitations_(*, options: Options = DEFAULTS) -> None:
+    """List the invitations that can still be accepted."""
+    from agentmesh_mcp.admin.invitations import list_invitations
+    from agentmesh_mcp.cli.owner import run_once
+
+    found = await run_once(options, list_invitations)
+    rows = [(each.invitationId, each.role, each.email, each.expiresAt) for each in found.invitations]
+    report(options, found, table(("ID", "ROLE", "EMAIL", "EXPIRES"), rows))
+
+
+@app.command
+async def uninvite(invitation: str, /, *, options: Options = DEFAULTS) -> None:
+    """Revoke an invitation.
+
+    Parameters
+    ----------
+    invitation
+        Its id, as `member invitations` shows it.
+    """
+    from agentmesh_mcp.admin.invitations import revoke_invitation
+    from agentmesh_mcp.cli.owner import run_once
+
+    report(options, await run_once(options, revoke_invitation, invitationId=invitation), f"Revoked {invitation}.")
+
+
+def _revoked(keys: list[str]) -> str:
+    return f" Revoked the keys that they made: {', '.join(keys)}." if keys else ""

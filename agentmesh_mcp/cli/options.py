@@ -15,6 +15,8 @@ from agentmesh_mcp.cli.output import Failed, warn
 if TYPE_CHECKING:
     from agentmesh_mcp.settings.sections import Settings
 
+_SECONDS_IN = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+
 RoleName = Annotated[
     Literal["READER", "POWER", "ADMIN"], Parameter(converter=lambda _type, tokens: _role(tokens[0].value))
 ]
@@ -34,6 +36,13 @@ def _role(name: str) -> str:
     if name.upper() not in ("READER", "POWER", "ADMIN"):
         raise ValueError("Choose READER, POWER or ADMIN.")
     return name.upper()
+
+
+def seconds(duration: str, flag: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,12})\s*([smhd]?)", duration.strip().lower())
+    if not match:
+        raise Failed(f"{flag} should be a whole number with s, m, h or d, such as 90d.")
+    return int(match[1]) * _SECONDS_IN[match[2]]
 
 
 def require_agent_name(name: str) -> None:

@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import report, table
+from agentmesh_mcp.cli.output import confirm, report, table, warn
 
 app = App(name="tenant", help="Manage tenants. Each has its own documents, state, keys and audit trail.")
 
@@ -61,6 +63,29 @@ async def resume(slug: str, /, *, options: Options = DEFAULTS) -> None:
         The tenant.
     """
     await _set_suspended(options, slug, suspended=False)
+
+
+@app.command
+async def delete(slug: str, /, *, force: bool = False, yes: bool = False, options: Options = DEFAULTS) -> None:
+    """Delete a tenant for good, with its files, its audit trail and all that it gave to pools.
+
+    Parameters
+    ----------
+    slug
+        The tenant.
+    force
+        Go on even if a pool or a store cannot be reached, and leave what it holds behind.
+    yes
+        Do not ask.
+    """
+    from agentmesh_mcp.admin.tenants import delete_tenant
+    from agentmesh_mcp.cli.owner import run_once
+
+    confirm(f"Delete the tenant {slug} and all its data, for good?", yes=yes)
+    deleted = await run_once(replace(options, tenant=DEFAULTS.tenant), delete_tenant, slug=slug, force=force)
+    for reason in deleted.leftBehind:
+        warn(f"Left behind: {reason}")
+    report(options, deleted, f"Deleted the tenant {slug}.")
 
 
 async def _set_suspended(options: Options, slug: str, *, suspended: bool) -> None:

@@ -1,10 +1,13 @@
 """The calls that administer a tenant."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from agentmesh_mcp.client.exchange import Exchange, given, segment
-from agentmesh_mcp.client.results import Acknowledged, CreatedKey, Keys, Rows, Verdict
+from agentmesh_mcp.client.results import Acknowledged, CreatedKey, Keys, Rows, Verdict, ChangedMember, CreatedInvitation, Identity, Members, OpenInvitations, ProvisioningStatus, RemovedMember, TenantSummary
+
+Granted = Literal["admin", "member", "viewer"]
+Membership = Granted | Literal["owner"]
 
 
 def create_key(
@@ -52,3 +55,58 @@ def export_audit(
 def verify_audit(head: str | None = None) -> Exchange[Verdict]:
     """Check the trail's hash chain, against an earlier `head` if one is given."""
     return Exchange("GET", "/api/audit/verify", given(head=head))
+
+
+def me() -> Exchange[Identity]:
+    """The caller's tenant, role and name."""
+    return Exchange("GET", "/api/me", {})
+
+
+def get_tenant() -> Exchange[TenantSummary]:
+    """The tenant's name, plan and status."""
+    return Exchange("GET", "/api/tenant", {})
+
+
+def list_members(*, after: str | None = None, limit: int | None = None) -> Exchange[Members]:
+    """A page of the members. Pass its `next` as `after` for the following one."""
+    return Exchange("GET", "/api/members", given(after=after, limit=limit))
+
+
+def set_role(user_id: str, role: Membership) -> Exchange[ChangedMember]:
+    """Change a member's role."""
+    return Exchange("PATCH", "/api/members", given(userId=user_id, role=role))
+
+
+def remove_member(user_id: str) -> Exchange[RemovedMember]:
+    """End a member's access, and the keys that they made."""
+    return Exchange("DELETE", "/api/members", given(userId=user_id))
+
+
+def invite(role: Membership, *, email: str | None = None, expires_in_s: int | None = None) -> Exchange[CreatedInvitation]:
+    """Make an invitation. The result is the only place where it is shown."""
+    return Exchange("POST", "/api/invitations", given(role=role, email=email, expiresInSeconds=expires_in_s))
+
+
+def list_invitations() -> Exchange[OpenInvitations]:
+    """The invitations that can still be accepted."""
+    return Exchange("GET", "/api/invitations", {})
+
+
+def revoke_invitation(invitation_id: str) -> Exchange[Acknowledged]:
+    """End an invitation before it is used."""
+    return Exchange("DELETE", f"/api/invitations/{segment(invitation_id)}", {})
+
+
+def provisioning() -> Exchange[ProvisioningStatus]:
+    """Whether SCIM is on, and the roles that it gives."""
+    return Exchange("GET", "/api/provisioning", {})
+
+
+def provision(*, default_role: Granted | Literal["none"] | None = None, group_roles: Mapping[str, Granted] | None = None, new_token: bool = False) -> Exchange[ProvisioningStatus]:
+    """Turn SCIM on, or change its roles or token."""
+    return Exchange("PATCH", "/api/provisioning", given(defaultRole=default_role, groupRoles=group_roles, newToken=new_token))
+
+
+def stop_provisioning() -> Exchange[ProvisioningStatus]:
+    """Turn SCIM off. The members stay."""
+    return Exchange("DELETE", "/api/provisioning", {})

@@ -10,7 +10,7 @@ from pathlib import Path
 from agentmesh_mcp.consent import memberships, store
 from agentmesh_mcp.consent.memberships import Membership
 from agentmesh_mcp.control.records import DEFAULT_TENANT, Tenant
-from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.errors import InvalidRequest, Unavailable
 from agentmesh_mcp.pool.failures import PoolDown, Refused
 from agentmesh_mcp.pool.links import Link, LocalLink, RemoteLink, token_in
 from agentmesh_mcp.pool.protocol import CONTRIBUTOR, Message
@@ -97,6 +97,15 @@ class TenantPools:
 
         known = await self._database.read(memberships.by_member)
         await asyncio.gather(*(ask(link, known.get(link.token.member)) for link in links))
+
+    def remove_credentials(self) -> None:
+        """Or the next tenant to take this slug would be the same member."""
+        for name, pool in self._settings.remote_pools.items():
+            if path := credentials_of(self._home, self._tenant, name, pool):
+                try:
+                    path.unlink(missing_ok=True)
+                except OSError as error:
+                    raise Unavailable(f"{path} cannot be removed: {error.strerror}.") from None
 
     async def aclose(self) -> None:
         for link in self._links.values():

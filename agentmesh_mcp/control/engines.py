@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
+from typing import Protocol
+
 import sqlalchemy as sa
 from sqlalchemy.exc import DataError, DBAPIError, SQLAlchemyError
 
@@ -14,6 +16,10 @@ from agentmesh_mcp.storage.sqlite import connect, sqlite3, storage_errors
 
 CONNECTIONS = 8
 _WRITE_LOCK = 0x616D_6374_726C  # any number that nothing else in the database locks
+
+
+class Transaction(Protocol):
+    def __call__(self, *, write: bool = False, quiet: bool = False) -> AbstractContextManager[sa.Connection]: ...
 
 
 class Engine(ABC):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.control.records import DEFAULT_TENANT, Key, Member, Plan, Tenant
+from agentmesh_mcp.control.records import DEFAULT_TENANT, Key, Member, Plan, Session, Tenant
 from agentmesh_mcp.control.watchers import FileWatcher, ServerWatcher, Watcher
 from agentmesh_mcp.errors import MeshError, Unavailable
 from agentmesh_mcp.settings.sections import Control
@@ -67,6 +67,12 @@ class ControlPlane:
         return await self._cached(
             ("member", f"{tenant_id} {user_id}"), lambda store: next(iter(store.members_of(tenant_id, user_id)), None)
         )
+
+    async def session(self, token_hash: str) -> tuple[Session, Tenant] | None:
+        return await self._cached(("session", token_hash), lambda store: store.sessions.find(token_hash))
+
+    async def provisioned_tenant(self, token_hash: str) -> Tenant | None:
+        return await self._cached(("scim", token_hash), lambda store: store.provisioning.tenant(token_hash))
 
     async def has_other_tenants(self) -> bool:
         """Whether there is any but the default one."""

@@ -1,5 +1,7 @@
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
+from unicodedata import normalize
 
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.settings.sections import Role
@@ -9,6 +11,11 @@ ALL_NAMESPACES = "*"
 
 Plan = Literal["self-hosted", "free", "pro", "team", "enterprise"]
 Membership = Literal["owner", "admin", "member", "viewer"]
+Granted = Literal["admin", "member", "viewer"]
+"""The roles that an identity provider can give."""
+
+MEMBERSHIPS: tuple[Membership, ...] = get_args(Membership)
+"""The highest first."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class Tenant:
     plan: Plan
     created_at: float
     suspended: bool = False
+    deleting: bool = False
+    """Its deletion has begun. It is suspended too, for good."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,8 @@ class Key:
     """What a rotation gives the next key. Rotating also brings `expires_at` forward."""
     expires_at: float | None = None
     revoked_at: float | None = None
+    created_by: str | None = None
+    """The member who has seen its secret, having made it or the key that made it. It ends with that member's rights."""
 
 
 @dataclass(frozen=True)
@@ -62,3 +73,59 @@ class Member:
     """The `sub` of the user's tokens."""
     role: Membership
     created_at: float
+    email: str | None = None
+    provisioned: bool = False
+
+
+MemberCheck = Callable[[Tenant, int], None]
+"""Raises if the tenant, which has that many members, may not have one more. It runs on a thread, inside the write."""
+
+
+@dataclass(frozen=True)
+class Actor:
+    """Who asks for a change to a tenant's members."""
+
+    tenant_id: str
+    user_id: str | None
+    operator: bool
+
+
+@dataclass(frozen=True)
+class Person:
+    """Whom the identity provider vouches for."""
+
+    user_id: str
+    email: str | None
+
+
+@dataclass(frozen=True)
+class Invitation:
+    id: str
+    tenant_id: str
+    token_hash: str
+    role: Membership
+    email: str | None
+    created_by: str | None
+    created_at: float
+    expires_at: float
+
+
+@dataclass(frozen=True)
+class Session:
+    token_hash: str
+    tenant_id: str
+    user_id: str
+    expires_at: float
+
+
+@dataclass(frozen=True)
+class Provisioning:
+    tenant_id: str
+    token_hash: str
+    default_role: Granted | None
+    group_roles: dict[str, Granted]
+
+
+def folded(name: str) -> str:
+    """As SCIM compares the names of users and groups."""
+    return normalize("NFC", normalize("NFC", name).lower())

@@ -9,8 +9,12 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from agentmesh_mcp.control.engines import Postgres, Sqlite
+from agentmesh_mcp.control.invitations import Invitations
+from agentmesh_mcp.control.provisioning import Provisionings
+from agentmesh_mcp.control.roster import Roster, require_admin
+from agentmesh_mcp.control.sessions import Sessions
 from agentmesh_mcp.control.records import Key, Member, State, Tenant
-from agentmesh_mcp.control.tables import keys, members, state, tenants
+from agentmesh_mcp.control.tables import deleted_tenants, keys, members, state, tenants
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.settings.sections import Control
 from agentmesh_mcp.storage.revisions import is_current, upgrade
@@ -26,6 +30,10 @@ class ControlStore:
             if settings and settings.database_url
             else Sqlite(path, patience_s)
         )
+        self.roster = Roster(self.transaction)
+        self.invitations = Invitations(self.transaction)
+        self.sessions = Sessions(self.transaction)
+        self.provisioning = Provisionings(self.transaction)
         self.changes = 0
         """How often this process has moved the revision."""
         try:
@@ -76,12 +84,36 @@ class ControlStore:
     def tenants(self) -> list[Tenant]:
         return self._tenants(sa.true())
 
-    def suspend_tenant(self, tenant_id: str, suspended: bool) -> None:
+    def suspend_tenant(self, tenant_id: str, suspended: bool) -> bool:
+        """False if it is being deleted."""
+        this = tenants.update().where(tenants.c.id == tenant_id, ~tenants.c.deleting)
         with self.transaction(write=True) as connection:
-            connection.execute(tenants.update().where(tenants.c.id == tenant_id).values(suspended=suspended))
+            return connection.execute(this.values(suspended=suspended)).rowcount > 0
+
+    def begin_deleting(self, tenant_id: str) -> None:
+        with self.transaction(write=True) as connection:
+            connection.execute(tenants.update().where(tenants.c.id == tenant_id).values(suspended=True, deleting=True))
+
+    def delete_tenant(self, tenant_id: str, now: float) -> None:
+        """Only its id is kept, by which every home knows to remove its folder."""
+        with self.transaction(write=True) as connection:
+            schema = sa.inspect(connection)
+            references = schema.get_multi_foreign_keys()
+            for name, _ in reversed(schema.get_sorted_table_and_fkc_names()):
+                for reference in references[None, name] if name else ():
+                    if name and reference["referred_table"] == tenants.name:
+                        owner: sa.ColumnClause[str] = sa.column(reference["constrained_columns"][0])
+                        connection.execute(sa.delete(sa.table(name, owner)).where(owner == tenant_id))
+            if connection.execute(tenants.delete().where(tenants.c.id == tenant_id)).rowcount:
+                connection.execute(deleted_tenants.insert().values(id=tenant_id, deleted_at=now))
+
+    def deleted_tenants(self) -> set[str]:
+        with self.transaction() as connection:
+            return set(connection.scalars(sa.select(deleted_tenants.c.id)))
 
     def add_key(self, key: Key) -> None:
         with self.transaction(write=True) as connection:
+            require_admin(connection, key.tenant_id, key.created_by)
             connection.execute(keys.insert().values(asdict(key)))
 
     def key(self, key_id: str) -> tuple[Key, Tenant] | None:
@@ -107,6 +139,7 @@ class ControlStore:
         alive = sa.or_(keys.c.expires_at.is_(None), keys.c.expires_at > new.created_at)
         old = keys.update().where(keys.c.id == old_id, keys.c.revoked_at.is_(None), alive)
         with self.transaction(write=True) as connection:
+            require_admin(connection, new.tenant_id, new.created_by)
             if not connection.execute(
                 old.values(expires_at=sa.case((ends_later, old_ends_at), else_=keys.c.expires_at))
             ).rowcount:
@@ -114,22 +147,11 @@ class ControlStore:
             connection.execute(keys.insert().values(asdict(new)))
         return True
 
-    def put_member(self, member: Member) -> None:
-        this = members.update().where(members.c.tenant_id == member.tenant_id, members.c.user_id == member.user_id)
-        with self.transaction(write=True) as connection:
-            if not connection.execute(this.values(role=member.role)).rowcount:
-                connection.execute(members.insert().values(asdict(member)))
-
     def members_of(self, tenant_id: str, user_id: str | None = None) -> list[Member]:
         which = sa.true() if user_id is None else members.c.user_id == user_id
         query = members.select().where(members.c.tenant_id == tenant_id, which).order_by(members.c.user_id)
         with self.transaction() as connection:
             return [Member(*row) for row in connection.execute(query)]
-
-    def remove_member(self, tenant_id: str, user_id: str) -> bool:
-        this = members.delete().where(members.c.tenant_id == tenant_id, members.c.user_id == user_id)
-        with self.transaction(write=True) as connection:
-            return connection.execute(this).rowcount > 0
 
     def close(self) -> None:
         self.engine.sql.dispose()

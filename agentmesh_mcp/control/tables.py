@@ -1,6 +1,9 @@
-"""The control plane's tables as they are now. `migrations/versions` builds them."""
+"""The control plane's tables as they are now. `migrations/versions` builds them.
 
-from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, ForeignKey, MetaData, String, Table
+Deleting a tenant deletes its rows from every table that has a foreign key to `tenants`.
+"""
+
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, ForeignKey, Index, MetaData, String, Table, UniqueConstraint, false
 
 metadata = MetaData()
 
@@ -12,6 +15,7 @@ tenants = Table(
     Column("plan", String, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("suspended", Boolean, nullable=False),
+    Column("deleting", Boolean, nullable=False, server_default=false()),
 )
 
 keys = Table(
@@ -29,6 +33,7 @@ keys = Table(
     Column("lifetime_s", BigInteger),
     Column("expires_at", Double),
     Column("revoked_at", Double),
+    Column("created_by", String),
 )
 
 members = Table(
@@ -38,6 +43,73 @@ members = Table(
     Column("user_id", String, primary_key=True),
     Column("role", String, nullable=False),
     Column("created_at", Double, nullable=False),
+    Column("email", String),
+    Column("provisioned", Boolean, nullable=False, server_default=false()),
+)
+
+deleted_tenants = Table(
+    "deleted_tenants",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("deleted_at", Double, nullable=False),
+)
+
+invitations = Table(
+    "invitations",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("tenant_id", String, ForeignKey("tenants.id"), nullable=False, index=True),
+    Column("token_hash", String, nullable=False, unique=True),
+    Column("role", String, nullable=False),
+    Column("email", String),
+    Column("created_by", String),
+    Column("created_at", Double, nullable=False),
+    Column("expires_at", Double, nullable=False),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("token_hash", String, primary_key=True),
+    Column("tenant_id", String, ForeignKey("tenants.id"), nullable=False, index=True),
+    Column("user_id", String, nullable=False),
+    Column("expires_at", Double, nullable=False),
+)
+
+provisioning = Table(
+    "provisioning",
+    metadata,
+    Column("tenant_id", String, ForeignKey("tenants.id"), primary_key=True),
+    Column("token_hash", String, nullable=False, unique=True),
+    Column("default_role", String),
+    Column("group_roles", JSON, nullable=False),
+)
+
+scim_resources = Table(
+    "scim_resources",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("tenant_id", String, ForeignKey("tenants.id"), nullable=False),
+    Column("kind", String, nullable=False),
+    Column("name", String, nullable=False),
+    Column("external_id", String),
+    Column("user_id", String),
+    Column("email", String),
+    Column("active", Boolean, nullable=False),
+    Column("version", String, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("document", JSON, nullable=False),
+    UniqueConstraint("tenant_id", "user_id"),
+    Index("scim_by_name", "tenant_id", "kind", "name"),
+    Index("scim_by_external_id", "tenant_id", "kind", "external_id"),
+)
+
+scim_groupings = Table(
+    "scim_groupings",
+    metadata,
+    Column("group_id", String, primary_key=True),
+    Column("member_id", String, primary_key=True, index=True),
+    Column("tenant_id", String, ForeignKey("tenants.id"), nullable=False, index=True),
 )
 
 state = Table(

@@ -21,6 +21,10 @@ class Access:
     """Only the command line may call, whatever the role."""
     whole_tenant: bool = False
     """A key that is held to some namespaces may not call."""
+    anonymous: bool = False
+    """For the sign-in door alone, whose callers are not known yet. The handler checks what they bring."""
+    provisioner: bool = False
+    """For a tenant's SCIM token alone."""
 
     def admits(self, role: Role | None) -> bool:
         return role is not None and ROLES.index(role) >= ROLES.index(self.role)
@@ -31,6 +35,8 @@ POWER = Access("POWER")
 ADMIN = Access("ADMIN")
 TENANT_ADMIN = Access("ADMIN", whole_tenant=True)
 OPERATOR = Access("ADMIN", operator=True)
+ANONYMOUS = Access("READER", anonymous=True)
+PROVISIONER = Access("ADMIN", provisioner=True)
 BY_ADDRESS = Access("READER", keyless_route=True)
 BY_SECRET = Access("POWER", keyless_route=True)
 
@@ -38,6 +44,8 @@ BY_SECRET = Access("POWER", keyless_route=True)
 def require_access(caller: Caller, access: Access, name: str) -> None:
     if access.operator and not caller.operator:
         raise Forbidden(f"{name} can be run only from the command line.", cause="operator_only")
+    if access.anonymous or access.provisioner != caller.provisioner:
+        raise Forbidden(f"{name} cannot be reached this way.", cause="wrong_door")
     if not access.admits(caller.role):
         raise Forbidden(
             f"{name} needs the {access.role} role, and the caller is {caller.role}.",
@@ -50,7 +58,7 @@ def require_access(caller: Caller, access: Access, name: str) -> None:
 
 def how_to_get(role: Role, caller: Caller) -> str:
     if caller.user_id:
-        return "The operator changes a member's role with `agentmesh member add USER --role ROLE`."
+        return "An admin changes a member's role with admin_tenant, or `agentmesh member add USER --role ROLE`."
     if caller.key_id is None:
         return f"Start the server with `agentmesh serve --role {role}`."
     return f"An admin makes such a key with `agentmesh key create --role {role} --tenant {caller.tenant.slug}`."

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 
-from agentmesh_mcp.control.records import ALL_NAMESPACES, Tenant
+from agentmesh_mcp.control.records import ALL_NAMESPACES, Actor, Tenant
 from agentmesh_mcp.settings.sections import Role
 
 
@@ -23,11 +23,13 @@ class Remote:
     """What an HTTP request presented."""
 
     key: str | None = field(repr=False)
-    """An API key or a JWT."""
+    """An API key, a JWT or a session."""
     tenant: str | None
     """From the header."""
     address: str
     host_tenant: str | None = None
+    provisioning: bool = False
+    """It came to the SCIM door, where a SCIM token counts and nothing else does."""
 
 
 Credentials = Local | Remote
@@ -46,6 +48,15 @@ class Caller:
     key_hash: str | None = None
     user_id: str | None = None
     operator: bool = False
+    sponsor: str | None = None
+    """The user, or the member who made the key."""
+    session: str | None = None
+    """The hash of its token."""
+    provisioner: bool = False
+
+    @property
+    def actor(self) -> Actor:
+        return Actor(self.tenant.id, self.user_id, self.operator)
 
     def may_use(self, namespace: str) -> bool:
         return ALL_NAMESPACES in self.namespaces or namespace in self.namespaces

@@ -87,7 +87,8 @@ class Pipeline:
         A Feed outlives its answer, and keeps its slot until `held` is closed.
         """
         access = operation.access
-        keyless = access.keyless_route and envelope.door == "rest" and not self._settings.state.require_key
+        by_secret = access.keyless_route and not self._settings.state.require_key
+        keyless = (by_secret or access.anonymous) and envelope.door == "rest"
         async with self._recorded(self._record(envelope, operation)) as record:
             try:
                 caller = await self._identify(record, keyless=keyless, administering=access.role == "ADMIN")

@@ -21,8 +21,10 @@ AGENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 SLUG_PATTERN = r"^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$"
 MEDIA_TYPE_PATTERN = r"^(\*/\*|[A-Za-z0-9-]{1,32}/(\*|[A-Za-z0-9][A-Za-z0-9.+_-]{0,95}))$"
 METRIC_PATTERN = r"^[A-Za-z][A-Za-z0-9_-]{0,31}$"
+ONE_LINE_PATTERN = r"^[^\x00-\x1f\x7f]+$"
 
 IN_WORDS = {
+    ONE_LINE_PATTERN: "one line of text, not empty and with no control characters",
     MEDIA_TYPE_PATTERN: "a MIME type such as text/plain or text/*, with no parameters",
     METRIC_PATTERN: "1 to 32 letters, digits, hyphens and underscores, starting with a letter",
     EMAIL_PATTERN: "an e-mail address",

@@ -8,6 +8,7 @@ from agentmesh_mcp.policy.authentication.hosts import tenant_of_host
 from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.policy.pipeline import Answer
 from agentmesh_mcp.policy.shapes import ErrorBody, Feed, Streamed
+from agentmesh_mcp.server.cookies import session_of
 from agentmesh_mcp.server.oauth import challenge
 from agentmesh_mcp.server.streams import event_stream
 from agentmesh_mcp.settings.sections import Settings
@@ -25,7 +26,7 @@ def bearer(request: Request) -> str:
 def envelope_of(request: Request, door: Door, endpoint: str, settings: Settings) -> Envelope:
     headers = request.headers
     credentials = Remote(
-        key=headers.get(settings.auth.api_key_header, "").strip() or bearer(request) or None,
+        key=headers.get(settings.auth.api_key_header, "").strip() or bearer(request) or session_of(request, settings) or None,
         tenant=",".join(headers.getlist(TENANT_HEADER)).strip().lower() or None,
         address=request.client.host[:64] if request.client else "unknown",
         host_tenant=tenant_of_host(headers.get("Host", ""), settings.api),

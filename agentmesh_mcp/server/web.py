@@ -22,6 +22,8 @@ from agentmesh_mcp.server.reference import reference_page
 from agentmesh_mcp.server.relay import SESSION_HEADER, Relay
 from agentmesh_mcp.server.remote import RemoteDoors
 from agentmesh_mcp.server.rest import rest_routes
+from agentmesh_mcp.server.scim import scim_routes
+from agentmesh_mcp.server.sign_in import sign_in_routes
 
 
 def build_app(
@@ -66,6 +68,8 @@ def build_app(
             *pages,
             *probe_routes(mesh, stopping),
             *oauth_routes(settings),
+            *sign_in_routes(mesh, bodies),
+            *scim_routes(mesh, bodies),
             *rest_routes(mesh, bodies),
         ],
         middleware=[Middleware(Guard, mesh), cors],

@@ -73,6 +73,7 @@ def _postgres_url(url: str) -> str:
 
 
 PoolAddress = Annotated[str, Field(pattern=POOL_ADDRESS_PATTERN), AfterValidator(lambda url: url.rstrip("/"))]
+ProviderUrl = Annotated[str, AfterValidator(_private_or_tls)]
 Origin = Annotated[str, AfterValidator(_exact_origin)]
 Network = Annotated[str, AfterValidator(lambda text: str(ipaddress.ip_network(text, strict=False)))]
 
@@ -109,13 +110,26 @@ class Api(Section):
         return self
 
 
+class Oidc(Section):
+    issuer: ProviderUrl | None = Field(default=None, description="The OpenID provider that browsers sign in with.")
+    client_id: str | None = Field(default=None, description="This server's id there.")
+    client_secret: str | None = Field(default=None, repr=False, description="Its secret, unless it is a public client.")
+    scopes: list[str] = Field(default=["email"], description="Scopes to ask for, beside `openid`.")
+
+    @model_validator(mode="after")
+    def _has_a_client(self) -> Self:
+        if self.issuer and not self.client_id:
+            raise ValueError("issuer needs client_id")
+        return self
+
+
 class Auth(Section):
     api_key_header: str = Field(
         default="X-API-Key", pattern=r"^[A-Za-z0-9-]+$", description="Header for a key, beside `Authorization: Bearer`."
     )
     jwt_enabled: bool = Field(default=False, description="Also accept an identity provider's JWTs.")
     jwt_secret: str | None = Field(default=None, repr=False, description="For HS256: 32 or more characters.")
-    jwks_url: Annotated[str, AfterValidator(_private_or_tls)] | None = Field(
+    jwks_url: ProviderUrl | None = Field(
         default=None, description="For RS256 and ES256: where the provider publishes its keys."
     )
     jwt_algorithms: list[Literal["HS256", "RS256", "ES256"]] = Field(
@@ -128,6 +142,9 @@ class Auth(Section):
     oauth_scopes: list[Annotated[str, Field(pattern=r"^[!#-\[\]-~]+$")]] = Field(
         default=[], description="Scopes that clients are told to ask the provider for."
     )
+    user_claim: str = Field(default="sub", min_length=1, description="The claim that is a user's id, and never changes.")
+    oidc: Oidc = Oidc()
+    session_s: PositiveInt = Field(default=43_200, le=34_560_000, description="How long a browser stays signed in.")
 
     @property
     def usable_algorithms(self) -> list[str]:
@@ -145,6 +162,8 @@ class Auth(Section):
             raise ValueError("jwt_secret should have 32 or more characters")
         if not self.jwt_issuer:
             raise ValueError("jwt_enabled needs jwt_issuer")
+        if self.oidc.issuer and self.oidc.issuer.rstrip("/") != self.jwt_issuer.rstrip("/"):
+            raise ValueError("oidc.issuer and jwt_issuer should be the same, or two users could have one id")
         return self
 
 
@@ -499,6 +518,8 @@ class Settings(Section):
     def _tokens_have_an_audience(self) -> Self:
         if self.auth.jwt_enabled and not (self.auth.jwt_audience or self.api.public_url):
             raise ValueError("auth.jwt_enabled needs auth.jwt_audience or api.public_url")
+        if self.auth.oidc.issuer and not self.api.public_url:
+            raise ValueError("auth.oidc needs api.public_url, for the provider to send browsers back to")
         return self
 
     @model_validator(mode="after")

@@ -20,6 +20,10 @@ class Home:
     def chores(self) -> Path:
         return self.root / "chores"
 
+    @property
+    def tenants(self) -> Path:
+        return self.root / "tenants"
+
     def tenant_data(self, tenant_id: str) -> Path:
         return self.root / "tenants" / tenant_id / "engram.db"
 

@@ -13,6 +13,7 @@ from agentmesh_mcp.consent import memberships, store
 from agentmesh_mcp.consent.memberships import Membership
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.lessons.sharing import activity, shares, withdrawals
 from agentmesh_mcp.lessons.sharing.activity import SharingEvent
 from agentmesh_mcp.lessons.sharing.alerts import Alerts
@@ -70,6 +71,12 @@ class KillSwitch:
         reach = await self.pools.all()
         proof = self._proof(await asyncio.gather(*map(self._purge_and_count, reach.links)), reach.faults)
         return Purge(**vars(proof), removed=sum(each.removed or 0 for each in proof.pools), cancelled=cancelled)
+
+    async def leave(self) -> None:
+        """Purge a tenant that is being deleted. Its tokens go with it, so this is the last chance."""
+        for pool in (await self.purge()).pools:
+            if pool.remaining != 0:
+                raise Unavailable(f"The pool {pool.pool} has not confirmed its purge. {pool.reason or ''}".strip())
 
     async def verify(self) -> Proof:
         reach = await self.pools.all()

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
-from agentmesh_mcp.control.records import DEFAULT_TENANT, Membership, Tenant
+from agentmesh_mcp.control.records import DEFAULT_TENANT, Membership, Person, Tenant
 from agentmesh_mcp.errors import Forbidden, InvalidRequest, NotFound, Unauthenticated, Unavailable
+from agentmesh_mcp.policy.authentication import passes
+from agentmesh_mcp.policy.authentication.oidc import Provider
 from agentmesh_mcp.policy.authentication.hosts import public_origin
 from agentmesh_mcp.policy.authentication.keys import PREFIX, KeyVerifier
 from agentmesh_mcp.policy.identity import Caller, Credentials, Local, Remote, fingerprint
@@ -24,6 +26,7 @@ class Authenticator:
         self._clock = clock
         self._keys = KeyVerifier(control, clock)
         self._tokens: TokenVerifier | None = None
+        self.provider = Provider(settings.auth, clock)
 
     async def identify(self, credentials: Credentials, *, keyless: bool = False) -> Caller:
         """Who the credentials prove. `require_standing` then says whether that caller may go on."""
@@ -31,6 +34,8 @@ class Authenticator:
             tenant = await self._tenant(credentials.tenant)
             name = f"local:{credentials.role}:{credentials.agent or ''}"
             return Caller(tenant, name, credentials.role, credentials.agent, operator=credentials.operator)
+        if credentials.provisioning:
+            return await self._provisioner(credentials.key or "")
         if credentials.key is None:
             if not keyless:
                 raise Unauthenticated(
@@ -41,11 +46,23 @@ class Authenticator:
                 )
             tenant = await self._tenant(_named_tenant(credentials) or DEFAULT_TENANT)
             return Caller(tenant, "keyless", role=None)
+        if credentials.key.startswith(passes.SESSION):
+            return await self._signed_in(fingerprint(credentials.key))
         if self._settings.auth.jwt_enabled and not credentials.key.startswith(PREFIX):
             return await self._user(credentials.key, credentials)
         key, tenant = await self._keys.verify(credentials.key)
         key_hash = fingerprint(credentials.key)
-        return Caller(tenant, f"key:{key.lineage}", key.role, key.agent, tuple(key.namespaces), key.id, key_hash)
+        return Caller(tenant, f"key:{key.lineage}", key.role, key.agent, tuple(key.namespaces), key.id, key_hash, sponsor=key.created_by)
+
+    async def person(self, token: str, host_tenant: str | None) -> Person:
+        """Whom a JWT names, member or not."""
+        if self._tokens is None:
+            from agentmesh_mcp.policy.authentication.jwts import TokenVerifier
+
+            self._tokens = TokenVerifier(self._settings.auth, self._clock)
+        origin = public_origin(self._settings.api, host_tenant)
+        own = [f"{origin}{path}" for path in ("/mcp", "/sse", "/", "")] if origin else []
+        return self._tokens.person(await self._tokens.claims(token, [*self._settings.auth.jwt_audience, *own]))
 
     async def revision(self) -> int | None:
         """Moves whenever a key, tenant or member changes. None while that cannot be known."""
@@ -64,13 +81,7 @@ class Authenticator:
         return await self._control.default_tenant()
 
     async def _user(self, token: str, credentials: Remote) -> Caller:
-        if self._tokens is None:
-            from agentmesh_mcp.policy.authentication.jwts import TokenVerifier
-
-            self._tokens = TokenVerifier(self._settings.auth, self._clock)
-        origin = public_origin(self._settings.api, credentials.host_tenant)
-        own = [f"{origin}{path}" for path in ("/mcp", "/sse", "/", "")] if origin else []
-        user_id = await self._tokens.subject(token, [*self._settings.auth.jwt_audience, *own])
+        user_id = (await self.person(token, credentials.host_tenant)).user_id
         slug = _named_tenant(credentials)
         if slug is None and await self._control.has_other_tenants():
             raise InvalidRequest(
@@ -78,10 +89,29 @@ class Authenticator:
             )
         tenant = await self._control.tenant(slug or DEFAULT_TENANT)
         if tenant is None:
-            raise _not_a_member(user_id, slug or DEFAULT_TENANT)
+            raise not_a_member(user_id, slug or DEFAULT_TENANT)
+        return await self._member(tenant, user_id)
+
+    async def _signed_in(self, token_hash: str) -> Caller:
+        found = await self._control.session(token_hash)
+        if found is None or found[0].expires_at <= self._clock.now():
+            raise Unauthenticated("The session has ended.", cause="expired_session", hint="Sign in at /auth/login.")
+        return await self._member(found[1], found[0].user_id, token_hash)
+
+    async def _provisioner(self, token: str) -> Caller:
+        tenant = await self._control.provisioned_tenant(fingerprint(token))
+        if tenant is None:
+            raise Unauthenticated(
+                "This call needs the tenant's SCIM token.",
+                cause="invalid_token",
+                hint="The operator makes one with `agentmesh scim enable --new-token --tenant SLUG`.",
+            )
+        return Caller(tenant, "scim", "ADMIN", key_hash=fingerprint(token), provisioner=True)
+
+    async def _member(self, tenant: Tenant, user_id: str, session: str | None = None) -> Caller:
         member = await self._control.member(tenant.id, user_id)
         role = ROLE_OF[member.role] if member else None
-        return Caller(tenant, f"user:{user_id}", role, user_id=user_id)
+        return Caller(tenant, f"user:{user_id}", role, user_id=user_id, sponsor=user_id, session=session)
 
     async def _tenant(self, slug: str) -> Tenant:
         tenant = await self._control.tenant(slug)
@@ -102,8 +132,10 @@ def require_standing(caller: Caller, credentials: Credentials, *, administering:
             hint="A key names its own tenant, so it needs no header.",
         )
     if caller.user_id and caller.role is None:
-        raise _not_a_member(caller.user_id, caller.tenant.slug)
+        raise not_a_member(caller.user_id, caller.tenant.slug)
     if caller.tenant.suspended and not (caller.operator and administering):
+        if caller.tenant.deleting:
+            raise Forbidden(f"The tenant {caller.tenant.slug!r} is being deleted.", cause="tenant_suspended")
         raise Forbidden(
             f"The tenant {caller.tenant.slug!r} is suspended.",
             cause="tenant_suspended",
@@ -120,10 +152,10 @@ def _named_tenant(credentials: Remote) -> str | None:
     return next(iter(named), None)
 
 
-def _not_a_member(user_id: str, slug: str) -> Forbidden:
+def not_a_member(user_id: str, slug: str) -> Forbidden:
     """The same whether or not the tenant exists."""
     return Forbidden(
         f"The user {user_id!a} is not a member of the tenant {slug[:64]!a}.",
         cause="not_a_member",
-        hint="The operator adds members with `agentmesh member add USER --role member --tenant SLUG`.",
+        hint="Ask an admin for an invitation, or the operator for `agentmesh member add USER --role ROLE --tenant SLUG`.",
     )

@@ -7,6 +7,7 @@ from typing import Any
 import jwt
 
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.records import Person
 from agentmesh_mcp.errors import Unauthenticated
 from agentmesh_mcp.policy.authentication.jwks import KeySet
 from agentmesh_mcp.settings.sections import Auth
@@ -21,10 +22,10 @@ class TokenVerifier:
         self._clock = clock
         self._published = KeySet(settings.jwks_url or "", clock)
 
-    async def subject(self, token: str, audiences: Sequence[str]) -> str:
-        """The user that a valid token names."""
+    async def claims(self, token: str, audiences: Sequence[str]) -> dict[str, Any]:
+        """Those of a valid token."""
         try:
-            claims = await self._claims(token, audiences)
+            claims = await self._decode(token, audiences)
         except jwt.InvalidIssuerError:
             raise _refusal("is from another issuer") from None
         except jwt.InvalidAudienceError:
@@ -40,12 +41,16 @@ class TokenVerifier:
             raise _refusal("has expired", "expired_token")
         if starts > now + _PROVIDER_MAY_RUN_AHEAD_S:
             raise _refusal("is not valid yet")
-        subject: str = claims["sub"]
-        if not (0 < len(subject) <= 255 and subject.isprintable()):
-            raise _refusal("has an unusable sub claim")
-        return subject
+        return claims
 
-    async def _claims(self, token: str, audiences: Sequence[str]) -> dict[str, Any]:
+    def person(self, claims: dict[str, Any]) -> Person:
+        user_id, email = claims.get(self._settings.user_claim), claims.get("email")
+        if not _is_name(user_id):
+            raise _refusal(f"has an unusable {self._settings.user_claim} claim")
+        vouched = _is_name(email) and claims.get("email_verified") not in (False, "false")
+        return Person(str(user_id), email if vouched else None)
+
+    async def _decode(self, token: str, audiences: Sequence[str]) -> dict[str, Any]:
         if len(token) > _MAX_LENGTH:
             raise _refusal("is too long")
         header = jwt.get_unverified_header(token)
@@ -76,6 +81,10 @@ class TokenVerifier:
             except jwt.InvalidSignatureError:
                 continue
         raise _refusal("is not signed by a known key")
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str) and 0 < len(value) <= 255 and value.isprintable()
 
 
 def _refusal(fault: str, cause: str = "invalid_token") -> Unauthenticated:

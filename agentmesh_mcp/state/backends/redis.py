@@ -117,6 +117,10 @@ class RedisBackend:
     async def reap(self) -> bool:
         return bool(await self._run("reap", self._clock.now()) == REAP_BATCH)
 
+    async def erase(self) -> None:
+        with _redis_errors():
+            await self._server.commands.unlink(*self._keys)
+
     async def listen(self, wake: Wake) -> None:
         with _redis_errors():
             async with self._server.subscriptions.pubsub() as channel:

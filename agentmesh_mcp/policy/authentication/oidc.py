@@ -1,0 +1,139 @@
+"""The server as a client of an OpenID provider: the code flow, with PKCE.
+
+The state, the nonce and the challenge all derive from one verifier, which the browser keeps. So a sign-in that is
+under way costs the server nothing, and may end on another node.
+"""
+
+import asyncio
+import base64
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, urlencode
+
+from pydantic import BaseModel, ValidationError
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.records import Person
+from agentmesh_mcp.errors import Unauthenticated, Unavailable
+from agentmesh_mcp.settings.sections import Auth, ProviderUrl
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.policy.authentication.jwts import TokenVerifier
+
+_FRESH_S = 3600
+_TIMEOUT_S = 10
+_MAX_BYTES = 1024 * 1024
+
+
+class _Metadata(BaseModel, defer_build=True):
+    issuer: str
+    authorization_endpoint: ProviderUrl
+    token_endpoint: ProviderUrl
+    jwks_uri: ProviderUrl
+    token_endpoint_auth_methods_supported: list[str] = ["client_secret_basic"]
+
+
+@dataclass(frozen=True)
+class _Discovered:
+    metadata: _Metadata
+    tokens: "TokenVerifier"
+    at: float
+
+
+def state_of(verifier: str) -> str:
+    return _digest(f"state {verifier}")
+
+
+class Provider:
+    def __init__(self, settings: Auth, clock: Clock) -> None:
+        self._auth = settings
+        self._settings = settings.oidc
+        self._clock = clock
+        self._discovered: _Discovered | None = None
+
+    async def address(self, redirect_uri: str, verifier: str) -> str:
+        endpoint = (await self._discover()).metadata.authorization_endpoint
+        query = {
+            "response_type": "code",
+            "client_id": self._settings.client_id,
+            "redirect_uri": redirect_uri,
+            "scope": " ".join(dict.fromkeys(("openid", *self._settings.scopes))),
+            "state": state_of(verifier),
+            "nonce": _digest(f"nonce {verifier}"),
+            "code_challenge": _digest(verifier),
+            "code_challenge_method": "S256",
+        }
+        return f"{endpoint}{'&' if '?' in endpoint else '?'}{urlencode(query)}"
+
+    async def redeem(self, code: str, redirect_uri: str, verifier: str) -> Person:
+        known, client_id, secret = await self._discover(), self._settings.client_id or "", self._settings.client_secret
+        form = {"grant_type": "authorization_code", "code": code, "redirect_uri": redirect_uri}
+        form["code_verifier"], basic = verifier, None
+        if secret and "client_secret_basic" in known.metadata.token_endpoint_auth_methods_supported:
+            basic = quote(client_id, safe=""), quote(secret, safe="")
+        else:
+            form |= {"client_id": client_id} | ({"client_secret": secret} if secret else {})
+        status, answer = await _ask("POST", known.metadata.token_endpoint, data=form, auth=basic)
+        if answer.get("error") == "invalid_grant":
+            raise _refusal("The identity provider did not accept the code: it has been used or has expired.")
+        if status != 200 or not isinstance(answer.get("id_token"), str):
+            raise _unavailable(f"it gave no ID token (status {status}, error {str(answer.get('error'))[:40]!a})")
+        claims = await known.tokens.claims(answer["id_token"], [client_id])
+        if claims.get("nonce") != _digest(f"nonce {verifier}") or claims.get("azp", client_id) != client_id:
+            raise _refusal("The ID token was made for another sign-in.")
+        return known.tokens.person(claims)
+
+    async def _discover(self) -> _Discovered:
+        from agentmesh_mcp.policy.authentication.jwts import TokenVerifier
+
+        if self._discovered and self._clock.monotonic() - self._discovered.at < _FRESH_S:
+            return self._discovered
+        issuer = (self._settings.issuer or "").rstrip("/")
+        status, document = await _ask("GET", f"{issuer}/.well-known/openid-configuration")
+        try:
+            metadata = _Metadata.model_validate(document)
+        except ValidationError:
+            raise _unavailable(f"its discovery document (status {status}) lacks an https:// endpoint") from None
+        if metadata.issuer.rstrip("/") != issuer:
+            raise _unavailable(f"it calls itself {metadata.issuer[:200]!a}")
+        checks = {"jwks_url": metadata.jwks_uri, "jwt_issuer": metadata.issuer, "jwt_secret": None}
+        tokens = TokenVerifier(
+            self._auth.model_copy(update=checks | {"jwt_algorithms": ["RS256", "ES256"]}), self._clock
+        )
+        self._discovered = _Discovered(metadata, tokens, self._clock.monotonic())
+        return self._discovered
+
+
+async def _ask(method: str, url: str, **options: Any) -> tuple[int, dict[str, Any]]:
+    import httpx2
+
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_TIMEOUT_S):
+            # Building a client reads the certificate store, which is slow.
+            http = await asyncio.to_thread(httpx2.AsyncClient, timeout=_TIMEOUT_S)
+            async with http, http.stream(method, url, **options) as response:
+                async for part in response.aiter_bytes():
+                    body += part
+                    if len(body) > _MAX_BYTES:
+                        raise _unavailable("its answer is over 1 MB")
+        answer = json.loads(body)
+    except (httpx2.HTTPError, httpx2.InvalidURL, TimeoutError) as error:
+        raise _unavailable(f"it cannot be reached ({type(error).__name__})") from None
+    except (ValueError, RecursionError):
+        answer = None
+    return response.status_code, answer if isinstance(answer, dict) else {}
+
+
+def _digest(text: str) -> str:
+    return base64.urlsafe_b64encode(hashlib.sha256(text.encode()).digest()).rstrip(b"=").decode()
+
+
+def _refusal(reason: str) -> Unauthenticated:
+    return Unauthenticated(reason, cause="invalid_token", hint="Sign in again.")
+
+
+def _unavailable(cause: str) -> Unavailable:
+    return Unavailable(f"The identity provider cannot be used: {cause}.", hint="The operator checks auth.oidc.")

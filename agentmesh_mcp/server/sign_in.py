@@ -1,0 +1,124 @@
+"""The routes under /auth: signing in and out with a browser, and accepting an invitation."""
+
+import re
+import secrets
+from dataclasses import replace
+from typing import Any, cast
+from urllib.parse import parse_qsl, urlencode
+
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+from starlette.routing import Route
+
+from agentmesh_mcp.errors import InvalidRequest, Unauthenticated
+from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.arguments import parse_json_object
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.authentication.hosts import public_origin
+from agentmesh_mcp.policy.authentication.oidc import state_of
+from agentmesh_mcp.policy.identity import Remote
+from agentmesh_mcp.policy.shapes import ErrorBody
+from agentmesh_mcp.server import cookies
+from agentmesh_mcp.server.body import Bodies
+from agentmesh_mcp.server.exchange import bearer, envelope_of, respond
+
+_ATTEMPT_S = 600
+_OWN_PATH = re.compile(r"/(?!/)[!-\[\]-~]{0,500}")
+_PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer"}
+
+
+def sign_in_routes(mesh: Mesh, bodies: Bodies) -> list[Route]:
+    door, auth = _SignIn(mesh, bodies), mesh.settings.auth
+    browser = [
+        Route("/auth/login", door.login),
+        Route("/auth/callback", door.callback),
+        Route("/auth/logout", door.logout, methods=["POST"]),
+    ]
+    joining = [Route("/auth/join", door.join, methods=["POST"])]
+    return [*(browser if auth.oidc.issuer else ()), *(joining if auth.jwt_enabled else ())]
+
+
+class _SignIn:
+    def __init__(self, mesh: Mesh, bodies: Bodies) -> None:
+        self._pipeline = mesh.pipeline
+        self._settings = mesh.settings
+        self._bodies = bodies
+        self._operations = {each.name: each for each in mesh.operations}
+
+    async def login(self, request: Request) -> Response:
+        given = {name: request.query_params.get(name, "") for name in ("tenant", "invitation", "next")}
+        attempt = given | {"verifier": secrets.token_urlsafe(32)}
+        envelope = self._anonymous(request, attempt["tenant"])
+
+        async def arguments() -> dict[str, Any]:
+            return self._arguments(envelope, attempt)
+
+        answer = await self._pipeline.run(self._operations["begin_sign_in"], envelope, arguments)
+        if isinstance(answer.body, ErrorBody):
+            return respond(answer, envelope, self._settings)
+        response = RedirectResponse(answer.body.model_dump()["url"], 303, _PRIVATE)
+        cookies.ATTEMPT.write(response, self._settings, urlencode(attempt), _ATTEMPT_S)
+        return response
+
+    async def callback(self, request: Request) -> Response:
+        attempt, query = dict(parse_qsl(cookies.ATTEMPT.read(request, self._settings))), request.query_params
+        envelope = self._anonymous(request, attempt.get("tenant", ""))
+
+        async def arguments() -> dict[str, Any]:
+            expected = state_of(attempt["verifier"]) if "verifier" in attempt else ""
+            if not (expected and secrets.compare_digest(expected.encode(), query.get("state", "").encode())):
+                raise Unauthenticated(
+                    "This browser did not begin this sign-in, or took more than ten minutes.",
+                    cause="invalid_state",
+                    hint=f"Begin again at {self._origin(envelope)}/auth/login.",
+                )
+            if "error" in query:
+                raise Unauthenticated(f"The identity provider said {query['error'][:40]!a}.", cause="sign_in_refused")
+            return self._arguments(envelope, attempt) | {"code": query.get("code")}
+
+        answer = await self._pipeline.run(self._operations["sign_in"], envelope, arguments)
+        if isinstance(answer.body, ErrorBody):
+            return respond(answer, envelope, self._settings)
+        response = RedirectResponse(attempt.get("next", "/"), 303, _PRIVATE)
+        session = answer.body.model_dump()["session"]
+        cookies.SESSION.write(response, self._settings, session, self._settings.auth.session_s)
+        cookies.ATTEMPT.clear(response, self._settings)
+        return response
+
+    async def logout(self, request: Request) -> Response:
+        envelope = envelope_of(request, "rest", "/auth/logout", self._settings)
+        answer = await self._pipeline.run(self._operations["sign_out"], envelope, {})
+        response = respond(answer, envelope, self._settings)
+        if cookies.session_of(request, self._settings):
+            cookies.SESSION.clear(response, self._settings)
+        return response
+
+    async def join(self, request: Request) -> Response:
+        envelope = self._anonymous(request, "")
+
+        async def arguments() -> dict[str, Any]:
+            body = await self._bodies.read(request, envelope.credentials, wrapping=1)
+            seen = {"token": bearer(request), "hostTenant": cast(Remote, envelope.credentials).host_tenant}
+            return {"invitation": parse_json_object(body, "The request body").get("invitation")} | seen
+
+        return respond(
+            await self._pipeline.run(self._operations["join"], envelope, arguments), envelope, self._settings
+        )
+
+    def _anonymous(self, request: Request, tenant: str) -> Envelope:
+        envelope = envelope_of(request, "rest", request.scope["path"], self._settings)
+        seen = cast(Remote, envelope.credentials)
+        named = tenant.lower()[:100] if tenant.isprintable() else "?"
+        return replace(envelope, credentials=replace(seen, key=None, tenant=named or seen.tenant))
+
+    def _origin(self, envelope: Envelope) -> str | None:
+        return public_origin(self._settings.api, cast(Remote, envelope.credentials).host_tenant)
+
+    def _arguments(self, envelope: Envelope, attempt: dict[str, str]) -> dict[str, Any]:
+        if not _OWN_PATH.fullmatch(attempt.get("next") or "/"):
+            raise InvalidRequest.at("next", "should be a path on this server, such as /docs")
+        return {
+            "redirectUri": f"{self._origin(envelope)}/auth/callback",
+            "verifier": attempt["verifier"],
+            "invitation": attempt.get("invitation") or None,
+        }
