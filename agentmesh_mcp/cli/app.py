@@ -27,6 +27,7 @@ from agentmesh_mcp.cli import (
     pool,
     query,
     redact,
+    scim,
     serve,
     sharing,
     tenant,
@@ -72,6 +73,7 @@ for group in (
 ):
     app.command(group)
 app.command(control.app)
+app.command(scim.app)
 
 
 def run(arguments: Sequence[str]) -> int:
