@@ -2,19 +2,16 @@
 
 import asyncio
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
-from agentmesh_mcp.admin import audit, files, keys, members, tenants
+from agentmesh_mcp.admin import audit, files, invitations, keys, members, sessions, tenants
+from agentmesh_mcp.admin.deleting import Deleter, DeletionStep
+from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.admin.plans import operations as plans
 from agentmesh_mcp.admin.plans.meter import Meter
 from agentmesh_mcp.admin.plans.subscriptions import Subscriptions
-from agentmesh_mcp.lessons.images import operations as images
-from agentmesh_mcp.lessons.images.album import Album
-from agentmesh_mcp.policy.limits.allowance import Allowances, Holdings
-from agentmesh_mcp.policy.limits.daily import DailyCalls
-from agentmesh_mcp.state.backends.sqlite import HOLDINGS as STATE_HOLDINGS
-from functools import partial
 from agentmesh_mcp.agents import operations as agents
 from agentmesh_mcp.agents.abroad import publications
 from agentmesh_mcp.agents.abroad.border import Border
@@ -59,6 +56,8 @@ from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.knowledge.services.rag import RagService
 from agentmesh_mcp.lessons import schema as lessons
 from agentmesh_mcp.lessons.community import feedback, searching
+from agentmesh_mcp.lessons.images import operations as images
+from agentmesh_mcp.lessons.images.album import Album
 from agentmesh_mcp.lessons.own import operations as learning
 from agentmesh_mcp.lessons.sharing import operations as sharing
 from agentmesh_mcp.lessons.sharing import oversight
@@ -76,6 +75,8 @@ from agentmesh_mcp.policy.audit.copy import JsonlCopy
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator
 from agentmesh_mcp.policy.limits import tokens
+from agentmesh_mcp.policy.limits.allowance import Allowances, Holdings
+from agentmesh_mcp.policy.limits.daily import DailyCalls
 from agentmesh_mcp.policy.limits.limiter import Limiter
 from agentmesh_mcp.policy.limits.quotas import Quotas
 from agentmesh_mcp.policy.operation import Operation
@@ -87,6 +88,7 @@ from agentmesh_mcp.redaction.redactor import Redactor
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state import operations as state
 from agentmesh_mcp.state.backends.backend import Backend
+from agentmesh_mcp.state.backends.sqlite import HOLDINGS as STATE_HOLDINGS
 from agentmesh_mcp.state.backends.sqlite import SCHEMA as STATE_SCHEMA
 from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore
@@ -101,7 +103,7 @@ from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
 from agentmesh_mcp.webhooks import Webhooks
 
 if TYPE_CHECKING:
-    from agentmesh_mcp.state.backends.redis import RedisServer
+    from agentmesh_mcp.state.backends.redis import RedisBackend, RedisServer
 
 T = TypeVar("T")
 
@@ -128,12 +130,15 @@ OPERATIONS: Sequence[Operation] = (
     *agents.OVERSIGHT,
     *keys.OPERATIONS,
     *audit.OPERATIONS,
-    *members.OPERATIONS,
     *tenants.OPERATIONS,
+    *members.OPERATIONS,
+    *invitations.OPERATIONS,
+    *sessions.OPERATIONS,
+    *scim.OPERATIONS,
+    *plans.OPERATIONS,
     *backups.OPERATIONS,
     *transfer.OPERATIONS,
     *cluster.OPERATIONS,
-    *plans.OPERATIONS,
     files.check_files,
 )
 TENANT_SCHEMAS = (
@@ -194,6 +199,9 @@ class Mesh:
         self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
         self._node_trail = self._node and AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
         self.steward = self._node and Steward(Handover(self._node, self.backups, self._control, self._let_go))
+        self._admission = members.Admission(checks=())
+        deletion_steps: list[DeletionStep] = [self._leave_pools, self._remove_credentials, self._erase_state]
+        self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
         self.authenticator = authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)
         self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
@@ -220,15 +228,11 @@ class Mesh:
     async def __aexit__(self, *_: object) -> None:
         await self.backups.aclose()
         await self._meter.aclose()
-        for services in self._tenants.values():
-            await services[Dispatcher].aclose()
-            await services[TenantPools].aclose()
-            await services[Vectors].aclose()
-            await services[StateStore].aclose()
-            await services[Database].aclose()
-            await services[AuditTrail].aclose()
         if self._node_trail:
             await self._node_trail.aclose()
+        await self._deleter.aclose()
+        for tenant_id in list(self._tenants):
+            await self._close(tenant_id)
         if self._state_redis:
             await self._state_redis.aclose()
         for service in (self.pool, self._embedder, self._reranker, self._rag, self._graph, self._generator):
@@ -249,7 +253,24 @@ class Mesh:
     def _service(self, tenant: Tenant, kind: type[T], /) -> T:
         if tenant.id not in self._tenants:
             self._tenants[tenant.id] = self._build(tenant)
+            self._deleter.watch(tenant)
         return cast(T, self._tenants[tenant.id][kind])
+
+    async def _close(self, tenant_id: str) -> None:
+        if services := self._tenants.get(tenant_id):
+            for kind in (Dispatcher, TenantPools, Vectors, StateStore, Database, AuditTrail):
+                await services[kind].aclose()
+            self._tenants.pop(tenant_id, None)
+
+    async def _leave_pools(self, tenant: Tenant) -> None:
+        await self._service(tenant, KillSwitch).leave()
+
+    async def _remove_credentials(self, tenant: Tenant) -> None:
+        self._service(tenant, TenantPools).remove_credentials()
+
+    async def _erase_state(self, tenant: Tenant) -> None:
+        if self.settings.state.backend == "redis":
+            await cast("RedisBackend", self._state_backend(tenant, self._service(tenant, Database))).erase()
 
     def _chore(self, tenant: Tenant, name: str) -> Chore | None:
         return self._service(tenant, CHORES[name]) if name in CHORES else None
@@ -263,6 +284,10 @@ class Mesh:
         services: dict[type, Any] = {
             Clock: clock,
             ControlPlane: self._control,
+            Authenticator: self.authenticator,
+            Deleter: self._deleter,
+            members.Admission: self._admission,
+            scim.ScimTurns: scim.ScimTurns(),
             Embedder: self._embedder,
             Database: database,
             AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files, gate),

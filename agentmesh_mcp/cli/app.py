@@ -25,9 +25,11 @@ from agentmesh_mcp.cli import (
     models,
     node,
     ontology,
+    plan,
     pool,
     query,
     redact,
+    scim,
     serve,
     sharing,
     tenant,
@@ -63,9 +65,23 @@ _COMMANDS: list[Callable[..., object]] = [
 tenant.app.command(node.move)
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
-for group in (ontology.app, agent.app, sharing.app, pool.app, key.app, member.app, tenant.app, audit.app, backup.app, node.app, models.app):
+for group in (
+    ontology.app,
+    agent.app,
+    sharing.app,
+    pool.app,
+    key.app,
+    member.app,
+    tenant.app,
+    plan.app,
+    audit.app,
+    backup.app,
+    node.app,
+    models.app,
+):
     app.command(group)
 app.command(control.app)
+app.command(scim.app)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -24,6 +24,10 @@ class Home:
     def node_audit(self) -> Path:
         return self.root / "node-audit.db"
 
+    @property
+    def tenants(self) -> Path:
+        return self.root / "tenants"
+
     def tenant_data(self, tenant_id: str) -> Path:
         return self.root / "tenants" / tenant_id / "engram.db"
 

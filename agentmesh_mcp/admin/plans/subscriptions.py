@@ -6,9 +6,8 @@ plan as any other.
 
 import asyncio
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar, get_args
+from typing import TYPE_CHECKING, TypeVar, get_args
 
 import structlog
 
@@ -106,7 +105,7 @@ class Subscriptions:
         return await self._control.run(lambda store: billing.open_account(store, tenant.id, customer))
 
     def _best(self, listed: Sequence["Listed"], account: Account) -> Subscription | None:
-        """The one that pays for the largest plan; failing that, the newest, and one that is not over if there is one."""
+        """The one that pays for the largest plan; failing that, one that is not over; failing that, the newest."""
         known, ranked = account.subscription, []
         for each in listed:
             plans = [plan for plan, prices in self._prices.items() if set(prices) & set(each.prices)]
