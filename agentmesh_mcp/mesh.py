@@ -201,6 +201,7 @@ class Mesh:
         self.steward = self._node and Steward(Handover(self._node, self.backups, self._control, self._let_go))
         self._admission = members.Admission(checks=())
         deletion_steps: list[DeletionStep] = [self._leave_pools, self._remove_credentials, self._erase_state]
+        deletion_steps.append(self.backups.forget)
         self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
         self.authenticator = authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)

@@ -140,9 +140,9 @@ class Site:
 
 
 @contextmanager
-def serving(log, *options, env=None):
+def serving(log, *options, env=None, port=0):
     """`agentmesh serve --http` as a process of its own."""
-    command = [*AGENTMESH, "serve", "--http", "--port", "0", "--json", *options]
+    command = [*AGENTMESH, "serve", "--http", "--port", str(port), "--json", *options]
     with (
         log.open("w") as stderr,
         subprocess.Popen(

@@ -52,7 +52,7 @@ async def pages(
     async for name, content in images.each():
         count += 1
         yield [_ENCODE({"image": name, "base64": base64.b64encode(content).decode()})]
-    yield [_ENCODE({"member": each.user_id, "role": each.role}) for each in members]
+    yield [_ENCODE({"member": each.user_id, "role": each.role, "email": each.email}) for each in members]
     yield [_ENCODE({"end": count})]
 
 

@@ -35,7 +35,7 @@ class Loaded:
     header: Header
     rows: int = 0
     images: int = 0
-    members: dict[str, Membership] = field(default_factory=dict)
+    members: dict[str, tuple[Membership, str | None]] = field(default_factory=dict)
 
 
 def load(file: BinaryIO, schemas: Sequence[Schema], database: Path, archive: Path) -> Loaded:
@@ -78,8 +78,8 @@ def _fill(connection: Connection, images: tarfile.TarFile, records: Iterator[Any
                 case {"image": str(name), "base64": str(content)}:
                     add_image(images, checked(name), base64.b64decode(content, validate=True))
                     loaded.images += 1
-                case {"member": str(user), "role": role} if role in get_args(Membership):
-                    loaded.members[user] = role
+                case {"member": str(user), "role": role, "email": str() | None as email} if role in get_args(Membership):
+                    loaded.members[user] = role, email
                 case {"end": int(total)}:
                     if total != count or next(records, None) is not None:
                         raise _refusal(f"its end counts {total:,} records, and it has another number")

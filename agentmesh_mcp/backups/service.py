@@ -185,7 +185,7 @@ class Backups:
             except (OSError, ValueError):
                 return self.home.tenant_data(tenant.id).exists() or self.home.tenant_audit(tenant.id).exists()
 
-        if not due():
+        if tenant.deleting or not due():
             return False
         await self.around.require_here(tenant)
         async with self.files_of(tenant, patience_s=0) as files:

@@ -65,6 +65,8 @@ async def _export(call: Call) -> TenantExport:
     tenant = call.caller.tenant
     await call.use(Database).peek("SELECT 1")  # makes and migrates the file
     members = await call.use(ControlPlane).run(lambda store: store.members_of(tenant.id))
+    # The identity provider has the last word on those that it provisions.
+    members = [each for each in members if not each.provisioned]
     about: dict[str, object] = {"tenant": tenant.slug, "tenantId": tenant.id, "exportedAt": iso(call.use(Clock).now())}
     path = call.use(Backups).home.tenant_data(tenant.id)
     return TenantExport(pages=dump.pages(path, about, Images(call.use(ObjectStore), tenant.id), members))
@@ -93,9 +95,9 @@ async def _import(call: Call, request: Import) -> Imported:
         await backups.prune(tenant)
     await backups.around.replaced(tenant, "tenant.imported", source[:64])
     # A tenant that has had members of its own may have removed these.
+    now = call.use(Clock).now()
     adding = source != tenant.id and not await control.run(lambda store: store.members_of(tenant.id))
-    members = [Member(tenant.id, user, role, call.use(Clock).now()) for user, role in loaded.members.items() if adding]
-
+    members = [Member(tenant.id, user, role, now, email) for user, (role, email) in loaded.members.items() if adding]
     await control.run(lambda store: _add(store, members))
     if copied:
         outcome.notes.append("The exported tenant is still here, so what it has shared stays its own.")
@@ -109,8 +111,12 @@ async def _import(call: Call, request: Import) -> Imported:
 
 
 def _add(store: "ControlStore", members: list[Member]) -> None:
-    for member in members:
-        store.put_member(member)
+    from agentmesh_mcp.control import roster
+
+    if members:
+        with store.transaction(write=True) as connection:
+            for member in members:
+                roster.add(connection, member, checks=())
 
 
 OPERATIONS = (export_tenant, store_export, import_tenant)

@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, agents, consent, documents, knowledge, lessons, plans, sharing, state
+from agentmesh_mcp.client import admin, backups, agents, consent, documents, knowledge, lessons, plans, sharing, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
@@ -221,6 +221,10 @@ class Client(_Base):
     audit_rows = _blocking(admin.audit_rows)
     export_audit = _blocking(admin.export_audit)
     verify_audit = _blocking(admin.verify_audit)
+    create_backup = _blocking(backups.create_backup)
+    list_backups = _blocking(backups.list_backups)
+    restore_backup = _blocking(backups.restore_backup)
+    export_tenant = _blocking(backups.export_tenant)
 
 
 class AsyncClient(_Base):
@@ -361,3 +365,7 @@ class AsyncClient(_Base):
     audit_rows = _awaitable(admin.audit_rows)
     export_audit = _awaitable(admin.export_audit)
     verify_audit = _awaitable(admin.verify_audit)
+    create_backup = _awaitable(backups.create_backup)
+    list_backups = _awaitable(backups.list_backups)
+    restore_backup = _awaitable(backups.restore_backup)
+    export_tenant = _awaitable(backups.export_tenant)

@@ -157,6 +157,6 @@ class Steward:
 
     def _folders(self) -> set[str]:
         try:
-            return set(os.listdir(self._backups.home.root / "tenants"))  # noqa: PTH208 - only the names are wanted
+            return set(os.listdir(self._backups.home.tenants))  # noqa: PTH208 - only the names are wanted
         except OSError:
             return set()

@@ -9,6 +9,8 @@ import ssl
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
+from dataclasses import replace
+from typing import cast
 
 import anyio
 import httpx2
@@ -19,6 +21,7 @@ from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.topology import Placement
 from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge, Unavailable
 from agentmesh_mcp.mesh import Mesh
+from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.server.billing import PATH as WEBHOOK_PATH
 from agentmesh_mcp.server.exchange import envelope_of, respond
 from agentmesh_mcp.server.streams import EVENT_STREAM, hung_up
@@ -27,6 +30,7 @@ _HEADER = "x-agentmesh-forwarded"
 _MOST_HOPS = 3
 _BETWEEN_LOOKS_S = 0.1
 _OF_NO_TENANT = {"/", "/healthz", "/readyz", "/metrics", "/openapi.json", "/docs", WEBHOOK_PATH}
+_OF_NO_FILE = ("/auth/login", "/auth/callback", "/auth/join", "/.well-known/oauth-")
 _OF_ONE_HOP = {b"connection", b"keep-alive", b"transfer-encoding", b"te", b"upgrade", b"expect", _HEADER.encode()}
 _ADDED_HERE = {b"date", b"x-content-type-options", b"strict-transport-security"}
 _MAY_HAVE_RUN = "Try again. A write may have taken effect: read it back."
@@ -51,7 +55,7 @@ class Forwarder:
 
     def around(self, app: ASGIApp) -> ASGIApp:
         async def forwarding(scope: Scope, receive: Receive, send: Send) -> None:
-            if scope["path"] in _OF_NO_TENANT or scope["method"] == "OPTIONS":
+            if scope["path"] in _OF_NO_TENANT or scope["path"].startswith(_OF_NO_FILE) or scope["method"] == "OPTIONS":
                 return await app(scope, receive, send)
             hops, request = self._believe(scope), Request(scope, receive)
             envelope = envelope_of(request, "rest", "(any)", self._mesh.settings)
@@ -63,7 +67,8 @@ class Forwarder:
                 await send(message)
 
             try:
-                tenant = await self._mesh.authenticator.answerable_tenant(envelope.credentials)
+                credentials = replace(cast(Remote, envelope.credentials), provisioning=scope["path"].startswith("/scim/"))
+                tenant = await self._mesh.authenticator.addressee(credentials)
                 placement = await self._settled(tenant, fresh=hops > 0)
                 if placement.node != self._node.name:
                     return await self._forward(request, placement.node, hops + 1, tracking)

@@ -110,6 +110,10 @@ async def test_the_client_reaches_every_route(connect, open_site, stripe):
     await reach_lessons(client, await sharing_ids(web))
     await reach_agents(client)
     await reach_plans(client)
+    backup = await client.create_backup()
+    assert [each["id"] for each in (await client.list_backups())["backups"]] == [backup["id"]]
+    assert (await client.restore_backup(backup["id"]))["replaced"]
+    assert (await client.export_tenant())[0]["tenant"] == "default"
     assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
         each.name for each in OPERATIONS if each.route
     }

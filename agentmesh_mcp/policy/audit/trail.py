@@ -73,8 +73,8 @@ class AuditTrail:
             await self._add(fields)
         except Elsewhere:
             await self._add_to_stand_in(fields)
-            # What the call read here may be out of date.
-            if record.error is None and not (record.caller and record.caller.operator):
+            # What the call read from the tenant's file here may be out of date.
+            if record.error is None and record.type != "admin" and not (record.caller and record.caller.operator):
                 raise
             return
         # A command may have been run without the server's settings.

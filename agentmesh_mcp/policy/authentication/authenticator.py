@@ -80,6 +80,15 @@ class Authenticator:
                 return named
         return await self._control.default_tenant()
 
+    async def addressee(self, credentials: Remote) -> Tenant:
+        """The tenant that a call is for, before its credentials are checked."""
+        token = credentials.key or ""
+        if token.startswith(passes.SESSION) and (session := await self._control.session(fingerprint(token))):
+            return session[1]
+        if credentials.provisioning and (tenant := await self._control.provisioned_tenant(fingerprint(token))):
+            return tenant
+        return await self.answerable_tenant(credentials)
+
     async def _user(self, token: str, credentials: Remote) -> Caller:
         user_id = (await self.person(token, credentials.host_tenant)).user_id
         slug = _named_tenant(credentials)

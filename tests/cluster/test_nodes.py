@@ -1,0 +1,261 @@
+"""Nodes with homes of their own, on real PostgreSQL and Redis."""
+
+import asyncio
+import json
+import shutil
+import signal
+from contextlib import AsyncExitStack, ExitStack
+
+import httpx
+import pytest
+
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.server.running import listen
+from tests.harness import CONTROL_URL, NO_MODEL, Site, eventually, serving, tool
+from tests.pools import ROOMY
+
+pytestmark = pytest.mark.anyio
+
+
+class Cluster:
+    def __init__(self, folder, redis, stack):
+        self.folder, self.redis, self.stack = folder, redis, stack
+
+    def site(self, name, url, backups=None, home=None, **cluster):
+        """A process on a node, which does not serve."""
+        shared = {"folder": str(self.folder / "vault"), "key_file": str(self.folder / "age.key")}
+        return Site(
+            self.folder / (home or name),
+            Clock(),
+            models=NO_MODEL,
+            quotas=ROOMY | {"redis_url": self.redis.url, "redis_timeout_s": 30},
+            community={"local_pool": False},
+            control={"timeout_s": 30},
+            storage={"backups": shared | (backups or {})},
+            cluster={"node": name, "url": url, "secret": "s" * 32, "heartbeat_s": 0.1} | cluster,
+        )
+
+    async def opened(self, *arguments, **options):
+        site = self.site(*arguments, **options)
+        await self.stack.enter_async_context(site.mesh)
+        return site
+
+    async def start(self, name, **options):
+        """A server in this process."""
+        listener = listen("127.0.0.1", 0)
+        site = await self.opened(name, f"http://127.0.0.1:{listener.getsockname()[1]}", **options)
+        await site.serve(self.stack, listener)
+        await site.http.get("/healthz")
+        return site
+
+    def spawn(self, name, processes, **options):
+        """A server as a process of its own."""
+        with listen("127.0.0.1", 0) as free:
+            port = free.getsockname()[1]
+        home = self.site(name, f"http://127.0.0.1:{port}", **options).home
+        return processes.enter_context(serving(self.folder / f"{name}.log", "--home", str(home), port=port))
+
+
+@pytest.fixture
+async def cluster(tmp_path, postgres, redis, monkeypatch):
+    monkeypatch.setenv(CONTROL_URL, postgres())
+    async with AsyncExitStack() as stack:
+        yield Cluster(tmp_path, redis, stack)
+
+
+@pytest.fixture
+async def pair(cluster):
+    """Two servers, and a key of the tenant acme, which is on the first."""
+    a, b = await cluster.start("a"), await cluster.start("b")
+    await a.ok("create_tenant", slug="acme")
+    return a, b, await a.key("ADMIN", tenant="acme")
+
+
+async def owner(site, slug="acme"):
+    return next(each["name"] for each in (await site.ok("list_nodes"))["nodes"] if slug in each["tenants"])
+
+
+async def test_any_node_answers_rest_mcp_and_sse_from_the_owners_files(pair):
+    a, b, key = pair
+    for door in ("http", "http-legacy", "sse"):
+        async with b.client(door, key=key) as client:
+            await tool(client, "sv_update", key="k", op="append", val=door)
+    read = await a.ok("sv_read", key="k", tenant="acme")
+    assert read["val"] == ["http", "http-legacy", "sse"]
+    written = await b.http.put("/v", json={"key": "é/%", "val": 1}, headers={"X-Engram-Tenant": "acme"})
+    assert written.headers.get_list("X-Content-Type-Options") == ["nosniff"]
+    headers = {"X-API-Key": key, "Accept": "text/event-stream"}
+    async with b.http.stream("GET", f"/v/{written.json()['hash']}/watch", headers=headers) as stream:
+        events = (json.loads(line[5:])["val"] async for line in stream.aiter_lines() if line.startswith("data:"))
+        assert await anext(events) == 1
+        await a.ok("sv_write", key="é/%", val=2, tenant="acme")
+        assert await anext(events) == 2
+    assert not list(b.home.rglob("engram.db"))
+    assert (await b.http.get("/readyz")).status_code == 200
+
+
+async def test_the_owner_judges_a_forwarded_call_and_knows_its_real_address(pair):
+    a, b, key = pair
+    transport = httpx.AsyncHTTPTransport(local_address="127.0.0.9")
+    async with httpx.AsyncClient(transport=transport, trust_env=False) as http:
+        forged = {"X-API-Key": key, "X-AgentMesh-Forwarded": f"{'0' * 64} 1 https 192.0.2.1"}
+        for node in (a, b):
+            assert (await http.get(f"{node.url}/api/lessons", headers=forged)).status_code == 200
+            assert a.audit("acme")[-1]["ip_address"] == "127.0.0.9"
+    wrong = key[:-1] + ("0" if key[-1] != "0" else "1")
+    assert (await b.http.get("/api/lessons", headers={"X-API-Key": wrong})).status_code == 401
+    assert (await b.http.put("/v", content=bytes(5_000_000), headers={"X-API-Key": key})).status_code == 413
+
+
+async def test_a_command_on_another_node_manages_keys_but_names_the_owner_for_data(pair):
+    a, b, _ = pair
+    key = await b.key(tenant="acme")
+    assert (await a.http.get("/api/lessons", headers={"X-API-Key": key})).status_code == 200
+    for name, arguments in (("sv_write", {"key": "k", "val": 1}), ("admin_tenant.backup", {})):
+        assert "is on the node 'a'" in (await b.call(name, tenant="acme", **arguments))["reason"]
+    assert "did you mean a" in (await b.call("move_tenant", slug="acme", node="aa"))["reason"]
+    assert (await b.call("remove_node", node="a"))["status"] == 409
+
+
+async def test_the_old_owner_is_fenced_even_against_a_process_that_has_not_heard(cluster, pair):
+    a, b, key = pair
+    unaware = await cluster.opened("a", a.url, heartbeat_s=15)
+    written = await unaware.ok("sv_write", key="k", val="before", tenant="acme", as_role="POWER")
+    watch = f"/v/{written['hash']}/watch?after_version={written['version']}"
+    waiting = asyncio.create_task(b.http.get(watch, headers={"X-API-Key": key}))
+    await b.ok("move_tenant", slug="acme", node="b")
+    assert (await waiting).status_code == 503
+    refused = await unaware.call("sv_write", key="k", val="lost", tenant="acme", as_role="POWER")
+    assert (refused["status"], "moved" in refused["reason"]) == (503, True)
+    assert (await unaware.call("sv_read", key="k", tenant="acme", as_role="POWER"))["status"] == 503
+    assert a.sql("SELECT value FROM state_entries", tenant="acme") == [('"before"',)]
+
+    await b.ok("sv_write", key="k", val="on b", tenant="acme")
+    await b.ok("move_tenant", slug="acme", node="a")
+    assert (await unaware.ok("sv_read", key="k", tenant="acme"))["val"] == "on b"
+    assert (await a.ok("admin_audit.verify", tenant="acme"))["ok"]
+
+
+async def test_a_move_whose_backup_fails_leaves_the_tenant_where_it_was(cluster, pair):
+    a, b, key = pair
+    (cluster.folder / "vault" / "tenants").write_text("in the way")
+    assert "has stayed on 'a'" in (await b.call("move_tenant", slug="acme", node="b"))["reason"]
+    assert (await b.http.put("/v", json={"key": "k", "val": 1}, headers={"X-API-Key": key})).status_code == 200
+    assert await owner(a) == "a"
+
+
+async def test_a_node_that_could_not_take_a_tenant_over_is_refused_at_its_start(cluster, tmp_path):
+    a = await cluster.start("a")
+    for name, options, cause in [
+        ("b", {"backups": {"key_file": "own.key"}}, "lacks the backup key"),
+        ("b", {"backups": {"folder": "own"}}, "is not the place"),
+        ("a", {"home": "twin"}, "Another home is the node"),
+        ("b", {"home": "a"}, "This home is the node 'a'"),
+    ]:
+        site = await cluster.opened(name, a.url, **options)
+        with pytest.raises(MeshError, match=cause):
+            await site.mesh.steward.running().__aenter__()
+
+
+async def test_a_tenant_moves_under_writes_and_outlives_its_nodes(cluster):
+    times = {"lease_s": 2, "recover_after_s": 2}
+    a = await cluster.start("a", **times)
+    await a.ok("create_tenant", slug="acme")
+    headers = {"X-API-Key": await a.key("ADMIN", tenant="acme")}
+    answered, going = [], True
+
+    async def write(http, url, name):
+        while going:
+            item = f"{name}-{len(answered)}"
+            body = {"key": "log", "op": "append", "val": item, "max": 10_000}
+            response = await http.patch(f"{url}/v", json=body, headers=headers)
+            assert response.status_code in (200, 503), response.text
+            answered.extend([item] if response.status_code == 200 else [])
+
+    async def more():
+        target = len(answered) + 15
+
+        async def reached():
+            return len(answered) >= target
+
+        await eventually(reached)
+
+    async def log():
+        return (await a.http.patch("/v", json={"key": "log", "op": "append", "val": 0, "max": 10_000}, headers=headers))
+
+    async def is_on(name):
+        async def there():
+            return await owner(a) == name and (await log()).status_code == 200
+
+        await eventually(there)
+        return [each for each in (await log()).json()["val"] if each]
+
+    async def put(item):
+        body = {"key": "log", "op": "append", "val": item, "max": 10_000}
+        return (await a.http.patch("/v", json=body, headers=headers)).status_code
+
+    with ExitStack() as processes:
+        async with httpx.AsyncClient(timeout=120, trust_env=False) as http:
+            b = await asyncio.to_thread(cluster.spawn, "b", processes, lease_s=2, recover_after_s=0)
+            await http.get(f"{b.url}/healthz")
+
+            # A move, with writers at both nodes.
+            writers = [asyncio.create_task(write(http, url, n)) for n, url in enumerate([a.url, b.url] * 2)]
+            await more()
+            await a.ok("move_tenant", slug="acme", node="b")
+            await more()
+            going = False
+            await asyncio.gather(*writers)
+            moved = await is_on("b")
+            assert set(answered) <= set(moved)
+            assert len(moved) == len(set(moved))
+
+            # The owner freezes. Its tenant comes back from its backup, and it cannot write when it wakes.
+            await a.http.post("/api/backups", headers=headers)
+            assert await put("after the backup") == 200
+            b.process.send_signal(signal.SIGSTOP)
+            try:
+                assert await is_on("a") == moved
+            finally:
+                b.process.send_signal(signal.SIGCONT)
+            await http.patch(f"{b.url}/v", json={"key": "log", "op": "append", "val": "late", "max": 10_000}, headers=headers)
+            assert await is_on("a") == [*moved, "late"]
+
+            async def stranded():
+                return (await a.ok("admin_tenant.backups", tenant="acme"))["backups"][0]["reason"] == "stranded"
+
+            await eventually(stranded)
+            rescued = (await a.ok("admin_tenant.backups", tenant="acme"))["backups"][0]["id"]
+            await a.ok("admin_tenant.restore", id=rescued, tenant="acme")
+            assert await is_on("a") == [*moved, "after the backup"]
+
+            # A home is destroyed, and a clean one takes its name.
+            await a.ok("move_tenant", slug="acme", node="b")
+
+            async def tidied():
+                return not list(a.home.rglob("engram.db"))
+
+            await eventually(tidied)
+            b.process.kill()
+            shutil.rmtree(cluster.folder / "b")
+            assert await is_on("a") == [*moved, "after the backup"]
+
+
+async def test_a_clean_home_under_a_lost_nodes_name_restores_its_tenants(cluster):
+    lost = await cluster.opened("a", "http://127.0.0.1:1", lease_s=0.4)
+    await lost.ok("sv_write", key="k", val="kept")
+    await lost.ok("admin_tenant.backup")
+    b = await cluster.start("b", lease_s=0.4, recover_after_s=0)
+    assert "--from-backup" in (await b.call("move_tenant", slug="default", node="b"))["hint"]
+    shutil.rmtree(lost.home)
+
+    async def lease_is_over():
+        view = await b.mesh.steward.node.beat()
+        return view.now - view.nodes["a"].leased_at > 0.4
+
+    await eventually(lease_is_over)
+    clean = await cluster.start("a", home="clean", lease_s=0.4)
+    written = await clean.http.patch("/v", json={"key": "n", "op": "incr", "field": "n"})
+    assert written.status_code == 200
+    assert (await clean.ok("sv_read", key="k"))["val"] == "kept"
