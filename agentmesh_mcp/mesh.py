@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, invitations, keys, members, sessions, tenants
 from agentmesh_mcp.admin.deleting import Deleter, DeletionStep
-from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.admin.plans import operations as plans
 from agentmesh_mcp.admin.plans.meter import Meter
 from agentmesh_mcp.admin.plans.subscriptions import Subscriptions
+from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.agents import operations as agents
 from agentmesh_mcp.agents.abroad import publications
 from agentmesh_mcp.agents.abroad.border import Border
@@ -197,8 +197,8 @@ class Mesh:
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
         self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
-        self._node_trail = self._node and AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
-        self.steward = self._node and Steward(Handover(self._node, self.backups, self._control, self._let_go))
+        self._node_trail = AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
+        self.steward = Steward(Handover(self._node, self.backups, self._control, self._let_go)) if self._node else None
         self._admission = members.Admission(checks=())
         deletion_steps: list[DeletionStep] = [self._leave_pools, self._remove_credentials, self._erase_state]
         deletion_steps.append(self.backups.forget)
@@ -229,8 +229,7 @@ class Mesh:
     async def __aexit__(self, *_: object) -> None:
         await self.backups.aclose()
         await self._meter.aclose()
-        if self._node_trail:
-            await self._node_trail.aclose()
+        await self._node_trail.aclose()
         await self._deleter.aclose()
         for tenant_id in list(self._tenants):
             await self._close(tenant_id)
@@ -278,8 +277,10 @@ class Mesh:
 
     def _build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
-        gate = self._node and partial(self._node.require_here, tenant)
-        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate)
+        gate = partial(self._node.require_here, tenant) if self._node else None
+        database = Database(
+            self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate
+        )
         store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self._embedder, self._blocks, clock)
         services: dict[type, Any] = {
@@ -291,7 +292,9 @@ class Mesh:
             scim.ScimTurns: scim.ScimTurns(),
             Embedder: self._embedder,
             Database: database,
-            AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files, gate),
+            AuditTrail: AuditTrail(
+                self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files, gate
+            ),
             ObjectStore: self.objects,
             Backups: self.backups,
             tokens.TokenLedger: tokens.TokenLedger(database),
@@ -315,7 +318,7 @@ class Mesh:
             Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
-        services[AuditTrail].stand_in = self._node_trail
+        services[AuditTrail].stand_in = self._node_trail if self._node else None
         services |= self._plan(tenant, services)
         return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)
 

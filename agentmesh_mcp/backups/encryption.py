@@ -56,7 +56,12 @@ class KeyFile:
 
         try:
             with self.path.open("rb") as file:
-                lines = [line.strip() for line in decode(file.read(_LONGEST_KEY_FILE), name=self.path.name, warn=lambda _: None).splitlines()]
+                lines = [
+                    line.strip()
+                    for line in decode(
+                        file.read(_LONGEST_KEY_FILE), name=self.path.name, warn=lambda _: None
+                    ).splitlines()
+                ]
             found = [pyrage.x25519.Identity.from_str(line) for line in lines if line and not line.startswith("#")]
         except OSError as error:
             raise InvalidRequest(

@@ -67,7 +67,8 @@ class TenantFiles:
         """What it replaces becomes a backup first, at a moment when no write can come between the two."""
         loop, outcome = asyncio.get_running_loop(), Outcome()
         for path in self.live.values():
-            if path.exists() and await asyncio.to_thread(damage, path):
+            problem = await asyncio.to_thread(damage, path) if path.exists() else None
+            if problem:
                 set_aside(path, folder := path.with_name(f"damaged-{stamp(self.clock.now())}"))
                 outcome.notes.append(f"{path.name} was damaged. It is kept in the tenant's folder {folder.name}.")
         await asyncio.to_thread(self.migrate_live)

@@ -78,7 +78,9 @@ def _fill(connection: Connection, images: tarfile.TarFile, records: Iterator[Any
                 case {"image": str(name), "base64": str(content)}:
                     add_image(images, checked(name), base64.b64decode(content, validate=True))
                     loaded.images += 1
-                case {"member": str(user), "role": role, "email": str() | None as email} if role in get_args(Membership):
+                case {"member": str(user), "role": role, "email": str() | None as email} if role in get_args(
+                    Membership
+                ):
                     loaded.members[user] = role, email
                 case {"end": int(total)}:
                     if total != count or next(records, None) is not None:

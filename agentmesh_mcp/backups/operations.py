@@ -79,7 +79,7 @@ def state_notes(call: Call) -> list[str]:
 
 def _key_notice(call: Call) -> str:
     where = str(call.use(Backups).key.path) if call.caller.operator else "the server's storage.backups.key_file"
-    return f"Backups are encrypted with a new key, in {where}. Keep a copy somewhere else: none can be restored without it."
+    return f"Backups are encrypted with a new key, in {where}. Keep a copy elsewhere: no restore works without it."
 
 
 async def _listed(call: Call, ids: list[str]) -> BackupList:

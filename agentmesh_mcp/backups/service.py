@@ -55,6 +55,10 @@ class Restoration:
     outcome: Outcome
 
 
+def key_path(home: Path, settings: Settings) -> Path:
+    return home / Path(settings.storage.backups.key_file).expanduser()
+
+
 class Backups:
     def __init__(
         self,
@@ -72,10 +76,10 @@ class Backups:
         self._settings = settings.storage.backups
         self._patience_s = settings.storage.busy_timeout_s
         self._control = control
-        self._objects = objects
+        self.objects = objects
         self._clock = clock
         self.store = store = object_store(self._settings, home.root)
-        self.key = KeyFile(home.root / Path(self._settings.key_file).expanduser())
+        self.key = KeyFile(key_path(home.root, settings))
         self.vault = Vault(store, self.key, "tenants")
         self.records = Records(home, settings, control, store, self.key, clock)
         self._next_round = -math.inf
@@ -86,9 +90,18 @@ class Backups:
         installation = (await self._control.default_tenant()).id
         folder = self.home.tenant_data(tenant.id).parent
         async with scratch_in(folder, self._patience_s if patience_s is None else patience_s) as scratch:
-            images, clock = Images(self._objects, tenant.id), self._clock
+            images, clock = Images(self.objects, tenant.id), self._clock
             yield TenantFiles(
-                tenant, installation, self.home, self.schemas, self.vault, self.key, images, clock, self._patience_s, scratch
+                tenant,
+                installation,
+                self.home,
+                self.schemas,
+                self.vault,
+                self.key,
+                images,
+                clock,
+                self._patience_s,
+                scratch,
             )
 
     async def create(self, tenant: Tenant) -> tuple[Manifest, bool]:

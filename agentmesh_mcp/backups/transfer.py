@@ -19,7 +19,6 @@ from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Request, Result, Streamed
 from agentmesh_mcp.storage.database import Database
-from agentmesh_mcp.storage.objects.store import ObjectStore
 
 if TYPE_CHECKING:
     from agentmesh_mcp.control.store import ControlStore
@@ -51,7 +50,7 @@ async def export_tenant(call: Call, request: Request) -> TenantExport:
 async def store_export(call: Call, request: Request) -> StoredExport:
     """Write an export to the object store."""
     key = f"tenants/{call.caller.tenant.id}/{stamp(call.use(Clock).now())}.json"
-    await call.use(ObjectStore).put(key, (part.encode() async for part in (await _export(call)).text()))
+    await call.use(Backups).objects.put(key, (part.encode() async for part in (await _export(call)).text()))
     return StoredExport(key=key)
 
 
@@ -69,7 +68,7 @@ async def _export(call: Call) -> TenantExport:
     members = [each for each in members if not each.provisioned]
     about: dict[str, object] = {"tenant": tenant.slug, "tenantId": tenant.id, "exportedAt": iso(call.use(Clock).now())}
     path = call.use(Backups).home.tenant_data(tenant.id)
-    return TenantExport(pages=dump.pages(path, about, Images(call.use(ObjectStore), tenant.id), members))
+    return TenantExport(pages=dump.pages(path, about, Images(call.use(Backups).objects, tenant.id), members))
 
 
 async def _import(call: Call, request: Import) -> Imported:
@@ -90,7 +89,9 @@ async def _import(call: Call, request: Import) -> Imported:
 
         loaded = await asyncio.to_thread(read)
         source = loaded.header.tenantId
-        copied = source != tenant.id and source in [each.id for each in await control.run(lambda store: store.tenants())]
+        copied = source != tenant.id and source in [
+            each.id for each in await control.run(lambda store: store.tenants())
+        ]
         outcome = await files.restore({"db": database, "images": archive}, "copied" if copied else "imported")
         await backups.prune(tenant)
     await backups.around.replaced(tenant, "tenant.imported", source[:64])

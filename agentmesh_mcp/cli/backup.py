@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 from cyclopts import App, Parameter
@@ -59,12 +58,13 @@ async def restore(
     yes
         Do not ask first.
     """
-    from agentmesh_mcp.storage.private_files import create_once
     from agentmesh_mcp.backups.operations import describe_backup, restore_any_backup
+    from agentmesh_mcp.backups.service import key_path
     from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.storage.private_files import create_once
 
     settings = options.settings()
-    own = options.home_folder / Path(settings.storage.backups.key_file).expanduser()
+    own = key_path(options.home_folder, settings)
     if key:
         backups = settings.storage.backups.model_copy(update={"key_file": str(key := key.expanduser().absolute())})
         settings = settings.model_copy(update={"storage": settings.storage.model_copy(update={"backups": backups})})

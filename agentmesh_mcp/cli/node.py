@@ -32,7 +32,9 @@ async def remove(name: str, /, *, options: Options = DEFAULTS) -> None:
     report(options, await run_once(options, remove_node, node=name), f"Removed the node {name}.")
 
 
-async def move(slug: str, /, to: str, *, from_backup: bool = False, yes: bool = False, options: Options = DEFAULTS) -> None:
+async def move(
+    slug: str, /, to: str, *, from_backup: bool = False, yes: bool = False, options: Options = DEFAULTS
+) -> None:
     """Move a tenant to another node. Its calls wait meanwhile, and no answered write is lost.
 
     Parameters

@@ -32,14 +32,17 @@ async def export(file: Place | None = None, /, *, store: bool = False, options: 
             warn("State is in Redis, and is not part of this.")
         if store:
             stored = await owner.run(store_export)
-            return report(options, stored, f"Exported {options.tenant} to the object {stored.key}.")
-        records = await owner.run(export_tenant)
-        if file and str(file) != "-":
-            await _write(records, file.expanduser())
-            return say_json({"file": str(file)}) if options.json else say(f"Exported {options.tenant} to {file}.")
-        async for part in records.text():
-            sys.stdout.write(part)
-    return sys.stdout.flush()
+            report(options, stored, f"Exported {options.tenant} to the object {stored.key}.")
+        elif file and str(file) != "-":
+            await _write(await owner.run(export_tenant), file.expanduser())
+            if options.json:
+                say_json({"file": str(file)})
+            else:
+                say(f"Exported {options.tenant} to {file}.")
+        else:
+            async for part in (await owner.run(export_tenant)).text():
+                sys.stdout.write(part)
+            sys.stdout.flush()
 
 
 async def import_(file: Place, /, *, yes: bool = False, options: Options = DEFAULTS) -> None:
@@ -71,7 +74,7 @@ async def import_(file: Place, /, *, yes: bool = False, options: Options = DEFAU
 
 async def _write(records: "Streamed", path: "Path") -> None:
     """A file appears whole or not at all. A pipe or a device is written as it is."""
-    direct = path.exists() and not path.is_file()  # noqa: ASYNC240 - a command has nothing else to do
+    direct = path.exists() and not path.is_file()
     draft = path if direct else path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as out:  # noqa: ASYNC230

@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 import anyio
 import httpx2
 
-from agentmesh_mcp.client import admin, backups, agents, consent, documents, knowledge, lessons, plans, sharing, state
+from agentmesh_mcp.client import admin, agents, backups, consent, documents, knowledge, lessons, plans, sharing, state
 from agentmesh_mcp.client.exchange import Exchange
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched

@@ -1,8 +1,8 @@
 """A node's part in a tenant's change of owner. Any step may be cut short, and is then simply done again.
 
-    the old owner   fences the files, backs them up, and names the new owner and that backup
-    the new owner   puts the backup in place, and says that the tenant has settled
-    the old owner   removes its files, once no process can still believe that they are the tenant's
+the old owner   fences the files, backs them up, and names the new owner and that backup
+the new owner   puts the backup in place, and says that the tenant has settled
+the old owner   removes its files, once no process can still believe that they are the tenant's
 """
 
 import asyncio

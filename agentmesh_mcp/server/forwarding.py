@@ -67,7 +67,9 @@ class Forwarder:
                 await send(message)
 
             try:
-                credentials = replace(cast(Remote, envelope.credentials), provisioning=scope["path"].startswith("/scim/"))
+                credentials = replace(
+                    cast(Remote, envelope.credentials), provisioning=scope["path"].startswith("/scim/")
+                )
                 tenant = await self._mesh.authenticator.addressee(credentials)
                 placement = await self._settled(tenant, fresh=hops > 0)
                 if placement.node != self._node.name:
@@ -106,8 +108,11 @@ class Forwarder:
 
     async def _forward(self, request: Request, node: str, hops: int, send: Send) -> None:
         if hops > _MOST_HOPS:
-            raise Unavailable("The nodes pass this request in a circle.", hint="Each one's cluster.url must be its own.")
-        scope, sent, failure = request.scope, asyncio.Event(), None
+            raise Unavailable(
+                "The nodes pass this request in a circle.", hint="Each one's cluster.url must be its own."
+            )
+        scope, sent = request.scope, asyncio.Event()
+        failure: MeshError | None = None
         claim = f"{hops} {scope['scheme']} {request.client.host if request.client else 'unknown'}"
         headers = [(name, value) for name, value in request.headers.raw if name not in _OF_ONE_HOP]
         headers.append((_HEADER.encode(), f"{self._signature(claim)} {claim}".encode()))

@@ -69,7 +69,9 @@ class HttpServer:
         self._stopped = asyncio.Event()
         self._closing = False
         self._forwarder = Forwarder(mesh, lambda: self._closing) if mesh.steward else None
-        self._app = build_app(mesh, self._relay, self._forwarder, stopping=self._stopped.is_set, closing=lambda: self._closing)
+        self._app = build_app(
+            mesh, self._relay, self._forwarder, stopping=self._stopped.is_set, closing=lambda: self._closing
+        )
         self._public = self._server(
             self._app,
             proxy_headers=bool(proxies),

@@ -29,7 +29,12 @@ from agentmesh_mcp.server.sign_in import sign_in_routes
 
 
 def build_app(
-    mesh: Mesh, relay: Relay | None, forwarder: Forwarder | None, *, stopping: Callable[[], bool], closing: Callable[[], bool]
+    mesh: Mesh,
+    relay: Relay | None,
+    forwarder: Forwarder | None,
+    *,
+    stopping: Callable[[], bool],
+    closing: Callable[[], bool],
 ) -> Starlette:
     """`stopping` is true from the signal on, and `closing` once no more connections are taken."""
     settings = mesh.settings

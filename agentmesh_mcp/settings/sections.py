@@ -142,7 +142,9 @@ class Auth(Section):
     oauth_scopes: list[Annotated[str, Field(pattern=r"^[!#-\[\]-~]+$")]] = Field(
         default=[], description="Scopes that clients are told to ask the provider for."
     )
-    user_claim: str = Field(default="sub", min_length=1, description="The claim that is a user's id, and never changes.")
+    user_claim: str = Field(
+        default="sub", min_length=1, description="The claim that is a user's id, and never changes."
+    )
     oidc: Oidc = Oidc()
     session_s: PositiveInt = Field(default=43_200, le=34_560_000, description="How long a browser stays signed in.")
 
@@ -486,7 +488,9 @@ class Cluster(Section):
     secret: str | None = Field(
         default=None, min_length=32, repr=False, description="The same on every node. It signs what they forward."
     )
-    ca_file: Path | None = Field(default=None, description="Authorities of the nodes' certificates, if not public ones.")
+    ca_file: Path | None = Field(
+        default=None, description="Authorities of the nodes' certificates, if not public ones."
+    )
     heartbeat_s: float = Field(default=1, gt=0, description="How often a server renews its node's lease.")
     lease_s: float = Field(default=60, gt=0, description="How long after that its node may go on. The same on all.")
     recover_after_s: float = Field(
@@ -506,7 +510,9 @@ class Backups(Objects):
     key_file: str = Field(
         default="backup.key", min_length=1, description="The age key that encrypts them. The first backup makes it."
     )
-    every_hours: float | None = Field(default=None, gt=0, description="How often a running server backs up each tenant.")
+    every_hours: float | None = Field(
+        default=None, gt=0, description="How often a running server backs up each tenant."
+    )
     keep: PositiveInt = Field(default=14, description="Backups kept for each tenant and reason: scheduled, manual, …")
 
 

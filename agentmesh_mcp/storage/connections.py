@@ -96,7 +96,7 @@ class Connections:
         for worker in workers:
             await worker.close()
         if opened:
-            await asyncio.to_thread(lambda: [each.close() for each in (*opened, last) if each])
+            await asyncio.to_thread(_close_in_order, [*opened, *filter(None, [last])])
 
     def _keeper_of_log(self) -> Connection | None:
         """The last connection to close moves the log into the file, and the next to write begins a new one.
@@ -113,3 +113,8 @@ class Connections:
             return os.stat(self._path).st_ino  # noqa: PTH116 - it runs on every use, and pathlib doubles its cost
         except OSError:
             return None
+
+
+def _close_in_order(connections: list[Connection]) -> None:
+    for connection in connections:
+        connection.close()

@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.storage.connections import Connections
 from agentmesh_mcp.storage.fence import edition, require_unfenced
-from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.migrations import Schema, migrate
+from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.sqlite import (
     Connection,
     Synchronous,

@@ -18,7 +18,17 @@ else:
     except ImportError:
         import sqlite3
 
-__all__ = ["Connection", "Synchronous", "begin_write", "connect", "make_folder", "read_only", "sqlite3", "storage_errors", "try_begin_write"]
+__all__ = [
+    "Connection",
+    "Synchronous",
+    "begin_write",
+    "connect",
+    "make_folder",
+    "read_only",
+    "sqlite3",
+    "storage_errors",
+    "try_begin_write",
+]
 
 Connection = sqlite3.Connection
 Synchronous = Literal["NORMAL", "FULL"]
@@ -56,7 +66,9 @@ def connect(path: Path, *, synchronous: Synchronous, patience_s: float, vectors:
 
 def read_only(path: Path) -> Connection:
     """A connection that can neither create the file nor change it."""
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None, check_same_thread=False)
+    connection = sqlite3.connect(
+        f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None, check_same_thread=False
+    )
     try:
         connection.execute("PRAGMA user_version").fetchall()
     except BaseException:

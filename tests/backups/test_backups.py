@@ -9,7 +9,7 @@ import pytest
 
 from agentmesh_mcp.storage.sqlite import sqlite3
 from tests.harness import eventually
-from tests.lessons.pictures import encoded, picture
+from tests.pictures import encoded, picture
 from tests.pools import ROOMY, Team
 
 pytestmark = pytest.mark.anyio

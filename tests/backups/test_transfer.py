@@ -6,7 +6,7 @@ from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Local
 from tests.agents.team import caller, worker
 from tests.harness import BY_NAME
-from tests.lessons.pictures import encoded, picture
+from tests.pictures import encoded, picture
 from tests.pools import Team
 
 pytestmark = pytest.mark.anyio

@@ -182,7 +182,7 @@ async def test_a_tenant_moves_under_writes_and_outlives_its_nodes(cluster):
         await eventually(reached)
 
     async def log():
-        return (await a.http.patch("/v", json={"key": "log", "op": "append", "val": 0, "max": 10_000}, headers=headers))
+        return await a.http.patch("/v", json={"key": "log", "op": "append", "val": 0, "max": 10_000}, headers=headers)
 
     async def is_on(name):
         async def there():
@@ -219,7 +219,9 @@ async def test_a_tenant_moves_under_writes_and_outlives_its_nodes(cluster):
                 assert await is_on("a") == moved
             finally:
                 b.process.send_signal(signal.SIGCONT)
-            await http.patch(f"{b.url}/v", json={"key": "log", "op": "append", "val": "late", "max": 10_000}, headers=headers)
+            await http.patch(
+                f"{b.url}/v", json={"key": "log", "op": "append", "val": "late", "max": 10_000}, headers=headers
+            )
             assert await is_on("a") == [*moved, "late"]
 
             async def stranded():
@@ -243,10 +245,10 @@ async def test_a_tenant_moves_under_writes_and_outlives_its_nodes(cluster):
 
 
 async def test_a_clean_home_under_a_lost_nodes_name_restores_its_tenants(cluster):
-    lost = await cluster.opened("a", "http://127.0.0.1:1", lease_s=0.4)
+    b = await cluster.start("b", lease_s=0.4, recover_after_s=0)
+    lost = await cluster.opened("a", b.url, lease_s=0.4)
     await lost.ok("sv_write", key="k", val="kept")
     await lost.ok("admin_tenant.backup")
-    b = await cluster.start("b", lease_s=0.4, recover_after_s=0)
     assert "--from-backup" in (await b.call("move_tenant", slug="default", node="b"))["hint"]
     shutil.rmtree(lost.home)
 

@@ -43,13 +43,26 @@ class Selection:
 
 
 class AuditTrail:
-    def __init__(self, path: Path, settings: Settings, clock: Clock, copy: JsonlCopy | None, files: OpenFiles | None = None, gate: Gate | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        settings: Settings,
+        clock: Clock,
+        copy: JsonlCopy | None,
+        files: OpenFiles | None = None,
+        gate: Gate | None = None,
+    ) -> None:
         self._settings = settings.audit
         self._max_query = settings.security.max_query_length
         self._clock = clock
         self._copy = copy
         self._file = Database(
-            path, [SCHEMA], patience_s=settings.storage.busy_timeout_s, synchronous=settings.audit.synchronous, files=files, gate=gate
+            path,
+            [SCHEMA],
+            patience_s=settings.storage.busy_timeout_s,
+            synchronous=settings.audit.synchronous,
+            files=files,
+            gate=gate,
         )
         self.before_pruning: Callable[[], Awaitable[None]] | None = None
         """Takes what it needs from the rows. If it fails, they stay."""
