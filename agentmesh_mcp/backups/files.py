@@ -1,7 +1,7 @@
 """One tenant's files, while its lock is held: saving them to the vault, and putting copies in their place."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,7 @@ from agentmesh_mcp.backups.images import Images
 from agentmesh_mcp.backups.vault import Manifest, Part, Reason, Vault, damaged, stamp
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.policy.audit import chain
 from agentmesh_mcp.policy.audit.trail import SCHEMA as AUDIT_SCHEMA
 from agentmesh_mcp.storage.fence import new_edition, require_unfenced
@@ -84,7 +85,8 @@ class TenantFiles:
                 require_unfenced(connection)
             if self.holds_anything(present["db"]) or (new_trail and _head(present["audit"]).seq):
                 outcome.new_key = self.key.ensure()
-                outcome.replaced = asyncio.run_coroutine_threadsafe(self._store("replaced", present), loop).result()
+                storing = self._store("replaced", present, other_images=restored - leftovers)
+                outcome.replaced = asyncio.run_coroutine_threadsafe(storing, loop).result()
 
         def replace() -> None:
             with closing(open_copy(copies["db"])) as copy:
@@ -97,7 +99,12 @@ class TenantFiles:
             if new_trail:
                 self._put_in_place("audit", copies["audit"])
 
-        await asyncio.to_thread(replace)
+        try:
+            await asyncio.to_thread(replace)
+        except MeshError:
+            if outcome.case is None:
+                await self.images.remove(restored - leftovers)
+            raise
         await self.images.remove(leftovers - restored)
         return outcome
 
@@ -132,8 +139,8 @@ class TenantFiles:
     def _schemas(self) -> dict[Part, Sequence[Schema]]:
         return {"db": self.schemas, "audit": [AUDIT_SCHEMA]}
 
-    async def _store(self, reason: Reason, copies: Copies) -> Manifest:
-        if await self.images.pack(archive := self.scratch / "saved-images"):
+    async def _store(self, reason: Reason, copies: Copies, other_images: Set[str] = frozenset()) -> Manifest:
+        if await self.images.pack(archive := self.scratch / "saved-images", but=other_images):
             copies = copies | {"images": archive}
         manifest = Manifest(
             tenant_id=self.tenant.id,

@@ -3,7 +3,7 @@
 import asyncio
 import io
 import tarfile
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Set
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,15 +19,15 @@ class Images:
     async def names(self) -> set[str]:
         return {each.key.removeprefix(self._folder) for each in await self._objects.list(self._folder)}
 
-    async def each(self) -> AsyncGenerator[tuple[str, bytes]]:
-        for name in sorted(await self.names()):
+    async def each(self, but: Set[str] = frozenset()) -> AsyncGenerator[tuple[str, bytes]]:
+        for name in sorted(await self.names() - but):
             with suppress(NotFound):  # its lesson has just been deleted
                 yield name, await self._objects.read(self._folder + name)
 
-    async def pack(self, path: Path) -> int:
+    async def pack(self, path: Path, but: Set[str]) -> int:
         count = 0
         with tarfile.open(path, "w") as archive:
-            async for name, content in self.each():
+            async for name, content in self.each(but):
                 await asyncio.to_thread(add_image, archive, name, content)
                 count += 1
         return count

@@ -78,13 +78,13 @@ async def _import(call: Call, request: Import) -> Imported:
         database, archive = files.scratch / "imported-db", files.scratch / "imported-images"
 
         def read() -> Loaded:
-            if not request.replace and files.holds_anything(backups.home.tenant_data(tenant.id)):
-                raise Conflict(f"The tenant {tenant.slug!r} already holds data.")
             try:
                 file = Path(request.path).open("rb")  # noqa: SIM115 - only this failure is the user's file's
             except OSError as error:
                 raise InvalidRequest(f"{request.path} cannot be read: {error.strerror}.") from None
             with file:
+                if not request.replace and files.holds_anything(backups.home.tenant_data(tenant.id)):
+                    raise Conflict(f"The tenant {tenant.slug!r} already holds data.")
                 return load(file, backups.schemas, database, archive)
 
         loaded = await asyncio.to_thread(read)
