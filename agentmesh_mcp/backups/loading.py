@@ -1,7 +1,6 @@
 """Reads an export, a record at a time, into a new database and an archive of images. It blocks."""
 
 import base64
-import codecs
 import io
 import json
 import tarfile
@@ -9,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, get_args
+from typing import Any, BinaryIO, Literal, TextIO, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -36,6 +35,14 @@ class Loaded:
     rows: int = 0
     images: int = 0
     members: dict[str, tuple[Membership, str | None]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _AsUtf8:
+    text: TextIO
+
+    def read(self, size: int) -> bytes:
+        return self.text.read(size).encode()
 
 
 def load(file: BinaryIO, schemas: Sequence[Schema], database: Path, archive: Path) -> Loaded:
@@ -126,7 +133,7 @@ def _records(file: BinaryIO) -> Iterator[Any]:
     assert isinstance(file, io.BufferedReader)
     # A shell on Windows redirects to UTF-16, and editors add a mark to UTF-8.
     encoding = json.detect_encoding(file.peek(4)[:4])
-    source = file if encoding == "utf-8" else codecs.EncodedFile(file, "utf-8", encoding)
+    source = file if encoding == "utf-8" else _AsUtf8(io.TextIOWrapper(file, encoding))
     try:
         yield from ijson.items(source, "item", use_float=True)
     except (ijson.JSONError, UnicodeError) as error:

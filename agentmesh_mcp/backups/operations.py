@@ -13,7 +13,7 @@ from agentmesh_mcp.policy.shapes import Request
 
 
 class Whose(Request):
-    everyone: bool = False
+    slug: str | None = None
 
 
 @operation(tool="admin_tenant", action="backup", route="POST /api/backups", access=TENANT_ADMIN)
@@ -48,9 +48,9 @@ async def restore_backup(call: Call, request: BackupId) -> Restored:
 
 @operation(access=OPERATOR, read_only=True)
 async def find_backups(call: Call, request: Whose) -> BackupList:
-    """List this tenant's backups or everyone's, with those of tenants that this home does not know."""
+    """List one tenant's backups or everyone's, with those of tenants that this home does not know."""
     tenants = await call.use(ControlPlane).run(lambda store: store.tenants())
-    others = set() if request.everyone else {each.id for each in tenants} - {call.caller.tenant.id}
+    others = {each.id for each in tenants if request.slug not in (None, each.slug)}
     ids = await call.use(Backups).vault.ids()
     return await _listed(call, [each for each in ids if each.partition("-")[0] not in others])
 

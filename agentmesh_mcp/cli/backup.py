@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Annotated
 
 from cyclopts import App, Parameter
@@ -32,7 +33,7 @@ async def list_(*, everyone: Annotated[bool, Parameter(name="--all")] = False, o
     from agentmesh_mcp.backups.operations import find_backups
     from agentmesh_mcp.cli.owner import run_once
 
-    found = await run_once(options, find_backups, everyone=everyone)
+    found = await run_once(_as_default(options), find_backups, slug=None if everyone else options.tenant)
     rows = [(each.id, each.tenant, each.createdAt, each.reason, f"{each.bytes:,}") for each in found.backups]
     text = table(("ID", "TENANT", "CREATED", "REASON", "BYTES"), rows)
     report(options, found, text if rows else "There are no backups in the place that storage.backups names.")
@@ -68,7 +69,7 @@ async def restore(
     if key:
         backups = settings.storage.backups.model_copy(update={"key_file": str(key := key.expanduser().absolute())})
         settings = settings.model_copy(update={"storage": settings.storage.model_copy(update={"backups": backups})})
-    async with as_owner(options, settings) as owner:
+    async with as_owner(_as_default(options), settings) as owner:
         backup = await owner.run(describe_backup, id=backup_id)
         if options.tenant not in (DEFAULTS.tenant, backup.tenant):
             raise Failed(f"That is a backup of {backup.tenant}.", "To copy a tenant, use export and import.")
@@ -79,3 +80,8 @@ async def restore(
     lines = [f"Restored {each.tenant} as it was at {each.createdAt}." for each in done.restored]
     lines += [f"What it replaced is the backup {done.replaced}."] if done.replaced else []
     report(options, done, "\n".join([*lines, *done.notes]))
+
+
+def _as_default(options: Options) -> Options:
+    """The tenant that is named may not be in this home yet."""
+    return replace(options, tenant=DEFAULTS.tenant)

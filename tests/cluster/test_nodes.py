@@ -1,6 +1,7 @@
 """Nodes with homes of their own, on real PostgreSQL and Redis."""
 
 import asyncio
+import itertools
 import json
 import shutil
 import signal
@@ -145,7 +146,7 @@ async def test_a_move_whose_backup_fails_leaves_the_tenant_where_it_was(cluster,
     assert await owner(a) == "a"
 
 
-async def test_a_node_that_could_not_take_a_tenant_over_is_refused_at_its_start(cluster, tmp_path):
+async def test_a_node_that_could_not_take_a_tenant_over_is_refused_at_its_start(cluster):
     a = await cluster.start("a")
     for name, options, cause in [
         ("b", {"backups": {"key_file": "own.key"}}, "lacks the backup key"),
@@ -158,90 +159,79 @@ async def test_a_node_that_could_not_take_a_tenant_over_is_refused_at_its_start(
             await site.mesh.steward.running().__aenter__()
 
 
-async def test_a_tenant_moves_under_writes_and_outlives_its_nodes(cluster):
-    times = {"lease_s": 2, "recover_after_s": 2}
-    a = await cluster.start("a", **times)
-    await a.ok("create_tenant", slug="acme")
+async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_destroyed_one(cluster):
+    a = await cluster.start("a", lease_s=1.5, recover_after_s=1.5)
+    folder = a.home / "tenants" / (await a.ok("create_tenant", slug="acme"))["id"]
     headers = {"X-API-Key": await a.key("ADMIN", tenant="acme")}
     answered, going = [], True
 
-    async def write(http, url, name):
-        while going:
-            item = f"{name}-{len(answered)}"
-            body = {"key": "log", "op": "append", "val": item, "max": 10_000}
-            response = await http.patch(f"{url}/v", json=body, headers=headers)
-            assert response.status_code in (200, 503), response.text
-            answered.extend([item] if response.status_code == 200 else [])
+    async def append(url, item):
+        body = {"key": "log", "op": "append", "val": item, "max": 10_000}
+        response = await a.http.patch(f"{url}/v", json=body, headers=headers)
+        assert response.status_code in (200, 503), response.text
+        return response.json().get("val")
 
-    async def more():
+    async def write(url, name):
+        for number in itertools.takewhile(lambda _: going, itertools.count()):
+            if await append(url, item := f"{name}-{number}"):
+                answered.append(item)
+
+    async def more_answers():
         target = len(answered) + 15
+        await eventually(lambda: asyncio.sleep(0, len(answered) >= target))
 
-        async def reached():
-            return len(answered) >= target
+    async def log_once_on(name):
+        logs = []
 
-        await eventually(reached)
-
-    async def log():
-        return await a.http.patch("/v", json={"key": "log", "op": "append", "val": 0, "max": 10_000}, headers=headers)
-
-    async def is_on(name):
         async def there():
-            return await owner(a) == name and (await log()).status_code == 200
+            logs.append(await owner(a) == name and await append(a.url, None))
+            return logs[-1]
 
         await eventually(there)
-        return [each for each in (await log()).json()["val"] if each]
+        return list(filter(None, logs[-1]))
 
-    async def put(item):
-        body = {"key": "log", "op": "append", "val": item, "max": 10_000}
-        return (await a.http.patch("/v", json=body, headers=headers)).status_code
+    async def newest_backup():
+        return (await a.ok("admin_tenant.backups", tenant="acme"))["backups"][0]
+
+    async def rescued():
+        return (await newest_backup())["reason"] == "stranded"
 
     with ExitStack() as processes:
-        async with httpx.AsyncClient(timeout=120, trust_env=False) as http:
-            b = await asyncio.to_thread(cluster.spawn, "b", processes, lease_s=2, recover_after_s=0)
-            await http.get(f"{b.url}/healthz")
+        b = await asyncio.to_thread(cluster.spawn, "b", processes, lease_s=1.5, recover_after_s=0)
+        await a.http.get(f"{b.url}/healthz")
 
-            # A move, with writers at both nodes.
-            writers = [asyncio.create_task(write(http, url, n)) for n, url in enumerate([a.url, b.url] * 2)]
-            await more()
-            await a.ok("move_tenant", slug="acme", node="b")
-            await more()
-            going = False
-            await asyncio.gather(*writers)
-            moved = await is_on("b")
-            assert set(answered) <= set(moved)
-            assert len(moved) == len(set(moved))
+        writers = [asyncio.create_task(write(url, name)) for name, url in enumerate([a.url, b.url] * 2)]
+        await more_answers()
+        await a.ok("move_tenant", slug="acme", node="b")
+        await more_answers()
+        going = False
+        await asyncio.gather(*writers)
+        moved = await log_once_on("b")
+        assert set(answered) <= set(moved)
+        assert len(moved) == len(set(moved))
 
-            # The owner freezes. Its tenant comes back from its backup, and it cannot write when it wakes.
-            await a.http.post("/api/backups", headers=headers)
-            assert await put("after the backup") == 200
-            b.process.send_signal(signal.SIGSTOP)
-            try:
-                assert await is_on("a") == moved
-            finally:
-                b.process.send_signal(signal.SIGCONT)
-            await http.patch(
-                f"{b.url}/v", json={"key": "log", "op": "append", "val": "late", "max": 10_000}, headers=headers
-            )
-            assert await is_on("a") == [*moved, "late"]
+        # The owner freezes, so the tenant starts again from its backup. What came after that is set aside.
+        assert (await a.http.post("/api/backups", headers=headers)).status_code == 200
+        assert await append(a.url, "after the backup")
+        b.process.send_signal(signal.SIGSTOP)
+        try:
+            assert await log_once_on("a") == moved
+        finally:
+            b.process.send_signal(signal.SIGCONT)
+        assert await append(b.url, "sent to the old owner")
+        assert await log_once_on("a") == [*moved, "sent to the old owner"]
+        await eventually(rescued)
+        await a.ok("admin_tenant.restore", id=(await newest_backup())["id"], tenant="acme")
+        assert await log_once_on("a") == [*moved, "after the backup"]
 
-            async def stranded():
-                return (await a.ok("admin_tenant.backups", tenant="acme"))["backups"][0]["reason"] == "stranded"
-
-            await eventually(stranded)
-            rescued = (await a.ok("admin_tenant.backups", tenant="acme"))["backups"][0]["id"]
-            await a.ok("admin_tenant.restore", id=rescued, tenant="acme")
-            assert await is_on("a") == [*moved, "after the backup"]
-
-            # A home is destroyed, and a clean one takes its name.
-            await a.ok("move_tenant", slug="acme", node="b")
-
-            async def tidied():
-                return not list(a.home.rglob("engram.db"))
-
-            await eventually(tidied)
-            b.process.kill()
-            shutil.rmtree(cluster.folder / "b")
-            assert await is_on("a") == [*moved, "after the backup"]
+        # The only copy of the tenant's files is destroyed with its node.
+        await a.ok("move_tenant", slug="acme", node="b")
+        await eventually(lambda: asyncio.sleep(0, not folder.exists()))
+        b.process.kill()
+        b.process.wait()
+        shutil.rmtree(cluster.folder / "b")
+        assert await log_once_on("a") == [*moved, "after the backup"]
+        assert (await a.ok("admin_audit.verify", tenant="acme"))["ok"]
 
 
 async def test_a_clean_home_under_a_lost_nodes_name_restores_its_tenants(cluster):
