@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import os
 import shutil
 import signal
 from contextlib import AsyncExitStack, ExitStack
@@ -13,7 +14,8 @@ import pytest
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.server.running import listen
-from tests.harness import CONTROL_URL, NO_MODEL, Site, eventually, serving, tool
+from agentmesh_mcp.settings.loading import load_settings
+from tests.harness import CONTROL_URL, NO_MODEL, ROOT, Site, eventually, serving, tool
 from tests.pools import ROOMY
 
 pytestmark = pytest.mark.anyio
@@ -232,6 +234,23 @@ async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_dest
         shutil.rmtree(cluster.folder / "b")
         assert await log_once_on("a") == [*moved, "after the backup"]
         assert (await a.ok("admin_audit.verify", tenant="acme"))["ok"]
+
+
+async def test_the_deployments_settings_run_two_nodes_that_share_a_pool(cluster, tmp_path):
+    shared = {"CLUSTER_SECRET": "s" * 32, "DATABASE_URL": os.environ[CONTROL_URL], "REDIS_URL": cluster.redis.url}
+    shared |= {"SHARED": str(tmp_path), "BACKUP_KEY": str(tmp_path / "age.key")}
+    sites = []
+    for name in "ab":
+        listener = listen("127.0.0.1", 0)
+        own = {"NODE": name, "NODE_URL": f"http://127.0.0.1:{listener.getsockname()[1]}"}
+        settings = load_settings(tmp_path, ROOT / "deploy" / "node.yaml", shared | own, warn=pytest.fail)
+        sites.append(site := Site(tmp_path / name, Clock(), **settings.model_dump(mode="json", exclude_defaults=True)))
+        await cluster.stack.enter_async_context(site.mesh)
+        await site.serve(cluster.stack, listener)
+        await site.http.get("/healthz")
+    key = await sites[0].key("ADMIN")
+    assert (await sites[1].http.get("/api/community/purge/verify", headers={"X-API-Key": key})).json()["verified"]
+    assert (await sites[1].mesh.pool.opened()).database.keyed("x") == (await sites[0].mesh.pool.opened()).database.keyed("x")
 
 
 async def test_a_clean_home_under_a_lost_nodes_name_restores_its_tenants(cluster):

@@ -1,0 +1,22 @@
+# From the root of a clone: docker build -f deploy/Dockerfile -t agentmesh .
+FROM python:3.11-slim AS build
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY agentmesh_mcp agentmesh_mcp
+RUN python -m venv /opt/agentmesh \
+    && /opt/agentmesh/bin/pip install --no-cache-dir -c constraints.txt ".[a2a,billing,otel,postgres,s3,scim]"
+
+FROM python:3.11-slim
+RUN useradd --uid 10001 --create-home agentmesh \
+    && install -d -o agentmesh -m 0700 /data /cache /backups /secrets
+COPY --from=build /opt/agentmesh /opt/agentmesh
+ENV PATH=/opt/agentmesh/bin:$PATH \
+    AGENTMESH_HOME=/data \
+    XDG_CACHE_HOME=/cache
+USER agentmesh
+VOLUME ["/data", "/cache"]
+EXPOSE 8080
+HEALTHCHECK --interval=10s --start-period=30s \
+    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8080/readyz', timeout=5)"]
+ENTRYPOINT ["agentmesh"]
+CMD ["serve", "--http", "--host", "0.0.0.0"]
