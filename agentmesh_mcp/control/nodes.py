@@ -1,7 +1,7 @@
 """The registry of nodes, in PostgreSQL. Every function blocks.
 
 Writes to the control plane run one at a time. So a node's lease is either renewed before another node takes its tenant,
-which then may not, or after, and the node learns of the loss in the same answer.
+which then may not, or after, and the node reads of the loss before it writes again.
 """
 
 from collections.abc import Collection
@@ -63,7 +63,7 @@ def beat(store: ControlStore, name: str, home: str, url: str, recipient: str | N
             lost = placements.update().where(placements.c.node == name)
             connection.execute(lost.values(source=sa.func.coalesce(placements.c.source, LATEST), target=None))
         connection.execute(nodes.update().where(nodes.c.name == name).values(home=home, leased_at=now, **serving))
-        return _topology(connection)
+    return topology(store)
 
 
 def claim(store: ControlStore, node: str, tenant_ids: Collection[str]) -> None:

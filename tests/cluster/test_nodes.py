@@ -57,7 +57,9 @@ class Cluster:
         with listen("127.0.0.1", 0) as free:
             port = free.getsockname()[1]
         home = self.site(name, f"http://127.0.0.1:{port}", **options).home
-        return processes.enter_context(serving(self.folder / f"{name}.log", "--home", str(home), port=port))
+        # It is also how long PostgreSQL lets a frozen process hold the control plane's lock.
+        env = {"AGENTMESH_STORAGE__BUSY_TIMEOUT_S": "5"}
+        return processes.enter_context(serving(self.folder / f"{name}.log", "--home", str(home), env=env, port=port))
 
 
 @pytest.fixture
