@@ -32,7 +32,7 @@ services:
       NODE: a
       NODE_URL: http://a:8080
     ports: ["127.0.0.1:8080:8080"]
-    volumes: ["a:/data", "models:/cache", "backups:/backups", "secrets:/secrets"]
+    volumes: ["home-a:/data", "models:/cache", "backups:/backups", "secrets:/secrets"]
 
   b:
     <<: *node
@@ -41,7 +41,7 @@ services:
       NODE: b
       NODE_URL: http://b:8080
     ports: ["127.0.0.1:8081:8080"]
-    volumes: ["b:/data", "models:/cache", "backups:/backups", "secrets:/secrets"]
+    volumes: ["home-b:/data", "models:/cache", "backups:/backups", "secrets:/secrets"]
 
   postgres:
     image: pgvector/pgvector:pg17
@@ -68,8 +68,8 @@ configs:
     file: node.yaml
 
 volumes:
-  a:
-  b:
+  home-a:
+  home-b:
   models:
   backups:
   secrets:
