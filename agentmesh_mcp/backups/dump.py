@@ -4,8 +4,8 @@ import asyncio
 import base64
 import json
 import math
+import threading
 from collections.abc import AsyncGenerator, Iterator, Sequence
-from contextlib import closing
 from pathlib import Path
 
 from agentmesh_mcp.backups.images import Images
@@ -41,14 +41,25 @@ async def pages(
     path: Path, about: dict[str, object], images: Images, members: Sequence[Member]
 ) -> AsyncGenerator[list[str]]:
     """All the rows are of one moment, however long the reader takes."""
-    with storage_errors(path), closing(await asyncio.to_thread(read_only, path)) as connection:
-        connection.execute("BEGIN")
-        schemas = dict(connection.execute("SELECT name, version FROM schemas ORDER BY name").fetchall())
-        yield [_ENCODE({"format": FORMAT, "version": VERSION, **about, "schemas": schemas})]
-        rows, count = _rows(connection), len(members)
-        while page := await asyncio.to_thread(_page, rows):
-            count += len(page)
-            yield page
+    stepping = threading.Lock()
+
+    def next_page() -> list[str]:
+        with stepping:
+            return _page(rows)
+
+    with storage_errors(path):
+        connection = await asyncio.to_thread(read_only, path)
+        try:
+            connection.execute("BEGIN")
+            schemas = dict(connection.execute("SELECT name, version FROM schemas ORDER BY name").fetchall())
+            yield [_ENCODE({"format": FORMAT, "version": VERSION, **about, "schemas": schemas})]
+            rows, count = _rows(connection), len(members)
+            while page := await asyncio.to_thread(next_page):
+                count += len(page)
+                yield page
+        finally:
+            with stepping:  # a reader that hangs up does not stop the thread
+                connection.close()
     async for name, content in images.each():
         count += 1
         yield [_ENCODE({"image": name, "base64": base64.b64encode(content).decode()})]

@@ -5,6 +5,9 @@ from collections.abc import Sequence, Set
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
+
+import anyio.to_thread
 
 from agentmesh_mcp.backups.carrying import Case, carry_over
 from agentmesh_mcp.backups.encryption import KeyFile
@@ -13,7 +16,6 @@ from agentmesh_mcp.backups.vault import Manifest, Part, Reason, Vault, damaged, 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError
-from agentmesh_mcp.policy.audit import chain
 from agentmesh_mcp.policy.audit.trail import SCHEMA as AUDIT_SCHEMA
 from agentmesh_mcp.storage.fence import new_edition, require_unfenced
 from agentmesh_mcp.storage.home import Home
@@ -76,14 +78,14 @@ class TenantFiles:
         leftovers = await self.images.names()
         restored = await self.images.unpack(copies["images"]) if "images" in copies else set()
         present: Copies = {part: self.scratch / f"saved-{part}" for part in self.live}
-        new_trail = "audit" in copies and not await asyncio.to_thread(self._trail_follows, copies["audit"])
+        new_trail = "audit" in copies and await asyncio.to_thread(self._trail_was_lost, copies["audit"])
 
         def keep() -> None:
             for part, path in self.live.items():
                 snapshot(path, present[part])
             with closing(read_only(present["db"])) as connection:
                 require_unfenced(connection)
-            if self.holds_anything(present["db"]) or (new_trail and _head(present["audit"]).seq):
+            if self.holds_anything(present["db"]) or (new_trail and _first_row(present["audit"])):
                 outcome.new_key = self.key.ensure()
                 storing = self._store("replaced", present, other_images=restored - leftovers)
                 outcome.replaced = asyncio.run_coroutine_threadsafe(storing, loop).result()
@@ -100,7 +102,8 @@ class TenantFiles:
                 self._put_in_place("audit", copies["audit"])
 
         try:
-            await asyncio.to_thread(replace)
+            # Not one of asyncio's threads, which it waits for in turn.
+            await anyio.to_thread.run_sync(replace)
         except MeshError:
             if outcome.case is None:
                 await self.images.remove(restored - leftovers)
@@ -158,13 +161,10 @@ class TenantFiles:
             new_edition(copy)
             replace_content(self.live[part], copy, self.patience_s, lambda: None)
 
-    def _trail_follows(self, saved: Path) -> bool:
-        """Whether the live trail has gone on from the saved one, so that putting that back would only lose rows."""
-        head, live = _head(saved), self.live["audit"]
-        with storage_errors(live), closing(read_only(live)) as connection:
-            rows = connection.execute("SELECT id, hash FROM calls WHERE id >= ? ORDER BY id LIMIT 1", (head.seq,))
-            # A first row that is later than the head follows rows that retention has removed.
-            return not head.seq or any(seq > head.seq or digest == head.hash for seq, digest in rows.fetchall())
+    def _trail_was_lost(self, saved: Path) -> bool:
+        """Whether the live trail was begun afresh after the saved one. No other is ever replaced."""
+        old, live = _first_row(saved), _first_row(self.live["audit"])
+        return bool(old and (not live or (live.seq == 1 and live.hash != old.hash and old.timestamp <= live.timestamp)))
 
     def migrate_live(self) -> None:
         for part, path in self.live.items():
@@ -176,6 +176,16 @@ class TenantFiles:
             migrate(connection, schemas, self.patience_s)
 
 
-def _head(trail: Path) -> chain.Link:
+class _Row(NamedTuple):
+    seq: int
+    hash: str
+    timestamp: str
+
+
+def _first_row(trail: Path) -> _Row | None:
+    query = """
+        SELECT id, hash, coalesce(iif(json_valid(record), json_extract(record, '$.timestamp'), NULL), '')
+        FROM calls ORDER BY id LIMIT 1
+    """
     with storage_errors(trail), closing(read_only(trail)) as connection:
-        return chain.head(connection)
+        return next((_Row(*row) for row in connection.execute(query).fetchall()), None)

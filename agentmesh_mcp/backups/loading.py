@@ -89,7 +89,7 @@ def _fill(connection: Connection, images: tarfile.TarFile, records: Iterator[Any
                     Membership
                 ):
                     loaded.members[user] = role, email
-                case {"end": int(total)}:
+                case {"end": int() | float() as total}:
                     if total != count or next(records, None) is not None:
                         raise _refusal(f"its end counts {total:,} records, and it has another number")
                     return

@@ -13,7 +13,7 @@ from agentmesh_mcp.storage.locks import locked
 @asynccontextmanager
 async def scratch_in(folder: Path, patience_s: float) -> AsyncIterator[Path]:
     async with locked(folder / "backup.lock", patience_s, "Another backup, restore or import is under way."):
-        scratch = folder / "scratch"
+        scratch = folder / ".backup-scratch"
         try:
             await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)  # of a process that was killed
             scratch.mkdir(mode=0o700)

@@ -31,6 +31,8 @@ from agentmesh_mcp.storage.objects.store import ObjectStore
 T = TypeVar("T")
 
 _BETWEEN_ROUNDS_S = 60
+_AT_ONCE = 2
+"""Each keeps a thread busy that calls need too."""
 
 log = structlog.get_logger()
 
@@ -83,6 +85,7 @@ class Backups:
         self.vault = Vault(store, self.key, "tenants")
         self.records = Records(home, settings, control, store, self.key, clock)
         self._next_round = -math.inf
+        self._turns = asyncio.Semaphore(_AT_ONCE)
         self._unfinished: set[asyncio.Task[Any]] = set()
 
     @asynccontextmanager
@@ -177,7 +180,12 @@ class Backups:
 
     async def to_the_end(self, work: Coroutine[Any, Any, T]) -> T:
         """Its threads cannot be stopped halfway, so it goes on if the caller goes away."""
-        self._unfinished.add(task := asyncio.create_task(work))
+
+        async def in_turn() -> T:
+            async with self._turns:
+                return await work
+
+        self._unfinished.add(task := asyncio.create_task(in_turn()))
         task.add_done_callback(self._unfinished.discard)
         return await asyncio.shield(task)
 

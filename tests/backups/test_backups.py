@@ -144,7 +144,7 @@ async def test_a_wrong_key_or_a_damaged_backup_is_refused_and_changes_nothing(si
             path.write_bytes(content)
     assert await value(site) == "after"
     assert [each["id"] for each in (await site.ok("admin_tenant.backups"))["backups"]] == [backup]
-    assert not list(home.rglob("scratch"))
+    assert not list(home.rglob("*scratch"))
     # A key that has been rotated, in a file that Notepad has saved.
     key.write_bytes(f"{pyrage.x25519.Identity.generate()}\r\n{identity}\r\n".encode("utf-16"))
     await site.ok("admin_tenant.restore", id=backup)
@@ -234,17 +234,23 @@ async def test_a_restore_neither_sends_a_purged_share_again_nor_turns_sharing_on
     assert "error" in await clean.call("admin_sharing.approve", id=waiting["shareId"])
 
 
-async def test_a_home_that_is_in_use_gets_the_data_but_keeps_its_own_keys(open_home):
+async def test_a_home_that_is_in_use_gets_the_data_but_keeps_its_own_keys(open_home, clock):
     old, new = await open_home("old"), await open_home("new")
     await old.ok("create_tenant", slug="acme")
     await old.ok("sv_write", key="k", val="old", tenant="acme")
     await old.key(tenant="acme")
     backup = await back_up(old, tenant="acme")
+    clock.time += 60
     await new.key()
     assert "tenant create acme" in (await new.call("restore_any_backup", id=backup))["hint"]
     await new.ok("create_tenant", slug="acme")
-    await new.ok("restore_any_backup", id=backup)
+    await new.ok("sv_write", key="k", val="new", tenant="acme")
+    replaced = (await new.ok("restore_any_backup", id=backup))["replaced"]
     assert await value(new, tenant="acme") == "old"
+    # The backup of what it replaced has a trail of its own, which an admin cannot swap in.
+    head = (await new.ok("admin_audit.verify", tenant="acme"))["head"]
+    await new.ok("admin_tenant.restore", id=replaced, tenant="acme", as_role="ADMIN")
+    assert (await new.ok("admin_audit.verify", head=head, tenant="acme"))["ok"]
     assert [len((await new.ok("admin_keys.list", tenant=slug))["keys"]) for slug in ("default", "acme")] == [1, 0]
 
 

@@ -225,6 +225,7 @@ async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_dest
         assert await append(b.url, "sent to the old owner")
         assert await log_once_on("a") == [*moved, "sent to the old owner"]
         await eventually(rescued)
+        head = (await a.ok("admin_audit.verify", tenant="acme"))["head"]
         await a.ok("admin_tenant.restore", id=(await newest_backup())["id"], tenant="acme")
         assert await log_once_on("a") == [*moved, "after the backup"]
 
@@ -235,7 +236,7 @@ async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_dest
         b.process.wait()
         shutil.rmtree(cluster.folder / "b")
         assert await log_once_on("a") == [*moved, "after the backup"]
-        assert (await a.ok("admin_audit.verify", tenant="acme"))["ok"]
+        assert (await a.ok("admin_audit.verify", head=head, tenant="acme"))["ok"]
 
 
 async def test_the_deployments_settings_run_two_nodes_that_share_a_pool(cluster, tmp_path):
