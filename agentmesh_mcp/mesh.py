@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, invitations, keys, members, sessions, tenants
 from agentmesh_mcp.admin.deleting import Deleter, DeletionStep
-from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.admin.plans import operations as plans
 from agentmesh_mcp.admin.plans.meter import Meter
 from agentmesh_mcp.admin.plans.subscriptions import Subscriptions
+from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.agents import operations as agents
 from agentmesh_mcp.agents.abroad import publications
 from agentmesh_mcp.agents.abroad.border import Border
@@ -181,8 +181,14 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
-        self._admission = members.Admission(checks=())
-        deletion_steps: list[DeletionStep] = [self._leave_pools, self._remove_credentials, self._erase_state]
+        self._admission = members.Admission(checks=(self._allowances.admit_member,))
+        deletion_steps: list[DeletionStep] = [
+            self.subscriptions.end,
+            self._leave_pools,
+            self._remove_credentials,
+            self._erase_state,
+            self._remove_images,
+        ]
         self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
         self._authenticator = authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)
@@ -228,6 +234,9 @@ class Mesh:
     async def _remove_credentials(self, tenant: Tenant) -> None:
         self._service(tenant, TenantPools).remove_credentials()
 
+    async def _remove_images(self, tenant: Tenant) -> None:
+        await self._service(tenant, Album).remove_all()
+
     async def _erase_state(self, tenant: Tenant) -> None:
         if self.settings.state.backend == "redis":
             await cast("RedisBackend", self._state_backend(tenant, self._service(tenant, Database))).erase()
@@ -268,7 +277,7 @@ class Mesh:
             ),
             TenantPools: TenantPools(tenant, database, self.pool, self._home.root, self.settings),
             Webhooks: self._webhooks,
-            Album: Album(tenant, database, self.objects, clock, self.chores.reminder(tenant, "images")),
+            Album: Album(tenant, self._control, database, self.objects, clock, self.chores.reminder(tenant, "images")),
             Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }

@@ -72,6 +72,7 @@ def reconcile(
         raise Unauthenticated("Provisioning has been stopped.", cause="invalid_token")
     by_group = {folded(name): role for name, role in rules.group_roles.items()}
     changed: dict[str, Membership | None] = {}
+    joining: list[Member] = []
     ordered, scim = sorted(ids), scim_resources.c
     for start in range(0, len(ordered), _IDS_IN_A_QUERY):
         some = ordered[start : start + _IDS_IN_A_QUERY]
@@ -105,7 +106,10 @@ def reconcile(
             if old:
                 roster.assign(connection, old, role, now)
             elif role:
-                roster.add(connection, Member(tenant_id, user.user_id, role, now, user.email, provisioned=True), checks)
+                joining.append(Member(tenant_id, user.user_id, role, now, user.email, provisioned=True))
+    # Last, so that they can take the places of those who leave.
+    for member in joining:
+        roster.add(connection, member, checks)
     return changed
 
 

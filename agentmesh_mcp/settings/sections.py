@@ -142,7 +142,9 @@ class Auth(Section):
     oauth_scopes: list[Annotated[str, Field(pattern=r"^[!#-\[\]-~]+$")]] = Field(
         default=[], description="Scopes that clients are told to ask the provider for."
     )
-    user_claim: str = Field(default="sub", min_length=1, description="The claim that is a user's id, and never changes.")
+    user_claim: str = Field(
+        default="sub", min_length=1, description="The claim that is a user's id, and never changes."
+    )
     oidc: Oidc = Oidc()
     session_s: PositiveInt = Field(default=43_200, le=34_560_000, description="How long a browser stays signed in.")
 

@@ -161,3 +161,19 @@ async def test_a_key_reaches_only_the_images_of_its_namespaces(web):
     key = await web.key("POWER", namespaces=["other"])
     for action, given in (("image", image), ("detach", image), ("attach", lesson | {"data": encoded(picture())})):
         assert (await web.rest(BY_NAME[f"agentlens_learn.{action}"], key, **given)).status_code == 404
+
+
+async def test_a_deleted_tenant_leaves_no_image_even_of_an_upload_under_way(site, monkeypatch):
+    await site.ok("create_tenant", slug="acme")
+    await attach(site, await lesson_of(site))
+    kept = await stored(site)
+    await attach(site, lesson := await lesson_of(site, tenant="acme"), tenant="acme")
+    put = site.mesh.objects.put
+
+    async def after_the_deletion(*arguments):
+        await site.ok("delete_tenant", slug="acme")
+        await put(*arguments)
+
+    monkeypatch.setattr(site.mesh.objects, "put", after_the_deletion)
+    assert (await attach(site, lesson, seed=1, tenant="acme"))["status"] == 404
+    assert await stored(site) == kept

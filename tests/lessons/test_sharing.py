@@ -5,6 +5,7 @@ import pytest
 
 from agentmesh_mcp.pool.protocol import hash_of
 from tests.harness import eventually, tool
+from tests.pictures import encoded, picture
 from tests.pools import dump
 
 pytestmark = pytest.mark.anyio
@@ -12,6 +13,16 @@ pytestmark = pytest.mark.anyio
 ADVICE = "Retry with backoff when the API is rate limited."
 PRIVATE = "Mail jane.doe@acme-corp.com when the queue is rate limited."
 REDACTED = "Mail [EMAIL] when the queue is rate limited."
+
+
+async def test_nothing_of_an_image_goes_to_the_pool_with_its_lesson(local):
+    site, lesson = local.site, {"tenant": "acme"}
+    lesson["id"] = (await site.ok("agentlens_learn.save", content=ADVICE, **lesson))["id"]
+    image = await site.ok("agentlens_learn.attach", data=encoded(picture()), caption="the quokka graph", **lesson)
+    assert (await site.ok("agentlens_community.share", lessonId=lesson["id"], tenant="acme"))["status"] == "shared"
+    in_pool = str(await dump(local.pool)) + str(await local.globex.found())
+    assert ADVICE in in_pool
+    assert not any(trace in in_pool for trace in ("quokka", image["imageId"], encoded(picture())[:40], "PNG\\r"))
 
 
 async def test_a_lesson_is_shared_found_by_another_tenant_rated_and_purged_through_mcp(anywhere):

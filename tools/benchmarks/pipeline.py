@@ -35,9 +35,9 @@ async def nothing(call: Call, request: Delete) -> Acknowledged:
 KINDS = {"read": operation(access=POWER, read_only=True)(nothing), "write": operation(access=POWER)(nothing)}
 
 
-async def open_mesh(stack: AsyncExitStack, redis_url: str | None) -> tuple[Mesh, Envelope]:
+async def open_mesh(stack: AsyncExitStack, redis_url: str | None, **more: str) -> tuple[Mesh, Envelope]:
     home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-    variables = {f"AGENTMESH_QUOTAS__{name}": str(10**9) for name in UNLIMITED}
+    variables = {f"AGENTMESH_QUOTAS__{name}": str(10**9) for name in UNLIMITED} | more
     settings = load_settings(home, None, variables | {"AGENTMESH_QUOTAS__REDIS_URL": redis_url or ""}, sys.exit)
     configure_logs(settings.telemetry)
     mesh = await stack.enter_async_context(Mesh(home, settings))
@@ -66,6 +66,9 @@ async def measure(redis_url: str | None, calls: int) -> None:
     async with AsyncExitStack() as stack:
         stack.enter_context(redirect_stderr(stack.enter_context(tempfile.TemporaryFile("w"))))  # noqa: SIM115
         meshes = {"in process": await open_mesh(stack, None)}
+        meshes["with a plan's calls a day"] = await open_mesh(
+            stack, None, AGENTMESH_PLANS__SELF_HOSTED__CALLS_PER_DAY=str(10**9)
+        )
         if redis_url:
             meshes["in Redis"] = await open_mesh(stack, redis_url)
         for turn in range(ROUNDS + 1):

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 
 from agentmesh_mcp.chores import Reminder
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError, NotFound, Unavailable
 from agentmesh_mcp.lessons.images.checking import Picture
@@ -35,6 +36,7 @@ class Album:
     """A file is named from the tenant's folder, so a tenant's rows hold under any id."""
 
     tenant: Tenant
+    control: ControlPlane
     database: Database
     objects: ObjectStore
     clock: Clock
@@ -56,6 +58,11 @@ class Album:
         file = await self.database.write(announce)
         try:
             await self.objects.put(self._key(file), picture.content)
+            owner = await self.control.tenant(self.tenant.slug)
+            if owner is None or owner.deleting or owner.id != self.tenant.id:
+                # Its images may have been removed already, and its list of strays is about to be.
+                await self.objects.delete(self._key(file))
+                raise NotFound("The tenant has been deleted.")
             yield file
         finally:
             with suppress(MeshError):  # it is then removed when its time is up
@@ -79,6 +86,9 @@ class Album:
         if hashlib.sha256(content).hexdigest() != image["sha256"]:
             raise Unavailable("The image's file in the object store is damaged.", hint="Attach it again.")
         return content
+
+    async def remove_all(self) -> None:
+        await self.objects.clear(folder_of(self.tenant.id))
 
     async def try_sweeping(self) -> None:
         with suppress(Unavailable):  # the chore goes on trying

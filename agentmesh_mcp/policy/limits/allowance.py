@@ -113,3 +113,6 @@ class Allowances:
 
     def of(self, tenant: Tenant) -> Allowance:
         return self._by_plan[tenant.plan]
+
+    def admit_member(self, tenant: Tenant, members: int) -> None:
+        self.of(tenant).require("members", members, members + 1)

@@ -54,8 +54,7 @@ class Quotas:
             requests_left = await self._limiter.admit(demand, record.request_id)
             try:
                 record.quota = QuotaRemaining(requests_per_minute=requests_left, tokens_per_day=tokens_left)
-                # A tenant whose day is used up can still revoke a key, purge, export and pay.
-                if (most := self._calls_per_day[caller.tenant.plan]) is not None and operation.access.role != "ADMIN":
+                if (most := self._calls_per_day[caller.tenant.plan]) is not None and not _administers(operation):
                     calls = self._services(caller.tenant, DailyCalls)
                     await calls.take(caller.tenant, most, record.at, keyless=caller.role is None)
                 yield record.quota
@@ -98,3 +97,8 @@ class Quotas:
     async def _count_miss(self, misses: Misses, sought: str, missed: bool) -> None:
         count = self._limiter.miss if missed else self._limiter.forget_miss
         await count(misses, fingerprint(sought)[-16:])
+
+
+def _administers(operation: Operation) -> bool:
+    """A tenant whose day is used up can still sign in, revoke a key, purge, export and pay."""
+    return operation.access.role == "ADMIN" or operation.feature == "admin"

@@ -150,6 +150,18 @@ async def test_a_tenant_cannot_come_to_pay_twice(shop, stripe):
     assert (len(stripe.customers), (await standing(shop))["plan"]) == (1, "team")
 
 
+async def test_a_tenant_is_deleted_only_once_it_has_stopped_paying(control, shop, stripe):
+    name, event = await subscribed(shop, stripe)
+    await shop.ok("admin_tenant.usage", tenant="acme")
+    stripe.failing = True
+    assert "not yet deleted. Stripe refused" in (await shop.call("delete_tenant", slug="acme"))["reason"]
+    stripe.failing = False
+    await shop.ok("delete_tenant", slug="acme")
+    assert stripe.subscriptions[name]["status"] == "canceled"
+    await shop.ok("create_tenant", slug="acme", plan="team")
+    assert await plan_after(shop, stripe, event) == "team"
+
+
 async def test_what_cannot_be_bought_is_refused_with_the_cause(shop, open_site, stripe):
     assert "expected one of pro, team" in (await checkout(shop, "enterprise"))["reason"]
     assert "never subscribed" in (await shop.call("admin_tenant.portal"))["reason"]

@@ -62,6 +62,35 @@ async def test_servers_on_one_home_together_stop_exactly_at_each_limit(on_free):
     ]
 
 
+async def test_members_who_are_added_at_once_stop_at_the_limit_and_roles_still_change(control, on_free):
+    sites = [await on_free(members=3) for _ in range(2)]
+    adding = [site.call("add_member", userId=f"user-{n}", role="viewer") for n, site in enumerate(sites * 4)]
+    answers = await asyncio.gather(*adding)
+    assert Counter(each.get("reason") for each in answers) == {
+        None: 3,
+        "The free plan's limit of members is 3. The tenant has 3, and this would make 4.": 5,
+    }
+    await sites[0].ok("add_member", userId=next(each["userId"] for each in answers if "userId" in each), role="admin")
+    assert (await sites[1].ok("admin_tenant.plan"))["used"]["members"] == 3
+
+
+async def test_scim_cannot_pass_the_limit_of_members_and_can_swap_one_at_it(on_free):
+    site = await on_free(http=True, members=1)
+    rules = await site.ok("admin_tenant.provision", defaultRole="none", groupRoles={"Staff": "member"}, newToken=True)
+
+    async def scim(method, path, kind, **fields):
+        body = {"schemas": [f"urn:ietf:params:scim:schemas:core:2.0:{kind}"], **fields}
+        headers = {"Authorization": f"Bearer {rules['token']}"}
+        return await site.http.request(method, f"/scim/v2/{path}", json=body, headers=headers)
+
+    users = {name: {"value": (await scim("POST", "Users", "User", userName=name)).json()["id"]} for name in "ab"}
+    group = f"Groups/{(await scim('POST', 'Groups', 'Group', displayName='Staff')).json()['id']}"
+    for names, status, members in (("a", 200, ["a"]), ("ab", 429, ["a"]), ("b", 200, ["b"]), ("a", 200, ["a"])):
+        answer = await scim("PUT", group, "Group", displayName="Staff", members=[users[name] for name in names])
+        listed = (await site.ok("admin_tenant.members"))["members"]
+        assert (answer.status_code, [each["userId"] for each in listed]) == (status, members)
+
+
 async def test_documents_and_lessons_share_the_namespaces(on_free):
     site = await on_free(namespaces=2)
     lesson = await save(site, "one", namespace="a")
@@ -181,6 +210,7 @@ async def test_a_used_up_day_leaves_administration_and_starts_again_at_midnight(
     answers = [await site.rest(listing, key) for _ in range(3)]
     assert (keyless, [each.status_code for each in answers]) == ([404, 404, 429], [200, 200, 429])
     assert answers[2].json()["reason"] == "The free plan's limit of calls a day is 2, and the tenant has made 2 today."
+    assert (await site.rest(BY_NAME["who_am_i"], key)).status_code == 200
     standing = (await site.rest(BY_NAME["admin_tenant.plan"], key)).json()
     assert (standing["used"]["callsPerDay"], standing["keylessCalls"]) == (2, 2)
     assert standing["callsResetAt"] == "2027-01-16T00:00:00.000Z"
