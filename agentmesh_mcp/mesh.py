@@ -163,7 +163,7 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
-        self._admission = members.Admission(checks=())
+        self._member_checks = members.MemberChecks(checks=())
         deletion_steps: list[DeletionStep] = [self._leave_pools, self._remove_credentials, self._erase_state]
         self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
         self._authenticator = authenticator = Authenticator(self._control, settings, self._clock)
@@ -226,7 +226,7 @@ class Mesh:
             ControlPlane: self._control,
             Authenticator: self._authenticator,
             Deleter: self._deleter,
-            members.Admission: self._admission,
+            members.MemberChecks: self._member_checks,
             scim.ScimTurns: scim.ScimTurns(),
             Embedder: self._embedder,
             Database: database,

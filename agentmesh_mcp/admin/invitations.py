@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field
 
-from agentmesh_mcp.admin.members import Admission, MemberSummary
+from agentmesh_mcp.admin.members import MemberChecks, MemberSummary
 from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Invitation, Member, Membership, Person
@@ -136,7 +136,7 @@ async def join(call: Call, request: Acceptance) -> Joined:
 
 
 async def accept(call: Call, invitation: str, person: Person) -> Member:
-    now, checks, token_hash = call.use(Clock).now(), call.use(Admission).checks, fingerprint(invitation.strip())
+    now, checks, token_hash = call.use(Clock).now(), call.use(MemberChecks).checks, fingerprint(invitation.strip())
     return await call.use(ControlPlane).run(
         lambda store: store.invitations.accept(call.caller.tenant.id, token_hash, person, now, checks)
     )

@@ -15,7 +15,7 @@ from agentmesh_mcp.policy.shapes import ONE_LINE_PATTERN, Acknowledged, AuditFie
 
 
 @dataclass(frozen=True)
-class Admission:
+class MemberChecks:
     """What must agree before anyone becomes a member, whether by a command, an invitation or SCIM."""
 
     checks: Sequence[MemberCheck] = ()
@@ -83,7 +83,7 @@ class Members(Result):
 async def add_member(call: Call, request: NewRole) -> ChangedMember:
     """Let a user into the tenant with no invitation, or change a member's role."""
     new = Member(call.caller.tenant.id, request.userId, request.role, call.use(Clock).now())
-    checks = call.use(Admission).checks
+    checks = call.use(MemberChecks).checks
     member, revoked = await call.use(ControlPlane).run(lambda store: store.roster.put(new, checks))
     return ChangedMember.of(member, revokedKeys=revoked)
 

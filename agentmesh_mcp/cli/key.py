@@ -1,16 +1,14 @@
-import re
 from typing import TYPE_CHECKING
 
 from cyclopts import App
 
-from agentmesh_mcp.cli.options import seconds, DEFAULTS, Options, RoleName
-from agentmesh_mcp.cli.output import Failed, note, report, table
+from agentmesh_mcp.cli.options import DEFAULTS, Options, RoleName, seconds
+from agentmesh_mcp.cli.output import note, report, table
 
 if TYPE_CHECKING:
     from agentmesh_mcp.admin.keys import CreatedKey
 
 app = App(name="key", help="Manage the API keys that HTTP callers use.")
-
 
 
 @app.command
@@ -94,5 +92,3 @@ def _show(options: Options, created: "CreatedKey") -> None:
     if not options.json:
         note(f"Made the {created.role} key {created.id} for the tenant {created.tenant}. It is not shown again.")
     report(options, created, created.key)
-
-

@@ -2,9 +2,8 @@ from typing import Literal
 
 from cyclopts import App
 
-from agentmesh_mcp.cli.options import DEFAULTS, Options
+from agentmesh_mcp.cli.options import DEFAULTS, Options, seconds
 from agentmesh_mcp.cli.output import note, report, table
-from agentmesh_mcp.cli.options import seconds
 
 app = App(name="member", help="Manage the users who may sign in through an identity provider.")
 
@@ -26,7 +25,9 @@ async def add(
     from agentmesh_mcp.cli.owner import run_once
 
     added = await run_once(options, add_member, userId=user, role=role)
-    report(options, added, f"{user} now has the role {role} in the tenant {options.tenant}.{_revoked(added.revokedKeys)}")
+    report(
+        options, added, f"{user} now has the role {role} in the tenant {options.tenant}.{_revoked(added.revokedKeys)}"
+    )
 
 
 @app.command(name="list")

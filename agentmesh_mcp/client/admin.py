@@ -4,7 +4,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from agentmesh_mcp.client.exchange import Exchange, given, segment
-from agentmesh_mcp.client.results import Acknowledged, CreatedKey, Keys, Rows, Verdict, ChangedMember, CreatedInvitation, Identity, Members, OpenInvitations, ProvisioningStatus, RemovedMember, TenantSummary
+from agentmesh_mcp.client.results import (
+    Acknowledged,
+    ChangedMember,
+    CreatedInvitation,
+    CreatedKey,
+    Identity,
+    Keys,
+    Members,
+    OpenInvitations,
+    ProvisioningStatus,
+    RemovedMember,
+    Rows,
+    TenantSummary,
+    Verdict,
+)
 
 Granted = Literal["admin", "member", "viewer"]
 Membership = Granted | Literal["owner"]
@@ -82,7 +96,9 @@ def remove_member(user_id: str) -> Exchange[RemovedMember]:
     return Exchange("DELETE", "/api/members", given(userId=user_id))
 
 
-def invite(role: Membership, *, email: str | None = None, expires_in_s: int | None = None) -> Exchange[CreatedInvitation]:
+def invite(
+    role: Membership, *, email: str | None = None, expires_in_s: int | None = None
+) -> Exchange[CreatedInvitation]:
     """Make an invitation. The result is the only place where it is shown."""
     return Exchange("POST", "/api/invitations", given(role=role, email=email, expiresInSeconds=expires_in_s))
 
@@ -102,9 +118,16 @@ def provisioning() -> Exchange[ProvisioningStatus]:
     return Exchange("GET", "/api/provisioning", {})
 
 
-def provision(*, default_role: Granted | Literal["none"] | None = None, group_roles: Mapping[str, Granted] | None = None, new_token: bool = False) -> Exchange[ProvisioningStatus]:
+def provision(
+    *,
+    default_role: Granted | Literal["none"] | None = None,
+    group_roles: Mapping[str, Granted] | None = None,
+    new_token: bool = False,
+) -> Exchange[ProvisioningStatus]:
     """Turn SCIM on, or change its roles or token."""
-    return Exchange("PATCH", "/api/provisioning", given(defaultRole=default_role, groupRoles=group_roles, newToken=new_token))
+    return Exchange(
+        "PATCH", "/api/provisioning", given(defaultRole=default_role, groupRoles=group_roles, newToken=new_token)
+    )
 
 
 def stop_provisioning() -> Exchange[ProvisioningStatus]:

@@ -647,6 +647,7 @@ class CreatedKey(TypedDict):
     createdAt: str
     expiresAt: NotRequired[str]
     revokedAt: NotRequired[str]
+    createdBy: NotRequired[str]
     key: str
 
 
@@ -659,6 +660,7 @@ class KeySummary(TypedDict):
     createdAt: str
     expiresAt: NotRequired[str]
     revokedAt: NotRequired[str]
+    createdBy: NotRequired[str]
 
 
 class Keys(TypedDict):
@@ -677,3 +679,80 @@ class Verdict(TypedDict):
     brokenAt: NotRequired[int]
     fault: NotRequired[Literal["changed", "removed", "reordered", "rewritten", "cut", "pruned"]]
     reason: NotRequired[str]
+
+
+class TenantSummary(TypedDict):
+    id: str
+    slug: str
+    plan: Literal["self-hosted", "free", "pro", "team", "enterprise"]
+    status: Literal["active", "suspended", "deleting"]
+    createdAt: str
+
+
+class MemberSummary(TypedDict):
+    userId: str
+    role: Literal["owner", "admin", "member", "viewer"]
+    email: NotRequired[str]
+    provisioned: bool
+    createdAt: str
+
+
+class Members(TypedDict):
+    members: list[MemberSummary]
+    next: NotRequired[str]
+
+
+class ChangedMember(TypedDict):
+    userId: str
+    role: Literal["owner", "admin", "member", "viewer"]
+    email: NotRequired[str]
+    provisioned: bool
+    createdAt: str
+    revokedKeys: list[str]
+
+
+class RemovedMember(TypedDict):
+    ok: bool
+    revokedKeys: list[str]
+
+
+class CreatedInvitation(TypedDict):
+    invitationId: str
+    role: Literal["owner", "admin", "member", "viewer"]
+    email: NotRequired[str]
+    createdBy: NotRequired[str]
+    createdAt: str
+    expiresAt: str
+    invitation: str
+    link: NotRequired[str]
+
+
+class InvitationSummary(TypedDict):
+    invitationId: str
+    role: Literal["owner", "admin", "member", "viewer"]
+    email: NotRequired[str]
+    createdBy: NotRequired[str]
+    createdAt: str
+    expiresAt: str
+
+
+class OpenInvitations(TypedDict):
+    invitations: list[InvitationSummary]
+
+
+class Identity(TypedDict):
+    tenant: str
+    role: Literal["READER", "POWER", "ADMIN"]
+    by: Literal["key", "token", "session", "local"]
+    namespaces: list[str]
+    agent: NotRequired[str]
+    userId: NotRequired[str]
+    membership: NotRequired[Literal["owner", "admin", "member", "viewer"]]
+
+
+class ProvisioningStatus(TypedDict):
+    enabled: bool
+    url: NotRequired[str]
+    defaultRole: NotRequired[Literal["admin", "member", "viewer"] | Literal["none"]]
+    groupRoles: NotRequired[dict[str, Literal["admin", "member", "viewer"]]]
+    token: NotRequired[str]

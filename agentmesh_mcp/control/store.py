@@ -11,9 +11,9 @@ import sqlalchemy as sa
 from agentmesh_mcp.control.engines import Postgres, Sqlite
 from agentmesh_mcp.control.invitations import Invitations
 from agentmesh_mcp.control.provisioning import Provisionings
+from agentmesh_mcp.control.records import Key, Member, State, Tenant
 from agentmesh_mcp.control.roster import Roster, require_admin
 from agentmesh_mcp.control.sessions import Sessions
-from agentmesh_mcp.control.records import Key, Member, State, Tenant
 from agentmesh_mcp.control.tables import deleted_tenants, keys, members, state, tenants
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.settings.sections import Control

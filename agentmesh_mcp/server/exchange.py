@@ -26,7 +26,10 @@ def bearer(request: Request) -> str:
 def envelope_of(request: Request, door: Door, endpoint: str, settings: Settings) -> Envelope:
     headers = request.headers
     credentials = Remote(
-        key=headers.get(settings.auth.api_key_header, "").strip() or bearer(request) or session_of(request, settings) or None,
+        key=headers.get(settings.auth.api_key_header, "").strip()
+        or bearer(request)
+        or session_of(request, settings)
+        or None,
         tenant=",".join(headers.getlist(TENANT_HEADER)).strip().lower() or None,
         address=request.client.host[:64] if request.client else "unknown",
         host_tenant=tenant_of_host(headers.get("Host", ""), settings.api),

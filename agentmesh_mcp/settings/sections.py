@@ -142,7 +142,9 @@ class Auth(Section):
     oauth_scopes: list[Annotated[str, Field(pattern=r"^[!#-\[\]-~]+$")]] = Field(
         default=[], description="Scopes that clients are told to ask the provider for."
     )
-    user_claim: str = Field(default="sub", min_length=1, description="The claim that is a user's id, and never changes.")
+    user_claim: str = Field(
+        default="sub", min_length=1, description="The claim that is a user's id, and never changes."
+    )
     oidc: Oidc = Oidc()
     session_s: PositiveInt = Field(default=43_200, le=34_560_000, description="How long a browser stays signed in.")
 
@@ -444,7 +446,7 @@ class Control(Section):
     database_url: Annotated[str, AfterValidator(_postgres_url)] | None = Field(
         default=None, repr=False, description="Keep tenants, keys and members in PostgreSQL, and not in `control.db`."
     )
-    timeout_s: float = Field(default=2, gt=0, description="How long it may take to answer before it counts as down.")
+    timeout_s: float = Field(default=3, gt=0, description="How long it may take to answer before it counts as down.")
     outage_grace_s: float = Field(
         default=60, ge=0, le=3600, description="How long after its last answer recently used keys go on working."
     )

@@ -105,8 +105,8 @@ def test_keys_are_rotated_members_managed_and_tenants_suspended(cli):
     assert cli("key", "rotate", old["id"], "--overlap", "0").out.startswith("am_")
     assert cli("key", "list", "--json").json["keys"][0]["expiresAt"] < old["expiresAt"]
     cli("member", "add", "user|1", "--role", "viewer")
-    cli("member", "add", "user|1", "--role", "owner")
-    assert cli("member", "list").out == "USER    ROLE\nuser|1  owner\n"
+    cli("member", "add", "user|1", "--role", "admin")
+    assert cli("member", "list").out == "USER    ROLE   EMAIL\nuser|1  admin  -\n"
     cli("member", "remove", "user|1")
     assert cli("tenant", "suspend", "default").out == "The tenant default is suspended.\n"
     assert "agentmesh tenant resume default" in cli("call", "agent_status", code=1).err

@@ -108,9 +108,22 @@ async def test_the_client_reaches_every_route(connect, open_site):
     assert (await client.try_redaction("no model is here"))["blocked"]
     await reach_lessons(client, await sharing_ids(web))
     await reach_agents(client)
+    await reach_members(client, web)
     assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
         each.name for each in OPERATIONS if each.route
     }
+
+
+async def reach_members(client, web):
+    assert (await client.me())["tenant"] == (await client.get_tenant())["slug"] == "default"
+    await web.ok("add_member", userId="a/b", role="viewer")
+    await client.set_role("a/b", "admin")
+    assert (await client.list_members(limit=1))["members"][0]["role"] == "admin"
+    await client.remove_member("a/b")
+    await client.revoke_invitation((await client.invite("viewer", expires_in_s=60))["invitationId"])
+    assert (await client.list_invitations())["invitations"] == []
+    assert (await client.provision(group_roles={"Devs": "member"}))["token"]
+    assert await client.stop_provisioning() == await client.provisioning()
 
 
 async def reach_lessons(client, ids):

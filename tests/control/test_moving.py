@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from agentmesh_mcp.control.moving import move
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.store import ControlStore
-from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.errors import Conflict, Unavailable
 from agentmesh_mcp.settings.sections import Control
 from tests.harness import CONTROL_URL
 
@@ -72,6 +72,6 @@ def test_a_move_that_is_cut_short_leaves_neither_in_use_and_can_be_run_again(sto
 def test_a_move_overwrites_no_control_plane_that_is_in_use(stores):
     file, server = stores
     server.add_tenant(Tenant("2", "other", "free", 2))
-    with pytest.raises(Exception, match="already holds"):
+    with pytest.raises(Conflict, match="already holds"):
         move(file, server)
     assert [(store.tenants()[0].slug, store.state().retired) for store in stores] == [("acme", False), ("other", False)]

@@ -64,8 +64,14 @@ VALID = {
     "admin_audit.list": {},
     "admin_audit.verify": {},
     "export_audit": {},
+    "who_am_i": {},
+    **{f"admin_tenant.{action}": {} for action in ("get", "members", "invitations", "revoke_invitation")},
+    **{f"admin_tenant.{action}": {} for action in ("provisioning", "provision", "stop_provisioning")},
+    "admin_tenant.set_role": {"userId": "ann", "role": "member"},
+    "admin_tenant.remove_member": {"userId": "ann"},
+    "admin_tenant.invite": {"role": "viewer"},
 }
-READER_MAY = {"agent_query", "concept_lookup", "agent_status", "read_chunk", "sv_read", "sv_watch"}
+READER_MAY = {"agent_query", "concept_lookup", "agent_status", "read_chunk", "sv_read", "sv_watch", "who_am_i"}
 READER_MAY |= {"agentlens_learn.get", "agentlens_learn.list", "agentlens_learn.search", "agentlens_community.search"}
 POWER_MAY = READER_MAY | {"sv_write", "sv_update", "sv_delete", "agentlens_outcome"}
 POWER_MAY |= {name for name in VALID if name.startswith("agentlens_")}
@@ -81,6 +87,9 @@ async def valid(web):
     key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
     signed = {"jws": Signer("k").sign("delete", {}, now=web.clock.time)}
     made = {"signed_change": signed, "admin_keys.rotate": key, "admin_keys.revoke": key} | await sharing_ids(web)
+    await web.ok("add_member", userId="ann", role="viewer")
+    invitation = await web.ok("admin_tenant.invite", role="viewer")
+    made["admin_tenant.revoke_invitation"] = {"invitationId": invitation["invitationId"]}
     made |= await delegation_arguments(web)
     return {name: arguments | made.get(name, {}) for name, arguments in VALID.items()}
 
@@ -142,6 +151,11 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
     share = await web.ok("agentlens_community.share", lessonId=lesson["id"], tenant="acme")
     ids = {"agentlens_learn": lesson["id"], "admin_sharing": share["shareId"]}
     theirs = {"namespace": "plans", "address": written["hash"], "id": key["id"], "requestId": "theirs"}
+    await web.ok("add_member", userId="classified", role="admin", tenant="acme")
+    await web.ok("add_member", userId="theirs", role="admin", tenant="acme")
+    invitation = await web.ok("admin_tenant.invite", role="admin", email="classified@example.com", tenant="acme")
+    await web.ok("admin_tenant.provision", groupRoles={"classified": "admin"}, tenant="acme")
+    theirs |= {"userId": "theirs", "invitationId": invitation["invitationId"]}
     await worker(web, "default", "acme", qualityMetrics={"classified": 1})
     await (await caller(web, "default", "acme")).send("classified", requestId="theirs")
     rows_before = len(web.audit("acme"))
@@ -150,6 +164,10 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
         return (
             await web.ok("sv_read", key="k", tenant="acme", namespace="plans"),
             await web.ok("admin_keys.list", tenant="acme"),
+            [
+                await web.ok(f"admin_tenant.{each}", tenant="acme")
+                for each in ("members", "invitations", "provisioning")
+            ],
             await web.ok("agentlens_learn.list", tenant="acme", namespace="plans"),
             await web.ok("admin_sharing.shares", tenant="acme"),
             await web.ok("admin_agents.delegations", tenant="acme"),

@@ -70,11 +70,12 @@ async def test_hs256_is_refused_without_a_secret_and_tokens_are_refused_unless_e
 
 async def test_membership_gives_the_role_from_the_next_call_on_whatever_the_token_claims(signed_in, provider):
     token = provider.token(role="owner")
+    await signed_in.ok("add_member", userId="another", role="owner")
     for membership, role in (("owner", "ADMIN"), ("admin", "ADMIN"), ("viewer", "READER"), ("member", "POWER")):
         await signed_in.ok("add_member", userId="user-1", role=membership)
         await status(signed_in, token)
         assert signed_in.audit()[-1]["role"] == role
-    await signed_in.ok("remove_member", userId="user-1")
+    await signed_in.ok("admin_tenant.remove_member", userId="user-1")
     assert (await status(signed_in, token)).status_code == 403
     assert (await signed_in.http.put("/v", headers={"Authorization": f"Bearer {token}"})).status_code == 403
 

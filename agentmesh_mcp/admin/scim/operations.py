@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from agentmesh_mcp.admin.members import Admission
+from agentmesh_mcp.admin.members import MemberChecks
 from agentmesh_mcp.admin.scim.shapes import ScimCall, ScimReply
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
@@ -77,7 +77,7 @@ async def show_provisioning(call: Call, request: Request) -> ProvisioningStatus:
 async def provision(call: Call, request: ProvisioningChange) -> ProvisioningStatus:
     """Turn SCIM on, or change its roles or token. For an owner, once the tenant has one."""
     _require_library()
-    token, now, checks = passes.mint(passes.PROVISIONING), call.use(Clock).now(), call.use(Admission).checks
+    token, now, checks = passes.mint(passes.PROVISIONING), call.use(Clock).now(), call.use(MemberChecks).checks
     changes: dict[str, Any] = {"token_hash": fingerprint(token)} if request.newToken else {}
     if request.defaultRole:
         changes["default_role"] = None if request.defaultRole == "none" else request.defaultRole
@@ -107,7 +107,7 @@ async def stop_provisioning(call: Call, request: Request) -> ProvisioningStatus:
 async def scim(call: Call, request: ScimCall) -> ScimReply:
     """Serve one SCIM request. What it means for the members holds by the time it is answered."""
     _require_library()
-    tenant_id, clock, checks = call.caller.tenant.id, call.use(Clock), call.use(Admission).checks
+    tenant_id, clock, checks = call.caller.tenant.id, call.use(Clock), call.use(MemberChecks).checks
 
     def work(store: Any) -> ScimReply:
         from agentmesh_mcp.admin.scim.serving import serve

@@ -204,6 +204,8 @@ def _is_id(value: str | None) -> bool:
 def _narrowed(kinds: list[str], node: object) -> sa.ColumnElement[bool]:
     """An index serves the look-ups that providers make before each change. Any other filter reads every row."""
     if isinstance(node, Comparison) and node.op == CompareOperator.eq and isinstance(node.value, str):
+        if not node.value.isprintable():
+            return sa.true()
         attribute = str(node.attr_path).lower()
         if [attribute] == [_NAMED_BY[kind] for kind in kinds]:
             return _rows.name == folded(node.value)

@@ -7,9 +7,9 @@ from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import DEFAULT_TENANT, Membership, Person, Tenant
 from agentmesh_mcp.errors import Forbidden, InvalidRequest, NotFound, Unauthenticated, Unavailable
 from agentmesh_mcp.policy.authentication import passes
-from agentmesh_mcp.policy.authentication.oidc import Provider
 from agentmesh_mcp.policy.authentication.hosts import public_origin
 from agentmesh_mcp.policy.authentication.keys import PREFIX, KeyVerifier
+from agentmesh_mcp.policy.authentication.oidc import Provider
 from agentmesh_mcp.policy.identity import Caller, Credentials, Local, Remote, fingerprint
 from agentmesh_mcp.settings.sections import Role, Settings
 
@@ -52,7 +52,16 @@ class Authenticator:
             return await self._user(credentials.key, credentials)
         key, tenant = await self._keys.verify(credentials.key)
         key_hash = fingerprint(credentials.key)
-        return Caller(tenant, f"key:{key.lineage}", key.role, key.agent, tuple(key.namespaces), key.id, key_hash, sponsor=key.created_by)
+        return Caller(
+            tenant,
+            f"key:{key.lineage}",
+            key.role,
+            key.agent,
+            tuple(key.namespaces),
+            key.id,
+            key_hash,
+            sponsor=key.created_by,
+        )
 
     async def person(self, token: str, host_tenant: str | None) -> Person:
         """Whom a JWT names, member or not."""
@@ -157,5 +166,5 @@ def not_a_member(user_id: str, slug: str) -> Forbidden:
     return Forbidden(
         f"The user {user_id!a} is not a member of the tenant {slug[:64]!a}.",
         cause="not_a_member",
-        hint="Ask an admin for an invitation, or the operator for `agentmesh member add USER --role ROLE --tenant SLUG`.",
+        hint="An admin invites with `agentmesh member invite --role member --tenant SLUG`.",
     )

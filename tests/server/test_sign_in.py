@@ -1,0 +1,130 @@
+"""Against oidc-provider-mock. It does not check PKCE, so the fixture does that in its place."""
+
+import io
+import time
+from urllib.parse import parse_qsl
+
+import httpx
+import pytest
+from authlib.oauth2.rfc7636 import create_s256_code_challenge
+from oidc_provider_mock import run_server_in_thread
+
+from agentmesh_mcp.server.running import listen
+from tests.services import Scripted
+
+pytestmark = pytest.mark.anyio
+
+OWN_PAGE = {"Sec-Fetch-Site": "same-origin"}
+
+
+@pytest.fixture(scope="module")
+def issuer():
+    with run_server_in_thread(require_nonce=True) as server:
+        mock, challenges = server.app, set()
+
+        def with_pkce(environ, start_response):
+            query = dict(parse_qsl(environ["QUERY_STRING"]))
+            if query.get("code_challenge_method") == "S256":
+                challenges.add(query["code_challenge"])
+            if environ["PATH_INFO"] == "/oauth2/token":
+                environ["wsgi.input"] = io.BytesIO(body := environ["wsgi.input"].read(int(environ["CONTENT_LENGTH"])))
+                assert create_s256_code_challenge(dict(parse_qsl(body.decode()))["code_verifier"]) in challenges
+            return mock(environ, start_response)
+
+        server.app = with_pkce
+        yield f"http://localhost:{server.server_port}"
+
+
+@pytest.fixture
+async def open_web(open_site, clock):
+    clock.time = time.time()
+
+    async def open_one(issuer, public_url=None):
+        listener = listen("127.0.0.1", 0)
+        api = {"public_url": public_url or f"http://127.0.0.1:{listener.getsockname()[1]}"}
+        oidc = {"issuer": issuer, "client_id": "mesh", "client_secret": "a secret"}
+        return await open_site(http=listener, api=api, auth={"oidc": oidc})
+
+    return open_one
+
+
+@pytest.fixture
+async def web(open_web, issuer):
+    return await open_web(issuer)
+
+
+async def way_back(web, start="/auth/login", **form):
+    """Where the provider sends the browser, once its user has filled the form in."""
+    detour = await web.http.get(start)
+    assert detour.status_code == 303, detour.text
+    return httpx.URL((await web.http.post(detour.headers["Location"], data=form)).headers["Location"])
+
+
+async def test_an_invited_user_signs_in_works_and_signs_out(control, web):
+    await web.ok("create_tenant", slug="acme")
+    link = (await web.ok("admin_tenant.invite", role="admin", email="ann@example.com", tenant="acme"))["link"]
+    back = await web.http.get(await way_back(web, f"{link}&next=/docs?a=b", sub="ann@example.com"))
+    assert (back.status_code, back.headers["Location"]) == (303, "/docs?a=b")
+    assert {"HttpOnly", "SameSite=lax"} <= set(back.headers.get_list("Set-Cookie")[0].split("; "))
+    me = (await web.http.get("/api/me", headers=OWN_PAGE)).json()
+    assert [me[name] for name in ("tenant", "userId", "role", "by")] == ["acme", "ann@example.com", "ADMIN", "session"]
+    session = web.http.cookies["agentmesh_session"]
+    for headers, status in (({}, 401), ({"Sec-Fetch-Site": "same-site"}, 401), ({"X-Requested-With": "a"}, 200)):
+        assert (await web.http.post("/api/keys", json={"role": "READER"}, headers=headers)).status_code == status
+    assert (await web.http.post("/auth/logout", headers=OWN_PAGE)).status_code == 200
+    assert not web.http.cookies
+    assert (await web.http.get("/api/me", headers={"X-API-Key": session})).status_code == 401
+    assert (await web.http.get(await way_back(web, link, sub="ann@example.com"))).status_code == 403
+    assert "am_" not in str(web.audit("acme"))
+
+
+async def test_a_session_follows_the_membership_and_ends_on_time_or_on_removal(web):
+    async def me():
+        body = (await web.http.get("/api/me", headers=OWN_PAGE)).json()
+        return body.get("role", body.get("status"))
+
+    assert "not a member" in (await web.http.get(await way_back(web, sub="bob"))).json()["reason"]
+    await web.ok("add_member", userId="bob", role="viewer")
+    await web.http.get(await way_back(web, sub="bob"))
+    await web.ok("add_member", userId="bob", role="member")
+    assert await me() == "POWER"
+    web.clock.time += 43_200
+    assert await me() == 401
+    web.clock.time -= 43_200
+    await web.ok("admin_tenant.remove_member", userId="bob")
+    await web.ok("add_member", userId="bob", role="member")
+    assert await me() == 401
+
+
+async def test_a_return_that_this_browser_did_not_begin_signs_nobody_in(web):
+    async def refusal(url):
+        response = await web.http.get(url)
+        assert "agentmesh_session" not in response.cookies
+        return response.json()["reason"]
+
+    await web.ok("add_member", userId="bob", role="viewer")
+    earlier, later = await way_back(web, sub="bob"), await way_back(web, sub="bob")
+    assert "did not begin" in await refusal(earlier)
+    assert "another sign-in" in await refusal(later.copy_set_param("code", earlier.params["code"]))
+    assert "has been used" in await refusal(later.copy_set_param("code", earlier.params["code"]))
+    assert "access_denied" in await refusal(later.copy_remove_param("code").copy_set_param("error", "access_denied"))
+    web.http.cookies.clear()
+    assert "did not begin" in await refusal(later)
+    for elsewhere in ("//example.com", "https://example.com", "/%5Cexample.com", "/%09/example.com"):
+        assert "a path on this server" in await refusal(f"/auth/login?next={elsewhere}")
+
+
+async def test_behind_tls_a_cookie_is_secure_and_bound_to_its_host(open_web, issuer):
+    cookie = (await (await open_web(issuer, "https://mesh.example.com")).http.get("/auth/login")).headers["Set-Cookie"]
+    assert cookie.startswith("__Host-")
+    assert "; Secure" in cookie
+
+
+async def test_a_provider_that_is_not_what_the_settings_say_is_named_as_the_cause(open_web):
+    with Scripted((404, None)) as provider:
+        web = await open_web(provider.url)
+        assert "status 404" in (await web.http.get("/auth/login")).json()["reason"]
+        endpoints = dict.fromkeys(("authorization_endpoint", "token_endpoint", "jwks_uri"), provider.url)
+        provider.replies = [(200, endpoints | {"issuer": "someone else"})]
+        assert "calls itself 'someone else'" in (await web.http.get("/auth/login")).json()["reason"]
+    assert "cannot be reached" in (await web.http.get("/auth/login")).json()["reason"]
