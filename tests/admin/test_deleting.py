@@ -11,7 +11,7 @@ pytestmark = pytest.mark.anyio
 async def contribute(site, slug, pool):
     """A lesson of the tenant's in the pool, with no model to redact it."""
     await site.ok("admin_sharing.verify", tenant=slug)
-    for (contributor,) in site.sql("SELECT contributor FROM memberships", tenant=slug):
+    for (contributor,) in site.sql("SELECT contributor FROM pool_memberships", tenant=slug):
         row = {"id": contributor, "contributor": contributor, "category": "general", "reputation": 50, "hidden": False}
         row |= {"success_rate": "unknown", "usage": "none", "hash": contributor * 2, "title": "", "content": slug}
         await (await pool.opened()).database.write(

@@ -75,7 +75,7 @@ async def test_an_invited_user_signs_in_works_and_signs_out(control, web):
     assert not web.http.cookies
     assert (await web.http.get("/api/me", headers={"X-API-Key": session})).status_code == 401
     assert (await web.http.get(await way_back(web, link, sub="ann@example.com"))).status_code == 403
-    assert "am_" not in str(web.audit("acme"))
+    assert not any(secret[-48:] in str(web.audit("acme")) for secret in (session, link))
 
 
 async def test_a_session_follows_the_membership_and_ends_on_time_or_on_removal(web):
