@@ -2,10 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import sqlalchemy as sa
 from sqlalchemy.exc import DataError, DBAPIError, SQLAlchemyError
@@ -32,6 +33,14 @@ class Engine(ABC):
     @abstractmethod
     def errors(self) -> AbstractContextManager[None]:
         """Turn the driver's failures into the product's own."""
+
+    def glance(self, statement: str) -> Sequence[Any]:
+        """One row, as cheaply as it can be had."""
+        with self.sql.connect() as connection:
+            return connection.exec_driver_sql(statement).one()
+
+    def close(self) -> None:
+        self.sql.dispose()
 
 
 class Sqlite(Engine):
@@ -66,10 +75,9 @@ class Postgres(Engine):
     def __init__(self, url: str, patience_s: float, timeout_s: float) -> None:
         self._patience_ms = math.ceil(patience_s * 1000)
         try:
-            self.sql = sa.create_engine(
+            create = partial(
+                sa.create_engine,
                 sa.make_url(url).set(drivername="postgresql+psycopg"),
-                pool_size=CONNECTIONS,
-                pool_pre_ping=True,
                 hide_parameters=True,
                 connect_args={
                     "connect_timeout": math.ceil(timeout_s),
@@ -78,6 +86,9 @@ class Postgres(Engine):
                     "prepare_threshold": None,
                 },
             )
+            self.sql = create(pool_size=CONNECTIONS, pool_pre_ping=True)
+            # With no ping and no transaction, a query is one round trip and not four.
+            self._bare = create(pool_size=1, isolation_level="AUTOCOMMIT")
         except ImportError:
             raise Unavailable(
                 "control.database_url needs the PostgreSQL driver.",
@@ -93,6 +104,22 @@ class Postgres(Engine):
             f"SET LOCAL idle_in_transaction_session_timeout = {self._patience_ms};"
             f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
         )
+
+    def glance(self, statement: str) -> Sequence[Any]:
+        def ask() -> Sequence[Any]:
+            with self._bare.connect() as connection:
+                return connection.exec_driver_sql(statement).one()
+
+        try:
+            return ask()
+        except DBAPIError as error:
+            if not error.connection_invalidated:
+                raise
+        return ask()  # an idle connection that has been closed is no outage
+
+    def close(self) -> None:
+        self._bare.dispose()
+        super().close()
 
     @contextmanager
     def errors(self) -> Iterator[None]:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_THREADS = 8
+_THREADS = 8  # as many as the database has connections
 _KEYS_KEPT_FRESH = 10_000
 
 

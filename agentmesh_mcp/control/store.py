@@ -67,8 +67,8 @@ class ControlStore:
             yield connection
 
     def state(self) -> State:
-        with self.transaction() as connection:
-            return read_state(connection)
+        with self.engine.errors():
+            return State(*self.engine.glance("SELECT revision, retired FROM control_state"))
 
     def add_tenant(self, tenant: Tenant) -> bool:
         """False if the slug is taken."""
@@ -154,7 +154,7 @@ class ControlStore:
             return [Member(*row) for row in connection.execute(query)]
 
     def close(self) -> None:
-        self.engine.sql.dispose()
+        self.engine.close()
 
     def _tenants(self, where: sa.ColumnElement[bool]) -> list[Tenant]:
         with self.transaction() as connection:

@@ -61,7 +61,9 @@ async def test_scim2_tester_finds_no_fault(web, idp):
 async def test_groups_give_roles_and_deprovisioning_ends_access_at_once(control, web, idp, provider, open_site):
     other, token = await open_site(http=True, auth=provider.settings()), provider.token(sub="00u1")
     assert await role(other, token) == 403
-    ann = await idp.create("User", userName="ann@example.com", externalId="00u1", password="hunter2", shoe=42)
+    emails = [{"value": "ann@corp.local"}]
+    ann = await idp.create("User", userName="ann", externalId="00u1", emails=emails, password="hunter2", shoe=42)
+    assert (await web.ok("admin_tenant.members"))["members"][0]["email"] == "ann@corp.local"
     assert await role(other, token) == "viewer"
     group = await idp.create("Group", displayName="ADMINS", members=[{"value": ann}])
     assert await role(other, token) == "admin"

@@ -52,6 +52,15 @@ async def test_in_an_outage_recently_used_keys_work_for_the_stated_time_and_no_o
     await eventually(back)
 
 
+async def test_connections_that_were_closed_while_idle_are_no_outage(open_site, postgres):
+    url = postgres()
+    site = await open_site(control={"database_url": url, "outage_grace_s": 0, "timeout_s": 60})
+    await site.key()
+    with refusing(url):
+        pass
+    assert len((await site.ok("admin_keys.list"))["keys"]) == 1
+
+
 async def test_a_key_that_another_process_revokes_fails_on_its_next_call(control, open_site):
     web, other = await open_site(http=True), await open_site()
     key = await other.ok("admin_keys.create", role="POWER")

@@ -4,6 +4,7 @@ import random
 import pytest
 from redaction_secrets import ANYWHERE, DISGUISES, KEY_PLACES, PASSWORD_PLACES, SHAPES, fill, placed
 
+from agentmesh_mcp.policy.authentication import passes
 from agentmesh_mcp.redaction.secrets import providers
 
 
@@ -27,6 +28,11 @@ def test_a_credential_is_known_by_its_shape(redact, provider, shape):
     assert [span.category for span in providers.find_shaped(made(shape))] == [provider]
     for place in random.Random(shape).sample(ANYWHERE, 2):
         assert redact(placed("", place, made(shape)).text).redacted == place.replace("§", "[SECRET]")
+
+
+@pytest.mark.parametrize("kind", [passes.SESSION, passes.INVITATION, passes.PROVISIONING])
+def test_the_servers_other_secrets_are_known_by_their_shape(kind):
+    assert [span.category for span in providers.find_shaped(passes.mint(kind))] == ["agentmesh"]
 
 
 @pytest.mark.parametrize("disguise", DISGUISES)

@@ -12,7 +12,7 @@ from oidc_provider_mock import run_server_in_thread
 from agentmesh_mcp.server.running import listen
 from tests.services import Scripted
 
-pytestmark = pytest.mark.anyio
+pytestmark = [pytest.mark.anyio, pytest.mark.filterwarnings("ignore:get_jwt_config")]
 
 OWN_PAGE = {"Sec-Fetch-Site": "same-origin"}
 

@@ -4,10 +4,8 @@ from scim2_models import (
     AuthenticationScheme,
     Bulk,
     ChangePassword,
-    EnterpriseUser,
     ETag,
     Filter,
-    Group,
     Patch,
     PreconditionFailedException,
     ResourceType,
@@ -16,13 +14,13 @@ from scim2_models import (
     ScimProvider,
     ServiceProviderConfig,
     Sort,
-    User,
 )
 from scim2_server.handler import ScimHandler
 from scim2_server.requests import ScimRequest
 from scim2_server.responses import ScimResponse
 from scim2_server.service import ScimService
 
+from agentmesh_mcp.admin.scim.models import EnterpriseUser, Group, User
 from agentmesh_mcp.admin.scim.shapes import ScimCall, ScimReply
 from agentmesh_mcp.admin.scim.storage import Directory
 from agentmesh_mcp.errors import Detail, MeshError

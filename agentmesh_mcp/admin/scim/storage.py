@@ -9,8 +9,6 @@ from typing import Any
 
 import sqlalchemy as sa
 from scim2_models import (
-    EnterpriseUser,
-    Group,
     InvalidValueException,
     Meta,
     NotFoundException,
@@ -21,11 +19,11 @@ from scim2_models import (
     ResponseParameters,
     SearchRequest,
     UniquenessException,
-    User,
 )
 from scim2_models.path import CompareOperator, Comparison
 from scim2_server.storage import ScimStorage, SearchPage
 
+from agentmesh_mcp.admin.scim.models import EnterpriseUser, Group, User
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control import roster
 from agentmesh_mcp.control.engines import Transaction
@@ -143,7 +141,7 @@ class Directory(ScimStorage):
         if len(json.dumps(document)) > _MAX_BYTES[kind]:
             raise PayloadTooLargeException(detail=f"A {kind} may take {_MAX_BYTES[kind]:,} bytes.")
         found_by = {"id": resource_id, "kind": kind, "name": folded(name), "external_id": resource.external_id}
-        member = {"user_id": user_id, "email": email or None, "active": active}
+        member = {"user_id": user_id, "email": email if email and email.isprintable() else None, "active": active}
         return resource, found_by | member | {"version": version, "document": document}
 
     def _require_unique(self, connection: sa.Connection, values: dict[str, Any]) -> None:
