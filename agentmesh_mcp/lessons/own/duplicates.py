@@ -10,7 +10,9 @@ import unicodedata
 
 import Stemmer
 
-_FILLERS = frozenset(("a", "an", "the", "always", "please", "should", "you", "just", "simply", "that", "is", "are"))
+_FILLERS = frozenset(("a", "an", "the", "please", "should", "you", "that", "is", "are"))
+_STRESSES = frozenset(("always", "just", "simply"))
+"""Fillers too, but for after a negation: "do not always retry" is not "never retry"."""
 _PRONOUNS = frozenset(("it", "them", "they"))
 _CONDITIONS = frozenset(("if", "unless", "before", "after", "while", "until", "once", "on", "in", "for", "to", "with"))
 _ALIKE = (
@@ -23,8 +25,16 @@ _ALIKE = (
     (re.compile(r"\brather than\b", re.I), "instead of"),
     (re.compile(r"(?<=\w )(?<!\bif )(?<!\bavoid )(?:by )?using\b", re.I), "with"),
 )
-_CODE = r"`[^`]*+`"
-_WORD = re.compile(rf"{_CODE}|(?<!\w)--?\w++|\w++(?:[.:']\w++)*+|(?<!\S)\.++(?!\S)|[!?:.](?=[\w=/])|[^\w\s.,;:!?'\"-]")
+_WORD = re.compile(
+    r"""
+    `[^`]*+` | (?<!\w)(?:'[^'\s]{0,64}+'|"[^"\s]{0,64}+")(?!\w)     # code, and a quoted value
+    | (?<!\w)--?\w++ | /?\w++(?:(?:[.:']|(?<=\d)[-,](?=\d))\w++)*+  # a flag, a word, a number or a part of a path
+    | (?<!\S)[-.,;:'"]++(?!\S) | -- | [!?:.](?=[\w=/]) | [,:](?=[)\]])  # punctuation that is itself the subject
+    | [^\w\s.,;:!?'"-]
+    """,
+    re.VERBOSE,
+)
+_PLURAL = re.compile(r"(?<=[cs]h|ss|.x)es?$|s$")
 _SENTENCE_END = re.compile(r"(?<=[.!?;])\s+")
 
 
@@ -46,7 +56,7 @@ def says_the_same(title: str, content: str, old_title: str, old_content: str) ->
 
 
 def _words(text: str) -> tuple[list[str], bool]:
-    """The stems that carry meaning, with a leading condition moved to its sentence's end; and whether one was."""
+    """The words that carry meaning, with a leading condition moved to its sentence's end; and whether one was."""
     text = " ".join(unicodedata.normalize("NFC", text).replace("\u2019", "'").split())
     for pattern, plain in _ALIKE:
         text = pattern.sub(plain, text)
@@ -55,20 +65,27 @@ def _words(text: str) -> tuple[list[str], bool]:
         head, comma, rest = sentence.partition(", ")
         if comma and head.partition(" ")[0].lower() in _CONDITIONS:
             sentence, turned = f"{rest.removeprefix('then ')} {head}", True
-        before = ""
+        before, negated = "", False
         for word in _WORD.findall(sentence):
             if _is_exact(word, before):
                 found.append(word if before or not word.istitle() else word.lower())
-            elif word.lower() not in _FILLERS | _PRONOUNS:
-                found.append(stemmer.stemWord(word.lower()))
-            before = word
+            elif word.lower() not in _FILLERS | _PRONOUNS and (negated or word.lower() not in _STRESSES):
+                found.append(_singular(word.lower(), stemmer))
+            before, negated = word, negated or word.lower() == "not"
     return found, turned
+
+
+def _singular(word: str, stemmer: Stemmer.Stemmer) -> str:
+    """Not the stem, which "production" shares with "product". That only keeps "https" from being taken for a plural."""
+    plain = word[:-3] + "y" if word.endswith("ies") else _PLURAL.sub("", word)
+    return plain if plain != word and stemmer.stemWord(plain) == stemmer.stemWord(word) else word
 
 
 def _is_exact(word: str, before: str) -> bool:
     """Code, a flag, a unit or a label, where case and endings matter."""
     unit = before[-1:].isdigit() and len(word) <= 3 and not word.islower()
-    return not word.isalpha() or unit or bool(re.search("[a-z][A-Z]", word)) or (word == "A" and bool(before))
+    label = word == "IT" or (word == "A" and bool(before))
+    return not word.isalpha() or unit or bool(re.search("[a-z][A-Z]", word)) or label
 
 
 def _one_phrase_moved(new: list[str], old: list[str]) -> bool:
