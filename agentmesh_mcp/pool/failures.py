@@ -19,6 +19,7 @@ CAUSES = {
     "removed": (409, "This lesson has been removed from the pool."),
     "retired": (409, "The contributor id has been retired by a purge."),
     "too_large": (413, "The request is too large for the pool."),
+    "rate_limited": (429, "The pool takes no more searches from this member until the next minute."),
 }
 _CODES = {400: "invalid_request", 401: "unauthenticated", 403: "forbidden", 404: "not_found", 409: "conflict"}
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import socket
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -20,7 +21,7 @@ from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.pool.authority import Authority
 from agentmesh_mcp.pool.failures import Refused
 from agentmesh_mcp.pool.handlers.methods import HANDLERS
-from agentmesh_mcp.pool.protocol import Method
+from agentmesh_mcp.pool.protocol import SEARCH, Method
 from agentmesh_mcp.pool.service import Pool
 
 _MAX_TOKEN_BODY = 1024
@@ -42,6 +43,8 @@ class PoolServer(uvicorn.Server):
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self._security = pool.settings.security
+        self._minute = 0
+        self._searches: Counter[str] = Counter()
         context = Authority(pool.folder).server_context()
         routes = [
             Route(method.route.split()[1], partial(self._answer, method), methods=[method.route.split()[0]])
@@ -83,6 +86,8 @@ class PoolServer(uvicorn.Server):
         try:
             if member is None and method.caller != "token":
                 raise Refused("not_member")
+            if method is SEARCH:
+                self._count_search(member, (await self._pool.opened()).clock.now())
             answer = await self._pool.handle(method, member, await self._read(method, request))
         except Refused as refusal:
             return _refusal(refusal)
@@ -90,6 +95,14 @@ class PoolServer(uvicorn.Server):
             log.warning("pool_unavailable", cause=error.reason, hint=error.hint)
             return JSONResponse({"error": error.code, "status": 503, "reason": "The pool cannot serve now."}, 503)
         return Response(answer.model_dump_json(), media_type="application/json")
+
+    def _count_search(self, member: str, now: float) -> None:
+        """In memory, so that the tables keep no trace of a search."""
+        if (minute := int(now // 60)) != self._minute:
+            self._minute, self._searches = minute, Counter()
+        self._searches[member] += 1
+        if self._searches[member] > self._pool.settings.community.member_searches_per_minute:
+            raise Refused("rate_limited")
 
     async def _read(self, method: Method[Any, Any], request: Request) -> Any:
         body, limit = bytearray(), _MAX_TOKEN_BODY if method.caller == "token" else self._security.max_body_bytes

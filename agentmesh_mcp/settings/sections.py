@@ -380,6 +380,9 @@ class Community(Section):
     member_shares_per_day: PositiveInt = Field(
         default=5000, description="Lessons that this home's pool takes from one member in a UTC day."
     )
+    member_searches_per_minute: PositiveInt = Field(
+        default=1200, description="Searches of lessons that each `pool serve` process takes from one member."
+    )
     max_lesson_length: PositiveInt = Field(default=20_000, le=100_000, description="Characters in a lesson's content.")
     redaction_timeout_s: float = Field(default=30, gt=0, description="How long redacting one text may take.")
     model_wait_s: float = Field(

@@ -12,7 +12,7 @@ from agentmesh_mcp.pool.authority import Authority, write_private
 from agentmesh_mcp.pool.failures import PoolDown, Refused
 from agentmesh_mcp.pool.handlers import members
 from agentmesh_mcp.pool.links import RemoteLink, token_in
-from agentmesh_mcp.pool.protocol import CONTRIBUTOR, PURGE, Message, Secret
+from agentmesh_mcp.pool.protocol import CONTRIBUTOR, PURGE, SEARCH, Message, Query, Secret
 from agentmesh_mcp.pool.tokens import Token
 
 pytestmark = pytest.mark.anyio
@@ -81,3 +81,16 @@ def test_a_token_survives_wrapping_but_not_cutting():
     for wrong in (text[:-9], "", "amp_", "amp_é"):
         with pytest.raises(InvalidRequest, match="not a whole pool token"):
             Token.parse(wrong)
+
+
+async def test_a_member_that_searches_too_often_waits_for_the_next_minute(open_pool, tmp_path, clock):
+    service, query = await open_pool(member_searches_per_minute=2), Query(limit=1)
+    greedy, other = [await service.enroll(tmp_path / name) for name in ("greedy", "other")]
+    async with aclosing(greedy), aclosing(other):
+        for link in (greedy, greedy, other):
+            await link.call(SEARCH, query)
+        with pytest.raises(Refused, match="no more searches"):
+            await greedy.call(SEARCH, query)
+        assert (await greedy.call(PURGE, Secret(secret=greedy.token.secret))).removed == 0
+        clock.time += 60
+        assert (await greedy.call(SEARCH, query)).lessons == []

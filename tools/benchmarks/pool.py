@@ -63,6 +63,7 @@ def nearest(space: Space, count: int, queries: Vectors) -> dict[str, list[set[st
 @contextmanager
 def served(home: Path, url: str | None) -> Iterator[RemoteLink]:
     environment = os.environ | {"AGENTMESH_HOME": str(home), "AGENTMESH_COMMUNITY__DATABASE_URL": url or ""}
+    environment["AGENTMESH_COMMUNITY__MEMBER_SEARCHES_PER_MINUTE"] = str(10**9)
     for command in (["init"], ["enroll", str(home / "member.pem")]):
         subprocess.run([*AGENTMESH, *command], env=environment, check=True, stdout=subprocess.DEVNULL)
     command = [*AGENTMESH, "serve", "--port", "0", "--json"]
