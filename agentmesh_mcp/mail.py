@@ -11,11 +11,11 @@ class Mailer:
     def __init__(self, settings: Mail) -> None:
         self._settings = settings
 
-    async def send(self, to: Sequence[str], subject: str, text: str) -> None:
-        """Unavailable means that trying again may help."""
-        await asyncio.to_thread(self._send, to, subject, text)
+    async def send(self, to: Sequence[str], subject: str, text: str) -> list[str]:
+        """Returns the addresses refused, if others were taken. Unavailable means that trying again may help."""
+        return await asyncio.to_thread(self._send, to, subject, text)
 
-    def _send(self, to: Sequence[str], subject: str, text: str) -> None:
+    def _send(self, to: Sequence[str], subject: str, text: str) -> list[str]:
         import smtplib
         import ssl
         from email.message import EmailMessage
@@ -38,6 +38,6 @@ class Mailer:
                     server.starttls(context=ssl.create_default_context())
                 if settings.user:
                     server.login(settings.user, settings.password)
-                server.send_message(message)
+                return list(server.send_message(message))
         except (OSError, UnicodeError) as error:
             raise Unavailable(f"The mail server did not take the message ({type(error).__name__}).") from None

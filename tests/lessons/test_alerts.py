@@ -31,6 +31,12 @@ def smtp(request, tmp_path, monkeypatch):
     class Inbox(list):
         settings = {"host": "127.0.0.1", "port": port, "tls": request.param, "user": "u", "password": "p"}  # noqa: RUF012
 
+        async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+            if address.startswith("nobody"):
+                return "550 No such user"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         async def handle_DATA(self, server, session, envelope):  # noqa: N802
             self.append((session.authenticated, envelope.rcpt_tos, email.message_from_bytes(envelope.content)))
             return "250 OK"
@@ -95,3 +101,16 @@ async def test_a_channel_that_the_operator_has_not_opened_is_refused(site):
         ({"alertEmails": ["a@example.com\nBcc: b@example.com"]}, 400),
     ):
         assert (await site.call("admin_sharing.configure", sharing=sharing))["status"] == status
+
+
+async def test_an_address_that_the_mail_server_refuses_is_reported_and_the_others_get_one_mail(open_site, smtp, clock):
+    site = await open_site(services={"mail": smtp.settings})
+    team = Team(site, "default")
+    await team.allow(alertEmails=["nobody@example.com", "admin@example.com"])
+    await team.share("The recognizer is missing.")
+    for _ in range(2):
+        await site.mesh.chores.run_due()
+        clock.time += 30
+    (alert,) = (await team.ok("admin_sharing.alerts"))["alerts"]
+    assert alert.get("undelivered") == "The mail server refused nobody@example.com."
+    assert [to for _, to, _ in smtp] == [["admin@example.com"]]

@@ -28,6 +28,7 @@ Kind = Literal["volume", "redaction_failed", "purged"]
 _DAY_S = 86_400
 _LEASE_S = 120
 _ATTEMPTS = 6
+_REFUSED = "The mail server refused "
 
 
 class Alert(Result):
@@ -98,12 +99,13 @@ class Alerts:
             self.reminder.set()
 
     async def _deliver(self, row: tuple[Any, ...]) -> None:
-        alert_id, kind, message, created_at, channels, attempts = row
+        alert_id, kind, message, created_at, channels, attempts, undelivered = row
         sharing, secret = await self.database.write(
             lambda connection: (store.of_tenant(connection).sharing, webhook_secret(connection))
         )
         about = {"tenant": self.tenant.slug, "message": message}
         failures: dict[str, str] = {}
+        lasting = "".join((undelivered or "").partition(_REFUSED)[1:])
         for channel in json.loads(channels):
             try:
                 if channel == "webhook" and sharing.alertWebhook:
@@ -111,9 +113,11 @@ class Alerts:
                     await self.webhooks.send(sharing.alertWebhook, secret, alert_id, payload)
                 elif channel == "email" and sharing.alertEmails:
                     subject = f"AgentMesh alert for {self.tenant.slug}: {kind.replace('_', ' ')}"
-                    await self.mailer.send(sharing.alertEmails, subject, message)
+                    if refused := await self.mailer.send(sharing.alertEmails, subject, message):
+                        # Not tried again, since the others have it.
+                        lasting = f"{_REFUSED}{', '.join(refused)}."
             except MeshError as error:
                 failures[channel] = error.reason
         again = self.clock.now() + self.retry_s * 4 ** (attempts - 1) if failures and attempts < _ATTEMPTS else None
-        settled = (json.dumps(list(failures)), " ".join(failures.values()) or None, again, alert_id)
+        settled = (json.dumps(list(failures)), " ".join([*failures.values(), lasting]).strip() or None, again, alert_id)
         await self.database.write(lambda connection: connection.execute(SQL["settle"], settled).close())

@@ -18,7 +18,7 @@ SELECT min(due_at) FROM alerts;
 
 -- name: claim
 UPDATE alerts SET attempts = attempts + 1, due_at = :now + :lease WHERE due_at <= :now
-RETURNING id, kind, message, created_at, channels, attempts;
+RETURNING id, kind, message, created_at, channels, attempts, undelivered;
 
 -- name: settle
 UPDATE alerts SET channels = ?, undelivered = ?, due_at = ? WHERE id = ?;
