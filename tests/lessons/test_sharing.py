@@ -188,3 +188,17 @@ async def test_an_offer_is_a_lesson_or_a_text(site):
     for arguments in ({}, {"lessonId": "a", "content": "b"}, {"lessonId": "a", "title": "b"}):
         assert (await site.call("agentlens_community.share", **arguments))["status"] == 400
     assert (await site.call("agentlens_community.share", content="x" * 20_001))["status"] == 413
+
+
+async def test_no_rule_shares_again_what_an_admin_has_withdrawn(local):
+    acme = local.acme
+    await acme.configure(autoShare=[{"categories": ["general"]}])
+    saved = await acme.ok("agentlens_learn.save", content="Pin the model version.")
+    await local.later(0)
+    await acme.ok("admin_sharing.withdraw", id=saved["sharing"]["shareId"])
+    assert (await acme.ok("agentlens_learn.update", id=saved["id"], importance="high"))["sharing"][
+        "status"
+    ] == "blocked"
+    await local.later(0)
+    assert await acme.texts() == []
+    assert (await acme.ok("agentlens_community.share", lessonId=saved["id"]))["status"] == "shared"

@@ -187,7 +187,7 @@ async def withdraw_share(call: Call, request: One) -> ShareRecord:
 
     def withdraw(connection: Connection) -> ShareRecord:
         if (share := shares.get(connection, request.id)).live:
-            outbox.end(connection, share, "withdrawn", "An admin withdrew it.", withdraw=True)
+            outbox.end(connection, share, "withdrawn", shares.WITHDRAWN, withdraw=True)
         return shares.record(connection, share)
 
     record = await outbox.database.write(withdraw)

@@ -77,6 +77,8 @@ def propose_by_rule(connection: Connection, outbox: Outbox, proposal: Proposal, 
         return None
     if refusal := gate.refusal(connection, outbox.tenant.slug, proposal.agent, proposal.category):
         return Shared(status="blocked", reason=f"{refusal.reason} {refusal.hint}")
+    if shares.scalar(connection, "last_reason", hash_of(proposal.title, proposal.content)) == shares.WITHDRAWN:
+        return Shared(status="blocked", reason="An admin withdrew this text, so no rule shares it again.")
     try:
         return shares.summary(connection, propose(connection, outbox, proposal, carried=False)[0])
     except RateLimited as limit:

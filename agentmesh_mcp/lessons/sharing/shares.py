@@ -23,6 +23,7 @@ SQL = statements_beside(__file__)
 HELD: tuple[State, ...] = ("proposed", "review")
 UNDER_WAY: tuple[State, ...] = ("screening", "sending")
 PURGED = "A purge took it back."
+WITHDRAWN = "An admin withdrew it."
 
 _WAITING: dict[State, str] = {
     "proposed": "It waits for an admin's approval.",

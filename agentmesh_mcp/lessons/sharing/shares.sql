@@ -14,6 +14,9 @@ SELECT * FROM shares INDEXED BY shares_by_digest
 WHERE digest = ?1 AND (state = 'rejected' OR category = ?2 AND state IN ('proposed', 'screening', 'review', 'sending', 'shared'))
 ORDER BY state != 'rejected' LIMIT 1;
 
+-- name: last_reason
+SELECT reason FROM shares INDEXED BY shares_by_digest WHERE digest = ? ORDER BY number DESC LIMIT 1;
+
 -- name: page
 SELECT * FROM shares WHERE number < ? AND state IN (SELECT value FROM json_each(?)) ORDER BY number DESC LIMIT ?;
 
