@@ -134,15 +134,21 @@ async def change_settings(call: Call, request: SettingsChange) -> TenantSwitches
     if request.sharing and request.sharing.alertWebhook:
         await call.use(Webhooks).check(request.sharing.alertWebhook, "sharing.alertWebhook")
 
+    pools = call.use(TenantPools)
+    sharing_on = request.sharing and request.sharing.enabled
+    discovery_on = request.discovery and request.discovery.public
+    if discovery_on and not sharing_on and (await call.use(Database).read(store.of_tenant)).sharing.enabled:
+        # A purge by token that is not known yet must still stop sharing, which this admin has said nothing about.
+        await pools.catch_up((await pools.chosen()).links, suspect=True)
+
     def change(connection: Connection) -> TenantSwitches:
-        if (request.sharing and request.sharing.enabled) or (request.discovery and request.discovery.public):
+        if sharing_on or discovery_on:
             memberships.start_afresh(connection)
         return store.change_tenant(connection, request.model_dump(exclude_none=True))
 
     changed = await call.use(Database).write(change)
-    if request.sharing and request.sharing.enabled:
+    if sharing_on or (discovery_on and changed.sharing.enabled):
         # Now, so that a purge by token from here on is not taken for one that the admin knew of.
-        pools = call.use(TenantPools)
         await pools.catch_up((await pools.chosen()).links)
     return changed
 
