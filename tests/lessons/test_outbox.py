@@ -176,3 +176,28 @@ async def test_a_pool_taken_out_of_the_settings_is_still_purged_until_it_is_forg
     assert not (await later.ok("admin_sharing.verify", tenant="acme"))["verified"]
     await later.ok("forget_pool", pool="eu", tenant="acme")
     assert (await later.ok("admin_sharing.verify", tenant="acme"))["remaining"] == 0
+
+
+async def test_a_text_that_arrived_unanswered_is_replaced_when_a_new_private_term_changes_it(remote):
+    arrived, release = remote.service.hold(SHARE, acting_first=True)
+    sharing = asyncio.create_task(remote.acme.share(ADVICE))
+    await arrived.wait()
+    sharing.cancel()
+    release.set()
+    await remote.acme.configure(privateTerms=["gateway"])
+    for seconds in (60, 5):
+        await remote.later(seconds)
+    (share,) = (await remote.acme.ok("admin_sharing.shares"))["shares"]
+    assert (share["state"], "gateway" in share["after"]["content"]) == ("shared", False)
+    assert await in_pool(remote) == [share["after"]["content"]]
+
+
+@pytest.mark.parametrize("purge_first", [False, True])
+async def test_turning_discovery_on_does_not_excuse_sharing_from_a_purge_by_token(remote, purge_first):
+    acme = remote.acme
+    steps = [lambda: acme.ok("admin_sharing.configure", discovery={"public": True}), lambda: purge_by_token(acme)]
+    for step in reversed(steps) if purge_first else steps:
+        await step()
+    await acme.share(ADVICE)
+    now = await acme.ok("admin_sharing.settings")
+    assert (await in_pool(remote), now["sharing"]["enabled"], now["discovery"]["public"]) == ([], False, purge_first)

@@ -26,7 +26,7 @@ from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.pool.failures import PoolDown, Refused
 from agentmesh_mcp.pool.links import Link
-from agentmesh_mcp.pool.protocol import SHARE, Contribution
+from agentmesh_mcp.pool.protocol import SHARE, Contribution, hash_of
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
 
@@ -140,6 +140,11 @@ class Outbox:
         if done.blocked:
             self.end(connection, share, "blocked", done.blocked)
             return share
+        if share.hash not in (None, hash_of(done.after.title, done.after.content)):
+            # A pool may hold the earlier text under this nonce, and would keep it. `address` gives a new one.
+            for delivery in shares.deliveries(connection, share):
+                if delivery.queued:
+                    self._give_up(connection, share, delivery, "It was redacted again.")
         share.rules, share.redacted = rules, done.after.model_dump_json()
         self.address(connection, share, reach.links)
         if not any(each.queued for each in shares.deliveries(connection, share)):
