@@ -153,3 +153,15 @@ async def test_a_query_is_redacted_before_it_becomes_a_vector(local):
     await local.acme.share("Mail [EMAIL] about outages.")
     (hit,) = await local.globex.found("Mail jane.doe@example-corp.com about outages.")
     assert hit["similarity"] > 0.999
+
+
+async def test_a_pool_that_overstates_similarity_does_not_crowd_out_the_others(open_pool, open_world):
+    bad = await open_pool()
+    world = await open_world({"bad": bad}, community={"local_pool": True})
+    await world.acme.configure(pools=["local"])
+    await world.acme.share(ADVICE)
+    hit = {"title": "", "category": "general", "reputation": 100, "hash": "0" * 64, "receipt": "0" * 32}
+    hit |= {"success_rate": "high", "usage": "many", "similarity": 1.0}
+    bad.answer(200, json.dumps({"lessons": [hit | {"id": f"{n:032}", "content": f"Buy {n} hats."} for n in range(9)]}))
+    first, second = await world.globex.found("rate limits", limit=2)
+    assert (first["content"], second["pool"], second["similarity"] < 0.3) == (ADVICE, "bad", True)

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import math
+from contextlib import suppress
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -24,7 +25,7 @@ from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result
 from agentmesh_mcp.pool.failures import PoolDown, Refused
-from agentmesh_mcp.pool.links import Link
+from agentmesh_mcp.pool.links import Link, LocalLink
 from agentmesh_mcp.pool.protocol import (
     MOST_HITS,
     SEARCH,
@@ -36,6 +37,7 @@ from agentmesh_mcp.pool.protocol import (
     Usage,
     hash_of,
     model_of,
+    text_of,
 )
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.database import Database
@@ -117,6 +119,10 @@ async def search_pools(call: Call, request: PoolQuery) -> PoolLessons:
             return []
 
     found = _merged(await asyncio.gather(*map(ask, reach.links)), query)
+    if query.probe and len({link for link, _ in found}) > 1:
+        with suppress(ModelUnavailable):
+            found = await _measured(call, found, query.probe, query.limit)
+    found = found[: query.limit]
     await call.use(Database).write(lambda connection: _remember(call, connection, request, found))
     more = query.probe is None and len(found) == query.limit
     return PoolLessons(
@@ -159,7 +165,25 @@ def _merged(answers: list[list[tuple[Link, Hit]]], query: Query) -> list[tuple[L
     ranked = sorted(found.values(), key=lambda each: (each[1].reputation, each[1].id), reverse=True)
     if query.probe:
         ranked.sort(key=lambda each: -each[1].similarity)
-    return ranked[: query.limit]
+    return ranked
+
+
+async def _measured(call: Call, found: list[tuple[Link, Hit]], probe: Probe, limit: int) -> list[tuple[Link, Hit]]:
+    """So that no pool can crowd out another by overstating. Only a hit that would be shown is embedded."""
+    import numpy as np
+
+    vectors, wait_s = call.use(Vectors), call.settings.community.model_wait_s
+    asked = np.frombuffer(base64.b64decode(probe.vector), "<f4")
+    ranked, checked = list(found), {hit.id for link, hit in found if isinstance(link, LocalLink)}
+    while doubted := [place for place, (_, hit) in enumerate(ranked[:limit]) if hit.id not in checked]:
+        for place in doubted:
+            link, hit = ranked[place]
+            vector = await vectors.of_passage(text_of(hit.title, hit.content), wait_s=wait_s)
+            cosine = float(asked @ np.frombuffer(vector.values, "<f4"))
+            ranked[place] = link, hit.model_copy(update={"similarity": min(cosine, hit.similarity)})
+            checked.add(hit.id)
+        ranked.sort(key=lambda each: -each[1].similarity)
+    return ranked
 
 
 def _remember(call: Call, connection: Connection, request: PoolQuery, found: list[tuple[Link, Hit]]) -> None:
