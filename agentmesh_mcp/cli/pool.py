@@ -28,24 +28,24 @@ TokenText = Annotated[str, Parameter(env_var="AGENTMESH_POOL_TOKEN")]
 
 
 @app.command
-async def init(
-    *, url: str = f"https://localhost:{_PORT}", host: list[str] | None = None, options: Options = DEFAULTS
-) -> None:
+async def init(*, url: str | None = None, host: list[str] | None = None, options: Options = DEFAULTS) -> None:
     """Make the pool's database and certificates. Run it again to change the address and keep the members.
 
     Parameters
     ----------
     url
-        Where members will reach the pool.
+        Where members will reach the pool. Default: the address that it has, or https://localhost:8443.
     host
         Another name or IP address for its certificate. May be repeated.
     """
     from agentmesh_mcp.pool.authority import Authority
 
-    url = _address(url)
+    url = None if url is None else _address(url)
     async with _own_pool(options) as pool:
         await pool.opened()
-        Authority(pool.folder).set_up(url, [*(host or ()), "localhost", "127.0.0.1", "::1"])
+        authority = Authority(pool.folder)
+        url = url or authority.url or f"https://localhost:{_PORT}"
+        authority.set_up(url, [*(host or ()), "localhost", "127.0.0.1", "::1"])
     _tell(
         options, {"url": url}, f"The pool at {url} is ready. Next: `agentmesh pool enroll` and `agentmesh pool serve`."
     )

@@ -75,6 +75,7 @@ def test_a_pool_is_set_up_served_and_purged_by_token_with_no_home(cli, home, tmp
             cli("agent", "allow", "default", "--share", "all")
             lesson = community(cli, action="share", content="Retry with backoff.")["sharedId"]
             cli("pool", "init", "--url", url, *there)
+            assert cli("pool", "init", "--host", "pool.test", "--json", *there).json == {"url": url}
             cli("pool", "enroll", moderator, "--moderator", *there)
             assert cli("pool", "queue", "--credentials", moderator).out == "No lesson is flagged.\n"
             cli("pool", "moderate", lesson, "approve", "--credentials", moderator)
