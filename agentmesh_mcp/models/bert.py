@@ -1,6 +1,5 @@
 """Turns a BERT model's safetensors into a graph for ONNX Runtime, so that no model needs PyTorch."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,6 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 from safetensors import SafetensorError
 from safetensors.numpy import load_file
 
-from agentmesh_mcp.models.files import is_bert
-
 _RUNTIME = "com.microsoft"
 _INPUTS = ("input_ids", "attention_mask", "token_type_ids")
 
@@ -20,11 +17,8 @@ class NotBert(Exception):
     pass
 
 
-def to_onnx(weights: Path, config: Path | None, *, quantized: bool) -> bytes:
+def to_onnx(weights: Path, settings: dict[str, Any], *, quantized: bool) -> bytes:
     """The graph gives the logits of a classifier, of texts or of tokens, and otherwise each token's state."""
-    settings = json.loads(config.read_bytes()) if config else {}
-    if not is_bert(settings):
-        raise NotBert("its config.json does not describe a BERT model")
     try:
         graph = _Graph(load_file(weights), settings, quantized)
         output = graph.whole()

@@ -82,7 +82,7 @@ def is_hub_name(name: str) -> bool:
     return bool(_HUB_NAME.fullmatch(name))
 
 
-def is_bert(config: Mapping[str, object]) -> bool:
+def _is_bert(config: Mapping[str, object]) -> bool:
     """Whether the safetensors of a model with this config.json can be converted."""
     return (config.get("model_type"), config.get("hidden_act", "gelu")) == ("bert", "gelu")
 
@@ -94,14 +94,15 @@ def _gather(model: Model, find: Callable[[str], Path | None], *, partial: bool =
         return None
     # The weights come last, so a cache that has them has all the rest.
     notes = {name: path for name in _NOTES if (path := find(name))}
-    convertible = is_bert(json.loads(notes["config.json"].read_bytes()) if "config.json" in notes else {})
+    config = json.loads(notes["config.json"].read_bytes()) if "config.json" in notes else {}
+    convertible = _is_bert(config)
     choices = [_WEIGHTS, *_GRAPHS] if model.quantized and convertible else [*_GRAPHS, _WEIGHTS]
     if partial and not convertible:
         choices.remove(_WEIGHTS)
     weights = next(filter(None, map(find, choices)), None)
     if weights is None:
         return None
-    graph = weights if weights.suffix == ".onnx" else _converted(model, weights, notes)
+    graph = weights if weights.suffix == ".onnx" else _converted(model, weights, config)
     return ModelFiles(tokenizer, graph, notes, _fingerprint(weights))
 
 
@@ -115,7 +116,10 @@ def _fingerprint(weights: Path) -> str:
     return f"{size} {digest.hexdigest()}"
 
 
-def _converted(model: Model, weights: Path, notes: dict[str, Path]) -> Path:
+def _converted(model: Model, weights: Path, config: dict[str, object]) -> Path:
+    refusal = f"The {model.kind} has no model.onnx, and cannot be converted"
+    if not _is_bert(config):
+        raise ModelUnavailable(f"{refusal}: its config.json does not describe a BERT model.")
     stat = weights.stat()
     identity = repr((str(weights.resolve()), stat.st_size, stat.st_mtime_ns, model.quantized, _GRAPH_REVISION))
     folder = platformdirs.user_cache_path("agentmesh", appauthor=False) / "models"
@@ -125,9 +129,9 @@ def _converted(model: Model, weights: Path, notes: dict[str, Path]) -> Path:
     from agentmesh_mcp.models.bert import NotBert, to_onnx
 
     try:
-        content = to_onnx(weights, notes.get("config.json"), quantized=model.quantized)
+        content = to_onnx(weights, config, quantized=model.quantized)
     except NotBert as error:
-        raise ModelUnavailable(f"The {model.kind} has no model.onnx, and cannot be converted: {error}.") from None
+        raise ModelUnavailable(f"{refusal}: {error}.") from None
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         with Path(scratch, "graph").open("wb") as file:

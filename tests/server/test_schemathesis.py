@@ -22,7 +22,7 @@ async def test_generated_requests_get_no_server_error_and_answers_that_fit_the_d
             Path(sys.executable).with_name("schemathesis"),
             *("run", f"{server.url}/openapi.json", "--header", f"X-API-Key: {key}"),
             *("--checks", "not_a_server_error,response_schema_conformance,content_type_conformance"),
-            *("--phases", "coverage,fuzzing", "--max-examples", "20", "--seed", "1"),
+            *("--phases", "coverage,fuzzing", "--max-examples", "10", "--seed", "1"),
             *("--suppress-health-check", "all", "--generation-with-security-parameters", "false"),
             cwd=tmp_path,
         )

@@ -82,4 +82,5 @@ def test_listing_tools_loads_no_heavy_library_and_the_default_role_is_power():
         "sv_delete",
         "sv_watch",
         *("agentlens_learn", "agentlens_community", "agentlens_outcome"),
+        *("agentlens_register", "agentlens_discover", "agentlens_delegate", "agentlens_inbox"),
     ]

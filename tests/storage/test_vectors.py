@@ -42,6 +42,12 @@ def test_a_scan_matches_the_exact_cosines_whatever_fits_in_memory_and_sees_every
     assert Scan(connection, cache, "scope", SET, QUERY, math.inf).items.tolist() == ITEMS[100:]
 
 
+def test_a_scan_on_several_threads_gives_the_same_cosines(connection, monkeypatch):
+    alone = Scan(connection, BlockCache(10**9), "scope", SET, QUERY, math.inf)
+    monkeypatch.setattr("agentmesh_mcp.storage.vectors.scan._BLOCKS_PER_THREAD", 1)
+    assert (Scan(connection, BlockCache(10**9), "scope", SET, QUERY, math.inf).cosines == alone.cosines).all()
+
+
 def test_a_late_scan_stops_reading_and_each_one_gets_further(connection):
     cache = BlockCache(10**9)
     scans = [Scan(connection, cache, "scope", SET, QUERY, 0) for _ in range(5)]

@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from agentmesh_mcp.knowledge.namespaces import Corpus
 from agentmesh_mcp.knowledge.search.bm25 import Ids, Scores, WordIndex
-from agentmesh_mcp.knowledge.search.index import SQL, Sought
 from agentmesh_mcp.knowledge.search.postings import Terms
+from agentmesh_mcp.knowledge.search.sought import Sought
 from agentmesh_mcp.knowledge.search.terms import identifiers, searched
 from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.statements import statements_beside
 from agentmesh_mcp.storage.vectors.scan import Scan, highest
+
+SQL = statements_beside(__file__)
 
 _FROM_EACH = 150
 _SYNONYM_WEIGHT = 0.6

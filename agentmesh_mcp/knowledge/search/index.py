@@ -1,29 +1,16 @@
 """Finds the best passages of a namespace, on one snapshot of it."""
 
 import json
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from agentmesh_mcp.knowledge.concepts.finder import Related
 from agentmesh_mcp.knowledge.namespaces import find_corpus
+from agentmesh_mcp.knowledge.search.sought import Sought
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
 from agentmesh_mcp.storage.vectors.builder import Vectors
-from agentmesh_mcp.storage.vectors.sets import QueryVector
 
 SQL = statements_beside(__file__)
-
-
-@dataclass(frozen=True)
-class Sought:
-    text: str
-    concepts: Sequence[Related]
-    vector: QueryVector | None
-    limit: int
-    deadline: float = math.inf
-    """On `time.monotonic`. Past it, no more vectors are read from the disk."""
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,3 @@
--- name: unfinished
-SELECT first_chunk, first_chunk + chunks FROM documents WHERE namespace_id = ? AND NOT live;
-
--- name: terms
-SELECT chunks.id, words, terms, document_id FROM json_each(?) AS wanted CROSS JOIN chunks ON chunks.id = wanted.value;
-
 -- name: passages
 SELECT documents.doc_id, chunks.id - documents.first_chunk, documents.title, chunks.heading, chunks.page,
     documents.source, chunks.text

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 
 from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder, Related
 from agentmesh_mcp.knowledge.namespaces import Corpus
-from agentmesh_mcp.knowledge.search.index import Passage, SearchIndex, Sought
+from agentmesh_mcp.knowledge.search.index import Passage, SearchIndex
 from agentmesh_mcp.knowledge.search.shapes import Query
+from agentmesh_mcp.knowledge.search.sought import Sought
 from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.models.endpoint import ServiceFailed
 from agentmesh_mcp.models.files import ModelUnavailable
