@@ -1,9 +1,9 @@
 """The kinds of resource that are served."""
 
-import scim2_models
-from scim2_models import EnterpriseUser, Group
+from typing import Any
 
-__all__ = ["EnterpriseUser", "Group", "User"]
+import scim2_models
+from scim2_models import EnterpriseUser, Group, Resource
 
 
 class Email(scim2_models.Email):
@@ -15,3 +15,6 @@ class Email(scim2_models.Email):
 class User(scim2_models.User):  # type: ignore[type-arg]
     emails: list[Email] | None = None  # type: ignore[assignment]
     """The user's e-mail addresses."""
+
+
+MODELS: dict[str, type[Resource[Any]]] = {"User": User[EnterpriseUser], "Group": Group}  # type: ignore[misc]

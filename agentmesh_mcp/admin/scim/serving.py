@@ -4,8 +4,10 @@ from scim2_models import (
     AuthenticationScheme,
     Bulk,
     ChangePassword,
+    EnterpriseUser,
     ETag,
     Filter,
+    Group,
     Patch,
     PreconditionFailedException,
     ResourceType,
@@ -20,7 +22,7 @@ from scim2_server.requests import ScimRequest
 from scim2_server.responses import ScimResponse
 from scim2_server.service import ScimService
 
-from agentmesh_mcp.admin.scim.models import EnterpriseUser, Group, User
+from agentmesh_mcp.admin.scim.models import MODELS, User
 from agentmesh_mcp.admin.scim.shapes import ScimCall, ScimReply
 from agentmesh_mcp.admin.scim.storage import Directory
 from agentmesh_mcp.errors import Detail, MeshError
@@ -31,7 +33,7 @@ _CODES = {403: "forbidden", 404: "not_found", 409: "conflict", 412: "conflict", 
 _SERVICE = ScimService(
     ScimProvider(
         [User, EnterpriseUser, Group],
-        [ResourceType.from_resource(User[EnterpriseUser]), ResourceType.from_resource(Group)],
+        [ResourceType.from_resource(model) for model in MODELS.values()],
         ServiceProviderConfig(
             patch=Patch(supported=True),
             bulk=Bulk(supported=False, max_operations=0, max_payload_size=0),

@@ -9,6 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from scim2_models import (
+    Group,
     InvalidValueException,
     Meta,
     NotFoundException,
@@ -23,7 +24,7 @@ from scim2_models import (
 from scim2_models.path import CompareOperator, Comparison
 from scim2_server.storage import ScimStorage, SearchPage
 
-from agentmesh_mcp.admin.scim.models import EnterpriseUser, Group, User
+from agentmesh_mcp.admin.scim.models import MODELS, User
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control import roster
 from agentmesh_mcp.control.engines import Transaction
@@ -33,7 +34,6 @@ from agentmesh_mcp.control.tables import scim_groupings, scim_resources
 
 MAX_RESOURCES = 50_000
 _MAX_BYTES = {"User": 64 * 1024, "Group": 8 * 1024 * 1024}
-_MODELS: dict[str, type[Resource[Any]]] = {"User": User[EnterpriseUser], "Group": Group}
 _NAMED_BY = {"User": "username", "Group": "displayname"}
 
 _rows, _groupings = scim_resources.c, scim_groupings.c
@@ -188,7 +188,7 @@ class Directory(ScimStorage):
 
 
 def _resource(row: Any) -> Resource[Any]:
-    return _MODELS[row.kind].model_validate(row.document)
+    return MODELS[row.kind].model_validate(row.document)
 
 
 def _version() -> str:
