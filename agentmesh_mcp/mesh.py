@@ -181,7 +181,7 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
-        self._admission = members.Admission(checks=(self._allowances.admit_member,))
+        self._member_checks = members.MemberChecks(checks=(self._allowances.admit_member,))
         deletion_steps: list[DeletionStep] = [
             self.subscriptions.end,
             self._leave_pools,
@@ -254,7 +254,7 @@ class Mesh:
             ControlPlane: self._control,
             Authenticator: self._authenticator,
             Deleter: self._deleter,
-            members.Admission: self._admission,
+            members.MemberChecks: self._member_checks,
             scim.ScimTurns: scim.ScimTurns(),
             Embedder: self._embedder,
             Database: database,

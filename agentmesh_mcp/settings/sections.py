@@ -401,6 +401,9 @@ class Community(Section):
     member_shares_per_day: PositiveInt = Field(
         default=5000, description="Lessons that this home's pool takes from one member in a UTC day."
     )
+    member_searches_per_minute: PositiveInt = Field(
+        default=1200, description="Searches of lessons that each `pool serve` process takes from one member."
+    )
     max_lesson_length: PositiveInt = Field(default=20_000, le=100_000, description="Characters in a lesson's content.")
     max_image_bytes: PositiveInt = Field(default=2 * MB, description="Bytes in an image attached to a lesson.")
     max_lesson_images: NonNegativeInt = Field(default=10, le=100, description="Images attached to one lesson.")
@@ -472,7 +475,7 @@ class Control(Section):
     database_url: Annotated[str, AfterValidator(_postgres_url)] | None = Field(
         default=None, repr=False, description="Keep tenants, keys and members in PostgreSQL, and not in `control.db`."
     )
-    timeout_s: float = Field(default=2, gt=0, description="How long it may take to answer before it counts as down.")
+    timeout_s: float = Field(default=3, gt=0, description="How long it may take to answer before it counts as down.")
     outage_grace_s: float = Field(
         default=60, ge=0, le=3600, description="How long after its last answer recently used keys go on working."
     )

@@ -9,7 +9,6 @@ from typing import Any
 
 import sqlalchemy as sa
 from scim2_models import (
-    EnterpriseUser,
     Group,
     InvalidValueException,
     Meta,
@@ -21,11 +20,11 @@ from scim2_models import (
     ResponseParameters,
     SearchRequest,
     UniquenessException,
-    User,
 )
 from scim2_models.path import CompareOperator, Comparison
 from scim2_server.storage import ScimStorage, SearchPage
 
+from agentmesh_mcp.admin.scim.models import MODELS, User
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control import roster
 from agentmesh_mcp.control.engines import Transaction
@@ -35,7 +34,6 @@ from agentmesh_mcp.control.tables import scim_groupings, scim_resources
 
 MAX_RESOURCES = 50_000
 _MAX_BYTES = {"User": 64 * 1024, "Group": 8 * 1024 * 1024}
-_MODELS: dict[str, type[Resource[Any]]] = {"User": User[EnterpriseUser], "Group": Group}
 _NAMED_BY = {"User": "username", "Group": "displayname"}
 
 _rows, _groupings = scim_resources.c, scim_groupings.c
@@ -143,7 +141,7 @@ class Directory(ScimStorage):
         if len(json.dumps(document)) > _MAX_BYTES[kind]:
             raise PayloadTooLargeException(detail=f"A {kind} may take {_MAX_BYTES[kind]:,} bytes.")
         found_by = {"id": resource_id, "kind": kind, "name": folded(name), "external_id": resource.external_id}
-        member = {"user_id": user_id, "email": email or None, "active": active}
+        member = {"user_id": user_id, "email": email if email and email.isprintable() else None, "active": active}
         return resource, found_by | member | {"version": version, "document": document}
 
     def _require_unique(self, connection: sa.Connection, values: dict[str, Any]) -> None:
@@ -190,7 +188,7 @@ class Directory(ScimStorage):
 
 
 def _resource(row: Any) -> Resource[Any]:
-    return _MODELS[row.kind].model_validate(row.document)
+    return MODELS[row.kind].model_validate(row.document)
 
 
 def _version() -> str:
@@ -204,6 +202,8 @@ def _is_id(value: str | None) -> bool:
 def _narrowed(kinds: list[str], node: object) -> sa.ColumnElement[bool]:
     """An index serves the look-ups that providers make before each change. Any other filter reads every row."""
     if isinstance(node, Comparison) and node.op == CompareOperator.eq and isinstance(node.value, str):
+        if not node.value.isprintable():
+            return sa.true()
         attribute = str(node.attr_path).lower()
         if [attribute] == [_NAMED_BY[kind] for kind in kinds]:
             return _rows.name == folded(node.value)
