@@ -232,8 +232,9 @@ class Mesh:
         reminder = self.chores.reminder(tenant, "agents")
         desk = Desk(tenant, built[Database], built[AuditTrail], reminder, self.settings, self._clock)
         border = Border(desk, built[TenantPools], built[TenantRedactor])
-        publisher = Publisher(border)
-        dispatcher = Dispatcher(desk, Hooks(desk, self._webhooks), Courier(border), publisher)
+        publisher, courier = Publisher(border), Courier(border)
+        desk.before_timeouts = courier.last_call
+        dispatcher = Dispatcher(desk, Hooks(desk, self._webhooks), courier, publisher)
         return {Desk: desk, Border: border, Publisher: publisher, Dispatcher: dispatcher}
 
     def _sharing(self, tenant: Tenant, built: dict[type, Any], purge_steps: Sequence[PurgeStep]) -> dict[type, Any]:

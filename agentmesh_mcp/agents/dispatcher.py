@@ -70,7 +70,7 @@ class Dispatcher:
 
     async def run(self, tenant: Tenant, /) -> None:
         """As a chore. Nothing is sent for a suspended tenant."""
-        await self._desk.expire()
+        await self._desk.expire(offline=tenant.suspended)
         if not tenant.suspended:
             self.rouse()
         await self._desk.reminder.clear_if_done(self._desk.database, _WORK_LEFT)

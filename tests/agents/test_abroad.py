@@ -340,6 +340,54 @@ async def test_a_pool_holds_each_member_to_its_limits_and_its_ban(open_world, mo
     assert b"unwelcome" not in raw_bytes(world.pool)
 
 
+@pytest.mark.parametrize("first", ["delegate.status", "delegate.cancel", "chores"])
+async def test_answers_that_came_while_the_caller_was_down_are_not_timed_out(tmp_path, clock, open_pool, first):
+    service = await open_pool()
+
+    @asynccontextmanager
+    async def agent(name):
+        site = installation(tmp_path / name, clock)
+        async with site.mesh:
+            await site.ok("admin_sharing.configure", discovery=OPEN)
+            yield Agent(site, name)
+
+    for name in ("asker", "doer"):
+        await service.enroll(tmp_path / name / "memberships" / "shared" / "default.pem")
+    async with agent("doer") as doer:
+        await doer.register(scope="public", acceptTimeoutMs=5000)
+    async with agent("asker") as asker:
+        await asker.allow(mayDelegate=True)
+        done, begun, ignored = [
+            await asker.send(number, scope="public", timeoutMs=timeout_ms)
+            for number, timeout_ms in enumerate((10_000, 60_000, 60_000))
+        ]
+
+        async def all_posted():
+            return len((await dump(service.pool))["relays"]) == 3
+
+        await eventually(all_posted)
+    async with agent("doer") as doer:
+        ids = {}
+        while len(ids) < 3:
+            request = await doer.take(accept=False)
+            ids[request["input"]] = request["requestId"]
+        for number in (0, 1):
+            await doer.ok("inbox.accept", requestId=ids[number])
+        await doer.ok("inbox.complete", requestId=ids[0], output="kept")
+
+        async def all_answered():
+            return not doer.site.sql("SELECT * FROM outgoing_letters")
+
+        await eventually(all_answered)
+    clock.time += 20
+    async with agent("asker") as asker:
+        await (
+            asker.site.mesh.chores.run_due() if first == "chores" else asker.call(first, requestId=done["requestId"])
+        )
+        results = [await asker.status(each) for each in (done, begun, ignored)]
+    assert ([each["status"] for each in results], results[0]["output"]) == (["success", "accepted", "timeout"], "kept")
+
+
 async def test_lost_answers_and_restarts_of_the_pool_and_both_sides_lose_nothing_and_repeat_nothing(tmp_path):
     clock, homes = Clock(), {name: tmp_path / name for name in ("asker", "doer")}
     async with Service(tmp_path / "pool", clock).running() as service:

@@ -75,7 +75,8 @@ def _apply(machine: Machine, member: str, arrival: _Arrival) -> None:
         cause: Cause | None = "unfit" if arrival.payload is None else None
         machine.receive(member, letter.relay, letter.errand, arrival.agent, arrival.payload or "", cause)
     for attempt in attempts.select(machine.connection, "of_relay", (letter.relay, member)):
-        if not attempt.is_open(machine.now):
+        # An answer is not late because it was collected late. The other tenant has held its agent to the deadline.
+        if attempt.due_at is None:
             continue
         if attempt.direction == "inbound":
             if letter.kind == "withdrawn":

@@ -25,6 +25,9 @@ _HEAD_START_S = 1
 _AFTER_FAILURE_S = 0.5
 _AFTER_REFUSAL_S = 5
 _STALE_S = 2 * 86_400
+_LAST_CALL_S = 0.4
+_LATE_LAST_CALL_S = 5
+"""For a timeout that has already missed its second, as after a restart, when there is no connection yet."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,23 @@ class Courier:
                 # A pool that is stopping answers at once.
                 await asyncio.sleep(asked_at + _AFTER_FAILURE_S - time.monotonic())
         return None
+
+    async def last_call(self) -> None:
+        """What looks overdue may have been answered while no process here was listening."""
+        desk = self.border.desk
+        now = desk.clock.now()
+        if not (overdue := dict(await desk.database.peek(SQL["overdue"], (now,)))):
+            return
+
+        async def empty(crossing: Crossing) -> None:
+            with suppress(PoolDown, Refused):
+                while letters := await self._collect(crossing, 0):
+                    await asyncio.shield(self._keep(crossing.member, letters))
+
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LATE_LAST_CALL_S if min(overdue.values()) < now - 1 else _LAST_CALL_S):
+                crossings = await self.border.all()
+                await asyncio.gather(*(empty(crossings[member]) for member in overdue.keys() & crossings.keys()))
 
     async def mind_switches(self) -> None:
         """End whatever is in flight through a pool that the tenant no longer uses."""

@@ -15,6 +15,9 @@ DELETE FROM outgoing_letters WHERE id = ?;
 SELECT member FROM publications WHERE refusal IS NULL
 UNION SELECT member FROM attempts INDEXED BY attempts_abroad WHERE member IS NOT NULL AND due_at IS NOT NULL;
 
+-- name: overdue
+SELECT member, min(due_at) FROM attempts INDEXED BY attempts_due WHERE due_at <= ? AND worker IS NULL GROUP BY member;
+
 -- name: in_flight
 SELECT member FROM outgoing_letters WHERE telling
 UNION SELECT member FROM attempts INDEXED BY attempts_abroad WHERE member IS NOT NULL AND due_at IS NOT NULL;

@@ -155,6 +155,7 @@ async def delegation_status(call: Call, request: Inquiry) -> Delegated:
 async def cancel(call: Call, request: OfDelegation) -> Delegated:
     """Call off a delegation of yours. Fails with conflict if it has already ended in another way."""
     order = await _own(call, request.requestId)
+    await call.use(Desk).expire()
     await call.use(Desk).change(lambda machine: machine.cancel(order.request_id))
     return await _awaited(call, order, None)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 import structlog
@@ -51,6 +51,9 @@ class Desk:
         self.watchers = Watchers(self._listen)
         self.errands = Wait()
         """Woken when this process has something to send."""
+        self.before_timeouts: Callable[[], Awaitable[None]] | None = None
+        """Brings in the answers that wait elsewhere."""
+        self._expiring = asyncio.Lock()
         self._trail = trail
         self._names: Names | None = None
         self._company_until = 0.0
@@ -69,13 +72,16 @@ class Desk:
         task.add_done_callback(self._finished)
         return await asyncio.shield(task)
 
-    async def expire(self) -> float | None:
+    async def expire(self, *, offline: bool = False) -> float | None:
         """Time out what is overdue, and say when the next will be."""
-        while True:
-            ((due_at,),) = await self.database.peek(SQL["next_due"])
-            if due_at is None or due_at > self.clock.now():
-                return None if due_at is None else float(due_at)
-            await self.change(Machine.expire)
+        if (due_at := await self._next_due()) is None or due_at > self.clock.now():
+            return due_at
+        async with self._expiring:
+            while (due_at := await self._next_due()) is not None and due_at <= self.clock.now():
+                if self.before_timeouts and not offline:
+                    await self.before_timeouts()
+                await self.change(Machine.expire)
+        return due_at
 
     async def see(self, agent: str) -> None:
         """Note that an agent is there. Most calls write nothing."""
@@ -94,6 +100,10 @@ class Desk:
         if self._unfinished:
             await asyncio.wait(self._unfinished)
         await self.watchers.aclose()
+
+    async def _next_due(self) -> float | None:
+        ((due_at,),) = await self.database.peek(SQL["next_due"])
+        return None if due_at is None else float(due_at)
 
     async def _change(self, work: Callable[[Machine], T]) -> T:
         names = await self.names()
