@@ -216,6 +216,18 @@ async def test_a_limit_a_refusal_and_a_timeout_abroad_each_fall_back(open_world,
     assert [(row["completed"], row["success_rate"]) for row in (await dump(world.pool))["records"]] == [(1, 0)]
 
 
+async def test_a_busy_agent_loses_no_public_trust(open_world, clock):
+    world = await open_world("in process")
+    await relist(world, acceptTimeoutMs=5000)
+    sent = [await world.asker.send(number, scope="public") for number in range(2)]
+    taken = await world.doer.take()
+    await world.doer.take(accept=False)
+    await world.asker.status(sent[taken["input"]], afterVersion=1, waitMs=60_000)
+    clock.time += 5
+    assert (await world.asker.result(sent[1 - taken["input"]]))["status"] == "timeout"
+    assert (await dump(world.pool))["records"] == []
+
+
 async def test_a_cancel_reaches_the_worker_and_a_fallback_survives_midnight(open_world, clock):
     clock.time += 86_400 - clock.time % 86_400 - 1
     world = await open_world()

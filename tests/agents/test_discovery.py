@@ -171,6 +171,24 @@ async def test_nothing_is_earned_from_oneself_or_lost_to_a_refusal_or_an_unfair_
     assert site.sql("SELECT agent, completed, succeeded FROM delegation_days") == [("translator", 1, 0)]
 
 
+async def test_an_agent_loses_no_trust_for_requests_that_come_while_it_is_busy(site, planner):
+    agent = await worker(site, acceptTimeoutMs=5000)
+    first, second = [await planner.send() for _ in range(2)]
+    await agent.take()
+    site.clock.time += 5
+    result = await planner.status(second)
+    assert (result["status"], "was busy" in result["reason"], "acceptTimeoutMs" in result["hint"]) == (
+        "timeout",
+        True,
+        True,
+    )
+    await agent.ok("inbox.complete", requestId=first["requestId"], output=1)
+    ignored = await planner.send()
+    site.clock.time += 5
+    assert (await planner.status(ignored))["status"] == "timeout"
+    assert site.sql("SELECT completed, succeeded FROM delegation_days") == [(2, 1)]
+
+
 async def test_reported_outcomes_make_health_against_the_agents_own_baseline(site, planner, translator):
     await practise(planner, translator, successes=10)
     await translator.ok("outcome", success=False, taskType="analysis")

@@ -41,6 +41,9 @@ WHERE worker = :worker AND status = 'requested' AND due_at > :now AND offered_un
     AND (:task_type IS NULL OR task_type = :task_type) AND (:custom_type IS NULL OR custom_type = :custom_type)
 ORDER BY id LIMIT :limit;
 
+-- name: in_hand
+SELECT 1 FROM attempts INDEXED BY attempts_in_hand WHERE worker = ? AND status = 'accepted' LIMIT 1;
+
 -- name: inbound
 -- The request whose leaving the minute makes room for another.
 SELECT created_at FROM attempts WHERE worker = ? AND created_at > ? ORDER BY created_at DESC LIMIT 1 OFFSET ?;

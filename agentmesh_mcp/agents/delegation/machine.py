@@ -134,7 +134,8 @@ class Machine:
         self.ended.append(ended)
         self.connection.execute(SQL["drop_input"], (attempt.id,))
         if attempt.direction == "internal":
-            self._judge(attempt, status)
+            if cause != "busy":
+                self._judge(attempt, status)
         elif not heard:
             self._post(ended, _last_letter(ended, output, cause, telling), telling=telling or bool(output))
         if attempt.caller:
@@ -162,7 +163,12 @@ class Machine:
     def _time_out(self, attempt: Attempt) -> None:
         allowed_ms = round(1000 * ((attempt.due_at or attempt.deadline) - attempt.created_at))
         missed = "accept" if attempt.status == "requested" else "finish"
-        self.end(attempt, "timeout", f"The agent did not {missed} within {allowed_ms:,} ms.")
+        if missed == "accept" and self.connection.execute(SQL["in_hand"], (attempt.worker,)).fetchall():
+            self.end(
+                attempt, "timeout", f"The agent was busy, and did not accept within {allowed_ms:,} ms.", cause="busy"
+            )
+        else:
+            self.end(attempt, "timeout", f"The agent did not {missed} within {allowed_ms:,} ms.")
 
     def _follow(self, order: Order, plan: Plan) -> MeshError | None:
         """Ask the first candidate that may be asked now, and keep the rest of the plan."""

@@ -129,6 +129,7 @@ CREATE INDEX attempts_by_worker ON attempts (worker, created_at);
 CREATE INDEX attempts_by_age ON attempts (created_at);
 CREATE INDEX attempts_due ON attempts (due_at) WHERE due_at IS NOT NULL;
 CREATE INDEX attempts_waiting ON attempts (worker) WHERE status = 'requested';
+CREATE INDEX attempts_in_hand ON attempts (worker) WHERE status = 'accepted';
 CREATE INDEX attempts_abroad ON attempts (member) WHERE member IS NOT NULL AND due_at IS NOT NULL;
 
 -- Only while an attempt is open with one of this tenant's agents.

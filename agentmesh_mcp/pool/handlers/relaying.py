@@ -97,7 +97,8 @@ class _Office:
     def _judge(self, relay: Any, letter: Letter) -> None:
         status = letter.report.status if letter.report else None
         if status == "timeout":
-            if relay.time_to_accept if relay.last == "request" else relay.time_to_finish:
+            busy = letter.report and letter.report.cause == "busy"
+            if (relay.time_to_accept and not busy) if relay.last == "request" else relay.time_to_finish:
                 listing.count(self._pool, self._connection, relay, success=False)
         elif letter.kind == "result" and status != "rejected":
             listing.count(self._pool, self._connection, relay, success=status == "success")
