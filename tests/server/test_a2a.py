@@ -131,6 +131,19 @@ async def test_a_client_of_the_older_protocol_is_served(web, connect):
     assert response.json()["result"]["artifacts"][0]["parts"] == [{"kind": "text", "text": "salut"}]
 
 
+async def test_a_stream_in_the_older_protocol_is_refused_and_audited_like_any_call(web, connect):
+    translator = await worker(web)
+    said = {"kind": "message", "messageId": "m", "role": "user", "parts": [{"kind": "text", "text": "hi"}]}
+    call = {"jsonrpc": "2.0", "id": 1, "method": "message/stream", "params": {"message": said}}
+    posting = web.http.post("/a2a", json=call, headers={"X-API-Key": await web.key(agent="planner")})
+    response, _ = await asyncio.gather(posting, translator.answer(output="salut"))
+    events = [json.loads(line[5:])["result"] for line in response.text.splitlines() if line.startswith("data:")]
+    assert (events[0]["kind"], events[-1]["status"]["state"], events[-1]["final"]) == ("task", "completed", True)
+    assert {row["response"]["status_code"] for row in web.audit() if row["door"] == "a2a"} == {200}
+    refused = await web.http.post("/a2a", json=call, headers={"X-API-Key": await web.key(agent="unapproved")})
+    assert refused.status_code == 403
+
+
 async def test_without_the_extra_the_door_says_how_to_get_it(web, monkeypatch):
     monkeypatch.setitem(sys.modules, "agentmesh_mcp.server.a2a.handler", None)
     refusal = (await web.http.get("/.well-known/agent-card.json")).json()

@@ -1,8 +1,8 @@
 """A2A's methods, each as calls of the delegation tools. The SDK reads and writes the protocol."""
 
 import asyncio
-from collections.abc import AsyncGenerator
-from typing import Any, NoReturn, get_args
+from collections.abc import AsyncGenerator, AsyncIterator
+from typing import Any, NoReturn, TypeVar, get_args
 
 from a2a import types
 from a2a.server.context import ServerCallContext
@@ -12,6 +12,7 @@ from a2a.server.request_handlers.response_helpers import agent_card_to_dict
 from a2a.server.routes.common import DefaultServerCallContextBuilder
 from a2a.server.routes.jsonrpc_dispatcher import JsonRpcDispatcher
 from a2a.utils import errors
+from sse_starlette import EventSourceResponse
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -19,6 +20,8 @@ from agentmesh_mcp.pool.relay import TaskType
 from agentmesh_mcp.server.a2a import mapping
 from agentmesh_mcp.server.a2a.mapping import Body
 from agentmesh_mcp.server.a2a.visit import Visit
+
+T = TypeVar("T")
 
 _VISIT = "agentmesh.visit"
 _DELEGATE = "agentlens_delegate"
@@ -37,7 +40,18 @@ class Service:
 
     async def answer(self, request: Request, visit: Visit) -> Response:
         request.scope[_VISIT] = visit
-        return await self._dispatcher.handle_requests(request)
+        response = await self._dispatcher.handle_requests(request)
+        if isinstance(response, EventSourceResponse):
+            # For version 0.3 the SDK would begin the call only once the status had been sent, too late to refuse it.
+            events = aiter(response.body_iterator)
+            response.body_iterator = _chained(await anext(events), events)
+        return response
+
+
+async def _chained(first: T, rest: AsyncIterator[T]) -> AsyncIterator[T]:
+    yield first
+    async for each in rest:
+        yield each
 
 
 class _Contexts(DefaultServerCallContextBuilder):
