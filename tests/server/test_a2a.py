@@ -102,7 +102,8 @@ async def test_only_a_known_caller_sees_what_is_on_offer(web, connect):
     assert {skill.id for skill in card.skills} == {"translation", "custom:payroll"}
     with pytest.raises(errors.InvalidParamsError, match=r"On offer: .*payroll"):
         await send(client, message())
-    assert (await send(client, message(metadata={"customType": "payroll"}))).metadata["taskType"] == "custom"
+    for metadata in ({"customType": "payroll"}, {"custom_type": "payroll", "taskType": None}):
+        assert (await send(client, message(metadata=metadata))).metadata["taskType"] == "custom"
 
 
 async def test_refusals_are_the_pipelines_and_each_is_audited(web, connect):

@@ -75,7 +75,8 @@ def arguments_of(request: types.SendMessageRequest, sender: str) -> dict[str, An
     if not (message.message_id and message.parts):
         raise InvalidParamsError("A message needs a messageId and at least one part.")
     metadata = _plain(request.metadata) | _plain(message.metadata)
-    return {name: metadata[name] for name in _OPTIONS if name in metadata} | {
+    given = {name.replace("_", "").lower(): value for name, value in metadata.items() if value is not None}
+    return {name: given[name.lower()] for name in _OPTIONS if name.lower() in given} | {
         "input": _input(message.parts),
         # A message that is sent again is the same task.
         "requestId": "a2a-" + hashlib.sha256(f"{sender} {message.message_id}".encode()).hexdigest()[:32],
