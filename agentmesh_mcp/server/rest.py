@@ -45,12 +45,14 @@ def rest_routes(mesh: Mesh, bodies: Bodies) -> list[Route]:
     """The last of them takes every path that no other route does."""
     paths = operations_by_path(mesh.operations, mesh.settings)
     feeds = operations_by_path(mesh.operations, mesh.settings, feeds=True)
-    # A fixed path comes before a template that would also match it.
-    routes = [
-        Route(path, _Resource(mesh, bodies, path, paths[path], feeds.get(path, {})))
+    # A fixed path comes before a template that would also match it, but only for its own methods.
+    resources = {
+        path: _Resource(mesh, bodies, path, paths[path], feeds.get(path, {}))
         for path in sorted(paths, key=lambda each: each.count("{"))
-    ]
-    return [*routes, Route("/{rest:path}", _Resource(mesh, bodies, "(unknown)", {}, {}))]
+    }
+    routes = [Route(path, resource, methods=list(paths[path])) for path, resource in resources.items()]
+    wrong_methods = [Route(path, resource) for path, resource in resources.items()]
+    return [*routes, *wrong_methods, Route("/{rest:path}", _Resource(mesh, bodies, "(unknown)", {}, {}))]
 
 
 class _Resource:
@@ -74,7 +76,9 @@ class _Resource:
                 )
                 await respond(answer, envelope, settings)(scope, receive, send)
             return
-        if operation := self._methods.get("GET" if request.method == "HEAD" else request.method):
+        operation = self._methods.get("GET" if request.method == "HEAD" else request.method)
+        # What a poll takes would be lost with the body.
+        if operation and (operation.read_only or request.method != "HEAD"):
             if operation.waits:
                 envelope = replace(envelope, gone=partial(hung_up, receive))
             answer = await pipeline.run(operation, envelope, partial(self._arguments, request, envelope, operation))

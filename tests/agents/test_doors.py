@@ -80,6 +80,24 @@ async def test_a_poll_that_has_hung_up_takes_nothing(web):
     assert (await translator.take())["requestId"] == sent["requestId"]
 
 
+async def test_a_head_request_takes_nothing_from_an_inbox(web):
+    planner, translator = await caller(web), await worker(web)
+    await planner.send()
+    headers = {"X-API-Key": await web.key(agent="translator")}
+    assert (
+        await web.http.head("/api/agents/translator/delegations/inbox?accept=true", headers=headers)
+    ).status_code == 405
+    assert len((await translator.ok("inbox.poll"))["requests"]) == 1
+
+
+async def test_an_agent_that_is_named_like_a_route_can_be_configured(web):
+    headers = {"X-API-Key": await web.key("ADMIN")}
+    for name in ("discover", "delegate"):
+        changed = (await web.http.patch(f"/api/agents/{name}", json={"mayDelegate": True}, headers=headers)).json()
+        assert (changed["id"], changed["mayDelegate"]) == (name, True)
+    assert (await web.http.put("/api/agents/discover", headers=headers)).status_code == 405
+
+
 async def test_a_killed_server_has_lost_no_step_that_it_answered(site, tmp_path):
     await caller(site, "default")
     key = await site.key()
