@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from fractions import Fraction
 from functools import cache, lru_cache
 from itertools import islice
 from typing import Any
@@ -163,7 +164,8 @@ def _require_safe(node: dict[str, Any], nodes: dict[Path, Any], where: str) -> N
             raise InvalidRequest.at(
                 where,
                 "has a pattern that is not valid RE2, or is too large",
-                hint="RE2 has no look-around and no back-references, so that no pattern can hang.",
+                hint="So that no pattern can hang, RE2 has no look-around, no back-references and no count over 1000. "
+                "For a length, use maxLength.",
             ) from None
 
 
@@ -200,7 +202,7 @@ def _keep_time() -> None:
 
 @cache
 def _bounded(draft: Any) -> Any:
-    """The library's own keywords, less those that backtrack or compare every pair, and each minding the time."""
+    """The library's own keywords, less those that backtrack, compare every pair or round. Each minds the time."""
 
     def timed(keyword: Keyword) -> Keyword:
         def check(validator: Any, wanted: Any, value: Any, schema: Any) -> Iterator[ValidationError] | None:
@@ -214,6 +216,7 @@ def _bounded(draft: Any) -> Any:
         "patternProperties": _pattern_properties,
         "additionalProperties": _additional_properties,
         "uniqueItems": _unique_items,
+        "multipleOf": _multiple_of,
     }
     keywords = {name: timed(each) for name, each in (draft.VALIDATORS | own).items()}
     return jsonschema.validators.extend(draft, keywords)  # type: ignore[no-untyped-call]
@@ -247,6 +250,12 @@ def _unique_items(_validator: Any, wanted: bool, value: Any, _schema: Any) -> It
         plain = json.loads(json.dumps(value), parse_float=lambda text: int(n) if (n := float(text)).is_integer() else n)
         if len({json.dumps(each, sort_keys=True) for each in plain}) < len(value):
             yield ValidationError("")
+
+
+def _multiple_of(validator: Any, unit: float, value: Any, _schema: Any) -> Iterator[ValidationError]:
+    # As they were written: in binary, 19.99 is no multiple of 0.01.
+    if validator.is_type(value, "number") and Fraction(str(value)) % Fraction(str(unit)):
+        yield ValidationError("")
 
 
 def _described(error: ValidationError, name: str) -> Detail:

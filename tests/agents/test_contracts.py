@@ -36,6 +36,7 @@ def problems(value, schema, allowance_s=60):
             "input.y is not allowed",
         ),
         ({"patternProperties": {"^x": {"minimum": 1}}}, {"y": 0}, {"x": 0}, "input.x should meet minimum 1"),
+        ({"items": {"multipleOf": 0.01}}, [19.99, 0.07, 3, 1e30, "a"], [1.005], "input.0 should meet multipleOf 0.01"),
         ({"additionalProperties": {"maximum": 1}}, {"y": 0}, {"y": 2}, "input.y should meet maximum 1"),
     ],
 )
