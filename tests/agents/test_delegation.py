@@ -178,6 +178,13 @@ async def test_a_result_is_an_output_or_an_error(planner, translator, result):
     assert (await translator.call("inbox.complete", requestId="r", **result))["status"] == 400
 
 
+async def test_a_blank_argument_beside_the_result_is_taken_as_left_out(planner, translator):
+    for result, status in (({"output": "", "error": "no"}, "error"), ({"output": "", "error": ""}, "success")):
+        sent = await planner.send()
+        await translator.answer(**result)
+        assert (await planner.status(sent))["status"] == status
+
+
 async def test_a_waiting_caller_is_timed_out_by_the_real_clock(home):
     site = Site(home, Clock(), models=NO_MODEL)
     async with site.mesh:

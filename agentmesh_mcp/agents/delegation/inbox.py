@@ -70,7 +70,7 @@ class Completion(OfRequest):
     def check(self, caller: Caller, settings: Settings) -> None:
         super().check(caller, settings)
         # Some clients send null or an empty string for each argument that they mean to leave out.
-        if self.error and self.output not in (ABSENT, None):
+        if self.error and self.output not in (ABSENT, None, ""):
             raise InvalidRequest.at("error", "cannot be given together with output")
         if not self.error and self.output is ABSENT:
             raise InvalidRequest.at("output", "is required, unless error is given")
