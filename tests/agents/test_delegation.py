@@ -5,7 +5,7 @@ import pytest
 from standardwebhooks import Webhook
 
 from agentmesh_mcp.clock import Clock
-from tests.agents.team import LONG_MS, UNLIMITED, Agent, caller, worker
+from tests.agents.team import LONG_MS, UNLIMITED, Agent, caller, practise, worker
 from tests.harness import NO_MODEL, Site, eventually
 from tests.services import Scripted
 
@@ -241,6 +241,18 @@ async def test_a_webhook_gets_the_request_signed_and_keeps_its_agent_offered_whi
             assert (await planner.send(wait=True))["status"] == "rejected"
             later += 1000
             assert await planner.found() == []
+
+
+async def test_a_bad_month_is_forgotten_for_an_agent_that_has_a_webhook_and_never_polls(open_site):
+    site = await open_site(quotas=UNLIMITED, security=LOOPBACK)
+    planner, agent = await caller(site), await worker(site)
+    await practise(planner, agent, failures=10)
+    with Receiver((200, None)) as receiver:
+        await agent.register(webhookUrl=receiver.url)
+    site.clock.time += 29 * 86_400
+    assert await planner.found() == []
+    site.clock.time += 86_400
+    assert (len(await planner.found()), await agent.trust()) == (1, (50, True))
 
 
 async def test_no_address_off_the_allow_list_is_taken(planner, translator):

@@ -3,13 +3,14 @@
 import asyncio
 import secrets
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import TypeVar
 
 import structlog
 
 from agentmesh_mcp.agents.delegation.attempts import SQL, Attempt
 from agentmesh_mcp.agents.delegation.machine import Machine
-from agentmesh_mcp.agents.directory import registry
+from agentmesh_mcp.agents.directory import registry, trust
 from agentmesh_mcp.agents.names import Names
 from agentmesh_mcp.chores import Reminder
 from agentmesh_mcp.clock import Clock
@@ -19,6 +20,7 @@ from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.shapes import AuditFields
 from agentmesh_mcp.policy.waits import Wait
 from agentmesh_mcp.policy.watchers import Watchers
+from agentmesh_mcp.pool.aliases import day_of
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
@@ -57,6 +59,7 @@ class Desk:
         self._trail = trail
         self._names: Names | None = None
         self._company_until = 0.0
+        self._aged_on: int | None = None
         self._unfinished: set[asyncio.Task[object]] = set()
 
     async def names(self) -> Names:
@@ -89,6 +92,14 @@ class Desk:
         now = self.clock.now()
         if seen_at is not None and seen_at < now - self.settings.delegation.seen_within_s / 10:
             await self.database.write(lambda connection: registry.see(connection, agent, now))
+
+    async def age_trust(self) -> None:
+        """Only the first call of a day does anything."""
+        now = self.clock.now()
+        if self._aged_on != day_of(now):
+            for agent in await self.database.read(partial(trust.lapsed, now=now)):
+                await self.database.write(partial(trust.refresh, agent=agent, now=now))
+            self._aged_on = day_of(now)
 
     async def note(self, event: str, fields: AuditFields) -> None:
         try:

@@ -86,6 +86,7 @@ async def _named(call: Call, policy: DiscoverySwitches, aim: Aim, wanted: Wanted
 
     found = matches.Matches()
     if handle:
+        await desk.age_trust()
         found.found = await desk.database.read(at_home)
     elif well_formed and policy.public and aim.scope != "internal":
         found = await matches.abroad(call, wanted.model_copy(update={"target": aim.target}))

@@ -55,6 +55,7 @@ async def find(call: Call, policy: DiscoverySwitches, scope: Reach, wanted: Want
     if scope != "internal" and policy.public:
         matches = await abroad(call, wanted if own_floor else eligible(wanted, policy, abroad=True))
     if scope != "public":
+        await desk.age_trust()
         names, at_home = await desk.names(), wanted if own_floor else eligible(wanted, policy, abroad=False)
         matches.found[:0] = await desk.database.read(lambda connection: _at_home(desk, connection, names, at_home))
     matches.found = sorted(matches.found, key=lambda each: -each.score)[:MOST_OFFERS]

@@ -49,6 +49,11 @@ def refresh(connection: Connection, agent: str, now: float) -> None:
         connection.execute(SQL["set_standing"], (agent, *task, standing(connection, agent, task, now)))
 
 
+def lapsed(connection: Connection, now: float) -> list[str]:
+    """Agents whose record has run out unnoticed. One with a webhook never polls, which is what refreshes the others."""
+    return [agent for (agent,) in connection.execute(SQL["lapsed"], (_first_day(now),)).fetchall()]
+
+
 def standing(connection: Connection, agent: str, task: tuple[str, str], now: float) -> int:
     """An agent with no delegation in the 30 days is provisional again, or a bad month would bar it for ever."""
     values = agent, *task, _first_day(now)

@@ -25,5 +25,12 @@ FROM health_days WHERE agent = ?1 AND task IN ('', ?2, ?3) AND day >= ?4 GROUP B
 -- name: tasks
 SELECT task_type, custom_type FROM capabilities WHERE agent = ?;
 
+-- name: lapsed
+SELECT DISTINCT agent FROM capabilities AS c INDEXED BY hooked_capabilities
+WHERE webhook_url IS NOT NULL AND standing >= 0 AND NOT EXISTS (
+    SELECT 1 FROM delegation_days
+    WHERE agent = c.agent AND task_type = c.task_type AND custom_type = c.custom_type AND day >= ?
+);
+
 -- name: set_standing
 UPDATE capabilities SET standing = ?4 WHERE agent = ?1 AND task_type = ?2 AND custom_type = ?3 AND standing != ?4;

@@ -24,6 +24,7 @@ CREATE TABLE capabilities (
 
 CREATE INDEX capabilities_by_handle ON capabilities (handle);
 CREATE INDEX public_capabilities ON capabilities (agent) WHERE public;
+CREATE INDEX hooked_capabilities ON capabilities (agent) WHERE webhook_url IS NOT NULL AND standing >= 0;
 CREATE INDEX capabilities_by_rank
     ON capabilities (task_type, standing, merit, seen_at, worst_cost, worst_latency_ms, input_types, output_types, agent);
 CREATE INDEX custom_capabilities_by_rank ON capabilities (custom_type, standing, merit) WHERE task_type = 'custom';
