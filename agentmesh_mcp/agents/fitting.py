@@ -1,6 +1,7 @@
 """Schema checks as the event loop uses them."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,10 +16,12 @@ async def misfits(value: object, schemas: Iterable[str | None], name: str, setti
     def check_all() -> dict[str, MeshError]:
         from agentmesh_mcp.agents.contracts import Checker
 
-        checker, found = Checker(settings.delegation.check_timeout_s), dict[str, MeshError]()
-        for schema in distinct:
+        until, found = time.thread_time() + settings.delegation.check_timeout_s, dict[str, MeshError]()
+        for place, schema in enumerate(distinct, 1):
+            # Half of what is left, so that one agent's costly schema cannot rule out the agents after it.
+            allowance_s = (until - time.thread_time()) / (1 if place == len(distinct) else 2)
             try:
-                checker.require_fit(value, schema, name)
+                Checker(allowance_s).require_fit(value, schema, name)
             except (InvalidRequest, TooLarge) as refusal:
                 found[schema] = refusal
         return found

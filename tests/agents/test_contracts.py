@@ -4,7 +4,7 @@ import pytest
 
 from agentmesh_mcp.agents import contracts
 from agentmesh_mcp.errors import InvalidRequest, TooLarge
-from tests.agents.team import worker
+from tests.agents.team import caller, worker
 from tests.services import Scripted
 
 TEXT = {"type": "object", "properties": {"text": {"type": "string"}}, "required": ["text"]}
@@ -124,3 +124,13 @@ async def test_input_and_output_are_held_to_the_capability_and_the_size_limit(si
     assert (await planner.send([]))["targetAgentId"] == lax.id
     assert (await planner.send([], targetAgentId=strict.id, fallbackEnabled=True))["status"] == 400
     assert (await planner.send("x" * 2**20))["status"] == 413
+
+
+@pytest.mark.anyio
+async def test_one_agents_costly_schema_does_not_rule_out_the_next_best(open_site):
+    site = await open_site(delegation={"check_timeout_s": 0.4})
+    doubling = {f"d{n}": {"allOf": [{"$ref": f"#/$defs/d{n + 1}"}] * 2} for n in range(40)} | {"d40": True}
+    costly = {"properties": {"text": {"$ref": "#/$defs/d0"}}, "$defs": doubling}
+    await worker(site, "costly", inputSchema=costly, estimatedCost=0)
+    plain = await worker(site, "plain", inputSchema=TEXT)
+    assert (await (await caller(site)).send({"text": ""}))["targetAgentId"] == plain.id
