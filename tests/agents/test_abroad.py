@@ -32,6 +32,13 @@ def installation(home, clock, *, joined=True, **sections):
     return Site(home, clock, quotas=UNLIMITED, community=PATIENT | pools, **sections)
 
 
+@pytest.fixture(autouse=True)
+def brisk(monkeypatch):
+    """No test sits out the pause before a second try."""
+    for pause in ("publisher._AFTER_FAILURE_S", "courier._AFTER_FAILURE_S", "courier._HEAD_START_S"):
+        monkeypatch.setattr(f"agentmesh_mcp.agents.abroad.{pause}", 0.1)
+
+
 @pytest.fixture
 async def open_world(request, tmp_path, clock, open_pool):
     """The tenant zinc-works asks, and oak-mill works. With a served pool, each is an installation of its own."""
@@ -353,18 +360,16 @@ async def test_a_pool_holds_each_member_to_its_limits_and_its_ban(open_world, mo
 
 
 @pytest.mark.parametrize("first", ["delegate.status", "delegate.cancel", "chores"])
-async def test_answers_that_came_while_the_caller_was_down_are_not_timed_out(tmp_path, clock, open_pool, first):
-    service = await open_pool()
-
+async def test_answers_that_came_while_the_caller_was_down_are_not_timed_out(home, clock, first):
     @asynccontextmanager
     async def agent(name):
-        site = installation(tmp_path / name, clock)
+        """It is the only one of the two tenants that runs."""
+        site = installation(home, clock, joined=False)
         async with site.mesh:
-            await site.ok("admin_sharing.configure", discovery=OPEN)
-            yield Agent(site, name)
+            await site.call("create_tenant", slug=name)
+            await site.ok("admin_sharing.configure", discovery=OPEN, tenant=name)
+            yield Agent(site, name, name)
 
-    for name in ("asker", "doer"):
-        await service.enroll(tmp_path / name / "memberships" / "shared" / "default.pem")
     async with agent("doer") as doer:
         await doer.register(scope="public", acceptTimeoutMs=5000)
     async with agent("asker") as asker:
@@ -375,7 +380,7 @@ async def test_answers_that_came_while_the_caller_was_down_are_not_timed_out(tmp
         ]
 
         async def all_posted():
-            return len((await dump(service.pool))["relays"]) == 3
+            return len((await dump(asker.site.mesh.pool))["relays"]) == 3
 
         await eventually(all_posted)
     async with agent("doer") as doer:
@@ -388,7 +393,7 @@ async def test_answers_that_came_while_the_caller_was_down_are_not_timed_out(tmp
         await doer.ok("inbox.complete", requestId=ids[0], output="kept")
 
         async def all_answered():
-            return not doer.site.sql("SELECT * FROM outgoing_letters")
+            return not doer.site.sql("SELECT * FROM outgoing_letters", tenant="doer")
 
         await eventually(all_answered)
     clock.time += 20
