@@ -329,6 +329,15 @@ async def test_a_pool_that_is_down_degrades_discovery_and_harms_nothing_at_home(
     assert (await world.asker.send(scope="all"))["targetAgentId"] == own.id
 
 
+async def test_a_timeout_fires_although_the_pool_never_answers(open_world, clock):
+    world = await open_world()
+    sent = await world.asker.send(scope="public", timeoutMs=2000)
+    _, release = world.service.hold("/v1/letters/collect")
+    clock.time += 2
+    assert (await asyncio.wait_for(world.asker.status(sent), 30))["status"] == "timeout"
+    release.set()
+
+
 async def test_a_registration_reaches_a_pool_that_was_down(open_world):
     world = await open_world()
     world.service.answer(503)

@@ -12,6 +12,7 @@ from agentmesh_mcp.agents.abroad.border import Border, Crossing
 from agentmesh_mcp.agents.delegation import attempts
 from agentmesh_mcp.agents.delegation.machine import TURNED_AWAY, Machine
 from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.pool.failures import PoolDown, Refused
 from agentmesh_mcp.pool.relay import COLLECT, LONGEST_COLLECT_S, MOST_LETTERS, POST, Collection, Kind, Letter, Posting
 from agentmesh_mcp.settings.sections import MB
@@ -109,7 +110,7 @@ class Courier:
                 while letters := await self._collect(crossing, 0):
                     await asyncio.shield(self._keep(crossing.member, letters))
 
-        with suppress(TimeoutError):
+        with suppress(MeshError, TimeoutError):
             async with asyncio.timeout(_LATE_LAST_CALL_S if min(overdue.values()) < now - 1 else _LAST_CALL_S):
                 crossings = await self.border.all()
                 await asyncio.gather(*(empty(crossings[member]) for member in overdue.keys() & crossings.keys()))
