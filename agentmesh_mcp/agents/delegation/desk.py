@@ -2,14 +2,15 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import TypeVar
 
 import structlog
 
 from agentmesh_mcp.agents.delegation.attempts import SQL, Attempt
 from agentmesh_mcp.agents.delegation.machine import Machine
-from agentmesh_mcp.agents.directory import registry
+from agentmesh_mcp.agents.directory import registry, trust
 from agentmesh_mcp.agents.names import Names
 from agentmesh_mcp.chores import Reminder
 from agentmesh_mcp.clock import Clock
@@ -19,6 +20,7 @@ from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.shapes import AuditFields
 from agentmesh_mcp.policy.waits import Wait
 from agentmesh_mcp.policy.watchers import Watchers
+from agentmesh_mcp.pool.aliases import day_of
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
@@ -51,9 +53,13 @@ class Desk:
         self.watchers = Watchers(self._listen)
         self.errands = Wait()
         """Woken when this process has something to send."""
+        self.before_timeouts: Callable[[], Awaitable[None]] | None = None
+        """Brings in the answers that wait elsewhere."""
+        self._expiring = asyncio.Lock()
         self._trail = trail
         self._names: Names | None = None
         self._company_until = 0.0
+        self._aged_on: int | None = None
         self._unfinished: set[asyncio.Task[object]] = set()
 
     async def names(self) -> Names:
@@ -69,13 +75,16 @@ class Desk:
         task.add_done_callback(self._finished)
         return await asyncio.shield(task)
 
-    async def expire(self) -> float | None:
+    async def expire(self, *, offline: bool = False) -> float | None:
         """Time out what is overdue, and say when the next will be."""
-        while True:
-            ((due_at,),) = await self.database.peek(SQL["next_due"])
-            if due_at is None or due_at > self.clock.now():
-                return None if due_at is None else float(due_at)
-            await self.change(Machine.expire)
+        if (due_at := await self._next_due()) is None or due_at > self.clock.now():
+            return due_at
+        async with self._expiring:
+            while (due_at := await self._next_due()) is not None and due_at <= self.clock.now():
+                if self.before_timeouts and not offline:
+                    await self.before_timeouts()
+                await self.change(Machine.expire)
+        return due_at
 
     async def see(self, agent: str) -> None:
         """Note that an agent is there. Most calls write nothing."""
@@ -83,6 +92,14 @@ class Desk:
         now = self.clock.now()
         if seen_at is not None and seen_at < now - self.settings.delegation.seen_within_s / 10:
             await self.database.write(lambda connection: registry.see(connection, agent, now))
+
+    async def age_trust(self) -> None:
+        """Only the first call of a day does anything."""
+        now = self.clock.now()
+        if self._aged_on != day_of(now):
+            for agent in await self.database.read(partial(trust.lapsed, now=now)):
+                await self.database.write(partial(trust.refresh, agent=agent, now=now))
+            self._aged_on = day_of(now)
 
     async def note(self, event: str, fields: AuditFields) -> None:
         try:
@@ -94,6 +111,10 @@ class Desk:
         if self._unfinished:
             await asyncio.wait(self._unfinished)
         await self.watchers.aclose()
+
+    async def _next_due(self) -> float | None:
+        ((due_at,),) = await self.database.peek(SQL["next_due"])
+        return None if due_at is None else float(due_at)
 
     async def _change(self, work: Callable[[Machine], T]) -> T:
         names = await self.names()
