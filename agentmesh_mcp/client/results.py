@@ -205,6 +205,15 @@ class Changed(TypedDict):
     version: NotRequired[int]
 
 
+class LessonImage(TypedDict):
+    imageId: str
+    mediaType: str
+    bytes: int
+    width: int
+    height: int
+    caption: str
+
+
 class Placement(TypedDict):
     pool: str
     status: Literal["shared", "pending", "failed"]
@@ -234,6 +243,7 @@ class SavedLesson(TypedDict):
     updatedAt: str
     uses: int
     successes: int
+    images: NotRequired[list[LessonImage]]
     score: NotRequired[float]
     duplicate: bool
     similar: NotRequired[list[str]]
@@ -253,6 +263,7 @@ class Lesson(TypedDict):
     updatedAt: str
     uses: int
     successes: int
+    images: NotRequired[list[LessonImage]]
     score: NotRequired[float]
 
 
@@ -261,6 +272,16 @@ class Lessons(TypedDict):
     next: NotRequired[int]
     degraded: NotRequired[bool]
     reason: NotRequired[str]
+
+
+class WholeImage(TypedDict):
+    imageId: str
+    mediaType: str
+    bytes: int
+    width: int
+    height: int
+    caption: str
+    data: str
 
 
 class PoolLesson(TypedDict):
@@ -756,3 +777,85 @@ class ProvisioningStatus(TypedDict):
     defaultRole: NotRequired[Literal["admin", "member", "viewer"] | Literal["none"]]
     groupRoles: NotRequired[dict[str, Literal["admin", "member", "viewer"]]]
     token: NotRequired[str]
+
+
+class Amounts(TypedDict):
+    lessons: int | None
+    namespaces: int | None
+    members: int | None
+    callsPerDay: int | None
+    storedBytes: int | None
+
+
+class Offer(TypedDict):
+    plan: Literal["self-hosted", "free", "pro", "team", "enterprise"]
+    limits: Amounts
+    forSale: bool
+
+
+class PlanStanding(TypedDict):
+    plan: Literal["self-hosted", "free", "pro", "team", "enterprise"]
+    limits: Amounts
+    used: Amounts
+    keylessCalls: NotRequired[int]
+    callsResetAt: str
+    bytesByKind: dict[str, int]
+    plans: list[Offer]
+    hint: str
+
+
+class Counts(TypedDict):
+    calls: int
+    refused: int
+    failed: int
+    meanMs: float
+
+
+class DayUsage(TypedDict):
+    calls: int
+    refused: int
+    failed: int
+    meanMs: float
+    day: str
+
+
+class ToolUsage(TypedDict):
+    calls: int
+    refused: int
+    failed: int
+    meanMs: float
+    tool: str | None
+
+
+class AgentUsage(TypedDict):
+    calls: int
+    refused: int
+    failed: int
+    meanMs: float
+    agent: str | None
+
+
+class Usage(TypedDict):
+    total: Counts
+    days: list[DayUsage]
+    tools: list[ToolUsage]
+    agents: list[AgentUsage]
+    warning: NotRequired[str]
+
+
+class SubscriptionSummary(TypedDict):
+    status: str
+    plan: Literal["self-hosted", "free", "pro", "team", "enterprise"] | None
+    periodEndsAt: NotRequired[str]
+    cancelsAt: NotRequired[str]
+
+
+class BillingStanding(TypedDict):
+    enabled: bool
+    plan: Literal["self-hosted", "free", "pro", "team", "enterprise"]
+    hasPortal: bool
+    subscription: NotRequired[SubscriptionSummary]
+
+
+class StripePage(TypedDict):
+    url: str

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import aiosqlite
 
+from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.storage.migrations import Schema, migrate
 from agentmesh_mcp.storage.sqlite import (
     Connection,
@@ -65,6 +66,7 @@ class Database:
         self._writer: _Worker | None = None
         self._direct: Connection | None = None
         self._opening_direct = asyncio.Lock()
+        self._closed = False
         self._small_writes = 0
         self._queue: list[_Write] = []
         self._flusher: asyncio.Task[None] | None = None
@@ -172,6 +174,7 @@ class Database:
     async def aclose(self) -> None:
         if self._flusher:
             await self._flusher
+        self._closed = True
         while self._workers:
             await self._workers.pop().close()
         self._idle_readers.clear()
@@ -181,6 +184,9 @@ class Database:
             self._direct = None
 
     def _connect(self) -> Connection:
+        if self._closed:
+            # A call may outlast its tenant. Opening again would bring the folder back, on a thread that nobody ends.
+            raise Unavailable(f"The database {self._path.name} has been closed.")
         connection = connect(
             self._path, synchronous=self._synchronous, patience_s=self._patience_s, vectors=self._vectors
         )

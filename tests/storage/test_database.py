@@ -127,3 +127,14 @@ async def test_small_writes_wait_their_turn_off_the_loop_and_the_log_does_not_gr
         other.execute("COMMIT")
     assert await asyncio.gather(*waiting) == [1] * 5
     await database.aclose()
+
+
+async def test_a_closed_database_does_not_make_its_file_again(tmp_path):
+    database = Database(tmp_path / "gone" / "a.db", [], patience_s=5)
+    await database.aclose()
+    try:
+        with pytest.raises(Unavailable, match="has been closed"):
+            await database.write(lambda _: None)
+    finally:
+        await database.aclose()
+    assert not (tmp_path / "gone").exists()

@@ -56,17 +56,15 @@ class Album:
             return file
 
         file = await self.database.write(announce)
-        try:
+        async with self._given_up_on_failure(file):
             await self.objects.put(self._key(file), picture.content)
-            owner = await self.control.tenant(self.tenant.slug)
-            if owner is None or owner.deleting or owner.id != self.tenant.id:
-                # Its images may have been removed already, and its list of strays is about to be.
-                await self.objects.delete(self._key(file))
-                raise NotFound("The tenant has been deleted.")
+        owner = await self.control.tenant(self.tenant.slug)
+        if owner is None or owner.deleting or owner.id != self.tenant.id:
+            # Its images may have been removed already, and its list of strays goes too.
+            await self.objects.delete(self._key(file))
+            raise NotFound("The tenant has been deleted.")
+        async with self._given_up_on_failure(file):
             yield file
-        finally:
-            with suppress(MeshError):  # it is then removed when its time is up
-                await self.database.write(lambda connection: connection.execute(SQL["give_up"], (file,)).close())
         await self.try_sweeping()
 
     def keep(self, connection: Connection, file: str) -> None:
@@ -101,6 +99,15 @@ class Album:
                 lambda connection: connection.executemany(SQL["done"], [row[:1] for row in due]).close()
             )
         await self.reminder.clear_if_done(self.database, SQL["next_due"])
+
+    @asynccontextmanager
+    async def _given_up_on_failure(self, file: str) -> AsyncIterator[None]:
+        try:
+            yield
+        except MeshError:
+            with suppress(MeshError):  # it is then removed when its time is up
+                await self.database.write(lambda connection: connection.execute(SQL["give_up"], (file,)).close())
+            raise
 
     def _key(self, file: str) -> str:
         return f"{folder_of(self.tenant.id)}/{file}"
