@@ -199,9 +199,15 @@ class Mesh:
         self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
         self._node_trail = AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
         self.steward = Steward(Handover(self._node, self.backups, self._control, self._let_go)) if self._node else None
-        self._admission = members.Admission(checks=())
-        deletion_steps: list[DeletionStep] = [self._leave_pools, self._remove_credentials, self._erase_state]
-        deletion_steps.append(self.backups.forget)
+        self._member_checks = members.MemberChecks(checks=(self._allowances.admit_member,))
+        deletion_steps: list[DeletionStep] = [
+            self.subscriptions.end,
+            self._leave_pools,
+            self._remove_credentials,
+            self._erase_state,
+            self._remove_images,
+            self.backups.forget,
+        ]
         self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
         self.authenticator = authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)
@@ -268,6 +274,9 @@ class Mesh:
     async def _remove_credentials(self, tenant: Tenant) -> None:
         self._service(tenant, TenantPools).remove_credentials()
 
+    async def _remove_images(self, tenant: Tenant) -> None:
+        await self._service(tenant, Album).remove_all()
+
     async def _erase_state(self, tenant: Tenant) -> None:
         if self.settings.state.backend == "redis":
             await cast("RedisBackend", self._state_backend(tenant, self._service(tenant, Database))).erase()
@@ -288,7 +297,7 @@ class Mesh:
             ControlPlane: self._control,
             Authenticator: self.authenticator,
             Deleter: self._deleter,
-            members.Admission: self._admission,
+            members.MemberChecks: self._member_checks,
             scim.ScimTurns: scim.ScimTurns(),
             Embedder: self._embedder,
             Database: database,
@@ -314,7 +323,7 @@ class Mesh:
             ),
             TenantPools: TenantPools(tenant, database, self.pool, self._home.root, self.settings),
             Webhooks: self._webhooks,
-            Album: Album(tenant, database, self.objects, clock, self.chores.reminder(tenant, "images")),
+            Album: Album(tenant, self._control, database, self.objects, clock, self.chores.reminder(tenant, "images")),
             Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
@@ -332,8 +341,9 @@ class Mesh:
         reminder = self.chores.reminder(tenant, "agents")
         desk = Desk(tenant, built[Database], built[AuditTrail], reminder, self.settings, self._clock)
         border = Border(desk, built[TenantPools], built[TenantRedactor])
-        publisher = Publisher(border)
-        dispatcher = Dispatcher(desk, Hooks(desk, self._webhooks), Courier(border), publisher)
+        publisher, courier = Publisher(border), Courier(border)
+        desk.before_timeouts = courier.last_call
+        dispatcher = Dispatcher(desk, Hooks(desk, self._webhooks), courier, publisher)
         return {Desk: desk, Border: border, Publisher: publisher, Dispatcher: dispatcher}
 
     def _sharing(self, tenant: Tenant, built: dict[type, Any], purge_steps: Sequence[PurgeStep]) -> dict[type, Any]:

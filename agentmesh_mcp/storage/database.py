@@ -66,6 +66,7 @@ class Database:
         self._connections = Connections(path, self._connect, self._files)
         self._openings = 0
         self._reader_slots = asyncio.Semaphore(_MAX_READERS)
+        self._closed = False
         self._small_writes = 0
         self._queue: list[_Write] = []
         self._flusher: asyncio.Task[None] | None = None
@@ -203,6 +204,7 @@ class Database:
     async def aclose(self) -> None:
         if self._flusher:
             await self._flusher
+        self._closed = True
         await self._connections.aclose()
         await self._files.settled()
 
@@ -213,6 +215,9 @@ class Database:
         return self._connections
 
     def _connect(self) -> Connection:
+        if self._closed:
+            # A call may outlast its tenant. Opening again would bring the folder back, on a thread that nobody ends.
+            raise Unavailable(f"The database {self._path.name} has been closed.")
         connection = connect(
             self._path, synchronous=self._synchronous, patience_s=self._patience_s, vectors=self._vectors
         )

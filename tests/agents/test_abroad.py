@@ -32,6 +32,13 @@ def installation(home, clock, *, joined=True, **sections):
     return Site(home, clock, quotas=UNLIMITED, community=PATIENT | pools, **sections)
 
 
+@pytest.fixture(autouse=True)
+def brisk(monkeypatch):
+    """No test sits out the pause before a second try."""
+    for pause in ("publisher._AFTER_FAILURE_S", "courier._AFTER_FAILURE_S", "courier._HEAD_START_S"):
+        monkeypatch.setattr(f"agentmesh_mcp.agents.abroad.{pause}", 0.1)
+
+
 @pytest.fixture
 async def open_world(request, tmp_path, clock, open_pool):
     """The tenant zinc-works asks, and oak-mill works. With a served pool, each is an installation of its own."""
@@ -216,6 +223,18 @@ async def test_a_limit_a_refusal_and_a_timeout_abroad_each_fall_back(open_world,
     assert [(row["completed"], row["success_rate"]) for row in (await dump(world.pool))["records"]] == [(1, 0)]
 
 
+async def test_a_busy_agent_loses_no_public_trust(open_world, clock):
+    world = await open_world("in process")
+    await relist(world, acceptTimeoutMs=5000)
+    sent = [await world.asker.send(number, scope="public") for number in range(2)]
+    taken = await world.doer.take()
+    await world.doer.take(accept=False)
+    await world.asker.status(sent[taken["input"]], afterVersion=1, waitMs=60_000)
+    clock.time += 5
+    assert (await world.asker.result(sent[1 - taken["input"]]))["status"] == "timeout"
+    assert (await dump(world.pool))["records"] == []
+
+
 async def test_a_cancel_reaches_the_worker_and_a_fallback_survives_midnight(open_world, clock):
     clock.time += 86_400 - clock.time % 86_400 - 1
     world = await open_world()
@@ -310,6 +329,15 @@ async def test_a_pool_that_is_down_degrades_discovery_and_harms_nothing_at_home(
     assert (await world.asker.send(scope="all"))["targetAgentId"] == own.id
 
 
+async def test_a_timeout_fires_although_the_pool_never_answers(open_world, clock):
+    world = await open_world()
+    sent = await world.asker.send(scope="public", timeoutMs=2000)
+    _, release = world.service.hold("/v1/letters/collect")
+    clock.time += 2
+    assert (await asyncio.wait_for(world.asker.status(sent), 30))["status"] == "timeout"
+    release.set()
+
+
 async def test_a_registration_reaches_a_pool_that_was_down(open_world):
     world = await open_world()
     world.service.answer(503)
@@ -338,6 +366,52 @@ async def test_a_pool_holds_each_member_to_its_limits_and_its_ban(open_world, mo
 
     await eventually(given_up)
     assert b"unwelcome" not in raw_bytes(world.pool)
+
+
+@pytest.mark.parametrize("first", ["delegate.status", "delegate.cancel", "chores"])
+async def test_answers_that_came_while_the_caller_was_down_are_not_timed_out(home, clock, first):
+    @asynccontextmanager
+    async def agent(name):
+        """It is the only one of the two tenants that runs."""
+        site = installation(home, clock, joined=False)
+        async with site.mesh:
+            await site.call("create_tenant", slug=name)
+            await site.ok("admin_sharing.configure", discovery=OPEN, tenant=name)
+            yield Agent(site, name, name)
+
+    async with agent("doer") as doer:
+        await doer.register(scope="public", acceptTimeoutMs=5000)
+    async with agent("asker") as asker:
+        await asker.allow(mayDelegate=True)
+        done, begun, ignored = [
+            await asker.send(number, scope="public", timeoutMs=timeout_ms)
+            for number, timeout_ms in enumerate((10_000, 60_000, 60_000))
+        ]
+
+        async def all_posted():
+            return len((await dump(asker.site.mesh.pool))["relays"]) == 3
+
+        await eventually(all_posted)
+    async with agent("doer") as doer:
+        ids = {}
+        while len(ids) < 3:
+            request = await doer.take(accept=False)
+            ids[request["input"]] = request["requestId"]
+        for number in (0, 1):
+            await doer.ok("inbox.accept", requestId=ids[number])
+        await doer.ok("inbox.complete", requestId=ids[0], output="kept")
+
+        async def all_answered():
+            return not doer.site.sql("SELECT * FROM outgoing_letters", tenant="doer")
+
+        await eventually(all_answered)
+    clock.time += 20
+    async with agent("asker") as asker:
+        await (
+            asker.site.mesh.chores.run_due() if first == "chores" else asker.call(first, requestId=done["requestId"])
+        )
+        results = [await asker.status(each) for each in (done, begun, ignored)]
+    assert ([each["status"] for each in results], results[0]["output"]) == (["success", "accepted", "timeout"], "kept")
 
 
 async def test_lost_answers_and_restarts_of_the_pool_and_both_sides_lose_nothing_and_repeat_nothing(tmp_path):

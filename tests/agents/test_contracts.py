@@ -4,7 +4,7 @@ import pytest
 
 from agentmesh_mcp.agents import contracts
 from agentmesh_mcp.errors import InvalidRequest, TooLarge
-from tests.agents.team import worker
+from tests.agents.team import caller, worker
 from tests.services import Scripted
 
 TEXT = {"type": "object", "properties": {"text": {"type": "string"}}, "required": ["text"]}
@@ -36,6 +36,7 @@ def problems(value, schema, allowance_s=60):
             "input.y is not allowed",
         ),
         ({"patternProperties": {"^x": {"minimum": 1}}}, {"y": 0}, {"x": 0}, "input.x should meet minimum 1"),
+        ({"items": {"multipleOf": 0.01}}, [19.99, 0.07, 3, 1e30, "a"], [1.005], "input.0 should meet multipleOf 0.01"),
         ({"additionalProperties": {"maximum": 1}}, {"y": 0}, {"y": 2}, "input.y should meet maximum 1"),
     ],
 )
@@ -123,3 +124,13 @@ async def test_input_and_output_are_held_to_the_capability_and_the_size_limit(si
     assert (await planner.send([]))["targetAgentId"] == lax.id
     assert (await planner.send([], targetAgentId=strict.id, fallbackEnabled=True))["status"] == 400
     assert (await planner.send("x" * 2**20))["status"] == 413
+
+
+@pytest.mark.anyio
+async def test_one_agents_costly_schema_does_not_rule_out_the_next_best(open_site):
+    site = await open_site(delegation={"check_timeout_s": 0.4})
+    doubling = {f"d{n}": {"allOf": [{"$ref": f"#/$defs/d{n + 1}"}] * 2} for n in range(40)} | {"d40": True}
+    costly = {"properties": {"text": {"$ref": "#/$defs/d0"}}, "$defs": doubling}
+    await worker(site, "costly", inputSchema=costly, estimatedCost=0)
+    plain = await worker(site, "plain", inputSchema=TEXT)
+    assert (await (await caller(site)).send({"text": ""}))["targetAgentId"] == plain.id

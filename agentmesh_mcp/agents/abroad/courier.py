@@ -12,6 +12,7 @@ from agentmesh_mcp.agents.abroad.border import Border, Crossing
 from agentmesh_mcp.agents.delegation import attempts
 from agentmesh_mcp.agents.delegation.machine import TURNED_AWAY, Machine
 from agentmesh_mcp.consent import memberships, store
+from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.pool.failures import PoolDown, Refused
 from agentmesh_mcp.pool.relay import COLLECT, LONGEST_COLLECT_S, MOST_LETTERS, POST, Collection, Kind, Letter, Posting
 from agentmesh_mcp.settings.sections import MB
@@ -25,6 +26,9 @@ _HEAD_START_S = 1
 _AFTER_FAILURE_S = 0.5
 _AFTER_REFUSAL_S = 5
 _STALE_S = 2 * 86_400
+_LAST_CALL_S = 0.4
+_LATE_LAST_CALL_S = 5
+"""For a timeout that has already missed its second, as after a restart, when there is no connection yet."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,23 @@ class Courier:
                 # A pool that is stopping answers at once.
                 await asyncio.sleep(asked_at + _AFTER_FAILURE_S - time.monotonic())
         return None
+
+    async def last_call(self) -> None:
+        """What looks overdue may have been answered while no process here was listening."""
+        desk = self.border.desk
+        now = desk.clock.now()
+        if not (overdue := dict(await desk.database.peek(SQL["overdue"], (now,)))):
+            return
+
+        async def empty(crossing: Crossing) -> None:
+            with suppress(PoolDown, Refused):
+                while letters := await self._collect(crossing, 0):
+                    await asyncio.shield(self._keep(crossing.member, letters))
+
+        with suppress(MeshError, TimeoutError):
+            async with asyncio.timeout(_LATE_LAST_CALL_S if min(overdue.values()) < now - 1 else _LAST_CALL_S):
+                crossings = await self.border.all()
+                await asyncio.gather(*(empty(crossings[member]) for member in overdue.keys() & crossings.keys()))
 
     async def mind_switches(self) -> None:
         """End whatever is in flight through a pool that the tenant no longer uses."""

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 
 from agentmesh_mcp.chores import Reminder
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError, NotFound, Unavailable
 from agentmesh_mcp.lessons.images.checking import Picture
@@ -35,6 +36,7 @@ class Album:
     """A file is named from the tenant's folder, so a tenant's rows hold under any id."""
 
     tenant: Tenant
+    control: ControlPlane
     database: Database
     objects: ObjectStore
     clock: Clock
@@ -54,12 +56,15 @@ class Album:
             return file
 
         file = await self.database.write(announce)
-        try:
+        async with self._given_up_on_failure(file):
             await self.objects.put(self._key(file), picture.content)
+        owner = await self.control.tenant(self.tenant.slug)
+        if owner is None or owner.deleting or owner.id != self.tenant.id:
+            # Its images may have been removed already, and its list of strays goes too.
+            await self.objects.delete(self._key(file))
+            raise NotFound("The tenant has been deleted.")
+        async with self._given_up_on_failure(file):
             yield file
-        finally:
-            with suppress(MeshError):  # it is then removed when its time is up
-                await self.database.write(lambda connection: connection.execute(SQL["give_up"], (file,)).close())
         await self.try_sweeping()
 
     def keep(self, connection: Connection, file: str) -> None:
@@ -80,6 +85,9 @@ class Album:
             raise Unavailable("The image's file in the object store is damaged.", hint="Attach it again.")
         return content
 
+    async def remove_all(self) -> None:
+        await self.objects.clear(folder_of(self.tenant.id))
+
     async def try_sweeping(self) -> None:
         with suppress(Unavailable):  # the chore goes on trying
             await self.run(self.tenant)
@@ -91,6 +99,15 @@ class Album:
                 lambda connection: connection.executemany(SQL["done"], [row[:1] for row in due]).close()
             )
         await self.reminder.clear_if_done(self.database, SQL["next_due"])
+
+    @asynccontextmanager
+    async def _given_up_on_failure(self, file: str) -> AsyncIterator[None]:
+        try:
+            yield
+        except MeshError:
+            with suppress(MeshError):  # it is then removed when its time is up
+                await self.database.write(lambda connection: connection.execute(SQL["give_up"], (file,)).close())
+            raise
 
     def _key(self, file: str) -> str:
         return f"{folder_of(self.tenant.id)}/{file}"

@@ -175,5 +175,5 @@ def not_a_member(user_id: str, slug: str) -> Forbidden:
     return Forbidden(
         f"The user {user_id!a} is not a member of the tenant {slug[:64]!a}.",
         cause="not_a_member",
-        hint="Ask an admin for an invitation, or the operator for `agentmesh member add USER --role ROLE --tenant SLUG`.",
+        hint="An admin invites with `agentmesh member invite --role member --tenant SLUG`.",
     )
