@@ -160,7 +160,9 @@ class Backups:
         return [restoration]
 
     async def forget(self, tenant: Tenant) -> None:
+        """Its backups, and the exports that were written to the object store."""
         await self.vault.clear(tenant.id)
+        await self.objects.clear(f"tenants/{tenant.id}")
 
     async def run_schedule(self) -> None:
         """Back up each tenant that is due. Of several processes, the one that gets its lock does it."""

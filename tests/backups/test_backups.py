@@ -184,7 +184,9 @@ async def test_a_tenant_sees_and_restores_only_its_own_backups_and_they_go_with_
     assert (await site.ok("admin_tenant.backups"))["backups"] == []
     for backup in (theirs, "../" + theirs, ""):
         assert (await site.call("admin_tenant.restore", id=backup, as_role="ADMIN"))["status"] == 404
+    await site.ok("store_export", tenant="acme")
     await site.ok("delete_tenant", slug="acme")
+    assert not list((home / "objects").rglob("*.json"))
     assert not list((home / "backups" / "tenants").rglob("*.*"))
 
 

@@ -66,6 +66,9 @@ VALID = {
     "admin_audit.list": {},
     "admin_audit.verify": {},
     "export_audit": {},
+    "export_tenant": {},
+    **{f"admin_tenant.{action}": {} for action in ("backup", "backups")},
+    "admin_tenant.restore": {"id": "none"},
     "who_am_i": {},
     **{f"admin_tenant.{action}": {} for action in ("get", "members", "invitations", "revoke_invitation")},
     **{f"admin_tenant.{action}": {} for action in ("provisioning", "provision", "stop_provisioning")},
@@ -91,7 +94,7 @@ async def web(open_site, stripe):
 
 
 @pytest.fixture
-async def valid(web):
+async def valid(web, role):
     await web.ok("sv_write", key="kept", val=1)
     await web.add({"theirs": "x"}, namespace="kept")
     key = {"id": (await web.ok("admin_keys.create", role="READER"))["id"]}
@@ -101,6 +104,8 @@ async def valid(web):
     invitation = await web.ok("admin_tenant.invite", role="viewer")
     made["admin_tenant.revoke_invitation"] = {"invitationId": invitation["invitationId"]}
     made |= await delegation_arguments(web) | await image_arguments(web)
+    if role == "ADMIN":
+        made["admin_tenant.restore"] = {"id": (await web.ok("admin_tenant.backup"))["id"]}
     return {name: arguments | made.get(name, {}) for name, arguments in VALID.items()}
 
 
@@ -168,6 +173,8 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
     theirs |= {"userId": "theirs", "invitationId": invitation["invitationId"]}
     await worker(web, "default", "acme", qualityMetrics={"classified": 1})
     await (await caller(web, "default", "acme")).send("classified", requestId="theirs")
+    if role == "ADMIN":
+        ids["admin_tenant"] = (await web.ok("admin_tenant.backup", tenant="acme"))["id"]
     rows_before = len(web.audit("acme"))
 
     async def their_things():
