@@ -157,7 +157,7 @@ async def reach_lessons(client, ids):
 
 async def reach_plans(client):
     assert (await client.plan())["plan"] == "self-hosted"
-    assert (await client.usage(since="2027-01-01", tool="admin_tenant"))["total"]["calls"] == 1
+    assert (await client.usage(tool="admin_tenant.plan"))["total"]["calls"] == 1
     assert (await client.checkout("pro"))["url"] != (await client.billing_portal())["url"]
     assert (await client.billing())["hasPortal"]
 
