@@ -203,6 +203,24 @@ async def test_the_counted_bytes_are_those_that_are_held_after_any_changes(site)
     assert set(standing["limits"].values()) == {None}
 
 
+async def test_a_file_from_before_sizes_were_kept_is_counted_when_it_is_opened(open_site):
+    site = await open_site()
+    await save(site, "é one", title="A title")
+    await add(site, {"d": "é two"})
+    await site.ok("add_ontology", content='[Term]\nid: A:1\nname: é\nsynonym: "b" EXACT []', file_name="a.obo")
+    counted = (await site.ok("admin_tenant.plan"))["bytesByKind"]
+    for statement in (
+        *(f"DROP TRIGGER lesson_{event}" for event in ("added", "removed", "images_changed")),
+        *("DROP VIEW lesson_sizes", "DROP TABLE lesson_use", "DROP TABLE stray_images"),
+        *(f"ALTER TABLE {table} DROP COLUMN bytes" for table in ("documents", "namespaces", "ontologies")),
+        "ALTER TABLE lessons DROP COLUMN images",
+        "UPDATE schemas SET version = version - 1 WHERE name IN ('lessons', 'knowledge')",
+    ):
+        site.sql(statement)
+    again = (await (await open_site()).ok("admin_tenant.plan"))["bytesByKind"]
+    assert again == counted == {"documents": 6, "ontologies": 3, "lessons": 13, "images": 0, "state": 0}
+
+
 async def test_a_used_up_day_leaves_administration_and_starts_again_at_midnight(on_free, clock):
     site = await on_free(http=True, calls_per_day=2)
     key, listing = await site.key("ADMIN"), BY_NAME["agentlens_learn.list"]
