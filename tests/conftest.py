@@ -157,9 +157,14 @@ def control(request, monkeypatch):
     Name it before `site` or `web`. Its value is the `control` section of the settings.
     """
     if request.param == "sqlite":
-        return Control()
+        yield Control()
+        return
     monkeypatch.setenv(CONTROL_URL, url := request.getfixturevalue("postgres")())
-    return Control(database_url=url)
+    yield Control(database_url=url)
+    # Its files are far quicker to remove before they have reached the disk.
+    server, _, name = url.rpartition("/")
+    with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
+        connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture

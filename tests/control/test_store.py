@@ -5,6 +5,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.store import ControlStore
 from agentmesh_mcp.control.tables import metadata
 from agentmesh_mcp.errors import Unavailable
@@ -34,7 +35,16 @@ def test_only_a_write_that_is_not_quiet_moves_the_revision(tmp_path, control):
     assert revisions[0] == revisions[1] != revisions[2]
 
 
-def test_processes_that_start_together_on_a_new_home_share_one_default_tenant(home, control):
+def test_writers_take_turns_so_what_one_has_read_stays_true(tmp_path, control):
+    def add(number):
+        with closing(ControlStore(tmp_path / "control.db", 60, control)) as store:
+            return store.add_tenant(Tenant(str(number), "acme", "free", 0))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert sorted(pool.map(add, range(4))) == [False, False, False, True]
+
+
+def test_processes_that_start_together_on_a_new_home_share_one_default_tenant(home):
     command = [*AGENTMESH, "call", "sv_update", '{"key": "k", "op": "incr", "field": "n"}']
     with ThreadPoolExecutor(4) as pool:
         runs = list(pool.map(lambda _: process(*command), range(4)))
