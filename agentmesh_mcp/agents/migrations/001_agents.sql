@@ -24,6 +24,7 @@ CREATE TABLE capabilities (
 
 CREATE INDEX capabilities_by_handle ON capabilities (handle);
 CREATE INDEX public_capabilities ON capabilities (agent) WHERE public;
+CREATE INDEX hooked_capabilities ON capabilities (agent) WHERE webhook_url IS NOT NULL AND standing >= 0;
 CREATE INDEX capabilities_by_rank
     ON capabilities (task_type, standing, merit, seen_at, worst_cost, worst_latency_ms, input_types, output_types, agent);
 CREATE INDEX custom_capabilities_by_rank ON capabilities (custom_type, standing, merit) WHERE task_type = 'custom';
@@ -129,6 +130,7 @@ CREATE INDEX attempts_by_worker ON attempts (worker, created_at);
 CREATE INDEX attempts_by_age ON attempts (created_at);
 CREATE INDEX attempts_due ON attempts (due_at) WHERE due_at IS NOT NULL;
 CREATE INDEX attempts_waiting ON attempts (worker) WHERE status = 'requested';
+CREATE INDEX attempts_in_hand ON attempts (worker) WHERE status = 'accepted';
 CREATE INDEX attempts_abroad ON attempts (member) WHERE member IS NOT NULL AND due_at IS NOT NULL;
 
 -- Only while an attempt is open with one of this tenant's agents.
