@@ -55,7 +55,7 @@ async def test_scim2_tester_finds_no_fault(web, idp):
 
     results = await asyncio.to_thread(check)
     assert [(each.title, each.reason) for each in results if each.status not in (Status.SUCCESS, Status.SKIPPED)] == []
-    assert Counter(each.status for each in results)[Status.SUCCESS] > 100
+    assert Counter(each.status for each in results)[Status.SUCCESS] > 300
 
 
 async def test_groups_give_roles_and_deprovisioning_ends_access_at_once(control, web, idp, provider, open_site):
