@@ -253,7 +253,9 @@ async def test_the_deployments_settings_run_two_nodes_that_share_a_pool(cluster,
         await site.http.get("/healthz")
     key = await sites[0].key("ADMIN")
     assert (await sites[1].http.get("/api/community/purge/verify", headers={"X-API-Key": key})).json()["verified"]
-    assert (await sites[1].mesh.pool.opened()).database.keyed("x") == (await sites[0].mesh.pool.opened()).database.keyed("x")
+    assert (await sites[1].mesh.pool.opened()).database.keyed("x") == (
+        await sites[0].mesh.pool.opened()
+    ).database.keyed("x")
 
 
 async def test_a_clean_home_under_a_lost_nodes_name_restores_its_tenants(cluster):
