@@ -7,18 +7,23 @@ import os
 import random
 import subprocess
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from installation import AGENTMESH, installation
 
-from agentmesh_mcp.cli.options import Options
-from agentmesh_mcp.cli.owner import as_owner
-
 _ENTRIES_IN_A_MB = 100
 
 
-async def fill(home: Path, megabytes: int) -> None:
+def fill(home: Path, megabytes: int) -> None:
+    asyncio.run(_fill(home, megabytes))
+
+
+async def _fill(home: Path, megabytes: int) -> None:
+    from agentmesh_mcp.cli.options import Options
+    from agentmesh_mcp.cli.owner import as_owner
+
     draw = random.Random(0)
     async with as_owner(Options(home=home)) as owner:
         for batch in range(megabytes):
@@ -44,7 +49,9 @@ def main() -> None:
     parser.add_argument("--megabytes", type=int, default=200)
     megabytes = parser.parse_args().megabytes
     with installation(state={"max_entries": 10**9, "max_bytes": 10**12}) as site:
-        asyncio.run(fill(site.home, megabytes))
+        # Elsewhere, since a child's peak starts at its parent's.
+        with ProcessPoolExecutor(1) as apart:
+            apart.submit(fill, site.home, megabytes).result()
         run(site.home, "tenant", "create", "copy")
         backup = run(site.home, "backup", "create")
         run(site.home, "backup", "restore", backup["id"], "--yes")
