@@ -15,7 +15,7 @@ _TOOL = "admin_tenant"
 
 class SubscriptionSummary(Shape):
     status: str = Field(description="As Stripe names it, such as active, past_due or canceled.")
-    plan: Plan | None = Field(description="What it pays for. Null if it is unpaid or over.")
+    plan: Maybe[Plan] = Field(default=None, description="What it pays for. Absent if it is unpaid or over.")
     periodEndsAt: Maybe[str] = None
     cancelsAt: Maybe[str] = None
 

@@ -58,11 +58,13 @@ class DayUsage(Counts):
 
 
 class ToolUsage(Counts):
-    tool: str | None = Field(description="Or an operation that has no tool. Null for calls that matched nothing.")
+    tool: Maybe[str] = Field(
+        default=None, description="Or an operation that has no tool. Absent for calls that matched nothing."
+    )
 
 
 class AgentUsage(Counts):
-    agent: str | None = Field(description="Null for callers with no agent's name.")
+    agent: Maybe[str] = Field(default=None, description="Absent for callers with no agent's name.")
 
 
 class Usage(Result):

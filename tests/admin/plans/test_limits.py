@@ -200,7 +200,7 @@ async def test_the_counted_bytes_are_those_that_are_held_after_any_changes(site)
         "state": 4,
     }
     assert (standing["used"]["lessons"], standing["used"]["namespaces"]) == (len(lessons), len(lessons) + 1)
-    assert set(standing["limits"].values()) == {None}
+    assert standing["limits"] == {}
 
 
 async def test_a_file_from_before_sizes_were_kept_is_counted_when_it_is_opened(open_site):

@@ -37,7 +37,7 @@ async def flushed(site):
 
 
 def counted(rows, name):
-    return [(row[name], row["calls"], row["refused"], row["failed"]) for row in rows]
+    return [(row.get(name), row["calls"], row["refused"], row["failed"]) for row in rows]
 
 
 async def test_calls_are_counted_by_day_tool_and_agent_for_their_own_tenant(control, web, clock):
