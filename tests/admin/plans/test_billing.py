@@ -39,7 +39,7 @@ async def plan_after(shop, stripe, event):
     return (await standing(shop))["plan"]
 
 
-async def test_paying_raises_the_plan_and_cancelling_lowers_it_and_deletes_nothing(control, shop, stripe):
+async def test_paying_raises_the_plan_and_cancelling_lowers_it_and_deletes_nothing(shop, stripe):
     assert await standing(shop) == {"enabled": True, "plan": "free", "hasPortal": False}
     name, _ = await subscribed(shop, stripe)
     assert stripe.sessions["cs_0"]["success_url"] == "https://mesh.example.com/back"

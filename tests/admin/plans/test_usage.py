@@ -40,7 +40,7 @@ def counted(rows, name):
     return [(row.get(name), row["calls"], row["refused"], row["failed"]) for row in rows]
 
 
-async def test_calls_are_counted_by_day_tool_and_agent_for_their_own_tenant(control, web, clock):
+async def test_calls_are_counted_by_day_tool_and_agent_for_their_own_tenant(web, clock):
     ada, bob = await web.key("POWER", agent="ada"), await web.key("READER", agent="bob")
     await web.ok("create_tenant", slug="acme")
     await write(web, 4, tenant="acme")
