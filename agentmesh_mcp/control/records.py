@@ -88,6 +88,8 @@ class Actor:
     tenant_id: str
     user_id: str | None
     operator: bool
+    sponsor: str | None = None
+    """The user, or the member who made the key."""
 
 
 @dataclass(frozen=True)

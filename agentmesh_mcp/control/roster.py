@@ -37,6 +37,7 @@ class Roster:
 
     def set_role(self, actor: Actor, user_id: str, role: Membership, now: float) -> tuple[Member, list[str]]:
         with self._transaction(write=True) as connection:
+            require_admin(connection, actor.tenant_id, actor.sponsor)
             old = _existing(connection, actor.tenant_id, user_id)
             if "owner" in (old.role, role):
                 require_owner(connection, actor, "make or unmake an owner")
@@ -44,6 +45,7 @@ class Roster:
 
     def remove(self, actor: Actor, user_id: str, now: float) -> list[str]:
         with self._transaction(write=True) as connection:
+            require_admin(connection, actor.tenant_id, actor.sponsor)
             old = _existing(connection, actor.tenant_id, user_id)
             if old.role == "owner":
                 require_owner(connection, actor, "remove an owner")
@@ -80,6 +82,7 @@ def assign(connection: sa.Connection, member: Member, role: Membership | None, n
     else:
         connection.execute(members.delete().where(*row_of(tenant_id, user_id)))
         connection.execute(sessions.delete().where(sessions.c.tenant_id == tenant_id, sessions.c.user_id == user_id))
+        _end_invitations_to(connection, member)
     theirs = invitations.delete().where(invitations.c.tenant_id == tenant_id, invitations.c.created_by == user_id)
     connection.execute(theirs.where(invitations.c.role == "owner") if role == "admin" else theirs)
     above = keys.c.role.in_(_KEYS_ABOVE.get(role, ()))
@@ -89,13 +92,14 @@ def assign(connection: sa.Connection, member: Member, role: Membership | None, n
 
 def require_owner(connection: sa.Connection, actor: Actor, doing: str) -> None:
     """A key is no owner, since any admin can make one. While a tenant has no owner, its admins stand in."""
+    require_admin(connection, actor.tenant_id, actor.sponsor)
     owners = _owners(connection, actor.tenant_id)
     if owners and not actor.operator and actor.user_id not in owners:
         raise Forbidden(f"Only an owner who is signed in, or the operator, may {doing}.", cause="owner_only")
 
 
 def require_admin(connection: sa.Connection, tenant_id: str, user_id: str | None) -> None:
-    """For what is made in a member's name: the member may have been removed while the call ran."""
+    """For what is done in a member's name: the member may have been removed while the call ran."""
     if user_id and not ((member := find(connection, tenant_id, user_id)) and member.role in ("owner", "admin")):
         raise Forbidden("The caller's role has changed.", cause="role_changed")
 
@@ -124,6 +128,17 @@ def _change(connection: sa.Connection, old: Member, role: Membership, now: float
     elif old.provisioned and role not in ("owner", old.role):
         raise _belongs_to_the_provider(old)
     return replace(old, role=role), assign(connection, old, role, now)
+
+
+def _end_invitations_to(connection: sa.Connection, member: Member) -> None:
+    """Someone who was invited twice could come back with the other one."""
+    if member.email:
+        addressed = sa.select(invitations.c.id, invitations.c.email).where(
+            invitations.c.tenant_id == member.tenant_id, invitations.c.email.is_not(None)
+        )
+        # The two databases do not fold case alike.
+        if ids := [row.id for row in connection.execute(addressed) if row.email.lower() == member.email.lower()]:
+            connection.execute(invitations.delete().where(invitations.c.id.in_(ids)))
 
 
 def _owners(connection: sa.Connection, tenant_id: str) -> set[str]:

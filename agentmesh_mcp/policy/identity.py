@@ -56,7 +56,7 @@ class Caller:
 
     @property
     def actor(self) -> Actor:
-        return Actor(self.tenant.id, self.user_id, self.operator)
+        return Actor(self.tenant.id, self.user_id, self.operator, self.sponsor)
 
     def may_use(self, namespace: str) -> bool:
         return ALL_NAMESPACES in self.namespaces or namespace in self.namespaces

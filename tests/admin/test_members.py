@@ -2,6 +2,7 @@ import asyncio
 
 import pytest
 
+from agentmesh_mcp.control.records import Actor
 from agentmesh_mcp.errors import QuotaExceeded
 from tests.harness import tool
 
@@ -103,3 +104,38 @@ async def test_the_tool_shows_the_tenant_and_pages_through_its_members(web):
     assert [each["userId"] for each in first["members"] + rest["members"]] == ["adam/1", "mia", "olive"]
     assert "next" not in rest
     assert (await web.send(await web.key("ADMIN", namespaces=["a"]), "GET", "/api/members"))["status"] == 403
+
+
+@pytest.mark.parametrize("control", ["sqlite"], indirect=True)
+async def test_an_admin_who_is_demoted_while_a_call_waits_for_the_lock_changes_nobody(web, monkeypatch):
+    plane = web.mesh._control
+    store, tenant = await plane.run(lambda store: store), await plane.default_tenant()
+    set_role = store.roster.set_role
+
+    def demoted_first(change):
+        def run(*arguments):
+            set_role(Actor(tenant.id, None, operator=True), "adam/1", "viewer", 0)
+            return change(*arguments)
+
+        return run
+
+    for name in ("set_role", "remove"):
+        monkeypatch.setattr(store.roster, name, demoted_first(getattr(store.roster, name)))
+    for method, body in (("PATCH", {"userId": "adam/1", "role": "admin"}), ("DELETE", {"userId": "mia"})):
+        for by_key in (False, True):
+            await web.ok("add_member", userId="adam/1", role="admin")
+            who = (await web.send("adam/1", "POST", "/api/keys", role="ADMIN"))["key"] if by_key else "adam/1"
+            assert (await web.send(who, method, "/api/members", **body))["status"] == 403
+            assert await roles(web) == {"adam/1": "viewer", "mia": "member", "olive": "owner"}
+
+
+@pytest.mark.parametrize("control", ["sqlite"], indirect=True)
+async def test_someone_who_was_invited_twice_does_not_come_back_after_removal(web):
+    first, second, _ = [
+        (await web.ok("admin_tenant.invite", role="admin", email=email))["invitation"]
+        for email in ("eve@example.com", "Eve@example.com", "bob@example.com")
+    ]
+    assert (await web.send("eve@example.com", "POST", "/auth/join", invitation=first))["status"] == 200
+    await web.ok("admin_tenant.remove_member", userId="eve@example.com")
+    assert (await web.send("eve@example.com", "POST", "/auth/join", invitation=second))["status"] == 403
+    assert [each["email"] for each in (await web.ok("admin_tenant.invitations"))["invitations"]] == ["bob@example.com"]
