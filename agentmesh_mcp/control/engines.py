@@ -86,7 +86,8 @@ class Postgres(Engine):
                     "prepare_threshold": None,
                 },
             )
-            self.sql = create(pool_size=CONNECTIONS, pool_pre_ping=True)
+            # At a stricter level, a write would read the rows as they were before it waited for the lock.
+            self.sql = create(pool_size=CONNECTIONS, pool_pre_ping=True, isolation_level="READ COMMITTED")
             # With no ping and no transaction, a query is one round trip and not four.
             self._bare = create(pool_size=1, isolation_level="AUTOCOMMIT")
         except ImportError:

@@ -35,7 +35,9 @@ def test_only_a_write_that_is_not_quiet_moves_the_revision(tmp_path, control):
     assert revisions[0] == revisions[1] != revisions[2]
 
 
-def test_writers_take_turns_so_what_one_has_read_stays_true(tmp_path, control):
+def test_writers_take_turns_so_what_one_has_read_stays_true(tmp_path, control, monkeypatch):
+    monkeypatch.setenv("PGOPTIONS", "-c default_transaction_isolation=serializable")
+
     def add(number):
         with closing(ControlStore(tmp_path / "control.db", 60, control)) as store:
             return store.add_tenant(Tenant(str(number), "acme", "free", 0))
