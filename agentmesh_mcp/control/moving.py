@@ -24,6 +24,10 @@ def move(source: ControlStore, target: ControlStore) -> dict[str, int]:
             if was.retired and there.revision != was.revision:
                 raise Conflict("This control plane has already been moved.", hint="Set control.database_url to match.")
             if not was.retired:
+                if not old.scalar(sa.select(sa.exists().select_from(tenants))):
+                    raise Conflict(
+                        "The control plane to move has no tenants.", hint="Check the home and control.database_url."
+                    )
                 if not there.retired and new.scalar(sa.select(sa.exists().select_from(tenants))):
                     raise Conflict("The target already holds a control plane with tenants.", hint="Use an empty one.")
                 _copy(old, new, names)

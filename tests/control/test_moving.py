@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from agentmesh_mcp.control.moving import move
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.store import ControlStore
+from agentmesh_mcp.control.tables import state
 from agentmesh_mcp.errors import Conflict, Unavailable
 from agentmesh_mcp.settings.sections import Control
 from tests.harness import CONTROL_URL
@@ -75,3 +76,12 @@ def test_a_move_overwrites_no_control_plane_that_is_in_use(stores):
     with pytest.raises(Conflict, match="already holds"):
         move(file, server)
     assert [(store.tenants()[0].slug, store.state().retired) for store in stores] == [("acme", False), ("other", False)]
+
+
+def test_an_empty_control_plane_does_not_replace_the_copy_that_a_move_left(stores):
+    file, mistaken = stores
+    with file.locked() as connection:
+        connection.execute(state.update().values(retired=True))
+    with pytest.raises(Conflict, match="has no tenants"):
+        move(mistaken, file)
+    assert ([each.slug for each in file.tenants()], file.state().retired) == (["acme"], True)
