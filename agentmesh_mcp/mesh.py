@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import audit, files, invitations, keys, members, sessions, tenants
-from agentmesh_mcp.admin.deleting import Deleter, DeletionStep
+from agentmesh_mcp.admin.deleting import Deleter, DeletionStep, named_by_slug
 from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.agents import operations as agents
 from agentmesh_mcp.agents.abroad import publications
@@ -207,11 +207,13 @@ class Mesh:
         await self._service(tenant, KillSwitch).leave()
 
     async def _remove_credentials(self, tenant: Tenant) -> None:
-        self._service(tenant, TenantPools).remove_credentials()
+        with named_by_slug():
+            self._service(tenant, TenantPools).remove_credentials()
 
     async def _erase_state(self, tenant: Tenant) -> None:
         if self.settings.state.backend == "redis":
-            await cast("RedisBackend", self._state_backend(tenant, self._service(tenant, Database))).erase()
+            with named_by_slug():
+                await cast("RedisBackend", self._state_backend(tenant, self._service(tenant, Database))).erase()
 
     def _chore(self, tenant: Tenant, name: str) -> Chore | None:
         return self._service(tenant, CHORES[name]) if name in CHORES else None

@@ -2,8 +2,8 @@
 
 import asyncio
 import shutil
-from collections.abc import Awaitable, Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import structlog
 
@@ -19,6 +19,19 @@ DeletionStep = Callable[[Tenant], Awaitable[None]]
 _BETWEEN_SWEEPS_S = 1
 
 log = structlog.get_logger()
+
+
+class _Inheritable(Unavailable):
+    pass
+
+
+@contextmanager
+def named_by_slug() -> Iterator[None]:
+    """Around a step's work on what the slug's next tenant would find. Not even `force` passes over its failure."""
+    try:
+        yield
+    except MeshError as error:
+        raise _Inheritable(error.reason) from None
 
 
 class Deleter:
@@ -49,6 +62,12 @@ class Deleter:
         for step in self._steps:
             try:
                 await step(tenant)
+            except _Inheritable as error:
+                raise Unavailable(
+                    f"The tenant {tenant.slug!r} is shut, but not yet deleted. {error.reason}",
+                    hint="Mend that and run the command again. --force does not pass over it, "
+                    "since the next tenant of that name would get what is left.",
+                ) from None
             except MeshError as error:
                 if not force:
                     raise Unavailable(

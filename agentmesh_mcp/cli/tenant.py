@@ -74,7 +74,7 @@ async def delete(slug: str, /, *, force: bool = False, yes: bool = False, option
     slug
         The tenant.
     force
-        Go on even if a pool or a store cannot be reached, and leave what it holds behind.
+        Go on even if a pool cannot be reached, and leave what it holds behind.
     yes
         Do not ask.
     """

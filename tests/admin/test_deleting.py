@@ -85,6 +85,16 @@ async def test_a_pool_that_is_down_holds_a_deletion_up_unless_it_is_forced(open_
     assert not credentials.exists()
 
 
+async def test_force_leaves_no_state_in_redis_for_the_next_tenant_of_that_name(open_site, redis):
+    site = await open_site(state={"backend": "redis", "redis_url": redis.url})
+    await site.ok("create_tenant", slug="acme")
+    redis.kill()
+    assert "the next tenant of that name" in (await site.call("delete_tenant", slug="acme", force=True))["hint"]
+    assert (await site.call("create_tenant", slug="acme"))["status"] == 409
+    redis.start()
+    assert (await site.ok("delete_tenant", slug="acme"))["leftBehind"] == []
+
+
 def test_the_commands_invite_provision_and_delete(cli):
     cli("tenant", "create", "acme")
     there = ("--tenant", "acme")
