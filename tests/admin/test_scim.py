@@ -149,3 +149,31 @@ async def test_the_token_opens_only_its_own_tenants_scim_and_nothing_else_opens_
     await web.ok("admin_tenant.stop_provisioning")
     assert [(await each.send("GET", "/Users")).status_code for each in (idp, theirs)] == [401, 401]
     assert (await web.ok("admin_tenant.set_role", userId="ann", role="member"))["provisioned"] is False
+
+
+async def test_a_manager_is_taken_in_the_forms_that_providers_send(idp):
+    enterprise = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User"
+    for number, manager in enumerate(("boss", {"value": "boss"})):
+        extended = {"schemas": [CORE + "User", enterprise], enterprise: {"manager": manager}}
+        address = f"/Users/{await idp.create('User', userName=str(number), **extended)}"
+        assert (await idp.send("GET", address)).json()[enterprise] == {"manager": {"value": "boss"}}
+    await idp.patch(address, op="Add", path=f"{enterprise}:manager", value="chief")
+    assert (await idp.send("GET", address)).json()[enterprise] == {"manager": {"value": "chief"}}
+    await idp.patch(address, op="Replace", path=f"{enterprise}:manager", value="")
+    assert "chief" not in (await idp.send("GET", address)).text
+
+
+async def test_a_removal_from_a_group_goes_by_the_id_alone(web, idp, provider):
+    ann, others = await idp.create("User", userName="ann"), [{"value": str(number)} for number in range(3)]
+    address = f"/Groups/{await idp.create('Group', displayName='Admins')}"
+    for leaving in ([{"value": ann, "display": "Ann Smith", "$ref": None}], [*others, {"value": ann}]):
+        await idp.patch(address, op="add", path="members", value=[{"value": ann, "display": "Ann Jones"}])
+        assert await role(web, provider.token(sub="ann")) == "admin"
+        await idp.patch(address, op="Remove", path="members", value=leaving)
+        assert await role(web, provider.token(sub="ann")) == "viewer"
+
+
+async def test_a_change_that_does_not_mention_active_lets_no_deactivated_user_back_in(web, idp, provider):
+    address = f"/Users/{await idp.create('User', userName='ann', active=False)}"
+    replaced = await idp.send("PUT", address, {"schemas": [CORE + "User"], "userName": "ann"})
+    assert (replaced.status_code, await role(web, provider.token(sub="ann"))) == (200, 403)

@@ -1,10 +1,12 @@
 """The protocol, which scim2-server speaks. Importing this module is slow, and serving blocks."""
 
+import json
+from typing import Any
+
 from scim2_models import (
     AuthenticationScheme,
     Bulk,
     ChangePassword,
-    EnterpriseUser,
     ETag,
     Filter,
     Group,
@@ -22,7 +24,7 @@ from scim2_server.requests import ScimRequest
 from scim2_server.responses import ScimResponse
 from scim2_server.service import ScimService
 
-from agentmesh_mcp.admin.scim.models import MODELS, User
+from agentmesh_mcp.admin.scim.models import MODELS, EnterpriseUser, User
 from agentmesh_mcp.admin.scim.shapes import ScimCall, ScimReply
 from agentmesh_mcp.admin.scim.storage import Directory
 from agentmesh_mcp.errors import Detail, MeshError
@@ -72,7 +74,8 @@ class _Refusal(MeshError):
 
 
 def serve(directory: Directory, call: ScimCall) -> ScimReply:
-    request = ScimRequest(call.method, call.root, call.path, call.parameters, call.headers, call.body.encode())
+    body = _removing_by_id(call.body) if call.method == "PATCH" else call.body
+    request = ScimRequest(call.method, call.root, call.path, call.parameters, call.headers, body.encode())
     tries = 1 if "If-Match" in call.headers else _TRIES
     while True:
         tries -= 1
@@ -86,3 +89,25 @@ def serve(directory: Directory, call: ScimCall) -> ScimReply:
             return ScimReply(
                 status=int(response.status), headers=response.headers, body=response.body, roles=directory.changed
             )
+
+
+def _removing_by_id(body: str) -> str:
+    """The library removes a member only if all that is said of it matches, so one who had been renamed would stay."""
+
+    def trim(given: dict[str, Any]) -> dict[str, Any]:
+        op, path, leaving = (_attribute(given, name) for name in ("op", "path", "value"))
+        if str(op).lower() == "remove" and str(path).lower().rpartition(":")[2] == "members":
+            for member in leaving if isinstance(leaving, list) else [leaving]:
+                if isinstance(member, dict) and (member_id := _attribute(member, "value")):
+                    member.clear()
+                    member["value"] = member_id
+        return given
+
+    try:
+        return json.dumps(json.loads(body, object_hook=trim))
+    except (ValueError, RecursionError):
+        return body  # the library words the refusal
+
+
+def _attribute(given: dict[str, Any], name: str) -> object:
+    return next((value for key, value in given.items() if key.lower() == name), None)

@@ -92,6 +92,8 @@ class Directory(ScimStorage):
         stamped, values = self._stamp(resource_type, resource, str(resource.id), created)
         with self._transaction(write=True) as connection:
             old = self._row(connection, resource_type, values["id"], expected_version)
+            if isinstance(stamped, User) and stamped.active is None:
+                values["active"] = old.active
             self._require_unique(connection, values)
             connection.execute(scim_resources.update().where(_rows.id == old.id).values(values))
             if old.user_id != values["user_id"]:
