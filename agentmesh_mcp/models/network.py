@@ -23,8 +23,8 @@ class Network:
     def __init__(self, files: ModelFiles) -> None:
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
-        # Spinning threads would take the cores from the event loop and from SQLite between runs.
-        options.add_session_config_entry("session.force_spinning_stop", "1")
+        # Spinning threads gain a tenth on idle cores, and lose a third on cores that anything else is using.
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         self._session = onnxruntime.InferenceSession(str(files.graph), options, providers=["CPUExecutionProvider"])
         self._inputs = [each.name for each in self._session.get_inputs()]
         self._files = files
