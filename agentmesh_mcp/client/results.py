@@ -780,11 +780,11 @@ class ProvisioningStatus(TypedDict):
 
 
 class Amounts(TypedDict):
-    lessons: int | None
-    namespaces: int | None
-    members: int | None
-    callsPerDay: int | None
-    storedBytes: int | None
+    lessons: NotRequired[int]
+    namespaces: NotRequired[int]
+    members: NotRequired[int]
+    callsPerDay: NotRequired[int]
+    storedBytes: NotRequired[int]
 
 
 class Offer(TypedDict):
@@ -824,7 +824,7 @@ class ToolUsage(TypedDict):
     refused: int
     failed: int
     meanMs: float
-    tool: str | None
+    tool: NotRequired[str]
 
 
 class AgentUsage(TypedDict):
@@ -832,7 +832,7 @@ class AgentUsage(TypedDict):
     refused: int
     failed: int
     meanMs: float
-    agent: str | None
+    agent: NotRequired[str]
 
 
 class Usage(TypedDict):
@@ -845,7 +845,7 @@ class Usage(TypedDict):
 
 class SubscriptionSummary(TypedDict):
     status: str
-    plan: Literal["self-hosted", "free", "pro", "team", "enterprise"] | None
+    plan: NotRequired[Literal["self-hosted", "free", "pro", "team", "enterprise"]]
     periodEndsAt: NotRequired[str]
     cancelsAt: NotRequired[str]
 

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 
 
 class Amounts(Shape):
-    lessons: int | None
-    namespaces: int | None
-    members: int | None
-    callsPerDay: int | None
-    storedBytes: int | None
+    lessons: Maybe[int] = None
+    namespaces: Maybe[int] = None
+    members: Maybe[int] = None
+    callsPerDay: Maybe[int] = None
+    storedBytes: Maybe[int] = None
 
 
 class Offer(Shape):
@@ -35,7 +35,7 @@ class Offer(Shape):
 
 class PlanStanding(Result):
     plan: Plan
-    limits: Amounts = Field(description="Null for no limit.")
+    limits: Amounts = Field(description="One that is unlimited is left out.")
     used: Amounts = Field(description="Today's calls are counted here only under a limit; `usage` has them all.")
     keylessCalls: Maybe[int] = Field(default=None, description="Today's, which have the same limit to themselves.")
     callsResetAt: str
