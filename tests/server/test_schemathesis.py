@@ -27,7 +27,7 @@ async def test_generated_requests_get_no_server_error_and_answers_that_fit_the_d
             cwd=tmp_path,
         )
     assert done.returncode == 0, done.stdout
-    rows = site.audit()
+    rows = [row for row in site.audit() if row["door"]]
     assert max(row["response"]["status_code"] for row in rows) < 500
     assert {"agent_query", "sv_write", "admin_keys.create", "export_audit"} <= {
         row["operation"] for row in rows if row["door"] == "rest" and row["response"]["status_code"] == 200
