@@ -36,7 +36,8 @@ class Invitations:
 
     def revoke(self, tenant_id: str, invitation_id: str) -> bool:
         this = invitations.delete().where(invitations.c.tenant_id == tenant_id, invitations.c.id == invitation_id)
-        with self._transaction(write=True, quiet=True) as connection:
+        # Not quiet, so that the control plane's backup is made anew.
+        with self._transaction(write=True) as connection:
             return connection.execute(this).rowcount > 0
 
     def accept(
