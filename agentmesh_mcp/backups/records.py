@@ -20,6 +20,8 @@ from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.objects.store import ObjectStore
 from agentmesh_mcp.storage.snapshots import damage, open_copy, replace_content, snapshot
 
+_MOVED = "moved"
+
 
 class Records:
     def __init__(
@@ -33,12 +35,19 @@ class Records:
         self._key = key
         self._clock = clock
         self._mark = home.root / "backed-up"
-        """Holds the revision that was saved last."""
+        """Holds the revision that was saved last, or says that the control plane has left the home."""
 
     async def keep_current(self) -> None:
         """Does nothing until the home has had a backup."""
-        if self.embedded and (saved := self._saved()) is not None and saved != str(await self._control.revision()):
-            await self.save()
+        if (saved := self._saved()) is None:
+            return
+        if self.embedded:
+            if saved != str(await self._control.revision()):
+                await self.save()
+        elif saved != _MOVED:
+            # Revocations no longer reach the copy.
+            await self._vault.clear((await self._control.default_tenant()).id)
+            self._mark.write_text(_MOVED, encoding="utf-8")
 
     async def save(self) -> None:
         if not self.embedded:
