@@ -3,7 +3,6 @@ DELETE FROM main.tenant_switches;
 INSERT INTO main.tenant_switches SELECT * FROM present.tenant_switches;
 DELETE FROM main.agent_switches;
 INSERT INTO main.agent_switches SELECT * FROM present.agent_switches;
-DELETE FROM main.pool_memberships;
 
 -- name: unknown
 -- Sharing may have been stopped or purged since, so an admin has to say yes again.
@@ -18,5 +17,5 @@ UPDATE main.pool_memberships SET afresh = 0;
 DELETE FROM main.pool_memberships;
 
 -- name: always
--- So that a purge still reaches whatever the replaced file had shared.
+-- So that a purge still reaches whatever either file had shared. The replaced one may itself be from an earlier backup.
 INSERT OR REPLACE INTO main.pool_memberships SELECT * FROM present.pool_memberships;
