@@ -107,10 +107,17 @@ class Backups:
                 scratch,
             )
 
+    @asynccontextmanager
+    async def files_in_use(self, tenant: Tenant, patience_s: float | None = None) -> AsyncIterator[TenantFiles]:
+        """As `files_of`, for a tenant that has been neither moved nor deleted by the time that its lock is free."""
+        await self._require_in_use(tenant)
+        async with self.files_of(tenant, patience_s) as files:
+            await self._require_in_use(tenant)
+            yield files
+
     async def create(self, tenant: Tenant) -> tuple[Manifest, bool]:
         """The backup, and whether a key had to be made for it."""
-        await self.around.require_here(tenant)
-        async with self.files_of(tenant) as files:
+        async with self.files_in_use(tenant) as files:
             new_key = await asyncio.to_thread(self.key.ensure)
             manifest = await self.save(files, "manual")
         await self.records.save()
@@ -134,8 +141,7 @@ class Backups:
         return next((each for each in reversed(manifests) if each.reason not in ("replaced", "stranded")), None)
 
     async def restore(self, tenant: Tenant, backup: Manifest) -> Restoration:
-        await self.around.require_here(tenant)
-        async with self.files_of(tenant) as files:
+        async with self.files_in_use(tenant) as files:
             outcome = await files.restore(await files.fetch(backup), "unknown")
             await self.prune(tenant)
         await self.around.replaced(tenant, "backup.restored", backup.id)
@@ -160,9 +166,10 @@ class Backups:
         return [restoration]
 
     async def forget(self, tenant: Tenant) -> None:
-        """Its backups, and the exports that were written to the object store."""
-        await self.vault.clear(tenant.id)
-        await self.objects.clear(f"tenants/{tenant.id}")
+        """Its backups, and the exports that were written to the object store. One under way ends first."""
+        async with self.files_of(tenant):
+            await self.vault.clear(tenant.id)
+            await self.objects.clear(f"tenants/{tenant.id}")
 
     async def run_schedule(self) -> None:
         """Back up each tenant that is due. Of several processes, the one that gets its lock does it."""
@@ -199,6 +206,12 @@ class Backups:
         except MeshError as error:
             log.error("control_plane_not_backed_up", cause=error.reason)
 
+    async def _require_in_use(self, tenant: Tenant) -> None:
+        now = await self._control.tenant(tenant.slug)
+        if now is None or now.id != tenant.id or now.deleting:
+            raise NotFound(f"The tenant {tenant.slug!r} has been deleted.")
+        await self.around.require_here(tenant)
+
     async def _save_if_due(self, tenant: Tenant, every_s: float) -> bool:
         mark = self.home.tenant_audit(tenant.id).with_name("backed-up")
 
@@ -210,8 +223,7 @@ class Backups:
 
         if tenant.deleting or not due():
             return False
-        await self.around.require_here(tenant)
-        async with self.files_of(tenant, patience_s=0) as files:
+        async with self.files_in_use(tenant, patience_s=0) as files:
             if not due():
                 return False
             if await asyncio.to_thread(self.key.ensure):
