@@ -6,22 +6,32 @@ file's place, with that file attached as `present`. One of the first four runs, 
     known     the file is the copy's own future, so it knows what has happened since
     unknown   a backup, and the file that knew has been lost
     imported  an export from elsewhere
-    copied    an export of another tenant that is still here
+    copied    an export of another tenant that is still here, or that another has already taken
     always
 """
 
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Literal
 
 from agentmesh_mcp.storage.fence import new_edition
 from agentmesh_mcp.storage.migrations import Schema, split
-from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.storage.sqlite import Connection, read_only, sqlite3
 from agentmesh_mcp.storage.statements import statements_beside
 
 SCHEMA = Schema("backups", Path(__file__).with_name("migrations"))
 
 Case = Literal["known", "unknown", "imported", "copied"]
+
+
+def lineage(path: Path) -> str | None:
+    """None for a file that is missing or cannot be read."""
+    try:
+        with closing(read_only(path)) as connection:
+            return next((str(found) for (found,) in connection.execute("SELECT id FROM lineage").fetchall()), None)
+    except sqlite3.Error:
+        return None
 
 
 def carry_over(copy: Connection, present: Path, schemas: Sequence[Schema], otherwise: Case, now: float) -> Case:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agentmesh_mcp.backups import dump
+from agentmesh_mcp.backups.carrying import lineage
 from agentmesh_mcp.backups.images import Images
 from agentmesh_mcp.backups.loading import Loaded, load
 from agentmesh_mcp.backups.operations import notes_on
@@ -74,7 +75,7 @@ async def _export(call: Call) -> TenantExport:
 async def _import(call: Call, request: Import) -> Imported:
     backups, control, tenant = call.use(Backups), call.use(ControlPlane), call.caller.tenant
     await call.use(Database).peek("SELECT 1")
-    async with backups.files_of(tenant) as files:
+    async with backups.files_in_use(tenant) as files:
         database, archive = files.scratch / "imported-db", files.scratch / "imported-images"
 
         def read() -> Loaded:
@@ -89,9 +90,15 @@ async def _import(call: Call, request: Import) -> Imported:
 
         loaded = await asyncio.to_thread(read)
         source = loaded.header.tenantId
-        copied = source != tenant.id and source in [
-            each.id for each in await control.run(lambda store: store.tenants())
-        ]
+        others = [each.id for each in await control.run(lambda store: store.tenants()) if each.id != tenant.id]
+
+        def taken_by_another() -> bool:
+            exported = lineage(database)
+            return exported not in (None, lineage(files.live["db"])) and any(
+                lineage(backups.home.tenant_data(each)) == exported for each in others
+            )
+
+        copied = source in others or (source != tenant.id and await asyncio.to_thread(taken_by_another))
         outcome = await files.restore({"db": database, "images": archive}, "copied" if copied else "imported")
         await backups.prune(tenant)
     await backups.around.replaced(tenant, "tenant.imported", source[:64])
@@ -101,7 +108,7 @@ async def _import(call: Call, request: Import) -> Imported:
     members = [Member(tenant.id, user, role, now, email) for user, (role, email) in loaded.members.items() if adding]
     await control.run(lambda store: _add(store, members))
     if copied:
-        outcome.notes.append("The exported tenant is still here, so what it has shared stays its own.")
+        outcome.notes.append("This is a copy of a tenant that is here, and what that has shared stays its own.")
     return Imported(
         rows=loaded.rows,
         images=loaded.images,
