@@ -36,7 +36,8 @@ async def list_(*, everyone: Annotated[bool, Parameter(name="--all")] = False, o
     found = await run_once(_as_default(options), find_backups, slug=None if everyone else options.tenant)
     rows = [(each.id, each.tenant, each.createdAt, each.reason, f"{each.bytes:,}") for each in found.backups]
     text = table(("ID", "TENANT", "CREATED", "REASON", "BYTES"), rows)
-    report(options, found, text if rows else "There are no backups in the place that storage.backups names.")
+    whose = "in the place that storage.backups names" if everyone else f"of {options.tenant}. --all lists everyone's"
+    report(options, found, text if rows else f"There are no backups {whose}.")
 
 
 @app.command
