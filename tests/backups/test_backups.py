@@ -8,7 +8,7 @@ import pyrage
 import pytest
 
 from agentmesh_mcp.storage.sqlite import sqlite3
-from tests.harness import eventually
+from tests.harness import CONTROL_URL, eventually
 from tests.pictures import encoded, picture
 from tests.pools import ROOMY, Team
 
@@ -190,6 +190,28 @@ async def test_a_tenant_sees_and_restores_only_its_own_backups_and_they_go_with_
     assert not list((home / "backups" / "tenants").rglob("*.*"))
 
 
+async def test_no_backup_outlasts_a_tenant_that_is_deleted_while_it_is_made(site, home, monkeypatch):
+    await site.ok("create_tenant", slug="acme")
+    backups, uploading, go_on = site.mesh.backups, asyncio.Event(), asyncio.Event()
+    put, files_of = backups.store.put, backups.files_of
+
+    async def slow_put(key, *arguments):
+        if "/manifests/" in key:
+            uploading.set()
+            await go_on.wait()
+        await put(key, *arguments)
+
+    monkeypatch.setattr(backups.store, "put", slow_put)
+    made = asyncio.gather(*(site.call("admin_tenant.backup", tenant="acme") for _ in range(2)))
+    await asyncio.wait_for(uploading.wait(), 60)
+    # The upload ends once the deletion waits for it, or has ended.
+    monkeypatch.setattr(backups, "files_of", lambda *arguments: go_on.set() or files_of(*arguments))
+    await site.ok("delete_tenant", slug="acme")
+    go_on.set()
+    await made
+    assert not list((home / "backups" / "tenants").rglob("*.*"))
+
+
 async def test_the_schedule_runs_once_however_many_servers_there_are_and_retention_keeps_the_newest(open_site, clock):
     servers = [await open_site(storage={"backups": {"every_hours": 6, "keep": 2}}) for _ in range(2)]
     manual, times = await back_up(servers[0]), []
@@ -209,6 +231,43 @@ async def test_a_restore_leaves_a_revoked_key_revoked(control, web):
     await web.ok("admin_keys.revoke", id=made["id"])
     await web.ok("restore_any_backup", id=backup)
     assert (await web.http.get("/api/lessons", headers={"X-API-Key": made["key"]})).status_code == 401
+
+
+async def test_a_revoked_invitation_does_not_come_back_with_a_destroyed_home(open_home):
+    old = await open_home("old")
+    kept, revoked = [(await old.ok("admin_tenant.invite", role="admin"))["invitationId"] for _ in range(2)]
+    backup = await back_up(old)
+    await old.ok("admin_tenant.revoke_invitation", invitationId=revoked)
+    await old.mesh.chores.run_due()
+    new = await open_home("new")
+    await new.ok("restore_any_backup", id=backup)
+    assert [each["invitationId"] for each in (await new.ok("admin_tenant.invitations"))["invitations"]] == [kept]
+
+
+def test_a_key_revoked_after_a_move_to_postgresql_does_not_come_back(cli, home, tmp_path, postgres, monkeypatch):
+    monkeypatch.setenv("AGENTMESH_STORAGE__BACKUPS__FOLDER", str(tmp_path / "vault"))
+    monkeypatch.setenv("AGENTMESH_STORAGE__BACKUPS__KEY_FILE", str(tmp_path / "age.key"))
+    leaked = cli("key", "create", "--role", "ADMIN", "--json").json["id"]
+    backup = cli("backup", "create", "--json").json["id"]
+    monkeypatch.setenv(CONTROL_URL, postgres())
+    cli("control", "move", "postgresql")
+    cli("key", "revoke", leaked, "--yes")
+    monkeypatch.delenv(CONTROL_URL)
+    shutil.rmtree(home)
+    cli("backup", "restore", backup, "--yes")
+    assert cli("key", "list", "--json").json["keys"] == []
+
+
+async def test_a_later_backup_brings_the_purge_tokens_that_an_earlier_one_lacked(open_home):
+    old, new = await open_home("old"), await open_home("new")
+    earlier = await back_up(old)
+    await Team(old, "default").allow()
+    await old.ok("admin_sharing.tokens")
+    later, tokens = await back_up(old), old.sql("SELECT member, token FROM pool_memberships")
+    assert tokens
+    for backup in (earlier, later):
+        await new.ok("restore_any_backup", id=backup)
+    assert new.sql("SELECT member, token FROM pool_memberships") == tokens
 
 
 async def test_a_restore_neither_sends_a_purged_share_again_nor_turns_sharing_on(open_home, loaded_once, clock):
@@ -266,6 +325,7 @@ def test_a_destroyed_home_comes_back_whole_but_for_what_was_revoked_since(cli, h
     first, second = cli("backup", "create", "--json"), cli("backup", "create", "--tenant", "acme")
     assert f"{home / 'backup.key'}. Keep a copy" in first.err
     assert "key" not in second.err
+    assert "no backups of absent. --all" in cli("backup", "list", "--tenant", "absent").out
     assert (home / "backup.key").stat().st_mode & 0o777 == 0o600
     cli("key", "revoke", leaked, "--yes")
     copy = shutil.copy(home / "backup.key", tmp_path / "copy.key")

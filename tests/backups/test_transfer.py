@@ -62,6 +62,20 @@ async def test_a_copy_beside_its_original_is_not_the_same_member_of_a_pool(site,
     assert (await site.ok("admin_sharing.tokens", tenant="copy"))["tokens"] != original
 
 
+async def test_two_tenants_made_from_one_export_share_no_secret(open_home, tmp_path):
+    old, new = await open_home("old"), await open_home("new")
+    await Team(old, "default").allow()
+    await old.ok("admin_sharing.tokens")
+    await exported(old, file := tmp_path / "export.json")
+    secrets = "SELECT token FROM pool_memberships UNION SELECT secret FROM agents_secret"
+    for slug in ("first", "second"):
+        await new.ok("create_tenant", slug=slug)
+    for slug in ("first", "second", "first"):
+        await new.ok("import_tenant", path=str(file), tenant=slug, replace=True)
+    assert new.sql(secrets, tenant="first") == old.sql(secrets)
+    assert not set(new.sql(secrets, tenant="second")) & set(old.sql(secrets))
+
+
 async def test_an_export_is_streamed_and_is_of_one_moment(site):
     for number in range(4):
         await site.ok("sv_write", key=f"k{number}", val="x" * 300_000)
