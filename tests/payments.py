@@ -1,5 +1,6 @@
 """A stand-in for the part of Stripe's API that is used, on loopback. Its webhooks are signed by Stripe's library."""
 
+import itertools
 import json
 import threading
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ class FakeStripe:
         self.customers, self.sessions, self.subscriptions = {}, {}, {}
         self.before_answering = lambda path: None
         self.failing = False
+        self._numbers = itertools.count()
 
     def settings(self, **plans):
         billing = {
@@ -58,15 +60,16 @@ class FakeStripe:
 
     def answer(self, method, path, given, idempotency_key):
         def matching(things):
-            mine = [each for each in things.values() if each["customer"] == given["customer"]]
+            mine = [each for each in list(things.values()) if each["customer"] == given["customer"]]
             return _list([each for each in mine if given["status"] in ("all", each["status"])])
 
         match method, *path.split("/")[2:]:
             case "POST", "customers":
                 return self.customers.setdefault(idempotency_key, given | {"id": f"cus_{len(self.customers)}"})
             case "POST", "checkout", "sessions":
-                name = f"cs_{len(self.sessions)}"
-                return self.sessions.setdefault(name, given | {"id": name, "status": "open", "url": f"/pay/{name}"})
+                name = f"cs_{next(self._numbers)}"
+                facts = {"id": name, "created": PERIOD_END, "status": "open", "url": f"/pay/{name}"}
+                return self.sessions.setdefault(name, given | facts)
             case "GET", "checkout", "sessions":
                 return matching(self.sessions)
             case "POST", "checkout", "sessions", name, "expire":

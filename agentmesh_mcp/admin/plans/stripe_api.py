@@ -90,10 +90,11 @@ class StripeApi:
             )
         return session.url or ""
 
-    def close_checkouts(self, customer: str) -> None:
+    def close_checkouts(self, customer: str, *, but_newest: bool = False) -> None:
         with _errors():
             found = self._api.checkout.sessions.list({"customer": customer, "status": "open", "limit": 100})
-            for session in list(found.auto_paging_iter()):
+            sessions = sorted(found.auto_paging_iter(), key=lambda each: (each.created, each.id))
+            for session in sessions[:-1] if but_newest else sessions:
                 self._api.checkout.sessions.expire(session.id)
 
     def portal(self, customer: str, return_url: str) -> str:

@@ -69,13 +69,17 @@ class Subscriptions:
         # In this order, so that no earlier page can be paid after the check.
         await self._ask(lambda stripe: stripe.close_checkouts(customer))
         await self.follow(tenant)
-        account = await self.account(tenant)
-        if account and account.subscription and account.subscription.status not in _OVER:
-            raise Conflict(
-                f"The tenant already has a subscription, which is {account.subscription.status}.",
-                hint="Change, pay or cancel it with the action `portal`.",
-            )
-        return await self._ask(lambda stripe: stripe.checkout(tenant, customer, prices[0], self._return_url))
+        # Not the account's, which is never one at a price that the settings lack.
+        for each in await self._ask(lambda stripe: stripe.subscriptions(customer)):
+            if each.status not in _OVER:
+                raise Conflict(
+                    f"The tenant already has a subscription, which is {each.status}.",
+                    hint="Change, pay or cancel it with the action `portal`.",
+                )
+        url = await self._ask(lambda stripe: stripe.checkout(tenant, customer, prices[0], self._return_url))
+        # Another call may have opened one at the same time.
+        await self._ask(lambda stripe: stripe.close_checkouts(customer, but_newest=True))
+        return url
 
     async def portal(self, tenant: Tenant) -> str:
         self._require_enabled()

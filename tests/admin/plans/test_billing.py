@@ -150,6 +150,20 @@ async def test_a_tenant_cannot_come_to_pay_twice(shop, stripe):
     assert (len(stripe.customers), (await standing(shop))["plan"]) == (1, "team")
 
 
+async def test_checkouts_at_once_leave_one_page_to_pay_on(shop, stripe):
+    await checkout(shop)
+    both = threading.Barrier(2)
+    stripe.before_answering = lambda path: path.endswith("subscriptions") and both.wait(60)
+    await asyncio.gather(checkout(shop), checkout(shop, "team"))
+    assert sorted(each["status"] for each in stripe.sessions.values()) == ["expired", "expired", "open"]
+
+
+async def test_a_subscription_at_a_price_that_the_settings_lack_also_bars_a_second(shop, stripe):
+    name, _ = stripe.pay((await checkout(shop))["url"])
+    stripe.change(name, price="price_not_in_the_settings")
+    assert (await checkout(shop)).get("reason") == "The tenant already has a subscription, which is active."
+
+
 async def test_a_tenant_is_deleted_only_once_it_has_stopped_paying(control, shop, stripe):
     name, event = await subscribed(shop, stripe)
     await shop.ok("admin_tenant.usage", tenant="acme")
