@@ -72,6 +72,22 @@ async def test_a_deleted_object_is_not_found_and_may_be_deleted_again(store):
     assert await keys(store, "a") == []
 
 
+async def test_deleting_a_key_takes_what_its_unfinished_put_has_written(home):
+    store, left = object_store(Objects(), home), []
+
+    async def interrupted():
+        yield b"half"
+        await store.delete("a/other")
+        left.append(len(list(home.glob("objects/a/*"))))
+        await store.delete("a/b")
+        left.append(len(list(home.glob("objects/a/*"))))
+        raise Conflict("the source")
+
+    with pytest.raises(Conflict):
+        await store.put("a/b", interrupted())
+    assert left == [1, 0]
+
+
 @pytest.mark.parametrize("key", ["", "../a", "/a", "a//b", "a/.b", "a\\b", "c:a", "a\n"])
 async def test_a_key_that_is_no_plain_path_is_refused(home, key):
     with pytest.raises(InvalidRequest, match="cannot name"):

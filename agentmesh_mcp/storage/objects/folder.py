@@ -26,7 +26,7 @@ class FolderStore(ObjectStore):
         self, key: str, content: bytes | AsyncIterable[bytes], metadata: Mapping[str, str] | None = None
     ) -> None:
         path = self._root / checked(key)
-        draft = path.with_name(f".{secrets.token_hex(8)}.part")
+        draft = path.with_name(f".{path.name}.{secrets.token_hex(8)}.part")
         try:
             with self._errors():
                 file = await asyncio.to_thread(_create, draft)
@@ -70,11 +70,13 @@ class FolderStore(ObjectStore):
             return await asyncio.to_thread(lambda: sorted(self._walk(top), key=lambda each: each.key))
 
     async def delete(self, *keys: str) -> None:
+        """Also takes what a killed process left unfinished under these keys."""
         paths = [self._root / checked(key) for key in keys]
 
         def remove() -> None:
             for path in paths:
-                for file in (path, _label(path)):
+                drafts = path.parent.glob(f".{path.name}.{'[0-9a-f]' * 16}.part")
+                for file in (path, _label(path), *drafts):
                     with suppress(*_ABSENT):
                         file.unlink()
                 self._remove_empty(path.parent)
