@@ -156,11 +156,14 @@ def add(
         writer = Writer(connection, namespace, now)
     if allowance.holdings:
         allowance.require_room(connection, writer.growth(documents))
+        # Each commit has to fit, so those that make room go first.
+        grows = {each.id: writer.growth([each]) > 0 for each in documents}
+        documents = sorted(documents, key=lambda each: grows[each.id])
     return (yield from allowance.enforced_on_steps(connection, writer.add(documents)))
 
 
 def _size(document: Chunked) -> int:
-    return len(document.title.encode()) + sum(len(chunk.text.encode()) for chunk in document.chunks)
+    return len(document.title.encode()) + sum(len((chunk.heading + chunk.text).encode()) for chunk in document.chunks)
 
 
 def remove_namespace(connection: Connection, name: str) -> Steps[None]:

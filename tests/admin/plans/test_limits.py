@@ -155,6 +155,21 @@ async def test_documents_that_do_not_all_fit_are_refused_together(on_free, monke
     assert (await site.ok("admin_knowledge.list_namespaces"))["namespaces"] == []
 
 
+async def test_text_in_headings_counts(on_free):
+    site = await on_free(stored_bytes=500)
+    sections = "".join(f"## {letter * 150}\n\nx\n\n" for letter in "abcd")
+    documents = [{"id": "d.md", "text": f"# T\n\n{sections}"}]
+    refusal = await site.call("admin_knowledge.add", documents=documents)
+    assert refusal.get("reason", "").endswith("The tenant has 0, and this would make 605.")
+
+
+async def test_documents_that_fit_in_the_end_are_taken_in_any_order(on_free, monkeypatch):
+    monkeypatch.setattr(writing, "CHUNKS_PER_COMMIT", 1)
+    site = await on_free(stored_bytes=15)
+    await add(site, {"a": "x", "b": "ten bytes."})
+    assert (await add(site, {"a": "ten bytes.", "b": "x"})).get("replaced") == 2
+
+
 async def test_two_long_ingests_at_once_do_not_pass_the_limit(on_free, monkeypatch):
     monkeypatch.setattr(writing, "CHUNKS_PER_COMMIT", 1)
     site = await on_free(stored_bytes=200)
