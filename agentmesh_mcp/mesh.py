@@ -21,8 +21,15 @@ from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.delegation.hooks import Hooks
 from agentmesh_mcp.agents.directory import trust
 from agentmesh_mcp.agents.dispatcher import Dispatcher
+from agentmesh_mcp.backups import carrying, transfer
+from agentmesh_mcp.backups import operations as backups
+from agentmesh_mcp.backups.service import Backups
 from agentmesh_mcp.chores import Chore, Chores, Reminder
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.cluster import operations as cluster
+from agentmesh_mcp.cluster.handover import Handover
+from agentmesh_mcp.cluster.node import Node
+from agentmesh_mcp.cluster.steward import Steward
 from agentmesh_mcp.consent import agents as agent_switches
 from agentmesh_mcp.consent import settings as switches
 from agentmesh_mcp.consent import trial
@@ -89,6 +96,7 @@ from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.objects.opening import object_store
 from agentmesh_mcp.storage.objects.store import ObjectStore
+from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.vectors.builder import Vectors
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
@@ -128,6 +136,9 @@ OPERATIONS: Sequence[Operation] = (
     *sessions.OPERATIONS,
     *scim.OPERATIONS,
     *plans.OPERATIONS,
+    *backups.OPERATIONS,
+    *transfer.OPERATIONS,
+    *cluster.OPERATIONS,
     files.check_files,
 )
 TENANT_SCHEMAS = (
@@ -139,6 +150,7 @@ TENANT_SCHEMAS = (
     OUTCOME_SCHEMA,
     lessons.SCHEMA,
     agents.SCHEMA,
+    carrying.SCHEMA,
 )
 CHORES: dict[str, type[Chore]] = {
     "outbox": Outbox,
@@ -173,6 +185,9 @@ class Mesh:
         self._webhooks = Webhooks(settings.security, self._clock)
         self.objects = object_store(settings.storage.objects, home)
         self._blocks = BlockCache(settings.storage.vector_cache_bytes)
+        self._files = OpenFiles(settings.storage.max_open_files)
+        self.backups = Backups(self._home, settings, self._control, self.objects, TENANT_SCHEMAS, self, self._clock)
+        self.chores.routines |= {"backups": self.backups.run_schedule, "records": self.backups.records.keep_current}
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
         self._allowances = Allowances(settings.plans, Holdings(knowledge.HOLDINGS | lessons.HOLDINGS | STATE_HOLDINGS))
@@ -181,6 +196,9 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._state_redis: RedisServer | None = None
+        self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
+        self._node_trail = AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
+        self.steward = Steward(Handover(self._node, self.backups, self._control, self._let_go)) if self._node else None
         self._member_checks = members.MemberChecks(checks=(self._allowances.admit_member,))
         deletion_steps: list[DeletionStep] = [
             self.subscriptions.end,
@@ -188,9 +206,10 @@ class Mesh:
             self._remove_credentials,
             self._erase_state,
             self._remove_images,
+            self.backups.forget,
         ]
         self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
-        self._authenticator = authenticator = Authenticator(self._control, settings, self._clock)
+        self.authenticator = authenticator = Authenticator(self._control, settings, self._clock)
         quotas = Quotas(settings, self.limiter, self._service)
         self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
 
@@ -198,11 +217,25 @@ class Mesh:
         """Raises Unavailable unless callers can be identified and their calls audited."""
         await self._service(await self._control.default_tenant(), AuditTrail).probe()
 
+    async def require_here(self, tenant: Tenant, /) -> None:
+        if self._node:
+            await self._node.require_here(tenant)
+
+    def rouse(self, tenant: Tenant, /) -> None:
+        for name in CHORES:
+            self.chores.reminder(tenant, name).set()
+
+    async def replaced(self, tenant: Tenant, event: str, source: str, /) -> None:
+        self.rouse(tenant)
+        await self._service(tenant, AuditTrail).note(tenant, "backups", event, {"source": source})
+
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        await self.backups.aclose()
         await self._meter.aclose()
+        await self._node_trail.aclose()
         await self._deleter.aclose()
         for tenant_id in list(self._tenants):
             await self._close(tenant_id)
@@ -215,6 +248,13 @@ class Mesh:
         await self._control.aclose()
         for observer in self.observers:
             await asyncio.to_thread(observer.close)
+
+    async def _let_go(self, tenant: Tenant) -> None:
+        for name in CHORES:
+            self.chores.reminder(tenant, name).clear()
+        if services := self._tenants.get(tenant.id):
+            services[Database].rest()
+            services[AuditTrail].file.rest()
 
     def _service(self, tenant: Tenant, kind: type[T], /) -> T:
         if tenant.id not in self._tenants:
@@ -248,20 +288,26 @@ class Mesh:
 
     def _build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self._clock, self.settings.storage.busy_timeout_s
-        database = Database(self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s)
+        gate = partial(self._node.require_here, tenant) if self._node else None
+        database = Database(
+            self._home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate
+        )
         store = StateStore(self._state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self._embedder, self._blocks, clock)
         services: dict[type, Any] = {
             Clock: clock,
             ControlPlane: self._control,
-            Authenticator: self._authenticator,
+            Authenticator: self.authenticator,
             Deleter: self._deleter,
             members.MemberChecks: self._member_checks,
             scim.ScimTurns: scim.ScimTurns(),
             Embedder: self._embedder,
             Database: database,
+            AuditTrail: AuditTrail(
+                self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files, gate
+            ),
             ObjectStore: self.objects,
-            AuditTrail: AuditTrail(self._home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy),
+            Backups: self.backups,
             tokens.TokenLedger: tokens.TokenLedger(database),
             Namespaces: Namespaces(database),
             DocumentStore: DocumentStore(database, clock),
@@ -283,6 +329,7 @@ class Mesh:
             Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
+        services[AuditTrail].stand_in = self._node_trail if self._node else None
         services |= self._plan(tenant, services)
         return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)
 

@@ -13,6 +13,7 @@ from agentmesh_mcp import __version__
 from agentmesh_mcp.cli import (
     agent,
     audit,
+    backup,
     call,
     connect,
     control,
@@ -22,6 +23,7 @@ from agentmesh_mcp.cli import (
     key,
     member,
     models,
+    node,
     ontology,
     plan,
     pool,
@@ -31,6 +33,7 @@ from agentmesh_mcp.cli import (
     serve,
     sharing,
     tenant,
+    transfer,
     worker,
 )
 from agentmesh_mcp.cli.output import Failed, complain, say_json
@@ -56,7 +59,10 @@ _COMMANDS: list[Callable[..., object]] = [
     worker.worker,
     call.call,
     doctor.doctor,
+    transfer.export,
+    transfer.import_,
 ]
+tenant.app.command(node.move)
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
 for group in (
@@ -69,6 +75,8 @@ for group in (
     tenant.app,
     plan.app,
     audit.app,
+    backup.app,
+    node.app,
     models.app,
 ):
     app.command(group)

@@ -859,3 +859,22 @@ class BillingStanding(TypedDict):
 
 class StripePage(TypedDict):
     url: str
+
+
+class Backup(TypedDict):
+    id: str
+    tenant: str
+    createdAt: str
+    reason: Literal["manual", "scheduled", "replaced", "moved", "stranded"]
+    bytes: int
+    notice: NotRequired[str]
+
+
+class BackupList(TypedDict):
+    backups: list[Backup]
+
+
+class Restored(TypedDict):
+    replaced: str | None
+    notes: list[str]
+    restored: list[Backup]

@@ -21,6 +21,10 @@ class Home:
         return self.root / "chores"
 
     @property
+    def node_audit(self) -> Path:
+        return self.root / "node-audit.db"
+
+    @property
     def tenants(self) -> Path:
         return self.root / "tenants"
 

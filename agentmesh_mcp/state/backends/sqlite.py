@@ -88,7 +88,7 @@ class SqliteBackend:
                 connection.execute(SQL[name], values).rowcount for name in ("reap_entries", "reap_nonces")
             ]
 
-        return bool(await self._database.peek(SQL["any_expired"], values[:1])) and await self._database.write(work)
+        return bool(await self._database.glance(SQL["any_expired"], values[:1])) and await self._database.write(work)
 
     async def listen(self, wake: Wake) -> None:
         ((seen,),) = await self._database.peek(SQL["last_change"])
