@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import pkgutil
@@ -23,6 +24,11 @@ from tests.services import IdentityProvider, Redis
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The collector would otherwise walk every imported library again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

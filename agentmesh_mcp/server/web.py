@@ -1,7 +1,9 @@
 """The HTTP application."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import cache
 
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
@@ -40,18 +42,19 @@ def build_app(
     settings = mesh.settings
     bodies = Bodies(settings.security)
     doors = RemoteDoors(mesh, bodies, relay, closing)
-    document = openapi_document(mesh.operations, settings)
-    page = reference_page(mesh.operations, settings)
+    # Each takes a good part of a second, and most servers are never asked for it.
+    document = cache(lambda: openapi_document(mesh.operations, settings))
+    page = cache(lambda: reference_page(mesh.operations, settings))
 
     async def home(_: Request) -> Response:
         return RedirectResponse("/docs")
 
     async def openapi(_: Request) -> Response:
-        return JSONResponse(document)
+        return JSONResponse(await asyncio.to_thread(document))
 
     async def docs(_: Request) -> Response:
         policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
-        return HTMLResponse(page, headers={"Content-Security-Policy": policy})
+        return HTMLResponse(await asyncio.to_thread(page), headers={"Content-Security-Policy": policy})
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
