@@ -122,6 +122,7 @@ class Entries(RuleBasedStateMachine):
             self.read(place)
 
 
+@pytest.mark.no_cover
 def test_any_sequence_of_calls_matches_a_dictionary(home, backend):
     limits = {"max_entries": MAX_ENTRIES, "max_bytes": MAX_BYTES, "namespaces": {"short": {"max_ttl_s": SHORT_TTL}}}
     site = Site(home, FakeClock(), state=backend | limits, models=NO_MODEL, telemetry={"log_level": "ERROR"})
