@@ -89,8 +89,9 @@ class StateStore:
         return None
 
     async def aclose(self) -> None:
-        self._reaper.cancel()
-        await asyncio.wait([self._reaper])
+        # On Python 3.11 the Redis client loses a cancellation that comes just as a reply does.
+        while self._reaper.cancel():
+            await asyncio.wait([self._reaper], timeout=0.1)
         await self._watchers.aclose()
 
     async def _reap(self) -> None:

@@ -48,7 +48,6 @@ async def role(web, token):
     return response.json().get("membership", response.status_code)
 
 
-@pytest.mark.no_cover
 async def test_scim2_tester_finds_no_fault(web, idp):
     def check():
         with httpx2.Client(base_url=f"{web.url}/scim/v2", headers=idp.headers, timeout=60, trust_env=False) as http:

@@ -122,7 +122,6 @@ def test_only_the_pipeline_touches_a_handler():
     assert len({each.name for each in OPERATIONS}) == len(OPERATIONS)
 
 
-@pytest.mark.no_cover
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize("door", ["stdio", "http", "sse"])
 async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transport(web, valid, door, role):
@@ -153,7 +152,6 @@ async def test_every_route_is_authorized_and_audited_once(web, valid, role):
         assert (row["operation"], row["endpoint"]) == (operation.name, operation.route.path)
 
 
-@pytest.mark.no_cover
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize("door", ["stdio", "http", "sse", "rest"])
 async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, valid, door, role):

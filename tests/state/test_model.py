@@ -5,7 +5,6 @@ import itertools
 import json
 import math
 
-import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
@@ -123,7 +122,6 @@ class Entries(RuleBasedStateMachine):
             self.read(place)
 
 
-@pytest.mark.no_cover
 def test_any_sequence_of_calls_matches_a_dictionary(home, backend):
     limits = {"max_entries": MAX_ENTRIES, "max_bytes": MAX_BYTES, "namespaces": {"short": {"max_ttl_s": SHORT_TTL}}}
     site = Site(home, FakeClock(), state=backend | limits, models=NO_MODEL, telemetry={"log_level": "ERROR"})
