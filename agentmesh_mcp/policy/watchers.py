@@ -44,7 +44,9 @@ class Watchers:
     async def aclose(self) -> None:
         if listener := self._listener:
             self._stop()
-            await asyncio.wait([listener])
+            # On Python 3.11 the Redis client can lose a cancellation.
+            while (await asyncio.wait([listener], timeout=1))[1]:
+                listener.cancel()
 
     def _stop(self) -> None:
         if self._listener:
