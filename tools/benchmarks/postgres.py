@@ -6,8 +6,9 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
@@ -15,9 +16,24 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))
 from programs import program
 
 
+@dataclass(frozen=True)
+class Postgres:
+    url: str
+    """Less a database's name."""
+    start: Callable[[], None]
+    crash: Callable[[], None]
+    """Ends every process at once, with no checkpoint, so the next start recovers from the WAL."""
+
+
 @contextmanager
 def running_postgres(**settings: object) -> Iterator[str]:
     """Yields the address of a new, empty server, less a database's name."""
+    with postgres_server(**settings) as server:
+        yield server.url
+
+
+@contextmanager
+def postgres_server(**settings: object) -> Iterator[Postgres]:
     programs = program("postgres").resolve().parent
     user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None  # it refuses to run as root
     with tempfile.TemporaryDirectory(prefix="agentmesh-postgres-") as name:
@@ -39,8 +55,13 @@ def running_postgres(**settings: object) -> Iterator[str]:
         chosen = {"listen_addresses": "127.0.0.1", "port": port, "unix_socket_directories": ""} | settings
         with (folder / "data" / "postgresql.conf").open("a", encoding="utf-8") as file:
             file.writelines(f"{setting} = '{value}'\n" for setting, value in chosen.items())
-        run("pg_ctl", "--log", str(folder / "log"), "--wait", "start")
+        server = Postgres(
+            f"postgresql://postgres@127.0.0.1:{chosen['port']}",
+            start=lambda: run("pg_ctl", "--log", str(folder / "log"), "--wait", "start"),
+            crash=lambda: run("pg_ctl", "--mode=immediate", "stop"),
+        )
+        server.start()
         try:
-            yield f"postgresql://postgres@127.0.0.1:{port}"
+            yield server
         finally:
-            run("pg_ctl", "--mode=immediate", "stop")
+            server.crash()

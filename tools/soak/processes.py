@@ -1,0 +1,108 @@
+"""The soak's own processes. Every fault is confined to these."""
+
+import mmap
+import os
+import resource
+import socket
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO
+
+from soak.caller import PATIENCE_S
+from soak.history import Sample
+
+TOOLS = Path(__file__).resolve().parent.parent
+
+
+def environment() -> dict[str, str]:
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("AGENTMESH_")}
+    return inherited | {"PYTHONPATH": os.pathsep.join([str(TOOLS.parent), str(TOOLS)])}
+
+
+def wait_until(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"Waited {PATIENCE_S} seconds for {what}.")
+        time.sleep(0.05)
+
+
+def reserved_port() -> socket.socket:
+    """Bound but not listening. A server can still take the port, and no stranger is given it while that one is dead."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder
+
+
+class Offset:
+    """How far the wall clock of the processes that `launcher` starts with this file is from the real one."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        path.write_bytes(bytes(8))
+        with path.open("r+b") as file:
+            self._cell = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
+
+    def set(self, seconds: int) -> None:
+        self._cell[0] = seconds
+
+
+class Server:
+    def __init__(self, name: str, command: Sequence[object], port: int, log: Path, *, piped: bool = False) -> None:
+        """A `piped` log is written by the soak, so it goes on when the server's disk is full."""
+        self.name, self.port, self.log = name, port, log
+        self._command, self._piped = list(map(str, command)), piped
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def launch(self) -> None:
+        with self.log.open("ab") as log:
+            output = subprocess.PIPE if self._piped else log
+            self._process = subprocess.Popen(
+                self._command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT, env=environment()
+            )
+        if self._process.stdout:
+            threading.Thread(target=self._copy, args=(self._process.stdout,), daemon=True).start()
+
+    def start(self) -> None:
+        if self._process is None:
+            self.launch()
+        wait_until(self._listening, f"{self.name} to listen")
+
+    def kill(self) -> None:
+        if process := self._process:
+            self._process = None
+            process.kill()
+            process.wait()
+
+    def require_alive(self) -> None:
+        if self._process and (code := self._process.poll()) is not None:
+            tail = self.log.read_text(encoding="utf-8", errors="replace")[-2000:]
+            raise ChildProcessError(f"{self.name} exited by itself, with {code}:\n{tail}")
+
+    def limit_files(self, size: int = resource.RLIM_INFINITY) -> None:
+        """It can write to no file beyond this offset."""
+        if self._process:
+            resource.prlimit(self._process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+    def sample(self) -> Sample | None:
+        if not (process := self._process):
+            return None
+        folder = Path("/proc", str(process.pid))
+        try:
+            pages, files = int((folder / "statm").read_bytes().split()[1]), len(list((folder / "fd").iterdir()))
+        except OSError:  # just killed
+            return None
+        return Sample(self.name, process.pid, time.monotonic(), pages * mmap.PAGESIZE / 2**20, files)
+
+    def _listening(self) -> bool:
+        self.require_alive()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def _copy(self, output: IO[bytes]) -> None:
+        with output, self.log.open("ab", buffering=0) as log:
+            log.writelines(output)
