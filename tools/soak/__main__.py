@@ -1,6 +1,7 @@
 """Call every tool from several processes and tenants while parts fail, and then check the history."""
 
 import argparse
+import os
 import signal
 import sys
 import tempfile
@@ -27,6 +28,9 @@ def main() -> int:
         parser.error("--pace should be above 0, and --calm not below it")
     if given.keep and given.keep.exists():
         parser.error(f"{given.keep} exists")
+    for name in [name for name in os.environ if name.startswith("AGENTMESH_")]:
+        del os.environ[name]
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(TOOLS.parent), str(TOOLS)])
     # So that its servers are stopped with it.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("Stopped."))
     with nullcontext(given.keep) if given.keep else tempfile.TemporaryDirectory(prefix="agentmesh-soak-") as folder:

@@ -9,7 +9,7 @@ from soak.caller import Caller
 from soak.subjects import address_of, note_status, read, shared_text, success
 
 TASK = "analysis"
-LONGEST_DELEGATION_MS = 20_000
+_PIXEL = "R0lGODlhAQABAIAAAAAAAP///yH5BAEAAAAALAAAAAABAAEAAAIBRAA7"
 _SLOTS = 4
 _TOPICS = ("timeout", "deadlock", "disk full", "stale cache", "slow query")
 
@@ -36,6 +36,7 @@ class Agent:
             self._borrow: 1,
             self._administer: 2,
             self._turn_key: 1,
+            self._keep_files: 1,
             self._ask_for_a_strangers: 3,
         }
 
@@ -52,13 +53,13 @@ class Agent:
         while not stop.is_set():
             reply = await self._call("agentlens_inbox.poll", waitMs=2000)
             for request in reply.body["requests"] if reply.ok else ():
-                await self._work(request["requestId"], request["input"]["subject"])
+                await self._work(request["requestId"], bytes(request["input"]["subject"]).decode())
             if not reply.ok:
                 await asyncio.sleep(0.3)
 
-    async def _work(self, request_id: str, parts: list[str]) -> None:
+    async def _work(self, request_id: str, subject: str) -> None:
         """Accepts twice at once and completes twice at once, as two workers of one agent would."""
-        subject, whim = "/".join(parts), self._whim.random()
+        whim = self._whim.random()
         if whim < 0.1:
             await self._call("agentlens_inbox.reject", requestId=request_id)
             return
@@ -70,7 +71,7 @@ class Agent:
             reply.note("completed", subject, success(output))
 
         if whim > 0.2:
-            mark = f" {self._who.mark}" if "inside" in parts else ""
+            mark = f" {self._who.mark}" if "inside" in subject else ""
             await asyncio.gather(complete(f"left{mark}"), complete(f"right{mark}"))
 
     def _subject(self, kind: str, name: object) -> str:
@@ -155,8 +156,9 @@ class Agent:
             "taskType": TASK,
             "requestId": name,
             "scope": scope,
-            "input": {"subject": subject.split("/"), "note": self._who.mark if kind == "inside" else ""},
-            "timeoutMs": self._random.choice((500, 3000, LONGEST_DELEGATION_MS)),
+            # In bytes, which redaction leaves alone.
+            "input": {"subject": list(subject.encode()), "note": self._who.mark if kind == "inside" else ""},
+            "timeoutMs": self._random.choice((500, 3000, 20_000)),
             "wait": False,
         }
         await self._call("agentlens_discover", taskType=TASK, scope=scope)
@@ -187,8 +189,7 @@ class Agent:
 
     async def _administer(self) -> None:
         subject, limit = self._subject("limit", self._who.agent), 10_000 + next(self._serial)
-        if self._lessons:
-            await self._call("agentlens_learn.list")
+        await self._call("agentlens_learn.list")
         reply = await self._call("admin_agents.configure", id=self._who.agent, outboundPerMinute=limit)
         reply.note("wrote", subject, limit)
         await self._call("admin_sharing.status")
@@ -204,6 +205,14 @@ class Agent:
         elif (reply := await self._call("admin_keys.create", role="READER", agent=self._who.mark)).ok:
             self._key = reply.body["id"]
             reply.note("wrote", self._subject("key", self._key), "live")
+
+    async def _keep_files(self) -> None:
+        """These write outside the databases."""
+        if self._random.random() < 0.2:
+            await self._call("admin_tenant.backup")
+        for lesson in list(self._lessons.values())[:1]:
+            if (reply := await self._call("agentlens_learn.attach", id=lesson, data=_PIXEL)).ok:
+                await self._call("agentlens_learn.detach", id=lesson, imageId=reply.body["imageId"])
 
     async def _ask_for_a_strangers(self) -> None:
         for tenant, lesson in list(self._strangers.items()):

@@ -15,23 +15,22 @@ from typing import IO, Any
 
 from pydantic import TypeAdapter
 
-from agentmesh_mcp.mesh import OPERATIONS
 from soak.caller import PATIENCE_S, Caller, Identity, Reply, http_client
 from soak.driver import EVENT, PLAN, WARM, Plan
 from soak.faults import FAULTS, FURTHEST_STEP_S
 from soak.history import Books, Call, Fact, Fault, History
-from soak.processes import environment, wait_until
+from soak.processes import wait_until
 from soak.subjects import read, read_shares
 from soak.world import AGENTS, World, running_world
 
-_ROUTES = {each.name: f"{each.route.method} {each.route.path}" for each in OPERATIONS if each.route}
 _CALLS_IN_A_FAULT = 40
 
 
 def conduct(folder: Path, seed: int, seconds: float, pace: float, calm_s: float) -> History:
-    history = History(tools=sorted({each.tool for each in OPERATIONS if each.tool}))
+    history = History()
     try:
         with running_world(folder) as world:
+            history.tools = world.tools
             _Conductor(world, history).run(seed, seconds, pace, calm_s)
     finally:
         (folder / "history.json").write_bytes(TypeAdapter(History).dump_json(history))
@@ -117,12 +116,13 @@ class _Conductor:
         try:
             for name in AGENTS:
                 plan = Plan(
-                    seed, len(agents) / pace, _ROUTES, {n: who for n, who in agents.items() if who.agent == name}
+                    seed,
+                    len(agents) / pace,
+                    self._world.routes,
+                    {n: who for n, who in agents.items() if who.agent == name},
                 )
                 command, pipe = [sys.executable, "-m", "soak.driver"], subprocess.PIPE
-                self._drivers.append(
-                    driver := subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment())
-                )
+                self._drivers.append(driver := subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True))
                 print(PLAN.dump_json(plan).decode(), file=driver.stdin, flush=True)
                 readers.append(threading.Thread(target=self._listen, args=(driver.stdout,), daemon=True))
                 readers[-1].start()
@@ -161,7 +161,7 @@ class _Conductor:
             async with http_client() as http:
                 for who in agents:
                     self._visits += 1
-                    await errand(Caller(who, f"visit{self._visits}", _ROUTES, http, self._record))
+                    await errand(Caller(who, f"visit{self._visits}", self._world.routes, http, self._record))
 
         asyncio.run(visit_all())
 

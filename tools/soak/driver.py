@@ -38,11 +38,10 @@ async def _drive(plan: Plan) -> None:
             Agent(Caller(who, f"{who.tenant}-{who.agent}", plan.routes, http, _record), number, plan.seed, strangers)
             for number, who in plan.agents.items()
         ]
-        for agent in agents:
-            tasks.create_task(agent.serve(stop))
         await asyncio.gather(*(agent.lap() for agent in agents))
         print(WARM, flush=True)
         for agent in agents:
+            tasks.create_task(agent.serve(stop))
             tasks.create_task(agent.roam(plan.pause_s, stop))
         await stop.wait()
         asyncio.get_running_loop().remove_reader(sys.stdin)

@@ -1,25 +1,18 @@
 """The soak's own processes. Every fault is confined to these."""
 
 import mmap
-import os
 import resource
 import socket
-import subprocess
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import IO
 
 from soak.caller import PATIENCE_S
 from soak.history import Sample
-
-TOOLS = Path(__file__).resolve().parent.parent
-
-
-def environment() -> dict[str, str]:
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("AGENTMESH_")}
-    return inherited | {"PYTHONPATH": os.pathsep.join([str(TOOLS.parent), str(TOOLS)])}
+from soak.launcher import FORKS, logged
 
 
 def wait_until(condition: Callable[[], object], what: str) -> None:
@@ -39,7 +32,7 @@ def reserved_port() -> socket.socket:
 
 
 class Offset:
-    """How far the wall clock of the processes that `launcher` starts with this file is from the real one."""
+    """How far the wall clock of the processes that `launcher.serve` runs with this file is from the real one."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -52,20 +45,20 @@ class Offset:
 
 
 class Server:
-    def __init__(self, name: str, command: Sequence[object], port: int, log: Path, *, piped: bool = False) -> None:
+    def __init__(self, name: str, task: Callable[[], object], port: int, log: Path, *, piped: bool = False) -> None:
         """A `piped` log is written by the soak, so it goes on when the server's disk is full."""
         self.name, self.port, self.log = name, port, log
-        self._command, self._piped = list(map(str, command)), piped
-        self._process: subprocess.Popen[bytes] | None = None
+        self._task, self._piped = task, piped
+        self._process: BaseProcess | None = None
 
     def launch(self) -> None:
-        with self.log.open("ab") as log:
-            output = subprocess.PIPE if self._piped else log
-            self._process = subprocess.Popen(
-                self._command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT, env=environment()
-            )
-        if self._process.stdout:
-            threading.Thread(target=self._copy, args=(self._process.stdout,), daemon=True).start()
+        self.log.touch()
+        reader, writer = FORKS.Pipe(duplex=False)
+        with writer:
+            process = FORKS.Process(target=logged, args=(writer if self._piped else self.log, self._task))
+            process.start()
+        self._process = process
+        threading.Thread(target=self._copy, args=(reader,), daemon=True).start()
 
     def start(self) -> None:
         if self._process is None:
@@ -76,20 +69,20 @@ class Server:
         if process := self._process:
             self._process = None
             process.kill()
-            process.wait()
+            process.join()
 
     def require_alive(self) -> None:
-        if self._process and (code := self._process.poll()) is not None:
+        if self._process and (code := self._process.exitcode) is not None:
             tail = self.log.read_text(encoding="utf-8", errors="replace")[-2000:]
             raise ChildProcessError(f"{self.name} exited by itself, with {code}:\n{tail}")
 
     def limit_files(self, size: int = resource.RLIM_INFINITY) -> None:
         """It can write to no file beyond this offset."""
-        if self._process:
+        if self._process and self._process.pid:
             resource.prlimit(self._process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
     def sample(self) -> Sample | None:
-        if not (process := self._process):
+        if not (process := self._process) or not process.pid:
             return None
         folder = Path("/proc", str(process.pid))
         try:
@@ -103,6 +96,6 @@ class Server:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
-    def _copy(self, output: IO[bytes]) -> None:
-        with output, self.log.open("ab", buffering=0) as log:
-            log.writelines(output)
+    def _copy(self, pipe: Connection) -> None:
+        with pipe, open(pipe.fileno(), "rb", closefd=False) as lines, self.log.open("ab", buffering=0) as log:
+            log.writelines(lines)

@@ -1,11 +1,12 @@
 """Two installations and the pool that joins them, set up with the commands that an operator would use."""
 
-import io
 import json
-import sys
+import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,12 @@ import psycopg
 from postgres import Postgres, postgres_server
 from programs import program
 
-import agentmesh_mcp.cli.tour
-from agentmesh_mcp.cli.app import run
+from soak import launcher
 from soak.caller import Identity
 from soak.processes import Offset, Server, reserved_port
 
 AGENTS = ("ada", "bob")
-_ONTOLOGY = Path(agentmesh_mcp.cli.tour.__file__).with_name("faults.obo")
+_ONTOLOGY = Path(__file__).resolve().parents[2] / "agentmesh_mcp" / "cli" / "tour" / "faults.obo"
 # A part that is merely slow must not be taken for a dead one, or a write could land long after its 503.
 _PATIENT_S = 120
 
@@ -31,13 +31,11 @@ class Machine:
     name: str
     home: Path
     clock: Offset
+    shell: Executor
     servers: list[Server] = field(default_factory=list)
 
     def command(self, *arguments: object) -> Any:
-        with redirect_stdout(io.StringIO()) as output:
-            if run([*map(str, arguments), "--home", str(self.home), "--json"]):
-                raise ChildProcessError(f"agentmesh {arguments} failed: {output.getvalue()}")
-        return json.loads(output.getvalue())
+        return self.shell.submit(launcher.command, [*map(str, arguments), "--home", str(self.home)]).result()
 
 
 @dataclass
@@ -48,6 +46,8 @@ class World:
     sites: list[Machine]
     """The first server of each is never killed before the end, so that its growth shows."""
     agents: list[Identity]
+    tools: list[str]
+    routes: dict[str, str]
 
     @property
     def machines(self) -> list[Machine]:
@@ -61,6 +61,7 @@ class World:
 @contextmanager
 def running_world(folder: Path) -> Iterator[World]:
     with ExitStack() as stack:
+        shell = stack.enter_context(ProcessPoolExecutor(1, launcher.FORKS))
 
         def new_port() -> int:
             return int(stack.enter_context(reserved_port()).getsockname()[1])
@@ -68,13 +69,12 @@ def running_world(folder: Path) -> Iterator[World]:
         def machine(name: str, settings: dict[str, Any]) -> Machine:
             (home := folder / name).mkdir()
             (home / "config.yaml").write_text(json.dumps(settings), encoding="utf-8")
-            return Machine(name, home, Offset(folder / f"{name}.clock"))
+            return Machine(name, home, Offset(folder / f"{name}.clock"), shell)
 
         def add_server(on: Machine, port: int, *arguments: str) -> None:
             name = f"{on.name}-{len(on.servers) + 1}"
-            launcher = [sys.executable, "-m", "soak.launcher", on.clock.path]
-            command = [*launcher, *arguments, "--port", port, "--home", on.home]
-            on.servers.append(Server(name, command, port, folder / f"{name}.log", piped=not on.servers))
+            task = partial(launcher.serve, on.clock.path, [*arguments, "--port", str(port), "--home", str(on.home)])
+            on.servers.append(Server(name, task, port, folder / f"{name}.log", piped=not on.servers))
             stack.callback(on.servers[-1].kill)
 
         folder.mkdir(parents=True, exist_ok=True)
@@ -85,7 +85,8 @@ def running_world(folder: Path) -> Iterator[World]:
             connection.execute("CREATE DATABASE pool")
         options = ["--bind", "127.0.0.1", "--port", port := new_port(), "--dir", folder, "--save", ""]
         durable = ["--appendonly", "yes", "--appendfsync", "always"]
-        redis = Server("redis", [program("redis-server"), *options, *durable], port, folder / "redis.log")
+        command = [str(each) for each in (program("redis-server"), *options, *durable)]
+        redis = Server("redis", partial(os.execv, command[0], command), port, folder / "redis.log")
         stack.callback(redis.kill)
         redis.start()
 
@@ -97,12 +98,20 @@ def running_world(folder: Path) -> Iterator[World]:
             state={"backend": "redis", "redis_timeout_s": _PATIENT_S},
         )
         hosted["quotas"]["redis_url"] = f"redis://127.0.0.1:{redis.port}/0"
-        world = World(postgres, redis, pool, [machine("hosted", hosted), machine("plain", _settings())], [])
+        world = World(
+            postgres,
+            redis,
+            pool,
+            [machine("hosted", hosted), machine("plain", _settings())],
+            [],
+            *shell.submit(launcher.catalogue).result(),
+        )
         for site, tenants in zip(world.sites, (("acme", "birch"), ("cedar", "dune")), strict=True):
             for _ in range(2):
                 add_server(site, new_port(), "serve", "--http")
             for tenant in tenants:
                 world.agents += _found(site, tenant, pool)
+        shell.shutdown()
         for server in world.servers:
             server.launch()
         for server in world.servers:
