@@ -3,7 +3,8 @@
 import logging
 import sys
 import traceback
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO
 
 import structlog
 from structlog.typing import EventDict, Processor
@@ -18,14 +19,28 @@ def configure_logs(settings: Telemetry) -> None:
         if settings.log_format == "json"
         else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty())
     )
+    writer = _Writer(sys.stderr)
     structlog.configure(
         processors=[_add_level, structlog.processors.TimeStamper(fmt="iso"), _describe_exception, renderer],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: writer,
     )
     # Below WARNING the MCP SDK logs whole messages, and those hold state secrets.
     logging.basicConfig(level=max(level, logging.WARNING), handlers=[_Forward()], force=True)
     logging.captureWarnings(True)
+
+
+class _Writer:
+    """Drops a line that cannot be written, so that a full disk or a closed pipe fails no call."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._write = structlog.WriteLogger(stream).msg
+
+    def msg(self, line: str) -> None:
+        with suppress(OSError):
+            self._write(line)
+
+    debug = info = warning = error = critical = exception = msg
 
 
 class _Forward(logging.Handler):
