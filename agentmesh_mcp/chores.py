@@ -19,6 +19,7 @@ from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
+from agentmesh_mcp.tasks import stop
 
 BEAT_S = 0.5
 _AFTER_FAILURE_S = 10
@@ -79,10 +80,7 @@ class Chores:
         try:
             yield
         finally:
-            tasks = [beating, *self._running.values()]
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await stop(beating, *self._running.values())
 
     async def _beat(self) -> None:
         while True:

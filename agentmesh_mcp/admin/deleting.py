@@ -12,6 +12,7 @@ from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import DEFAULT_TENANT, Tenant
 from agentmesh_mcp.errors import MeshError, Unavailable
 from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.tasks import stop
 
 DeletionStep = Callable[[Tenant], Awaitable[None]]
 """Removes what a tenant has outside its folder and its rows. It runs while both are there, and may run again."""
@@ -103,8 +104,7 @@ class Deleter:
     async def aclose(self) -> None:
         if self._watching:
             async with self._sweeping:
-                self._watching.cancel()
-            await asyncio.wait([self._watching])
+                await stop(self._watching)
             self._watching = None
 
     def _remove(self, tenant_id: str) -> None:

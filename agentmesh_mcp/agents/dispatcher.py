@@ -21,6 +21,7 @@ from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.delegation.hooks import Hooks
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.tasks import cancel, stop
 
 T = TypeVar("T")
 
@@ -78,8 +79,7 @@ class Dispatcher:
     async def aclose(self) -> None:
         """What is due is given a moment to leave, since a short-lived process may be the only one."""
         if self._loop:
-            self._loop.cancel()
-            await asyncio.wait([self._loop])
+            await stop(self._loop)
             with suppress(MeshError, TimeoutError):
                 async with asyncio.timeout(_LAST_WORDS_S):
                     await self._send()
@@ -95,7 +95,7 @@ class Dispatcher:
             await self._desk.errands.sleep(await self._guarded(self._round) or _BEAT_S)
         for (kind, _), job in self._jobs.items():
             if kind == "listen":
-                job.cancel()
+                cancel(job)
 
     async def _round(self) -> float:
         due_at = await self._desk.expire()
@@ -122,10 +122,7 @@ class Dispatcher:
             self._jobs[kind, subject] = asyncio.create_task(self._guarded(work))
 
     async def _stop(self, *kinds: str) -> None:
-        jobs = [job for (kind, _), job in self._jobs.items() if kind in kinds]
-        for job in jobs:
-            job.cancel()
-        await asyncio.gather(*jobs, return_exceptions=True)
+        await stop(*(job for (kind, _), job in self._jobs.items() if kind in kinds))
 
     async def _guarded(self, work: Callable[[], Awaitable[T]]) -> T | None:
         try:

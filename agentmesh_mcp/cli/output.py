@@ -4,12 +4,11 @@ import json
 import re
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from agentmesh_mcp.cli.options import Options
     from agentmesh_mcp.policy.shapes import Result
 
 # A document could otherwise send the terminal escape sequences.
@@ -40,10 +39,15 @@ def say_json(value: object) -> None:
     print(json.dumps(value, indent=2), flush=True)
 
 
-def report(options: "Options", result: "Result", text: str) -> None:
+class _Format(Protocol):
+    @property
+    def json(self) -> bool: ...
+
+
+def report(options: _Format, result: "Result | dict[str, object]", text: str) -> None:
     """The result with --json, and the text for people otherwise."""
     if options.json:
-        say_json(result.model_dump(mode="json"))
+        say_json(result if isinstance(result, dict) else result.model_dump(mode="json"))
     else:
         say(text)
 

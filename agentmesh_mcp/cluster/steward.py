@@ -15,6 +15,7 @@ from agentmesh_mcp.control.topology import Placement, Topology
 from agentmesh_mcp.errors import InvalidRequest, MeshError, NotFound
 from agentmesh_mcp.storage.fence import is_fenced
 from agentmesh_mcp.storage.locks import Held
+from agentmesh_mcp.tasks import stop
 
 Job = Callable[[Tenant], Awaitable[None]]
 
@@ -44,10 +45,7 @@ class Steward:
         try:
             yield
         finally:
-            tasks = [beating, *self._jobs.values()]
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await stop(beating, *self._jobs.values())
 
     async def _join(self) -> None:
         """A node that could not read the others' backups is refused now, and not when it is needed."""

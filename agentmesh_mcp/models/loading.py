@@ -11,6 +11,7 @@ import structlog
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.models.files import Model, ModelFiles, ModelUnavailable, locate
+from agentmesh_mcp.tasks import stop
 
 T = TypeVar("T")
 
@@ -51,10 +52,7 @@ class Loader(Generic[T]):
         return files
 
     async def aclose(self) -> None:
-        tasks = [task for task in (self._loaded, self._files) if task]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await stop(self._loaded, self._files)
 
     async def _wait(self, task: "asyncio.Task[Any]", wait_s: float | None) -> None:
         if not task.done():

@@ -10,6 +10,7 @@ from agentmesh_mcp.errors import Forbidden, MeshError
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator, require_standing
 from agentmesh_mcp.policy.identity import Caller, Credentials
 from agentmesh_mcp.settings.sections import Role
+from agentmesh_mcp.tasks import cancel
 
 _BETWEEN_CHECKS_S = 0.5
 _CALLERS_PER_CHECK = 20
@@ -79,7 +80,7 @@ class Waits:
             if not self._open[who]:
                 del self._open[who]
             if not self._open and self._monitor:
-                self._monitor.cancel()
+                cancel(self._monitor)
                 self._monitor = None
 
     def end_all(self) -> None:

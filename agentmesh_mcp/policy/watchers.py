@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.policy.waits import Wait
+from agentmesh_mcp.tasks import cancel, stop
 
 _LINGER_S = 2
 _BETWEEN_ATTEMPTS_S = 0.5
@@ -42,16 +43,12 @@ class Watchers:
                 wait.wake()
 
     async def aclose(self) -> None:
-        if listener := self._listener:
-            self._stop()
-            # On Python 3.11 the Redis client can lose a cancellation.
-            while (await asyncio.wait([listener], timeout=1))[1]:
-                listener.cancel()
+        listener, self._listener = self._listener, None
+        await stop(listener)
 
     def _stop(self) -> None:
-        if self._listener:
-            self._listener.cancel()
-            self._listener = None
+        cancel(self._listener)
+        self._listener = None
 
     async def _listen(self) -> None:
         while True:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.policy.waits import Wait
+from agentmesh_mcp.tasks import cancel
 
 _BETWEEN_LOOKS_S = 0.04
 
@@ -33,7 +34,7 @@ class Bell:
             wait.end()
             del self._waits[wait]
             if not self._waits and self._looking:
-                self._looking.cancel()
+                cancel(self._looking)
                 self._looking = None
 
     def ring(self, contributors: Iterable[str]) -> None:

@@ -17,6 +17,7 @@ from agentmesh_mcp.policy.shapes import Feed
 from agentmesh_mcp.server.presence import Admission, Presence
 from agentmesh_mcp.server.resources import Audited, Resources
 from agentmesh_mcp.settings.sections import Role
+from agentmesh_mcp.tasks import stop
 
 Context = ServerRequestContext[Any, Any]
 
@@ -88,7 +89,7 @@ class Subscriptions:
     async def unsubscribe(self, context: Context, uri: str) -> None:
         tasks = _tasks_of(context)
         while task := tasks.pop(uri, None):
-            await _cancel([task])
+            await stop(task)
 
     async def _resume(
         self, envelope: Envelope, uri: str, presence: Presence, held: AsyncExitStack
@@ -116,12 +117,6 @@ def _tasks_of(context: Context) -> dict[str, asyncio.Task[None]]:
     connection = context.session._connection
     if _TASKS not in connection.state:
         connection.state[_TASKS] = {}
-        connection.exit_stack.push_async_callback(lambda: _cancel(list(connection.state[_TASKS].values())))
+        connection.exit_stack.push_async_callback(lambda: stop(*connection.state[_TASKS].values()))
     tasks: dict[str, asyncio.Task[None]] = connection.state[_TASKS]
     return tasks
-
-
-async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)

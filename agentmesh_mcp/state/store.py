@@ -15,6 +15,7 @@ from agentmesh_mcp.policy.watchers import Watchers
 from agentmesh_mcp.settings.sections import State
 from agentmesh_mcp.state.backends.backend import Backend
 from agentmesh_mcp.state.entries import Draft, Entry, require_version, version_seen
+from agentmesh_mcp.tasks import stop
 
 _ENCODE = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 _BETWEEN_BATCHES_S = 0.005
@@ -89,9 +90,7 @@ class StateStore:
         return None
 
     async def aclose(self) -> None:
-        # On Python 3.11 the Redis client loses a cancellation that comes just as a reply does.
-        while self._reaper.cancel():
-            await asyncio.wait([self._reaper], timeout=0.1)
+        await stop(self._reaper)
         await self._watchers.aclose()
 
     async def _reap(self) -> None:

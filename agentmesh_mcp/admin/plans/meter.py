@@ -22,6 +22,7 @@ from agentmesh_mcp.policy.telemetry.observer import Observer
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.sqlite import sqlite3, storage_errors
+from agentmesh_mcp.tasks import stop
 
 if TYPE_CHECKING:
     from agentmesh_mcp.control.store import ControlStore
@@ -53,9 +54,7 @@ class Meter(Observer):
             await asyncio.sleep(_BETWEEN_BATCHES_S)
 
     async def aclose(self) -> None:
-        if self._beating:
-            self._beating.cancel()
-            await asyncio.wait([self._beating])
+        await stop(self._beating)
 
     async def _beat(self) -> None:
         surveyed = False

@@ -16,6 +16,8 @@ import structlog
 from redis.asyncio import ConnectionPool
 from redis.exceptions import NoScriptError, RedisError, ResponseError
 
+from agentmesh_mcp.tasks import cancel, stop
+
 Command = tuple[str | int, ...]
 
 _BETWEEN_PROBES_S = 1
@@ -67,7 +69,7 @@ class _Line:
 
     def fail(self, error: Exception) -> None:
         self.failure = self.failure or error
-        self.reader.cancel()
+        cancel(self.reader)
         while self._waiting:
             self._resolve(self.failure)
 
@@ -153,10 +155,7 @@ class RedisLink:
         self._owed.append(command)
 
     async def aclose(self) -> None:
-        tasks = [task for task in (self._recovery, self._line and self._line.reader) if task]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await stop(self._recovery, self._line.reader if self._line else None)
 
     def _current(self) -> _Line:
         if self._line is None or self._line.failure:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from agentmesh_mcp.policy.limits.demand import WINDOW_S, Bucket, Demand, Limit, Misses, Slots, Window
 from agentmesh_mcp.policy.limits.link import RedisLink, Script
+from agentmesh_mcp.tasks import stop
 
 _ADMIT = Script(Path(__file__).with_name("admit.lua").read_text(encoding="utf-8"))
 _RENEW = Script(Path(__file__).with_name("renew.lua").read_text(encoding="utf-8"))
@@ -60,8 +61,7 @@ class SharedCounts:
         await self._link.tell(("ZREM", _PREFIX + misses.name, sought))
 
     async def aclose(self) -> None:
-        if self._renewer:
-            self._renewer.cancel()
+        await stop(self._renewer)
         await self._link.aclose()
 
     async def _renew(self) -> None:

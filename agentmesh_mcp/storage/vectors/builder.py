@@ -18,6 +18,7 @@ from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import QueryVector, VectorSet
+from agentmesh_mcp.tasks import stop
 
 if TYPE_CHECKING:
     from agentmesh_mcp.storage.vectors.scan import Scan
@@ -104,10 +105,7 @@ class Vectors:
         return missing
 
     async def aclose(self) -> None:
-        tasks = list(self._running.values())
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await stop(*self._running.values())
         if self._claimed:
             with suppress(MeshError):
                 await self._database.write(

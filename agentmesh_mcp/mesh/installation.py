@@ -1,0 +1,228 @@
+"""Builds the services of an installation from its settings, and closes them."""
+
+import asyncio
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
+
+from agentmesh_mcp.admin import members
+from agentmesh_mcp.admin.deleting import Deleter, DeletionStep, named_by_slug
+from agentmesh_mcp.admin.plans.meter import Meter
+from agentmesh_mcp.admin.plans.subscriptions import Subscriptions
+from agentmesh_mcp.agents.dispatcher import Dispatcher
+from agentmesh_mcp.backups.service import Backups
+from agentmesh_mcp.chores import Chore, Chores
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.cluster.handover import Handover
+from agentmesh_mcp.cluster.node import Node
+from agentmesh_mcp.cluster.steward import Steward
+from agentmesh_mcp.consent.pools import TenantPools
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.knowledge import schema as knowledge
+from agentmesh_mcp.knowledge.services.generation import Generator
+from agentmesh_mcp.knowledge.services.graph import GraphService
+from agentmesh_mcp.knowledge.services.rag import RagService
+from agentmesh_mcp.lessons import schema as lessons
+from agentmesh_mcp.lessons.images.album import Album
+from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch
+from agentmesh_mcp.mesh.catalog import CHORES, OPERATIONS, TENANT_SCHEMAS
+from agentmesh_mcp.mesh.tenants import TenantBuilder
+from agentmesh_mcp.models.embedder import Embedder, LocalEmbedder
+from agentmesh_mcp.models.remote_embedder import RemoteEmbedder
+from agentmesh_mcp.models.reranker import Reranker
+from agentmesh_mcp.policy.audit.copy import JsonlCopy
+from agentmesh_mcp.policy.audit.trail import AuditTrail
+from agentmesh_mcp.policy.authentication.authenticator import Authenticator
+from agentmesh_mcp.policy.limits.allowance import Allowances, Holdings
+from agentmesh_mcp.policy.limits.limiter import Limiter
+from agentmesh_mcp.policy.limits.quotas import Quotas
+from agentmesh_mcp.policy.pipeline import Pipeline
+from agentmesh_mcp.policy.telemetry.lines import LogLines
+from agentmesh_mcp.policy.telemetry.observer import Observer
+from agentmesh_mcp.pool.service import Pool
+from agentmesh_mcp.redaction.redactor import Redactor
+from agentmesh_mcp.settings.sections import Settings
+from agentmesh_mcp.state.backends.sqlite import HOLDINGS as STATE_HOLDINGS
+from agentmesh_mcp.state.store import StateStore
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.objects.opening import object_store
+from agentmesh_mcp.storage.objects.store import ObjectStore
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.webhooks import Webhooks
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.state.backends.redis import RedisBackend
+
+T = TypeVar("T")
+
+
+class Mesh:
+    """One installation, as one process sees it. Nothing is opened or loaded until a call needs it."""
+
+    def __init__(self, home: Path, settings: Settings, clock: Clock | None = None) -> None:
+        self.settings = settings
+        self.operations = OPERATIONS
+        self._home = Home(home)
+        self._clock = clock or Clock()
+        self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s, settings.control)
+        self._embedder = _embedder(settings, home, self._clock)
+        self._reranker = Reranker(settings.models.reranker, home, self._clock)
+        self._rag = RagService(settings.services.rag_service)
+        self._graph = GraphService(settings.services.knowledge_graph)
+        self._generator = Generator(settings.services.generation)
+        self._redactor = Redactor(
+            settings.models.recognizer, home, self._clock, timeout_s=settings.community.redaction_timeout_s
+        )
+        self.pool = Pool(self._home.pool, settings, self._embedder, self._clock)
+        self.chores = Chores(self._home.chores, self._control, self._chore)
+        self.objects = object_store(settings.storage.objects, home)
+        self.backups = Backups(self._home, settings, self._control, self.objects, TENANT_SCHEMAS, self, self._clock)
+        self.chores.routines |= {"backups": self.backups.run_schedule, "records": self.backups.records.keep_current}
+        self.limiter = Limiter(settings.quotas, self._clock)
+        self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
+        self._allowances = Allowances(settings.plans, Holdings(knowledge.HOLDINGS | lessons.HOLDINGS | STATE_HOLDINGS))
+        self._meter = Meter(self._home, self._control, settings, self._clock)
+        self.subscriptions = Subscriptions(self._control, settings)
+        self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
+        self._tenants: dict[str, dict[type, Any]] = {}
+        self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
+        self._node_trail = AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
+        self.steward = Steward(Handover(self._node, self.backups, self._control, self._let_go)) if self._node else None
+        self._member_checks = members.MemberChecks(checks=(self._allowances.admit_member,))
+        deletion_steps: list[DeletionStep] = [
+            self.subscriptions.end,
+            self._leave_pools,
+            self._remove_credentials,
+            self._erase_state,
+            self._remove_images,
+            self.backups.forget,
+        ]
+        self._deleter = Deleter(self._control, self._home, self._clock, deletion_steps, self._tenants, self._close)
+        self.authenticator = authenticator = Authenticator(self._control, settings, self._clock)
+        self._builder = TenantBuilder(
+            home=self._home,
+            settings=settings,
+            clock=self._clock,
+            shared=self._shared(),
+            chores=self.chores,
+            pool=self.pool,
+            redactor=self._redactor,
+            limiter=self.limiter,
+            audit_copy=self.audit_copy,
+            node=self._node,
+            node_trail=self._node_trail,
+        )
+        quotas = Quotas(settings, self.limiter, self._service)
+        self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
+
+    async def check_ready(self) -> None:
+        """Raises Unavailable unless callers can be identified and their calls audited."""
+        await self._service(await self._control.default_tenant(), AuditTrail).probe()
+
+    async def require_here(self, tenant: Tenant, /) -> None:
+        if self._node:
+            await self._node.require_here(tenant)
+
+    def rouse(self, tenant: Tenant, /) -> None:
+        for name in CHORES:
+            self.chores.reminder(tenant, name).set()
+
+    async def replaced(self, tenant: Tenant, event: str, source: str, /) -> None:
+        self.rouse(tenant)
+        await self._service(tenant, AuditTrail).note(tenant, "backups", event, {"source": source})
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.backups.aclose()
+        await self._meter.aclose()
+        await self._node_trail.aclose()
+        await self._deleter.aclose()
+        for tenant_id in list(self._tenants):
+            await self._close(tenant_id)
+        await self._builder.aclose()
+        for service in (self.pool, self._embedder, self._reranker, self._rag, self._graph, self._generator):
+            await service.aclose()
+        await self._redactor.aclose()
+        await self.limiter.aclose()
+        await self._control.aclose()
+        for observer in self.observers:
+            await asyncio.to_thread(observer.close)
+
+    def _shared(self) -> dict[type, Any]:
+        return {
+            Clock: self._clock,
+            ControlPlane: self._control,
+            Authenticator: self.authenticator,
+            Deleter: self._deleter,
+            members.MemberChecks: self._member_checks,
+            Embedder: self._embedder,
+            Reranker: self._reranker,
+            RagService: self._rag,
+            GraphService: self._graph,
+            Generator: self._generator,
+            Webhooks: Webhooks(self.settings.security, self._clock),
+            ObjectStore: self.objects,
+            Backups: self.backups,
+            Allowances: self._allowances,
+            Meter: self._meter,
+            Subscriptions: self.subscriptions,
+        }
+
+    async def _let_go(self, tenant: Tenant) -> None:
+        for name in CHORES:
+            self.chores.reminder(tenant, name).clear()
+        if services := self._tenants.get(tenant.id):
+            services[Database].rest()
+            services[AuditTrail].file.rest()
+
+    def _service(self, tenant: Tenant, kind: type[T], /) -> T:
+        if tenant.id not in self._tenants:
+            self._tenants[tenant.id] = self._builder.build(tenant)
+            self._deleter.watch(tenant)
+        return cast(T, self._tenants[tenant.id][kind])
+
+    async def _close(self, tenant_id: str) -> None:
+        if services := self._tenants.get(tenant_id):
+            for kind in (Dispatcher, TenantPools, Vectors, StateStore, Database, AuditTrail):
+                await services[kind].aclose()
+            self._tenants.pop(tenant_id, None)
+
+    async def _leave_pools(self, tenant: Tenant) -> None:
+        await self._service(tenant, KillSwitch).leave()
+
+    async def _remove_credentials(self, tenant: Tenant) -> None:
+        with named_by_slug():
+            self._service(tenant, TenantPools).remove_credentials()
+
+    async def _remove_images(self, tenant: Tenant) -> None:
+        await self._service(tenant, Album).remove_all()
+
+    async def _erase_state(self, tenant: Tenant) -> None:
+        if self.settings.state.backend == "redis":
+            with named_by_slug():
+                await cast("RedisBackend", self._builder.state_backend(tenant, self._service(tenant, Database))).erase()
+
+    def _chore(self, tenant: Tenant, name: str) -> Chore | None:
+        return self._service(tenant, CHORES[name]) if name in CHORES else None
+
+
+def _embedder(settings: Settings, home: Path, clock: Clock) -> Embedder:
+    if settings.services.embeddings.url:
+        return RemoteEmbedder(settings.models, settings.services.embeddings, clock)
+    return LocalEmbedder(settings.models, home, clock)
+
+
+def _tracing(settings: Settings) -> list[Observer]:
+    if not settings.telemetry.otlp_endpoint:
+        return []
+    try:
+        from agentmesh_mcp.policy.telemetry.spans import Spans
+    except ImportError:
+        raise InvalidRequest(
+            "telemetry.otlp_endpoint needs the OpenTelemetry SDK.", hint='In the clone, run `pip install ".[otel]"`.'
+        ) from None
+    return [Spans(settings.telemetry.otlp_endpoint)]

@@ -1,0 +1,162 @@
+"""Builds the services of one tenant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from agentmesh_mcp.admin.plans.meter import Meter
+from agentmesh_mcp.admin.scim import operations as scim
+from agentmesh_mcp.agents.abroad import publications
+from agentmesh_mcp.agents.abroad.border import Border
+from agentmesh_mcp.agents.abroad.courier import Courier
+from agentmesh_mcp.agents.abroad.publisher import Publisher
+from agentmesh_mcp.agents.delegation.desk import Desk
+from agentmesh_mcp.agents.delegation.hooks import Hooks
+from agentmesh_mcp.agents.directory import trust
+from agentmesh_mcp.agents.dispatcher import Dispatcher
+from agentmesh_mcp.chores import Chores, Reminder
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.cluster.node import Node
+from agentmesh_mcp.consent.pools import TenantPools
+from agentmesh_mcp.consent.redacting import TenantRedactor
+from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.knowledge.concepts.finder import ConceptFinder
+from agentmesh_mcp.knowledge.concepts.store import OntologyStore
+from agentmesh_mcp.knowledge.documents.store import DocumentStore
+from agentmesh_mcp.knowledge.namespaces import Namespaces
+from agentmesh_mcp.knowledge.search.index import SearchIndex
+from agentmesh_mcp.knowledge.search.status import Faults
+from agentmesh_mcp.lessons.images.album import Album
+from agentmesh_mcp.lessons.sharing.alerts import Alerts
+from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch, PurgeStep
+from agentmesh_mcp.lessons.sharing.outbox import Outbox
+from agentmesh_mcp.lessons.sharing.withdrawals import Withdrawals
+from agentmesh_mcp.mail import Mailer
+from agentmesh_mcp.mesh.catalog import TENANT_SCHEMAS
+from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.outcomes.store import Outcomes
+from agentmesh_mcp.policy.audit.copy import JsonlCopy
+from agentmesh_mcp.policy.audit.trail import AuditTrail
+from agentmesh_mcp.policy.limits import tokens
+from agentmesh_mcp.policy.limits.daily import DailyCalls
+from agentmesh_mcp.policy.limits.limiter import Limiter
+from agentmesh_mcp.pool.service import Pool
+from agentmesh_mcp.redaction.redactor import Redactor
+from agentmesh_mcp.settings.sections import Settings
+from agentmesh_mcp.state.backends.backend import Backend
+from agentmesh_mcp.state.backends.sqlite import SqliteBackend
+from agentmesh_mcp.state.store import StateStore
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.objects.store import ObjectStore
+from agentmesh_mcp.storage.open_files import OpenFiles
+from agentmesh_mcp.storage.vectors.builder import Vectors
+from agentmesh_mcp.storage.vectors.cache import BlockCache
+from agentmesh_mcp.webhooks import Webhooks
+
+if TYPE_CHECKING:
+    from agentmesh_mcp.state.backends.redis import RedisServer
+
+
+@dataclass(kw_only=True)
+class TenantBuilder:
+    home: Home
+    settings: Settings
+    clock: Clock
+    shared: dict[type, Any]
+    """The services that are the same for every tenant."""
+    chores: Chores
+    pool: Pool
+    redactor: Redactor
+    limiter: Limiter
+    audit_copy: JsonlCopy | None
+    node: Node | None
+    node_trail: AuditTrail
+
+    def __post_init__(self) -> None:
+        self._blocks = BlockCache(self.settings.storage.vector_cache_bytes)
+        self._files = OpenFiles(self.settings.storage.max_open_files)
+        self._state_redis: RedisServer | None = None
+
+    def build(self, tenant: Tenant) -> dict[type, Any]:
+        clock, patience_s = self.clock, self.settings.storage.busy_timeout_s
+        gate = partial(self.node.require_here, tenant) if self.node else None
+        database = Database(
+            self.home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate
+        )
+        store = StateStore(self.state_backend(tenant, database), clock, self.settings.state)
+        vectors = Vectors(database, self.shared[Embedder], self._blocks, clock)
+        services: dict[type, Any] = self.shared | {
+            scim.ScimTurns: scim.ScimTurns(),
+            Database: database,
+            AuditTrail: AuditTrail(
+                self.home.tenant_audit(tenant.id), self.settings, clock, self.audit_copy, self._files, gate
+            ),
+            tokens.TokenLedger: tokens.TokenLedger(database),
+            Namespaces: Namespaces(database),
+            DocumentStore: DocumentStore(database, clock),
+            Vectors: vectors,
+            SearchIndex: SearchIndex(database, vectors),
+            OntologyStore: OntologyStore(database),
+            ConceptFinder: ConceptFinder(database),
+            StateStore: store,
+            TenantRedactor: TenantRedactor(
+                self.redactor, tenant, database, self.shared[ControlPlane], wait_s=self.settings.community.model_wait_s
+            ),
+            TenantPools: TenantPools(tenant, database, self.pool, self.home.root, self.settings),
+            Album: Album(
+                tenant,
+                self.shared[ControlPlane],
+                database,
+                self.shared[ObjectStore],
+                clock,
+                self.chores.reminder(tenant, "images"),
+            ),
+            Outcomes: Outcomes(listeners=(trust.add_outcome,)),
+            Faults: Faults(quotas=self.limiter.problem, state=store.problem),
+        }
+        services[AuditTrail].stand_in = self.node_trail if self.node else None
+        services[AuditTrail].before_pruning = partial(services[Meter].flush, tenant.id)
+        services[DailyCalls] = DailyCalls(services[AuditTrail].file)
+        return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)
+
+    def _agents(self, tenant: Tenant, built: dict[type, Any]) -> dict[type, Any]:
+        reminder = self.chores.reminder(tenant, "agents")
+        desk = Desk(tenant, built[Database], built[AuditTrail], reminder, self.settings, self.clock)
+        border = Border(desk, built[TenantPools], built[TenantRedactor])
+        publisher, courier = Publisher(border), Courier(border)
+        desk.before_timeouts = courier.last_call
+        dispatcher = Dispatcher(desk, Hooks(desk, self.shared[Webhooks]), courier, publisher)
+        return {Desk: desk, Border: border, Publisher: publisher, Dispatcher: dispatcher}
+
+    def _sharing(self, tenant: Tenant, built: dict[type, Any], purge_steps: Sequence[PurgeStep]) -> dict[type, Any]:
+        database, pools, trail = built[Database], built[TenantPools], built[AuditTrail]
+
+        def chore(name: str) -> tuple[Clock, Reminder, float]:
+            return self.clock, self.chores.reminder(tenant, name), self.settings.community.retry_s
+
+        alerts = Alerts(tenant, database, self.shared[Webhooks], Mailer(self.settings.services.mail), *chore("alerts"))
+        withdrawals = Withdrawals(tenant, database, pools, trail, *chore("withdrawals"))
+        switch = KillSwitch(tenant, database, pools, trail, alerts, *chore("purge"), purge_steps)
+        pools.on_purge_by_token.append(switch.follow)
+        redactor = built[TenantRedactor]
+        outbox = Outbox(
+            tenant, database, self.shared[ControlPlane], pools, redactor, trail, alerts, withdrawals, *chore("outbox")
+        )
+        return {Alerts: alerts, Withdrawals: withdrawals, KillSwitch: switch, Outbox: outbox}
+
+    def state_backend(self, tenant: Tenant, database: Database) -> Backend:
+        settings = self.settings.state
+        if settings.backend == "sqlite":
+            return SqliteBackend(database, self.clock, settings)
+        from agentmesh_mcp.state.backends.redis import RedisBackend, RedisServer
+
+        url = settings.redis_url or self.settings.quotas.redis_url or ""
+        self._state_redis = self._state_redis or RedisServer(url, settings.redis_timeout_s)
+        return RedisBackend(self._state_redis, tenant.slug, self.clock, settings)
+
+    async def aclose(self) -> None:
+        if self._state_redis:
+            await self._state_redis.aclose()

@@ -1,0 +1,24 @@
+"""Ending background tasks.
+
+One cancellation is not enough: on Python 3.11, `asyncio.wait_for`, which the Redis client uses, loses one that comes
+just as its result does.
+"""
+
+import asyncio
+from typing import Any
+
+AGAIN_AFTER_S = 1.0
+
+
+def cancel(task: "asyncio.Future[Any] | None") -> None:
+    """Cancel it now, and again for as long as it lives."""
+    if task and task.cancel():
+        again = task.get_loop().call_later(AGAIN_AFTER_S, cancel, task)
+        task.add_done_callback(lambda _: again.cancel())
+
+
+async def stop(*tasks: "asyncio.Future[Any] | None") -> None:
+    """Cancel them, and return when all have ended."""
+    for task in tasks:
+        cancel(task)
+    await asyncio.gather(*filter(None, tasks), return_exceptions=True)
