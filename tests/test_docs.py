@@ -1,0 +1,75 @@
+import re
+import shlex
+
+import pytest
+from markdown_it import MarkdownIt
+
+from agentmesh_mcp.cli.app import app
+from agentmesh_mcp.settings.loading import load_settings
+from tests.harness import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def tokens(page):
+    return MarkdownIt("commonmark").enable("table").parse(page.read_text(encoding="utf-8"))
+
+
+def blocks(*languages):
+    return [each.content for page in PAGES for each in tokens(page) if each.type == "fence" and each.info in languages]
+
+
+def anchors(page):
+    parsed = tokens(page)
+    titles = [parsed[place + 1].content for place, each in enumerate(parsed) if each.type == "heading_open"]
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def links(page):
+    found = [
+        child.attrs.get("href") or child.attrs.get("src") for each in tokens(page) for child in each.children or ()
+    ]
+    return [link for link in found if link and "://" not in link]
+
+
+def commands():
+    """The arguments of each `agentmesh` in a shell block, with the optional ones in brackets given."""
+    for block in blocks("sh", "console"):
+        for line in block.replace("\\\n", " ").splitlines():
+            if found := re.search(r"(?:^|\$ |\$\(|\| |=\S+ |bin/|exec \w+ )agentmesh (.*)", line):
+                words = shlex.shlex(re.sub(r"\[(--[^]]*)]", r"\1", found[1]), posix=True, punctuation_chars=True)
+                words.whitespace_split = True
+                yield list(iter(lambda words=words: re.sub(r"^[|&>)]+$", "", words.get_token() or ""), ""))
+
+
+@each_page
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    broken = []
+    for link in links(page):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(PAGES[0]))
+
+
+def test_the_command_line_takes_every_command_that_is_shown():
+    shown = list(commands())
+    assert ["audit", "export", "--type", "security", "--from", "2026-01-01", "--to", "2026-01-31"] in shown
+    for arguments in shown:
+        command, _, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+        assert command.__module__.startswith("agentmesh_mcp.cli"), arguments
+
+
+def test_every_setting_that_is_shown_loads_without_a_warning(tmp_path):
+    warnings = []
+    assert blocks("yaml")
+    for block in blocks("yaml"):
+        (tmp_path / "config.yaml").write_text(block, encoding="utf-8")
+        load_settings(tmp_path, None, dict.fromkeys(re.findall(r"\$\{(\w+)", block), "x" * 32), warnings.append)
+    assert warnings == []
