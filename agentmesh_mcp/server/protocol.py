@@ -17,27 +17,21 @@ from agentmesh_mcp.policy.arguments import from_json_string
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.operation import Progress
 from agentmesh_mcp.policy.outline import require_few_items
+from agentmesh_mcp.server.guidance import instructions
 from agentmesh_mcp.server.presence import Presence
+from agentmesh_mcp.server.prompts import Prompts
 from agentmesh_mcp.server.resources import Audited, Resources
 from agentmesh_mcp.server.subscriptions import Context, Subscriptions
 from agentmesh_mcp.server.tools import Toolbox
 from agentmesh_mcp.settings.sections import Role
 
-INSTRUCTIONS = (
-    "Search the team's documents with agent_query, and cite what you use. agent_status lists the namespaces you can "
-    "search. concept_lookup turns a term into an ontology identifier. The sv_ tools share state with other agents: "
-    "a secret writes, and its hash reads or watches. agentlens_delegate hands a task to another agent, and "
-    "agentlens_register with agentlens_inbox lets you take theirs. A failed call returns JSON "
-    "whose `hint` says what to do next."
-)
-
-
 _CALLS = {"tools/call", "resources/read", "resources/subscribe", "subscriptions/listen"}
+_GREETINGS = {"initialize", "server/discover"}
 
 
 @dataclass
 class Sender:
-    """Who sent a message. The role only filters the list of tools: the pipeline decides each call."""
+    """Who sent a message. The role only filters what is listed: the pipeline decides each call."""
 
     envelope: Envelope
     role: Role | None
@@ -61,7 +55,7 @@ def _progress(context: Context, sender: Sender) -> Progress | None:
 
 def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[Any]:
     toolbox, resources = Toolbox(mesh.operations), Resources(mesh.operations, mesh.pipeline)
-    subscriptions = Subscriptions(resources, mesh.pipeline)
+    subscriptions, prompts = Subscriptions(resources, mesh.pipeline), Prompts(mesh.operations)
 
     def envelope_of(context: Context) -> Envelope:
         envelope, meta = replace(sender_of(context).envelope, method=context.method), dict(context.meta or {})
@@ -84,6 +78,19 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         if answer.status != 200:
             return types.CallToolResult(content=content, is_error=True)
         return types.CallToolResult(content=content, structured_content=answer.body.model_dump(mode="json"))
+
+    async def list_prompts(context: Context, _params: object) -> types.ListPromptsResult:
+        return types.ListPromptsResult(prompts=prompts.listed(sender_of(context).role))
+
+    async def get_prompt(context: Context, params: types.GetPromptRequestParams) -> types.GetPromptResult:
+        try:
+            return prompts.get(sender_of(context).role, params.name, params.arguments or {})
+        except MeshError as error:
+            sender_of(context).refusal_audited = True
+            raise await refused(context, error) from None
+
+    async def complete(context: Context, params: types.CompleteRequestParams) -> types.CompleteResult:
+        return await prompts.complete(mesh.pipeline, envelope_of(context), sender_of(context).role, params)
 
     async def list_resources(_context: Context, _params: object) -> types.ListResourcesResult:
         return types.ListResourcesResult(resources=[])
@@ -113,10 +120,16 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
             raise await refused(context, InvalidRequest(reason))
         return await subscriptions.listen(context, envelope_of(context), uris)
 
+    async def greet(context: Context, call_next: CallNext) -> HandlerResult:
+        """The SDK has one text of instructions for all callers, so the caller's own is put into its answer."""
+        greeting = await call_next(context)
+        assert isinstance(greeting, dict)
+        return greeting | {"instructions": instructions(mesh.operations, sender_of(context).role)}
+
     async def around_calls(ctx: Context, call_next: CallNext) -> HandlerResult:
         """Take `arguments` that came as JSON text, and audit a call that the SDK refuses as malformed."""
         if ctx.method not in _CALLS:
-            return await call_next(ctx)
+            return await greet(ctx, call_next) if ctx.method in _GREETINGS else await call_next(ctx)
         try:
             if ctx.params and isinstance(text := ctx.params.get("arguments"), str):
                 try:
@@ -135,9 +148,11 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         "agentmesh",
         title="AgentMesh",
         version=__version__,
-        instructions=INSTRUCTIONS,
         on_list_tools=list_tools,
         on_call_tool=call_tool,
+        on_list_prompts=list_prompts,
+        on_get_prompt=get_prompt,
+        on_completion=complete,
         on_list_resources=list_resources,
         on_list_resource_templates=list_templates,
         on_read_resource=read_resource,

@@ -9,10 +9,14 @@ from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.pipeline import Answer, Pipeline
 from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
+from agentmesh_mcp.policy.shapes import MEDIA_TYPE_PATTERN
+from agentmesh_mcp.server.guidance import OPEN_WORLD, PURPOSES
 from agentmesh_mcp.settings.sections import Role
 
 Definition = dict[str, Any]
 """A tool as `tools/list` and `mcp_tool.json` spell it."""
+
+_OUT_OF_REACH = 10**9
 
 
 class Toolbox:
@@ -59,26 +63,40 @@ def _require_own_arguments(chosen: Operation, group: Sequence[Operation], argume
 
 
 def _define(name: str, group: Sequence[Operation]) -> Definition:
-    inputs = _merge([input_schema(each.request) for each in group])
+    inputs = _merge([_brief(input_schema(each.request)) for each in group])
     description = group[0].description
     if group[0].action:
         default = next((each.action for each in group if each.default_action), None)
         action = {"type": "string", "enum": [each.action for each in group]} | ({"default": default} if default else {})
         inputs["properties"] = {"action": action} | inputs["properties"]
         inputs["required"] = inputs["required"] if default else ["action", *inputs["required"]]
-        description = "\n".join(f"{each.action}: {each.description}" for each in group)
+        description = "\n".join([PURPOSES[name], *(f"{each.action}: {each.description}" for each in group)])
     return {
         "name": name,
         "description": description,
         "inputSchema": inputs,
-        "outputSchema": _merge([output_schema(each.result) for each in group]),
+        "outputSchema": _merge([_brief(output_schema(each.result)) for each in group]),
         "annotations": {
             "readOnlyHint": all(each.read_only for each in group),
             "destructiveHint": any(each.destructive for each in group),
             "idempotentHint": all(each.idempotent for each in group),
-            "openWorldHint": False,
+            "openWorldHint": name in OPEN_WORLD,
         },
     }
+
+
+def _brief(schema: JsonSchema) -> JsonSchema:
+    """Without the rules that cost a model tokens and tell it nothing. They are enforced all the same."""
+    brief = dict(schema)
+    if brief.get("maximum", 0) >= _OUT_OF_REACH:
+        del brief["maximum"]
+    if brief.get("pattern") == MEDIA_TYPE_PATTERN:
+        del brief["pattern"]
+    if "properties" in brief:
+        brief["properties"] = {name: _brief(each) for name, each in brief["properties"].items()}
+    if "items" in brief:
+        brief["items"] = _brief(brief["items"])
+    return brief
 
 
 def _merge(schemas: Sequence[JsonSchema]) -> JsonSchema:

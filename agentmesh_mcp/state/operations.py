@@ -23,7 +23,10 @@ async def write(call: Call, request: Write) -> Written:
 
 @operation(tool="sv_read", route="GET /v/{address}", resource="state://{address}", access=BY_ADDRESS, read_only=True)
 async def read(call: Call, request: Read) -> Stored:
-    """Read shared state by its address, or by its secret. Fails with not_found if it is absent or has expired."""
+    """Read shared state by its address or its secret. Use it to see what another agent wrote.
+
+    Fails with not_found if it is absent or has expired.
+    """
     request.require_address()
     entry = await call.use(StateStore).read(request.place)
     if entry is None:
@@ -45,7 +48,7 @@ async def update(call: Call, request: Update) -> Updated:
 
 @operation(tool="sv_delete", route="DELETE /v", access=BY_SECRET, destructive=True, idempotent=True)
 async def delete(call: Call, request: Delete) -> Acknowledged:
-    """Remove the value stored under a secret. Succeeds whether or not it exists."""
+    """Remove the value under a secret, if there is one. Use it to release a lock, or when the work is done."""
     await changes.remove(call, request)
     return Acknowledged()
 

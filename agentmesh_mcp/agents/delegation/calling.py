@@ -33,7 +33,7 @@ _DEFAULT_TIMEOUT_MS = 30_000
 _BETWEEN_REPORTS_S = 5
 _REQUEST_ID = Field(
     pattern=REQUEST_ID_PATTERN,
-    description="Names the delegation. Choose one yourself to make a repeat safe: it gives the same result.",
+    description="Needed for status and cancel. Choose one for delegate to make a repeat safe.",
 )
 
 

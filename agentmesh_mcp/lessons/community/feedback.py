@@ -125,7 +125,7 @@ async def flag_lesson(call: Call, request: Complaint) -> Flagging:
 
 @operation(tool="agentlens_outcome", route="POST /api/outcomes", access=POWER, audit_type="sharing")
 async def report_outcome(call: Call, request: Report) -> Reported:
-    """Report how a task went, when it ends. It counts for or against the lessons that you used, and is kept as a
+    """Report how a task went. Use it when one ends: it counts for or against the lessons that you used, and is a
     record of how you perform. Only success or failure is told to a pool."""
     agent, now = agent_of(call.caller), call.use(Clock).now()
     named = None if request.lessonIds is None else list(dict.fromkeys(request.lessonIds))

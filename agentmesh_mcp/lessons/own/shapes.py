@@ -15,7 +15,7 @@ from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, Settings
 Importance = Literal["low", "normal", "high", "critical"]
 
 _Title = Annotated[Title | None, Field(description="A short heading.")]
-_CONTENT = Field(description="What was learnt, so that it makes sense with no other context.")
+_CONTENT = Field(description="Needed for save: what was learnt, to be read with no other context.")
 
 
 class Labels(Request):
