@@ -76,7 +76,9 @@ def _describe(flow: type[Flow]) -> types.Prompt:
         title=flow.name.replace("_", " ").capitalize(),
         description=flow.__doc__,
         arguments=[
-            types.PromptArgument(name=name, description=form["description"], required=name in schema.get("required", ()))
+            types.PromptArgument(
+                name=name, description=form["description"], required=name in schema.get("required", ())
+            )
             for name, form in schema["properties"].items()
         ],
     )

@@ -59,8 +59,12 @@ class Registration(OfTask):
     inputSchema: dict[str, Any] | None = Field(default=None, description="A JSON Schema that each input must fit.")
     outputSchema: dict[str, Any] | None = Field(default=None, description="One that each of your outputs must fit.")
     qualityMetrics: _Metrics = Field(default={}, description='Numbers by name, such as {"accuracy": 0.95}.')
-    inputMimeTypes: list[MediaType] = Field(default=[JSON], max_length=MOST_LABELS, description="MIME types that you take, such as text/*.")
-    outputMimeTypes: list[MediaType] = Field(default=[JSON], max_length=MOST_LABELS, description="MIME types that you give.")
+    inputMimeTypes: list[MediaType] = Field(
+        default=[JSON], max_length=MOST_LABELS, description="MIME types that you take, such as text/*."
+    )
+    outputMimeTypes: list[MediaType] = Field(
+        default=[JSON], max_length=MOST_LABELS, description="MIME types that you give."
+    )
     estimatedCost: Amount | None = Field(default=None, description="Of a usual task, in dollars. Cheaper ranks higher.")
     costRange: Range | None = Field(default=None, description="The least and the most that a task costs.")
     estimatedLatencyMs: Amount | None = Field(default=None, description="Of a usual task. Quicker ranks higher.")
