@@ -15,6 +15,8 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = BIN / ("python.exe" if os.name == "nt" else "python")
+CONDA_PYTHON = VENV / "python" / "bin" / "python3"
+"""Where `tools/check` may have put an interpreter for the environment, with uv beside it."""
 _STAMP = VENV / "agentmesh-installed"
 
 
@@ -29,8 +31,8 @@ def prepare(*, dev: bool) -> None:
         return
     print(f"Installing AgentMesh into {VENV} ...", file=sys.stderr, flush=True)
     if not PYTHON.exists():
-        venv.create(VENV, symlinks=os.name != "nt")
-    install = [*_installer(), "--quiet", "--editable", ".[dev]" if dev else "."]
+        _create()
+    install = [*_installer(dev=dev), "--quiet", "--editable", ".[dev]" if dev else "."]
     if subprocess.call([*install, "--constraint", "constraints.txt"], cwd=ROOT, stdout=sys.stderr):
         print("The tested versions could not be installed here. Trying any that fit.", file=sys.stderr, flush=True)
         if subprocess.call(install, cwd=ROOT, stdout=sys.stderr):
@@ -40,16 +42,28 @@ def prepare(*, dev: bool) -> None:
 
 def run(program: str, *arguments: str) -> int:
     """Run one of the environment's programs in the project's folder, and return its exit code."""
-    path = os.pathsep.join([str(BIN), str(VENV / "programs" / "bin"), os.environ.get("PATH", "")])
     try:
-        return subprocess.call([str(BIN / program), *arguments], cwd=ROOT, env=os.environ | {"PATH": path})
+        return subprocess.call([str(BIN / program), *arguments], cwd=ROOT, env=variables())
     except KeyboardInterrupt:
         return 130
 
 
-def _installer() -> list[str]:
-    if uv := shutil.which("uv"):
-        return [uv, "pip", "install", "--python", str(PYTHON), "--compile-bytecode"]
+def variables() -> dict[str, str]:
+    """This process's, with the environment's programs first on the PATH."""
+    return os.environ | {"PATH": os.pathsep.join([str(BIN), str(VENV / "programs" / "bin"), os.environ.get("PATH", "")])}
+
+
+def _create() -> None:
+    if not CONDA_PYTHON.exists():
+        venv.create(VENV, symlinks=os.name != "nt")
+    elif subprocess.call([CONDA_PYTHON, "-m", "venv", "--without-pip", VENV]):
+        sys.exit(f"{CONDA_PYTHON} could not make {VENV}; its message is above.")
+
+
+def _installer(*, dev: bool) -> list[str]:
+    if uv := shutil.which("uv") or shutil.which("uv", path=CONDA_PYTHON.parent):
+        # The checks import a small part of what they install, and compile that as they go.
+        return [uv, "pip", "install", "--python", str(PYTHON), *([] if dev else ["--compile-bytecode"])]
     if _works(str(PYTHON), "-m", "pip", "--version") or _works(str(PYTHON), "-m", "ensurepip"):
         return [str(PYTHON), "-m", "pip", "install", "--disable-pip-version-check"]
     # Debian and Ubuntu ship Python without ensurepip, but their pip can install into another environment.
