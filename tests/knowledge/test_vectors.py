@@ -63,7 +63,7 @@ async def test_a_download_that_hangs_holds_up_neither_a_query_nor_the_exit(site,
             "AGENTMESH_MODELS__EMBEDDER": "example/model",
         }
         done = process(
-            *AGENTMESH, "call", "agent_query", '{"query": "tea", "budget": {"timeout_s": 2}}', env=environment
+            *AGENTMESH, "call", "agent_query", '{"query": "tea", "budget": {"timeout_s": 0.5}}', env=environment
         )
     answer = json.loads(done.stdout)
     assert (done.returncode, answer["citations"][0]["doc_id"]) == (0, "tea")

@@ -73,7 +73,9 @@ async def retrieve(
 
 async def _vector(vectors: Vectors, corpus: Corpus, text: str, progress: Progress) -> QueryVector | None:
     try:
-        # The grace lets a model that is not ready say why.
+        # Outside the timeout, so that a model that is not ready always says why.
+        await vectors.prepare(wait_s=progress.left_s)
+        # The grace lets an embedding service that is late say so itself.
         async with asyncio.timeout(progress.left_s + _GRACE_S):
             vector = await vectors.of_query(text, wait_s=progress.left_s)
         missing = await vectors.catch_up(corpus.vectors, wait_s=min(_CATCH_UP_WAIT_S, progress.left_s / 2))

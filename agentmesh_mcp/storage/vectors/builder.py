@@ -44,9 +44,9 @@ class Vectors:
         self._claimed = False
         self._running: dict[VectorSet, asyncio.Task[None]] = {}
 
-    async def prepare(self) -> None:
-        """Download and load the model, however long that takes."""
-        await self._embedder.embed([])
+    async def prepare(self, *, wait_s: float | None = None) -> None:
+        """Download and load the model, by default however long that takes."""
+        await self._embedder.embed([], wait_s=wait_s)
 
     async def check(self, *, wait_s: float) -> None:
         await self._embedder.check(wait_s=wait_s)
