@@ -20,6 +20,9 @@ from agentmesh_mcp.server.relay import Peers, Relay
 from agentmesh_mcp.server.web import build_app
 from agentmesh_mcp.settings.sections import Api
 
+_KEEP_ALIVE_S = 75
+"""Longer than clients and proxies keep an idle connection, so that none sends a request as it is being closed."""
+
 
 def listen(host: str, port: int) -> socket.socket:
     try:
@@ -131,6 +134,7 @@ class HttpServer:
             server_header=False,
             ws="none",
             lifespan="off",
+            timeout_keep_alive=_KEEP_ALIVE_S,
             timeout_graceful_shutdown=self._mesh.settings.api.drain_s,
             **options,
         )
