@@ -16,7 +16,9 @@ async def main(question: str) -> None:
         command=sys.executable, args=["-m", "agentmesh_mcp", "serve", "--role", "READER"], env=dict(os.environ)
     )
     async with Client(server) as client:
-        result = await client.call_tool("agent_query", {"query": question, "budget": {"max_chunks": 3}})
+        result = await client.call_tool(
+            "agent_query", {"query": question, "budget": {"max_chunks": 3, "timeout_s": 60}}
+        )
     if result.is_error:
         sys.exit(f"The search failed: {result.content}")
     for citation in result.structured_content["citations"]:

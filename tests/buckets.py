@@ -19,7 +19,7 @@ def running_s3():
 
     def new_bucket():
         name = f"test-{secrets.token_hex(4)}"
-        httpx2.put(f"{endpoint}/{name}", trust_env=False, verify=False).raise_for_status()
+        httpx2.put(f"{endpoint}/{name}", timeout=120, trust_env=False, verify=False).raise_for_status()
         return {"url": f"s3://{name}/mesh", "endpoint": endpoint, "access_key_id": "id", "secret_access_key": "secret"}
 
     try:

@@ -1,7 +1,5 @@
-import gc
 import json
 import os
-import pkgutil
 import secrets
 from contextlib import AsyncExitStack
 from types import SimpleNamespace
@@ -16,8 +14,10 @@ from agentmesh_mcp.logs import configure_logs
 from agentmesh_mcp.models.embedder import embedding_model
 from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.settings.sections import Control, Models, Telemetry
+from tests import economies
 from tests.buckets import running_s3
 from tests.harness import CONTROL_URL, NO_MODEL, ROOT, FakeClock, Held, Site, serving
+from tests.patience import LONG_S, lengthen_waits
 from tests.payments import FakeStripe
 from tests.pools import Service
 from tests.services import IdentityProvider, Redis
@@ -26,9 +26,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    economies.keep_temporary_files_in_memory()
+
+
 def pytest_collection_finish():
-    """The collector would otherwise walk every imported library again and again."""
-    gc.freeze()
+    economies.collect_garbage_seldom()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def loaded_once():
+    """Every mesh in this process shares one copy of each real model, and waits for what is slow."""
+    with pytest.MonkeyPatch.context() as patch:
+        economies.economize(patch)
+        lengthen_waits(patch)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -49,24 +61,6 @@ def isolated(monkeypatch, tmp_path):
 def model():
     """The real embedding model's files. Fails if they cannot be had."""
     return locate(embedding_model(Models().embedder), ROOT)
-
-
-def _once(build):
-    built = {}
-    return lambda files: built.get(files.graph) or built.setdefault(files.graph, build(files))
-
-
-_BUILDERS = {
-    name: _once(pkgutil.resolve_name(name))
-    for name in ("agentmesh_mcp.redaction.redactor._build", "agentmesh_mcp.models.embedder._encoder")
-}
-
-
-@pytest.fixture
-def loaded_once(monkeypatch):
-    """Every mesh in this process gets the same copy of each real model, which is slow to load."""
-    for builder, build_once in _BUILDERS.items():
-        monkeypatch.setattr(builder, build_once)
 
 
 @pytest.fixture
@@ -108,6 +102,8 @@ async def web(open_site):
 def cli(capsys, monkeypatch):
     """Runs a command in this process, with no embedding model."""
     monkeypatch.setenv("AGENTMESH_MODELS__EMBEDDER", NO_MODEL["embedder"])
+    for limit in ("CONTROL__TIMEOUT_S", "COMMUNITY__POOL_TIMEOUT_S", "COMMUNITY__MODEL_WAIT_S"):
+        monkeypatch.setenv(f"AGENTMESH_{limit}", str(LONG_S))
 
     def command(*arguments, code=0):
         capsys.readouterr()
@@ -189,7 +185,7 @@ def control(request, monkeypatch):
 
 
 @pytest.fixture
-async def open_pool(tmp_path, clock, loaded_once):
+async def open_pool(tmp_path, clock):
     """Starts a pool as a service."""
     async with AsyncExitStack() as stack:
 

@@ -29,6 +29,8 @@ from agentmesh_mcp.server.running import HttpServer, listen
 from agentmesh_mcp.settings.loading import load_settings
 from agentmesh_mcp.state.store import StateStore
 from agentmesh_mcp.storage.sqlite import connect
+from tests.economies import empty_control_plane
+from tests.patience import patient
 
 ROOT = Path(__file__).parent.parent
 TOUR = Path(agentmesh_mcp.cli.tour.__file__).parent
@@ -39,6 +41,8 @@ MCP_DOORS = ["stdio", "stdio-legacy", "http", "http-legacy", "sse", "sse-legacy"
 NO_MODEL = dict.fromkeys(("embedder", "reranker", "recognizer"), "./no-such-model")
 # Generous, so that a busy machine is not mistaken for a missing model.
 PATIENT = {"timeout_s": 120}
+# For a client of plain HTTP, which would otherwise read every authority's certificate.
+LOOPBACK_HTTP = {"timeout": 120, "trust_env": False, "verify": False}
 
 
 class FakeClock(Clock):
@@ -59,9 +63,12 @@ class Site:
         self.home = home
         self.clock = clock
         home.mkdir(exist_ok=True)
-        (home / "config.yaml").write_text(json.dumps(settings))
+        (home / "config.yaml").write_text(json.dumps(patient(settings)))
         chosen = {name: value for name, value in os.environ.items() if name == CONTROL_URL}
         self.mesh = Mesh(home, load_settings(home, None, chosen, warn=lambda _: None), clock)
+        if not (self.mesh.settings.control.database_url or (home / "control.db").exists()):
+            (home / "control.db").touch(0o600)
+            (home / "control.db").write_bytes(empty_control_plane())
         self.url = None
 
     async def call(self, name, /, *, as_role=None, tenant="default", **arguments):
@@ -93,8 +100,9 @@ class Site:
     def sql(self, statement, file="engram.db", tenant="default"):
         return query_file(self.home, statement, file, tenant)
 
-    def audit(self, tenant="default"):
-        return [json.loads(row) for (row,) in self.sql("SELECT record FROM calls ORDER BY id", "audit.db", tenant)]
+    def audit(self, tenant="default", after=0):
+        rows = self.sql(f"SELECT record FROM calls WHERE id > {after} ORDER BY id", "audit.db", tenant)
+        return [json.loads(row) for (row,) in rows]
 
     async def serve(self, stack, listener=None):
         """Serve HTTP on a free loopback port until the stack closes."""
@@ -108,7 +116,7 @@ class Site:
             await self.serving
 
         stack.push_async_callback(stop)
-        self.http = await stack.enter_async_context(httpx.AsyncClient(base_url=self.url, timeout=120, trust_env=False))
+        self.http = await stack.enter_async_context(httpx.AsyncClient(base_url=self.url, **LOOPBACK_HTTP))
 
     @asynccontextmanager
     async def client(self, door, role="POWER", key=None, **options):
@@ -122,11 +130,14 @@ class Site:
                     yield client
             return
         headers = {"X-API-Key": key or await self.key(role)}
-        async with httpx2.AsyncClient(headers=headers, timeout=120, trust_env=False) as http:
+        async with httpx2.AsyncClient(headers=headers, **LOOPBACK_HTTP) as http:
             if kind == "http":
                 transport = streamable_http_client(f"{self.url}/mcp", http_client=http)
             else:
-                transport = sse_client(f"{self.url}/sse", headers=headers)
+                transport = sse_client(
+                    f"{self.url}/sse",
+                    httpx_client_factory=lambda **_: httpx2.AsyncClient(headers=headers, **LOOPBACK_HTTP),
+                )
             async with Client(transport, mode=mode, **options) as client:
                 yield client
 
@@ -203,7 +214,7 @@ async def tool(client, name, /, **arguments):
     return body
 
 
-async def eventually(condition, seconds=60):
+async def eventually(condition, seconds=120):
     with anyio.fail_after(seconds):
         while not await condition():
             await anyio.sleep(0.02)

@@ -4,6 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager
 
 import sqlalchemy as sa
+from ports import free_port
 from starlette.responses import Response
 
 from agentmesh_mcp.pool.authority import Authority, write_private
@@ -28,7 +29,7 @@ class Service:
 
     @asynccontextmanager
     async def running(self):
-        with listen("127.0.0.1", 0) as listener:
+        with listen("127.0.0.1", free_port()) as listener:
             self.url = f"https://127.0.0.1:{listener.getsockname()[1]}"
             self.authority.set_up(self.url, [])
             server = PoolServer(self.pool)

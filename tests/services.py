@@ -16,6 +16,7 @@ import jwt
 import neo4j
 import redis
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from ports import free_port
 from programs import program
 
 FAR_FUTURE = 4_000_000_000
@@ -26,8 +27,7 @@ class Redis:
 
     def __init__(self, folder):
         self._folder = folder
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self._port = free.getsockname()[1]
+        self._port = free_port()
         self.url = f"redis://:a-password@127.0.0.1:{self._port}/1"
         self.client = redis.Redis.from_url(self.url, decode_responses=True)
 
@@ -82,7 +82,7 @@ class LoopbackService:
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
         return self
 
     def __exit__(self, *_):
@@ -174,8 +174,7 @@ class Bolt:
 
     def __init__(self, folder):
         package = Path(importlib.util.find_spec("arcadedb_embedded").origin).parent
-        with socket.create_server(("127.0.0.1", 0)) as bolt, socket.create_server(("127.0.0.1", 0)) as http:
-            port, http_port = bolt.getsockname()[1], http.getsockname()[1]
+        port, http_port = free_port(), free_port()
         self.settings = {"url": f"bolt://127.0.0.1:{port}", "user": "root", "password": "a-password", "database": "kg"}
         options = {
             "server.rootPassword": "a-password",

@@ -1,6 +1,6 @@
 import sys
 
-from tests.harness import AGENTMESH, ROOT, TOUR, process
+from tests.harness import ROOT, TOUR, process
 
 
 def example(name, *arguments, **options):
@@ -20,14 +20,15 @@ def test_every_example_has_a_test_here():
     }
 
 
-def test_search(model):
-    process(*AGENTMESH, "ingest", TOUR / "documents")
+def test_search(model, cli, monkeypatch):
+    monkeypatch.delenv("AGENTMESH_MODELS__EMBEDDER")
+    cli("ingest", TOUR / "documents")
     assert example("search.py", "why are cards charged twice?").startswith("[1] payments.md#0000: A card is charged")
 
 
-def test_remote_and_shared_counter(served):
-    process(*AGENTMESH, "ontology", "add", TOUR / "faults.obo")
-    key = process(*AGENTMESH, "key", "create", "--role", "READER").stdout.strip()
+def test_remote_and_shared_counter(served, cli):
+    cli("ontology", "add", TOUR / "faults.obo")
+    key = cli("key", "create", "--role", "READER").out.strip()
     assert example("remote.py", served.url, "dogpile", env={"API_KEY": key}) == "FAULT:0003 Cache stampede (synonym)\n"
     assert example("shared_counter.py", served.url) == "{'pages': 40}\n"
 
@@ -37,8 +38,8 @@ def test_lock_and_work_queue(served):
     assert example("work_queue.py", served.url) == "['ALPHA', 'BETA', 'DELTA', 'GAMMA']\n"
 
 
-def test_hand_over(served):
-    key = process(*AGENTMESH, "key", "create", "--role", "ADMIN").stdout.strip()
+def test_hand_over(served, cli):
+    key = cli("key", "create", "--role", "ADMIN").out.strip()
     assert example("hand_over.py", served.url, env={"API_KEY": key}) == "success {'words': 4} 0.001\n"
 
 

@@ -50,7 +50,9 @@ def run(program: str, *arguments: str) -> int:
 
 def variables() -> dict[str, str]:
     """This process's, with the environment's programs first on the PATH."""
-    return os.environ | {"PATH": os.pathsep.join([str(BIN), str(VENV / "programs" / "bin"), os.environ.get("PATH", "")])}
+    return os.environ | {
+        "PATH": os.pathsep.join([str(BIN), str(VENV / "programs" / "bin"), os.environ.get("PATH", "")])
+    }
 
 
 def _create() -> None:

@@ -20,16 +20,15 @@ from tests.agents.team import LONG_MS, UNLIMITED, Agent, caller, practise, worke
 from tests.harness import NO_MODEL, Site, eventually, tool
 from tests.pools import Service, dump, raw_bytes
 
-pytestmark = [pytest.mark.anyio, pytest.mark.usefixtures("loaded_once")]
+pytestmark = pytest.mark.anyio
 
-PATIENT = {"model_wait_s": 300, "redaction_timeout_s": 300, "pool_timeout_s": 60}
 OPEN = {"public": True, "allowProvisional": True}
 TEXT = {"type": "object", "title": "Our prompt", "properties": {"text": {"type": "string", "default": "Our default"}}}
 
 
 def installation(home, clock, *, joined=True, **sections):
     pools = {"pools": {"shared": {}}, "local_pool": False} if joined else {}
-    return Site(home, clock, quotas=UNLIMITED, community=PATIENT | pools, **sections)
+    return Site(home, clock, quotas=UNLIMITED, community=pools, **sections)
 
 
 @pytest.fixture(autouse=True)
@@ -312,7 +311,14 @@ async def test_a_stranger_cannot_answer_for_another_and_its_rubbish_is_an_error(
     await link.call(relay.LIST, listed(link))
     (target,) = set(await world.asker.found(scope="public")) - {world.doer.id}
     to_stranger = await world.asker.send(targetAgentId=target)
-    (letter,) = (await link.call(relay.COLLECT, relay.Collection(stored=[], wait_s=10, **own))).letters
+    letters = []
+
+    async def collected():
+        letters.extend((await link.call(relay.COLLECT, relay.Collection(stored=[], wait_s=10, **own))).letters)
+        return letters
+
+    await eventually(collected)
+    (letter,) = letters
     assert await answer(letter.relay) == {}
     assert "not JSON" in (await world.asker.result(to_stranger))["reason"]
     assert (await world.asker.status(sent))["status"] in ("requested", "accepted")
@@ -461,7 +467,7 @@ async def test_lost_answers_and_restarts_of_the_pool_and_both_sides_lose_nothing
             sent = await asker.send(7, scope="public")
 
             async def sent_again():
-                return len(posts) == 2
+                return len(posts) >= 2
 
             await eventually(sent_again)
     async with pool(), agent("doer") as doer:

@@ -39,7 +39,9 @@ async def test_a_restore_brings_everything_back_to_a_running_server_and_can_be_u
     await server.ok("admin_knowledge.remove", ids=["cache"])
     await server.ok("agentlens_learn.delete", id=lesson["id"])
     later = await server.ok("sv_write", key="k", val="after")
-    watch = asyncio.create_task(server.ok("sv_watch", address=later["hash"], after_version=later["version"]))
+    watch = asyncio.create_task(
+        server.ok("sv_watch", address=later["hash"], after_version=later["version"], timeout_s=300)
+    )
     rows = len(site.audit())
 
     restored = await site.ok("admin_tenant.restore", id=backup)
@@ -270,9 +272,8 @@ async def test_a_later_backup_brings_the_purge_tokens_that_an_earlier_one_lacked
     assert new.sql("SELECT member, token FROM pool_memberships") == tokens
 
 
-async def test_a_restore_neither_sends_a_purged_share_again_nor_turns_sharing_on(open_home, loaded_once, clock):
-    patient = {"model_wait_s": 300, "redaction_timeout_s": 300}
-    site = await open_home("old", models={}, community=patient, quotas=ROOMY)
+async def test_a_restore_neither_sends_a_purged_share_again_nor_turns_sharing_on(open_home, clock):
+    site = await open_home("old", models={}, quotas=ROOMY)
     team = Team(site, "default")
     await team.allow()
     assert (await team.share("Retry with jitter after a timeout."))["status"] == "shared"

@@ -20,7 +20,7 @@ async def exported(site, path, tenant="default"):
     return json.loads(path.read_text())
 
 
-async def test_a_tenant_is_equal_after_a_round_trip(open_home, loaded_once, tmp_path):
+async def test_a_tenant_is_equal_after_a_round_trip(open_home, tmp_path):
     old, new = await open_home("old", models={}), await open_home("new", models={})
     await old.ok("admin_knowledge.add", documents=[{"id": "cache", "text": "A stampede follows expiry."}])
     await old.add_faults()

@@ -27,7 +27,18 @@ def test_a_built_wheel_runs_the_demo_outside_the_checkout_even_with_no_model(tmp
     ):
         assert (done := process(*uv, *arguments, cwd=tmp_path)).returncode == 0, done.stderr
     (wheel,) = tmp_path.glob("*.whl")
-    installed = process(*uv, "pip", "install", "-p", environment, wheel, "-c", ROOT / "constraints.txt", cwd=tmp_path)
+    installed = process(
+        *uv,
+        "pip",
+        "install",
+        "-p",
+        environment,
+        wheel,
+        "-c",
+        ROOT / "constraints.txt",
+        "--link-mode=symlink",
+        cwd=tmp_path,
+    )
     assert installed.returncode == 0, installed.stderr
     offline = {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(tmp_path / "empty"), "PYTHONDONTWRITEBYTECODE": ""}
     done = process(environment / "bin" / "agentmesh", "demo", cwd=tmp_path, env=offline)

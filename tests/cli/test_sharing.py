@@ -8,10 +8,8 @@ from tests.harness import AGENTMESH
 
 
 @pytest.fixture
-def cli(cli, monkeypatch, loaded_once):
+def cli(cli, monkeypatch):
     monkeypatch.delenv("AGENTMESH_MODELS__EMBEDDER")
-    monkeypatch.setenv("AGENTMESH_COMMUNITY__MODEL_WAIT_S", "300")
-    monkeypatch.setenv("AGENTMESH_COMMUNITY__POOL_TIMEOUT_S", "60")
     return cli
 
 

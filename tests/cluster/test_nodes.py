@@ -10,6 +10,7 @@ from contextlib import AsyncExitStack, ExitStack
 
 import httpx
 import pytest
+from ports import free_port
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import MeshError
@@ -19,6 +20,9 @@ from tests.harness import CONTROL_URL, NO_MODEL, ROOT, Site, eventually, serving
 from tests.pools import ROOMY
 
 pytestmark = pytest.mark.anyio
+
+# Long enough that a node on a busy machine is not taken for dead.
+LEASE_S = 6
 
 
 class Cluster:
@@ -54,11 +58,10 @@ class Cluster:
 
     def spawn(self, name, processes, **options):
         """A server as a process of its own."""
-        with listen("127.0.0.1", 0) as free:
-            port = free.getsockname()[1]
+        port = free_port()
         home = self.site(name, f"http://127.0.0.1:{port}", **options).home
         # It is also how long PostgreSQL lets a frozen process hold the control plane's lock.
-        env = {"AGENTMESH_STORAGE__BUSY_TIMEOUT_S": "5"}
+        env = {"AGENTMESH_STORAGE__BUSY_TIMEOUT_S": str(LEASE_S)}
         return processes.enter_context(serving(self.folder / f"{name}.log", "--home", str(home), env=env, port=port))
 
 
@@ -103,7 +106,7 @@ async def test_any_node_answers_rest_mcp_and_sse_from_the_owners_files(pair):
 async def test_the_owner_judges_a_forwarded_call_and_knows_its_real_address(pair):
     a, b, key = pair
     transport = httpx.AsyncHTTPTransport(local_address="127.0.0.9")
-    async with httpx.AsyncClient(transport=transport, trust_env=False) as http:
+    async with httpx.AsyncClient(transport=transport, timeout=120, trust_env=False) as http:
         forged = {"X-API-Key": key, "X-AgentMesh-Forwarded": f"{'0' * 64} 1 https 192.0.2.1"}
         for node in (a, b):
             assert (await http.get(f"{node.url}/api/lessons", headers=forged)).status_code == 200
@@ -125,10 +128,11 @@ async def test_a_command_on_another_node_manages_keys_but_names_the_owner_for_da
 
 async def test_the_old_owner_is_fenced_even_against_a_process_that_has_not_heard(cluster, pair):
     a, b, key = pair
-    unaware = await cluster.opened("a", a.url, heartbeat_s=15)
+    unaware = await cluster.opened("a", a.url, heartbeat_s=150, lease_s=600)
     written = await unaware.ok("sv_write", key="k", val="before", tenant="acme", as_role="POWER")
-    watch = f"/v/{written['hash']}/watch?after_version={written['version']}"
+    watch = f"/v/{written['hash']}/watch?after_version={written['version']}&timeout_s=300"
     waiting = asyncio.create_task(b.http.get(watch, headers={"X-API-Key": key}))
+    await eventually(lambda: asyncio.sleep(0, a.mesh.pipeline.waits._open))
     await b.ok("move_tenant", slug="acme", node="b")
     assert (await waiting).status_code == 503
     refused = await unaware.call("sv_write", key="k", val="lost", tenant="acme", as_role="POWER")
@@ -164,7 +168,7 @@ async def test_a_node_that_could_not_take_a_tenant_over_is_refused_at_its_start(
 
 
 async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_destroyed_one(cluster):
-    a = await cluster.start("a", lease_s=1.5, recover_after_s=1.5)
+    a = await cluster.start("a", lease_s=LEASE_S, recover_after_s=LEASE_S)
     folder = a.home / "tenants" / (await a.ok("create_tenant", slug="acme"))["id"]
     headers = {"X-API-Key": await a.key("ADMIN", tenant="acme")}
     answered, going = [], True
@@ -188,6 +192,7 @@ async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_dest
         logs = []
 
         async def there():
+            await asyncio.sleep(0.1)  # asking is costly, and this goes on for a whole lease
             logs.append(await owner(a) == name and await append(a.url, None))
             return logs[-1]
 
@@ -201,7 +206,7 @@ async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_dest
         return (await newest_backup())["reason"] == "stranded"
 
     with ExitStack() as processes:
-        b = await asyncio.to_thread(cluster.spawn, "b", processes, lease_s=1.5, recover_after_s=0)
+        b = await asyncio.to_thread(cluster.spawn, "b", processes, lease_s=LEASE_S, recover_after_s=0)
         await a.http.get(f"{b.url}/healthz")
 
         writers = [asyncio.create_task(write(url, name)) for name, url in enumerate([a.url, b.url] * 2)]

@@ -3,15 +3,13 @@ import json
 
 import pytest
 
-pytestmark = pytest.mark.usefixtures("loaded_once")
-
 TEXT = "Write to jo.bloggs@example.com when Redis is slow.\nThe default is fine.\n"
 REDACTED = "Write to [EMAIL] when Redis is slow.\nThe default is fine.\n"
 
 
 @pytest.fixture
 async def site(open_site):
-    return await open_site(models={}, community={"model_wait_s": 300})
+    return await open_site(models={})
 
 
 @pytest.mark.anyio

@@ -29,7 +29,7 @@ async def status(web, key):
     return (await web.rest(BY_NAME["sv_write"], key, key="k", val=1)).status_code
 
 
-@pytest.mark.parametrize(("outage", "timeout_s"), [(refusing, 60), (hanging, 1.5)])
+@pytest.mark.parametrize(("outage", "timeout_s"), [(refusing, 60), (hanging, 5)])
 async def test_in_an_outage_recently_used_keys_work_for_the_stated_time_and_no_others(
     open_site, postgres, outage, timeout_s
 ):

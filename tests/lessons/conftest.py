@@ -12,8 +12,7 @@ def open_world(open_pool, open_site, home):
     async def open_one(pools=None, *, community=None, **sections):
         pools = pools or {}
         chosen = {"pools": {name: {"region": name.upper()} for name in pools}, "local_pool": not pools}
-        patient = {"model_wait_s": 300, "redaction_timeout_s": 300, "pool_timeout_s": 60}
-        site = await open_site(models={}, quotas=ROOMY, community=chosen | patient | (community or {}), **sections)
+        site = await open_site(models={}, quotas=ROOMY, community=chosen | (community or {}), **sections)
 
         async def join(slug):
             await site.ok("create_tenant", slug=slug)

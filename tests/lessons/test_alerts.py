@@ -1,6 +1,5 @@
 import email
 import json
-import socket
 import ssl
 import time
 
@@ -8,6 +7,7 @@ import pytest
 import trustme
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
+from ports import free_port
 from standardwebhooks import Webhook
 
 from tests.pools import Team
@@ -25,8 +25,7 @@ def smtp(request, tmp_path, monkeypatch):
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
 
     class Inbox(list):
         settings = {"host": "127.0.0.1", "port": port, "tls": request.param, "user": "u", "password": "p"}  # noqa: RUF012

@@ -24,8 +24,8 @@ async def plain(open_site):
 
 
 @pytest.fixture
-async def clever(open_site, loaded_once):
-    return Team(await open_site(models={}, community={"model_wait_s": 300}), "default")
+async def clever(open_site):
+    return Team(await open_site(models={}), "default")
 
 
 async def save(team, content, **arguments):
@@ -71,12 +71,12 @@ async def test_search_finds_by_meaning_and_by_exact_words_and_never_a_deleted_le
     assert "billing" not in await titles(clever, query=LESSONS["billing"])
 
 
-async def test_lessons_saved_with_no_model_are_found_by_words_and_later_by_meaning(plain, open_site, loaded_once):
+async def test_lessons_saved_with_no_model_are_found_by_words_and_later_by_meaning(plain, open_site):
     await fill(plain)
     answer = await plain.ok("agentlens_learn.search", query="charging cards")
     assert ([each["title"] for each in answer["lessons"]], answer["degraded"]) == (["billing"], True)
     assert "words alone" in answer["reason"]
-    later = Team(await open_site(models={}, community={"model_wait_s": 300}), "default")
+    later = Team(await open_site(models={}), "default")
 
     async def embedded():
         return not (await later.ok("agentlens_learn.search", query="x"))["degraded"]

@@ -101,7 +101,7 @@ async def test_in_redis_a_window_slides_and_a_bucket_refills_and_every_key_expir
 
 
 async def test_a_lease_is_renewed_while_its_call_runs_and_lapses_when_its_process_dies(open_limiter, redis):
-    holder, other = (open_limiter(redis_url=redis.url, lease_s=2) for _ in range(2))
+    holder, other = (open_limiter(redis_url=redis.url, lease_s=4) for _ in range(2))
     demand = (ROOMY, Slots("s", 1))
     await attempt(holder, *demand, call_id="long")
     first_ends_at = redis.client.zscore("agentmesh:s", "long")

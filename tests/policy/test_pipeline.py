@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import time
 from contextlib import nullcontext
 
 import pytest
@@ -89,7 +90,8 @@ PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
 
 
 @pytest.fixture
-async def web(open_site, stripe):
+async def web(open_site, stripe, clock):
+    clock.time = time.time()  # a server on stdio goes by the real one
     return await open_site(http=True, **stripe.settings())
 
 
@@ -109,8 +111,15 @@ async def valid(web, role):
     return {name: arguments | made.get(name, {}) for name, arguments in VALID.items()}
 
 
-def calls(site):
-    return [row for row in site.audit() if row["door"]]
+def new_calls(site):
+    """A function that gives the trail's rows of the calls made since it was last asked."""
+    seen = site.audit()
+
+    def since():
+        seen.extend(rows := site.audit(after=seen[-1]["seq"]))
+        return [row for row in rows if row["door"]]
+
+    return since
 
 
 def test_only_the_pipeline_touches_a_handler():
@@ -128,12 +137,11 @@ async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transp
     async with web.client(door, role) as client:
         listed = {each.name for each in (await client.list_tools()).tools}
         assert listed == {BY_NAME[name].tool for name in MAY[role]} - {None}
-        left = []
+        left, calls = [], new_calls(web)
         for operation in TOOLS:
-            before = len(calls(web))
             action = {"action": operation.action} if operation.action else {}
             body = await tool(client, operation.tool, **action, **valid[operation.name])
-            (row,) = calls(web)[before:]
+            (row,) = calls()
             assert (row["operation"], row["role"], row["door"]) == (operation.name, role, door.replace("http", "mcp"))
             assert row["response"]["status_code"] == (200 if operation.name in MAY[role] else 403), body
             left += [row["quota"]["requests_remaining"]] if row["quota"] else []
@@ -143,10 +151,10 @@ async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transp
 @pytest.mark.parametrize("role", [None, *ROLES])
 async def test_every_route_is_authorized_and_audited_once(web, valid, role):
     key = role and await web.key(role)
+    calls = new_calls(web)
     for operation in PUBLIC:
-        before = len(calls(web))
         response = await web.rest(operation, key, **valid[operation.name])
-        (row,) = calls(web)[before:]
+        (row,) = calls()
         allowed = operation.route.path.startswith("/v") or operation.name in MAY.get(role, ())
         assert response.status_code == row["response"]["status_code"] == (200 if allowed else 403 if role else 401)
         assert (row["operation"], row["endpoint"]) == (operation.name, operation.route.path)

@@ -1,11 +1,12 @@
 import asyncio
+import time
 from collections import Counter
 
 import httpx
 import pytest
 
 from agentmesh_mcp.policy.limits.link import _Line
-from tests.harness import BY_NAME, eventually, serving
+from tests.harness import BY_NAME, LOOPBACK_HTTP, eventually, serving
 
 pytestmark = pytest.mark.anyio
 
@@ -14,11 +15,15 @@ async def quotas(site):
     return (await site.ok("agent_status"))["services"]["quotas"]
 
 
-async def test_two_servers_on_one_redis_admit_exactly_50_of_200_simultaneous_calls(open_site, redis, tmp_path):
+async def test_two_servers_on_one_redis_admit_exactly_50_of_200_simultaneous_calls(open_site, redis, clock, tmp_path):
+    clock.time = time.time()
     site = await open_site(quotas={"redis_url": redis.url, "rate_limits": {"READER": {"max_concurrent": 200}}})
     headers = {"X-API-Key": await site.key("READER")}
     with serving(tmp_path / "one.log") as one, serving(tmp_path / "two.log") as two:
-        async with httpx.AsyncClient(headers=headers, timeout=120, limits=httpx.Limits(), trust_env=False) as http:
+        limits = httpx.Limits(max_keepalive_connections=0)
+        async with httpx.AsyncClient(headers=headers, limits=limits, **LOOPBACK_HTTP) as http:
+            for server in (one, two):  # so that no part of the minute goes on starting up
+                await http.get(f"{server.url}/readyz")
             calls = [http.get(f"{server.url}/agents/v1/concepts?text=x") for server in (one, two) * 100]
             responses = await asyncio.gather(*calls)
     assert Counter(response.status_code for response in responses) == {200: 50, 429: 150}
@@ -36,7 +41,8 @@ async def test_all_of_a_calls_limits_are_one_script(open_site, redis):
 async def test_without_redis_calls_go_on_under_local_limits_after_one_try_and_it_is_used_again_when_back(
     open_site, redis, monkeypatch, fault
 ):
-    site = await open_site(quotas={"redis_url": redis.url, "rate_limits": {"POWER": {"requests_per_minute": 6}}})
+    limits = {"redis_timeout_s": 3, "rate_limits": {"POWER": {"requests_per_minute": 6}}}
+    site = await open_site(quotas={"redis_url": redis.url} | limits)
 
     async def left():
         return (await site.call("concept_lookup", text="x", as_role="POWER"))["quota_remaining"]["requests_per_minute"]
@@ -82,7 +88,7 @@ async def test_a_dropped_connection_or_flushed_scripts_are_no_outage(open_site, 
 
 
 async def test_slots_that_a_hung_redis_grants_on_waking_are_freed(open_site, redis):
-    site = await open_site(quotas={"redis_url": redis.url, "lease_s": 3600})
+    site = await open_site(quotas={"redis_url": redis.url, "redis_timeout_s": 1, "lease_s": 3600})
     await quotas(site)
     redis.hang()
     await asyncio.gather(*(site.ok("concept_lookup", text="x", as_role="READER") for _ in range(5)))

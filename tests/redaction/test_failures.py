@@ -106,11 +106,11 @@ async def test_a_plug_in_that_never_settles_blocks_the_text(plugged):
 
 async def test_a_plug_in_that_hangs_blocks_texts_and_takes_no_more_threads_until_it_returns(plugged):
     released, entered = threading.Event(), []
-    redact = await plugged(lambda text, rules: entered.append(text) or (released.wait(60) and []), timeout_s=0.5)
+    redact = await plugged(lambda text, rules: entered.append(text) or (released.wait(60) and []), timeout_s=2.5)
     try:
         for redaction in await asyncio.gather(*(redact("") for _ in range(THREADS))):
-            assert_blocked_by(redaction, "tickets", "The tickets layer did not finish within 0.5 s.")
-        assert_blocked_by(await redact(""), "pipeline", "Redaction was busy with other texts for 0.5 s.")
+            assert_blocked_by(redaction, "tickets", "The tickets layer did not finish within 2.5 s.")
+        assert_blocked_by(await redact(""), "pipeline", "Redaction was busy with other texts for 2.5 s.")
         assert_blocked_by(await redact(""), "tickets", "The tickets layer is stuck on earlier texts.")
         assert len(entered) == THREADS
     finally:

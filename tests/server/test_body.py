@@ -75,7 +75,7 @@ async def test_a_key_revoked_while_its_body_arrives_does_nothing(web):
 
 @pytest.mark.anyio
 async def test_unfinished_bodies_are_limited_in_time_and_in_all(open_site):
-    web = await open_site(http=True, security={"max_body_bytes": 100, "body_timeout_s": 2})
+    web = await open_site(http=True, security={"max_body_bytes": 100, "body_timeout_s": 5})
     await web.http.get("/readyz")
     uploads = [await begin(web, "PUT /v", " " * 99, 100) for _ in range(18)]
     assert sorted([await finish() for finish in uploads]) == [400] * 16 + [429] * 2

@@ -8,17 +8,17 @@ import pytest
 from programs import program
 
 from agentmesh_mcp.cli.connect import own_command
-from tests.harness import AGENTMESH, process
+from tests.harness import process
 
 INSPECTOR = Path(sys.prefix, "inspector", "node_modules", ".bin", "mcp-inspector")
 
 
 @pytest.mark.parametrize("transport", ["stdio", "mcp", "sse"])
-def test_the_inspector_lists_and_calls_tools(request, transport, home, tmp_path):
+def test_the_inspector_lists_and_calls_tools(request, transport, home, tmp_path, cli):
     if transport == "stdio":
         target = [*own_command(), "serve", "-e", f"AGENTMESH_HOME={home}"]
     else:
-        key = process(*AGENTMESH, "key", "create", "--role", "POWER").stdout.strip()
+        key = cli("key", "create", "--role", "POWER").out.strip()
         target = [f"{request.getfixturevalue('served').url}/{transport}", "--header", f"X-API-Key: {key}"]
 
     def inspect(*arguments):

@@ -28,7 +28,7 @@ async def test_a_client_that_knows_only_the_url_finds_the_provider_and_signs_in(
 
     async def visit(url):
         """Stands in for the user, who is sent to the provider and comes back with a code."""
-        async with httpx2.AsyncClient(trust_env=False) as browser:
+        async with httpx2.AsyncClient(timeout=120, trust_env=False) as browser:
             asked = parse_qs(urlsplit((await browser.get(url)).headers["Location"]).query)
             await browser.get(asked["redirect_uri"][0], params={"code": "granted", "state": asked["state"][0]})
 

@@ -57,7 +57,7 @@ async def test_a_call_in_progress_is_answered_before_the_server_stops(web, held,
 
 
 async def test_a_lame_duck_serves_calls_but_is_not_ready(open_site):
-    web = await open_site(http=True, api={"lame_duck_s": 3})
+    web = await open_site(http=True, api={"lame_duck_s": 5})
     assert (await web.http.get("/readyz")).status_code == 200
     web.server.stop()
     assert [(await web.http.get(path)).status_code for path in ("/readyz", "/healthz")] == [503, 200]

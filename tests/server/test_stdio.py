@@ -1,7 +1,7 @@
 import json
 import sys
 
-from tests.harness import AGENTMESH, process, query_file
+from tests.harness import AGENTMESH, Site, process, query_file
 
 NOISY = """
 import atexit, os, subprocess, sys
@@ -51,7 +51,8 @@ def test_the_server_exits_when_stdin_closes_and_leaves_an_unused_home_alone(home
     assert not home.exists()
 
 
-def test_what_was_asked_before_stdin_closed_is_answered_whatever_the_locale(home):
+def test_what_was_asked_before_stdin_closed_is_answered_whatever_the_locale(home, clock):
+    Site(home, clock)  # a new home's migrations would use up much of the time that the last answers get
     script = "not json\n" + session(call("sv_update", key="k", op="append", val="日本"))
     done = process(*AGENTMESH, "serve", input=script, env={"LC_ALL": "C", "PYTHONIOENCODING": "ascii"})
     assert done.returncode == 0
@@ -59,7 +60,8 @@ def test_what_was_asked_before_stdin_closed_is_answered_whatever_the_locale(home
     assert query_file(home, "SELECT record ->> '$.response.status_code' FROM calls", "audit.db") == [(400,), (200,)]
 
 
-def test_nothing_but_protocol_reaches_stdout():
+def test_nothing_but_protocol_reaches_stdout(home, clock):
+    Site(home, clock)
     done = process(
         sys.executable, "-c", NOISY, "serve", input=session(call("sv_delete", key="k")), env={"PYTHONUNBUFFERED": ""}
     )

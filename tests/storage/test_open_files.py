@@ -51,7 +51,9 @@ async def test_a_watch_outlasts_the_pressure_and_sees_another_process_write(open
     site, other = await open_site(storage={"max_open_files": 16}), await open_site()
     ids = await tenants(site, 3)
     first = await site.ok("sv_write", key="k", val=1)
-    watch = asyncio.create_task(site.ok("sv_watch", address=first["hash"], after_version=first["version"]))
+    watch = asyncio.create_task(
+        site.ok("sv_watch", address=first["hash"], after_version=first["version"], timeout_s=300)
+    )
     for slug in ids:
         await site.ok("sv_write", key="k", val=1, tenant=slug)
     await other.ok("sv_write", key="k", val=2)

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 
+from ports import free_port
 from programs import program
 
 
@@ -34,8 +34,7 @@ def running_postgres(**settings: object) -> Iterator[str]:
             subprocess.run(line, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
         run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
+        port = free_port()
         chosen = {"listen_addresses": "127.0.0.1", "port": port, "unix_socket_directories": ""} | settings
         with (folder / "data" / "postgresql.conf").open("a", encoding="utf-8") as file:
             file.writelines(f"{setting} = '{value}'\n" for setting, value in chosen.items())

@@ -60,7 +60,8 @@ def _write_settings(home: Path, options: Options) -> None:
 
 async def _search(guide: Guide, responder: Agent, _observer: Agent) -> None:
     guide.stop("Search by meaning, and get citations")
-    found = await responder.call("agent_query", query="customers are being billed twice", budget={"max_chunks": 2})
+    budget = {"max_chunks": 2, "timeout_s": 60}  # the first query loads the model
+    found = await responder.call("agent_query", query="customers are being billed twice", budget=budget)
     _tell_citations(guide, found)
     guide.stop("Get an answer, each sentence with its citation")
     asked = {"query": "how long are product pages cached?", "allow_gen": True, "budget": {"max_tokens_gen": 40}}

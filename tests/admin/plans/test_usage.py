@@ -104,7 +104,10 @@ async def test_after_a_kill_the_total_is_the_calls_answered(open_site, clock, tm
     site = await open_site(billing={"flush_every_s": 0.02})
     await site.ok("set_plan", plan="enterprise")
     await site.mesh._meter.aclose()
-    with serving(tmp_path / "server.log") as server, httpx.Client(base_url=server.url, trust_env=False) as http:
+    with (
+        serving(tmp_path / "server.log") as server,
+        httpx.Client(base_url=server.url, timeout=120, trust_env=False) as http,
+    ):
         statuses = [http.put("/v", json={"key": "k", "val": n}).status_code for n in range(60)]
         server.process.kill()
         server.process.wait()

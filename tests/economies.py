@@ -1,0 +1,60 @@
+"""Work that every test would repeat, done once for each process. Servers and commands in other processes do it all."""
+
+import gc
+import os
+import pkgutil
+import shutil
+import tempfile
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+
+from argon2 import PasswordHasher
+from hypothesis.internal.conjecture import providers
+
+from agentmesh_mcp.control.store import ControlStore
+
+_MEMORY = Path("/dev/shm")
+_ROOM_BYTES = 4 * 2**30
+
+
+def keep_temporary_files_in_memory():
+    """Where there is room, since the tests commit many thousands of times and each waits for the disk."""
+    if "TMPDIR" in os.environ or not os.access(_MEMORY, os.W_OK):
+        return
+    if shutil.disk_usage(_MEMORY).free > _ROOM_BYTES and not os.statvfs(_MEMORY).f_flag & os.ST_NOEXEC:
+        tempfile.tempdir = os.environ["TMPDIR"] = str(_MEMORY)
+
+
+def collect_garbage_seldom():
+    """The collector would otherwise walk every imported library again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+def economize(patch):
+    for builder in ("agentmesh_mcp.redaction.redactor._build", "agentmesh_mcp.models.embedder._encoder"):
+        patch.setattr(builder, _once_for_each_model(pkgutil.resolve_name(builder)))
+    patch.setattr("agentmesh_mcp.policy.authentication.keys._HASHER", PasswordHasher(1, 8, 1))
+    # It would parse every module imported so far for constants, which also makes its examples depend on earlier tests.
+    patch.setattr(providers, "_get_local_constants", lambda: providers._local_constants)
+
+
+@cache
+def empty_control_plane():
+    """The file as its migrations leave it."""
+    with tempfile.TemporaryDirectory() as folder:
+        with closing(ControlStore(path := Path(folder, "control.db"), 60)):
+            pass
+        return path.read_bytes()
+
+
+def _once_for_each_model(build):
+    built = {}
+
+    def build_once(files):
+        if (key := (files.graph, files.fingerprint)) not in built:
+            built[key] = build(files)
+        return built[key]
+
+    return build_once
