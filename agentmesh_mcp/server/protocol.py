@@ -124,6 +124,9 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         """The SDK has one text of instructions for all callers, so the caller's own is put into its answer."""
         greeting = await call_next(context)
         assert isinstance(greeting, dict)
+        # It also promises notice of changed lists wherever there are subscriptions. These lists never change.
+        for kind in ("tools", "prompts", "resources"):
+            greeting["capabilities"][kind]["listChanged"] = False
         return greeting | {"instructions": instructions(mesh.operations, sender_of(context).role)}
 
     async def around_calls(ctx: Context, call_next: CallNext) -> HandlerResult:

@@ -17,6 +17,7 @@ from agentmesh_mcp.policy.shapes import ErrorBody, Feed
 from agentmesh_mcp.settings.sections import Role
 
 _JSON = "application/json"
+_ECHOED = 2048
 
 
 class Resources:
@@ -57,7 +58,7 @@ class Resources:
             )
         if isinstance(error := answer.body, ErrorBody):
             code = types.INVALID_PARAMS if error.status in (400, 404) else types.INTERNAL_ERROR
-            raise Audited(code, error.reason, error.model_dump(mode="json"))
+            raise Audited(code, error.reason, error.model_dump(mode="json") | {"uri": uri[:_ECHOED]})
         return answer
 
 
