@@ -62,7 +62,6 @@ _COMMANDS: list[Callable[..., object]] = [
     transfer.export,
     transfer.import_,
 ]
-tenant.app.command(node.move)
 for place, command in enumerate(_COMMANDS):
     app.command(command, sort_key=place)
 for group in (
@@ -78,10 +77,10 @@ for group in (
     backup.app,
     node.app,
     models.app,
+    control.app,
+    scim.app,
 ):
     app.command(group)
-app.command(control.app)
-app.command(scim.app)
 
 
 def run(arguments: Sequence[str]) -> int:

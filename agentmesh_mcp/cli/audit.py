@@ -1,10 +1,9 @@
-import sys
 from typing import Annotated
 
 from cyclopts import App, Parameter
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import Failed, count, report
+from agentmesh_mcp.cli.output import Failed, count, report, say_streamed
 
 app = App(name="audit", help="Verify and export a tenant's audit trail.")
 
@@ -50,7 +49,4 @@ async def export(
     from agentmesh_mcp.cli.owner import as_owner
 
     async with as_owner(options) as owner:
-        rows = await owner.run(export_audit, **{"type": kind, "from": since, "to": to})
-        async for part in rows.text():
-            sys.stdout.write(part)
-    sys.stdout.flush()
+        await say_streamed(await owner.run(export_audit, **{"type": kind, "from": since, "to": to}))

@@ -3,7 +3,7 @@ from contextlib import closing
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import Failed, count, say, say_json
+from agentmesh_mcp.cli.output import Failed, count, report
 
 app = App(name="control", help="Manage the control plane: the records of tenants, keys and members.")
 
@@ -19,10 +19,11 @@ def move(to: str, /, *, options: Options = DEFAULTS) -> None:
     """
     from agentmesh_mcp.control import moving
     from agentmesh_mcp.control.store import ControlStore
+    from agentmesh_mcp.settings.sections.fields import POSTGRES_SCHEMES
     from agentmesh_mcp.storage.home import Home
 
     settings, path = options.settings(), Home(options.home_folder).control
-    named = to.startswith(("postgresql://", "postgres://", "postgresql+psycopg://"))
+    named = to.startswith(POSTGRES_SCHEMES)
     if not named and to not in ("sqlite", "postgresql"):
         raise Failed("The target should be a postgresql:// address, `postgresql` or `sqlite`.")
     url = to if named else settings.control.database_url
@@ -34,9 +35,6 @@ def move(to: str, /, *, options: Options = DEFAULTS) -> None:
     server = ControlStore(path, patience_s, settings.control.model_copy(update={"database_url": url}))
     with closing(server), closing(ControlStore(path, patience_s)) as file:
         rows = moving.move(server, file) if to == "sqlite" else moving.move(file, server)
-    if options.json:
-        say_json({"rows": rows})
-        return
+    moved = f"Moved {count(rows['tenants'], 'tenant')}, {count(sum(rows.values()), 'row')} in all."
     setting = "Remove control.database_url" if to == "sqlite" else "Set control.database_url to it"
-    say(f"Moved {count(rows['tenants'], 'tenant')}, {count(sum(rows.values()), 'row')} in all.")
-    say(f"{setting}, and restart every server.")
+    report(options, {"rows": rows}, f"{moved}\n{setting}, and restart every server.")

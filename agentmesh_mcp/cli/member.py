@@ -5,13 +5,13 @@ from cyclopts import App
 from agentmesh_mcp.cli.options import DEFAULTS, Options, seconds
 from agentmesh_mcp.cli.output import note, report, table
 
+MembershipName = Literal["owner", "admin", "member", "viewer"]
+
 app = App(name="member", help="Manage the users who may sign in through an identity provider.")
 
 
 @app.command
-async def add(
-    user: str, /, *, role: Literal["owner", "admin", "member", "viewer"], options: Options = DEFAULTS
-) -> None:
+async def add(user: str, /, *, role: MembershipName, options: Options = DEFAULTS) -> None:
     """Let a user into the tenant, or change a member's role.
 
     Parameters
@@ -64,7 +64,7 @@ async def remove(user: str, /, *, options: Options = DEFAULTS) -> None:
 @app.command
 async def invite(
     *,
-    role: Literal["owner", "admin", "member", "viewer"],
+    role: MembershipName,
     email: str | None = None,
     expires_in: str = "7d",
     options: Options = DEFAULTS,

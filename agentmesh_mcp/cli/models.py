@@ -1,17 +1,15 @@
-import asyncio
 from typing import TYPE_CHECKING
 
 from cyclopts import App
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import count, note, progress_bar, say, say_json
+from agentmesh_mcp.cli.output import count, note, note_if_slow, progress_bar, report
 from agentmesh_mcp.errors import Unavailable
 
 if TYPE_CHECKING:
     from agentmesh_mcp.cli.owner import Owner
     from agentmesh_mcp.knowledge.search.building import VectorsBuilt
 
-_SILENCE_S = 4
 
 app = App(name="models", help="Manage the local models.")
 
@@ -39,22 +37,16 @@ async def fetch(*, options: Options = DEFAULTS) -> None:
             ready[model.setting.removeprefix("models.")] = model.name
     if problems:
         raise Unavailable(" ".join(problems))
-    if options.json:
-        say_json(ready | {"vectors_built": vectors.built})
-    else:
-        say(f"Ready: {', '.join(ready.values())}." + f" Added {count(vectors.built, 'vector')}." * bool(vectors.built))
+    added = f" Added {count(vectors.built, 'vector')}." if vectors.built else ""
+    report(options, {**ready, "vectors_built": vectors.built}, f"Ready: {', '.join(ready.values())}.{added}")
 
 
 async def build_missing_vectors(owner: "Owner", namespace: str | None) -> "VectorsBuilt":
     """Go on until none is missing, or the model turns out not to be there."""
     from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 
-    # Outside the bar, because a first download draws its own.
-    waiting = asyncio.get_running_loop().call_later(_SILENCE_S, note, "Getting the embedding model ready ...")
-    try:
+    with note_if_slow("Getting the embedding model ready ..."):
         await owner.run(load_model)
-    finally:
-        waiting.cancel()
     step = await owner.run(build_vectors, namespace=namespace)
     built = step.built
     if not step.reason:

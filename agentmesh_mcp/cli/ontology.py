@@ -1,4 +1,3 @@
-import asyncio
 import gc
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +11,7 @@ from agentmesh_mcp.cli.output import (
     confirm,
     count,
     note,
+    note_if_slow,
     progress_bar,
     report,
     say,
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from agentmesh_mcp.knowledge.concepts.shapes import OntologyAdded
 
 NAMES_EMBEDDED_AT_ONCE = 1500
-_SILENCE_S = 4
 
 app = App(name="ontology", help="Manage the ontologies that concept_lookup searches.")
 
@@ -142,12 +141,8 @@ async def _embed(owner: "Owner", added: "OntologyAdded", *, wait: bool) -> int:
             "a server builds them in the background, or `agentmesh models fetch` builds them at once."
         )
         return total
-    # Outside the bar, because a first download draws its own.
-    waiting = asyncio.get_running_loop().call_later(_SILENCE_S, note, "Getting the embedding model ready ...")
-    try:
+    with note_if_slow("Getting the embedding model ready ..."):
         step = await owner.run(embed_ontology, name=added.name)
-    finally:
-        waiting.cancel()
     if step.missing and not step.reason:
         with progress_bar() as bar:
             task = bar.add_task(f"Embedding {added.name}", total=total, completed=total - step.missing)

@@ -1,18 +1,21 @@
 """What commands print. Results go to stdout; messages and progress go to stderr."""
 
+import asyncio
 import json
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from agentmesh_mcp.policy.shapes import Result
+    from agentmesh_mcp.policy.shapes import Result, Streamed
 
 # A document could otherwise send the terminal escape sequences.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_SILENCE_S = 4
 
 
 class Failed(Exception):
@@ -39,6 +42,12 @@ def say_json(value: object) -> None:
     print(json.dumps(value, indent=2), flush=True)
 
 
+async def say_streamed(items: "Streamed") -> None:
+    async for part in items.text():
+        sys.stdout.write(part)
+    sys.stdout.flush()
+
+
 class _Format(Protocol):
     @property
     def json(self) -> bool: ...
@@ -60,6 +69,16 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 def note(text: str) -> None:
     print(harmless(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def note_if_slow(text: str) -> Iterator[None]:
+    """Break the silence of a long wait. Use it outside any progress bar, since a first download draws its own."""
+    timer = asyncio.get_running_loop().call_later(_SILENCE_S, note, text)
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def warn(text: str) -> None:

@@ -1,4 +1,3 @@
-import asyncio
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,13 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import Failed, count, harmless, note, say_json, warn
+from agentmesh_mcp.cli.output import Failed, count, harmless, note_if_slow, say_json, warn
 from agentmesh_mcp.errors import TooLarge
 
 if TYPE_CHECKING:
     from agentmesh_mcp.consent.trial import Trial
 
-_SILENCE_S = 4
 _MOST_BYTES_A_CHARACTER = 8  # a CRLF in UTF-32
 
 
@@ -31,11 +29,8 @@ async def redact(file: Annotated[str, Parameter(allow_leading_hyphen=True)], /, 
     text = _read(file, (settings.community.max_lesson_length + 1) * _MOST_BYTES_A_CHARACTER)
     require_lesson_length(text, settings)
     async with as_owner(options, settings) as owner:
-        waiting = asyncio.get_running_loop().call_later(_SILENCE_S, note, "Getting the name recognizer ready ...")
-        try:
+        with note_if_slow("Getting the name recognizer ready ..."):
             await owner.run(load_recognizer)
-        finally:
-            waiting.cancel()
         trial = await owner.run(try_redaction, content=text)
     if trial.failedLayer:
         raise Failed(f"The text would be blocked. {trial.reason}", body=trial.model_dump(mode="json"))

@@ -88,6 +88,32 @@ async def delete(slug: str, /, *, force: bool = False, yes: bool = False, option
     report(options, deleted, f"Deleted the tenant {slug}.")
 
 
+@app.command
+async def move(
+    slug: str, /, to: str, *, from_backup: bool = False, yes: bool = False, options: Options = DEFAULTS
+) -> None:
+    """Move a tenant to another node. Its calls wait meanwhile, and no answered write is lost.
+
+    Parameters
+    ----------
+    slug
+        The tenant.
+    to
+        The node.
+    from_backup
+        If its node is dead, start it from its latest backup, or empty if it has none.
+    yes
+        Do not ask before that.
+    """
+    from agentmesh_mcp.cli.owner import run_once
+    from agentmesh_mcp.cluster.operations import move_tenant
+
+    if from_backup:
+        confirm(f"Go on without what {slug} has written since its latest backup?", yes=yes)
+    moved = await run_once(options, move_tenant, slug=slug, node=to, fromBackup=from_backup)
+    report(options, moved, f"The tenant {slug} is on {moved.node}.")
+
+
 async def _set_suspended(options: Options, slug: str, *, suspended: bool) -> None:
     from agentmesh_mcp.admin.tenants import suspend_tenant
     from agentmesh_mcp.cli.owner import run_once

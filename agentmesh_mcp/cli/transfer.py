@@ -1,10 +1,9 @@
 import os
 import secrets
-import sys
 from typing import TYPE_CHECKING
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options, Place
-from agentmesh_mcp.cli.output import Failed, confirm, count, report, say, say_json, warn
+from agentmesh_mcp.cli.output import Failed, confirm, count, report, say_streamed, warn
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -35,14 +34,9 @@ async def export(file: Place | None = None, /, *, store: bool = False, options: 
             report(options, stored, f"Exported {options.tenant} to the object {stored.key}.")
         elif file and str(file) != "-":
             await _write(await owner.run(export_tenant), file.expanduser())
-            if options.json:
-                say_json({"file": str(file)})
-            else:
-                say(f"Exported {options.tenant} to {file}.")
+            report(options, {"file": str(file)}, f"Exported {options.tenant} to {file}.")
         else:
-            async for part in (await owner.run(export_tenant)).text():
-                sys.stdout.write(part)
-            sys.stdout.flush()
+            await say_streamed(await owner.run(export_tenant))
 
 
 async def import_(file: Place, /, *, yes: bool = False, options: Options = DEFAULTS) -> None:

@@ -13,6 +13,7 @@ from pydantic import (
 MB = 1024 * 1024
 NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
 EMAIL_PATTERN = r"^[A-Za-z0-9_+'-]+(\.[A-Za-z0-9_+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
+POSTGRES_SCHEMES = ("postgresql://", "postgres://", "postgresql+psycopg://")
 LOOPBACK_URL = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/|$)"
 
 
@@ -33,7 +34,7 @@ def is_redis_url(url: str) -> str:
 
 
 def is_postgres_url(url: str) -> str:
-    if not url.startswith(("postgresql://", "postgres://", "postgresql+psycopg://")):
+    if not url.startswith(POSTGRES_SCHEMES):
         raise ValueError("should start with postgresql://")
     return url
 
