@@ -95,9 +95,7 @@ class Handover:
             await asyncio.to_thread(set_fence, path, files.patience_s, up=up)
 
     async def _advance(self, tenant: Tenant, was: Placement, **values: str | None) -> bool:
-        from agentmesh_mcp.control import nodes
-
-        done = await self.control.run(lambda store: nodes.advance(store, was, **values))
+        done = await self.control.run(lambda store: store.nodes.advance(was, **values))
         await self.node.placement(tenant, fresh=True)
         return done
 

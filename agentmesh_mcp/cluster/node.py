@@ -5,7 +5,7 @@ import math
 import secrets
 import time
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
@@ -64,23 +64,18 @@ class Node:
             raise Elsewhere(f"The tenant {tenant.slug!r} is still arriving on this node.", hint="Try again.")
 
     async def _renew(self) -> Topology:
-        from agentmesh_mcp.control import nodes
-
         asked_at, url = (time.monotonic(), time.time()), self.settings.url or ""
         self.view = await self._control.run(
-            lambda store: nodes.beat(store, self.name, self._home_id, url, self.recipient, self.settings.lease_s)
+            lambda store: store.nodes.beat(self.name, self._home_id, url, self.recipient, self.settings.lease_s)
         )
         self._renewed_at = asked_at
         return self.view
 
     async def _look_up(self, tenant: Tenant) -> Placement:
-        from agentmesh_mcp.control import nodes
-
-        read = partial(nodes.placement, tenant_id=tenant.id)
         async with self._asking:
-            if not (found := await self._control.run(read)):
-                await self._control.run(lambda store: nodes.claim(store, self.name, [tenant.id]))
-                if not (found := await self._control.run(read)):
+            if not (found := await self._control.run(lambda store: store.nodes.placement(tenant.id))):
+                await self._control.run(lambda store: store.nodes.claim(self.name, [tenant.id]))
+                if not (found := await self._control.run(lambda store: store.nodes.placement(tenant.id))):
                     raise NotFound(f"There is no tenant named {tenant.slug!r}.")
             if found.node not in self.view.nodes:
                 await self._renew()

@@ -56,9 +56,7 @@ class Nodes(Result):
 @operation(access=OPERATOR, read_only=True)
 async def list_nodes(call: Call, request: OfCluster) -> Nodes:
     """List the nodes, each with its tenants."""
-    from agentmesh_mcp.control import nodes
-
-    view, tenants = await call.use(ControlPlane).run(lambda store: (nodes.topology(store), store.tenants()))
+    view, tenants = await call.use(ControlPlane).run(lambda store: (store.nodes.topology(), store.tenants()))
     slugs = defaultdict(list)
     for tenant in tenants:
         if placement := view.placements.get(tenant.id):
@@ -80,25 +78,21 @@ async def list_nodes(call: Call, request: OfCluster) -> Nodes:
 @operation(access=OPERATOR, destructive=True)
 async def remove_node(call: Call, request: OneNode) -> Acknowledged:
     """Forget a node that has stopped and has no tenants."""
-    from agentmesh_mcp.control import nodes
-
-    await call.use(ControlPlane).run(lambda store: nodes.remove(store, request.node, call.settings.cluster.lease_s))
+    await call.use(ControlPlane).run(lambda store: store.nodes.remove(request.node, call.settings.cluster.lease_s))
     return Acknowledged()
 
 
 @operation(access=OPERATOR, idempotent=True)
 async def move_tenant(call: Call, request: Move) -> Moved:
     """Have the nodes move a tenant, and wait until it has settled. They go on if the caller does not."""
-    from agentmesh_mcp.control import nodes
-
     control, lease_s = call.use(ControlPlane), call.settings.cluster.lease_s
     if not (tenant := await control.tenant(request.slug)):
         raise NotFound(f"There is no tenant named {request.slug!r}.", hint="`agentmesh tenant list` shows them.")
     await control.run(
-        lambda store: nodes.ask_to_move(store, tenant.id, request.node, lease_s, from_backup=request.fromBackup)
+        lambda store: store.nodes.ask_to_move(tenant.id, request.node, lease_s, from_backup=request.fromBackup)
     )
     while True:
-        view = await control.run(nodes.topology)
+        view = await control.run(lambda store: store.nodes.topology())
         if not (now := view.placements.get(tenant.id)):
             raise NotFound(f"The tenant {tenant.slug!r} has been deleted.")
         if now.settled and now.node == request.node:

@@ -49,9 +49,8 @@ class Steward:
 
     async def _join(self) -> None:
         """A node that could not read the others' backups is refused now, and not when it is needed."""
-        from agentmesh_mcp.control import nodes
-
-        key, store, view = self._backups.key, self._backups.store, await self._control.run(nodes.topology)
+        key, objects = self._backups.key, self._backups.store
+        view = await self._control.run(lambda store: store.nodes.topology())
         others = [each for each in view.nodes.values() if each.name != self.node.name and each.recipient]
         if not others and await asyncio.to_thread(key.ensure):
             log.warning("backup_key_made", path=str(key.path), advice="Keep a copy, and give one to every node.")
@@ -63,15 +62,15 @@ class Steward:
                     f"This node lacks the backup key of the node {other.name!r}.", hint=f"Copy it to {key.path}."
                 ) from None
             try:
-                await store.read(f"nodes/{other.name}")
+                await objects.read(f"nodes/{other.name}")
             except NotFound:
                 raise InvalidRequest(
                     f"storage.backups is not the place where the node {other.name!r} keeps its backups."
                 ) from None
-        await store.put(f"nodes/{self.node.name}", b"")
+        await objects.put(f"nodes/{self.node.name}", b"")
         self.node.recipient = await asyncio.to_thread(key.recipient)
         await self.node.beat()
-        await self._control.run(lambda records: nodes.claim(records, self.node.name, self._folders()))
+        await self._control.run(lambda store: store.nodes.claim(self.node.name, self._folders()))
 
     async def _keep_beating(self) -> None:
         while True:
@@ -134,12 +133,10 @@ class Steward:
         self._put_off(tenant.id, self._tidy)
 
     async def _recover(self, tenant: Tenant) -> None:
-        from agentmesh_mcp.control import nodes
-
         was, after_s = await self.node.placement(tenant, fresh=True), self._settings.recover_after_s
         if not (was.source or await self._backups.latest(tenant.id)):
             raise NotFound(f"The node {was.node!r} is dead, and its tenant {tenant.slug!r} has no backup.")
-        if await self._control.run(lambda store: nodes.take_from_dead(store, was, self.node.name, after_s)):
+        if await self._control.run(lambda store: store.nodes.take_from_dead(was, self.node.name, after_s)):
             await self._handover.receive(tenant)
 
     async def _remove_if_deleted(self, tenant_id: str) -> None:

@@ -1,1 +1,1 @@
-"""The control plane: records of tenants and keys."""
+"""The control plane: tenants, keys, members, usage, subscriptions and nodes, in SQLite or PostgreSQL."""

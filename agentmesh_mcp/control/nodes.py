@@ -1,4 +1,4 @@
-"""The registry of nodes, in PostgreSQL. Every function blocks.
+"""The registry of nodes, in PostgreSQL. Every method blocks.
 
 Writes to the control plane run one at a time. So a node's lease is either renewed before another node takes its tenant,
 which then may not, or after, and the node reads of the loss before it writes again.
@@ -7,127 +7,107 @@ which then may not, or after, and the node reads of the loss before it writes ag
 from collections.abc import Collection
 
 import sqlalchemy as sa
-from sqlalchemy import Column, Double, ForeignKey, String, Table
+from sqlalchemy import Double
 
-from agentmesh_mcp.control.store import ControlStore
-from agentmesh_mcp.control.tables import metadata, owning_tenant, tenants
+from agentmesh_mcp.control.engines import Transaction
+from agentmesh_mcp.control.tables import nodes, placements, tenants
 from agentmesh_mcp.control.topology import LATEST, NodeRecord, Placement, Topology
 from agentmesh_mcp.errors import Conflict, NotFound, suggest
-
-nodes = Table(
-    "nodes",
-    metadata,
-    Column("name", String, primary_key=True),
-    Column("home", String, nullable=False, unique=True),
-    Column("url", String, nullable=False),
-    Column("recipient", String),
-    Column("served_at", Double, nullable=False),
-    Column("leased_at", Double, nullable=False),
-)
-
-placements = Table(
-    "placements",
-    metadata,
-    owning_tenant(),
-    Column("node", String, ForeignKey("nodes.name"), nullable=False),
-    Column("changed_at", Double, nullable=False),
-    Column("target", String),
-    Column("source", String),
-    Column("failure", String),
-)
 
 _NOW = sa.cast(sa.extract("epoch", sa.func.clock_timestamp()), Double)
 
 
-def topology(store: ControlStore) -> Topology:
-    with store.transaction() as connection:
-        return _topology(connection)
+class Nodes:
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction = transaction
 
+    def topology(self) -> Topology:
+        with self._transaction() as connection:
+            return _topology(connection)
 
-def beat(store: ControlStore, name: str, home: str, url: str, recipient: str | None, lease_s: float) -> Topology:
-    """Renew a node's lease. Only a server gives a `recipient`."""
-    serving = {"served_at": _NOW, "url": url, "recipient": recipient} if recipient else {}
-    with store.transaction(write=True, quiet=True) as connection:
-        now, known = _now(connection), _nodes(connection)
-        if other := next((each for each in known.values() if each.home == home and each.name != name), None):
-            raise Conflict(f"This home is the node {other.name!r}, and cluster.node says {name!r}.")
-        if name not in known:
-            connection.execute(nodes.insert().values(name=name, home=home, url=url, served_at=0, leased_at=now))
-        elif known[name].home != home:
-            if not serving or now - known[name].leased_at < lease_s:
+    def beat(self, name: str, home: str, url: str, recipient: str | None, lease_s: float) -> Topology:
+        """Renew a node's lease. Only a server gives a `recipient`."""
+        serving = {"served_at": _NOW, "url": url, "recipient": recipient} if recipient else {}
+        with self._transaction(write=True, quiet=True) as connection:
+            now, known = _now(connection), _nodes(connection)
+            if other := next((each for each in known.values() if each.home == home and each.name != name), None):
+                raise Conflict(f"This home is the node {other.name!r}, and cluster.node says {name!r}.")
+            if name not in known:
+                connection.execute(nodes.insert().values(name=name, home=home, url=url, served_at=0, leased_at=now))
+            elif known[name].home != home:
+                if not serving or now - known[name].leased_at < lease_s:
+                    raise Conflict(
+                        f"Another home is the node {name!r}.",
+                        hint=f"Choose another cluster.node. If that home is lost, a server can take its name "
+                        f"{lease_s:g} s after it was last heard from.",
+                    )
+                lost = placements.update().where(placements.c.node == name)
+                connection.execute(lost.values(source=sa.func.coalesce(placements.c.source, LATEST), target=None))
+            connection.execute(nodes.update().where(nodes.c.name == name).values(home=home, leased_at=now, **serving))
+        return self.topology()
+
+    def claim(self, node: str, tenant_ids: Collection[str]) -> None:
+        """Those of them that exist and have no node."""
+        unplaced = sa.select(tenants.c.id, sa.literal(node), _NOW).where(
+            tenants.c.id.in_(tenant_ids), tenants.c.id.not_in(sa.select(placements.c.tenant_id))
+        )
+        with self._transaction(write=True, quiet=True) as connection:
+            connection.execute(placements.insert().from_select(["tenant_id", "node", "changed_at"], unplaced))
+
+    def placement(self, tenant_id: str) -> Placement | None:
+        with self._transaction() as connection:
+            row = connection.execute(placements.select().where(placements.c.tenant_id == tenant_id)).first()
+        return Placement(*row) if row else None
+
+    def ask_to_move(self, tenant_id: str, to: str, lease_s: float, *, from_backup: bool) -> None:
+        with self._transaction(write=True, quiet=True) as connection:
+            view = _topology(connection)
+            if to not in view.nodes:
+                raise NotFound(f"There is no node named {to!a}; {suggest(to, view.nodes)}.")
+            if not view.serving(to, lease_s):
+                raise Conflict(f"The node {to!r} is not serving.")
+            if (was := view.placements.get(tenant_id)) is None:
+                connection.execute(placements.insert().values(tenant_id=tenant_id, node=to, changed_at=view.now))
+            elif was.target and was.target != to and view.serving(was.node, lease_s):
+                raise Conflict(f"The tenant is already moving to {was.target!r}.")
+            elif was.source:
+                _set(connection, was, node=to, source=was.source)
+            elif was.node == to:
+                return
+            elif view.serving(was.node, lease_s):
+                _set(connection, was, target=to)
+            elif not from_backup:
                 raise Conflict(
-                    f"Another home is the node {name!r}.",
-                    hint=f"Choose another cluster.node. If that home is lost, a server can take its name {lease_s:g} s "
-                    "after it was last heard from.",
+                    f"The tenant is on {was.node!r}, which is not serving.",
+                    hint="Start it, or add --from-backup and lose what was written since the tenant's latest backup.",
                 )
-            lost = placements.update().where(placements.c.node == name)
-            connection.execute(lost.values(source=sa.func.coalesce(placements.c.source, LATEST), target=None))
-        connection.execute(nodes.update().where(nodes.c.name == name).values(home=home, leased_at=now, **serving))
-    return topology(store)
+            elif view.now - view.nodes[was.node].leased_at < lease_s:
+                raise Conflict(
+                    f"A process on {was.node!r} may still be writing.", hint=f"Stop it, and wait {lease_s:g} s."
+                )
+            else:
+                _set(connection, was, node=to, source=LATEST)
 
+    def take_from_dead(self, was: Placement, to: str, silent_s: float) -> bool:
+        with self._transaction(write=True, quiet=True) as connection:
+            dead = _now(connection) - _nodes(connection)[was.node].leased_at >= silent_s
+            return dead and _set(connection, was, node=to, source=was.source or LATEST)
 
-def claim(store: ControlStore, node: str, tenant_ids: Collection[str]) -> None:
-    """Those of them that exist and have no node."""
-    unplaced = sa.select(tenants.c.id, sa.literal(node), _NOW).where(
-        tenants.c.id.in_(tenant_ids), tenants.c.id.not_in(sa.select(placements.c.tenant_id))
-    )
-    with store.transaction(write=True, quiet=True) as connection:
-        connection.execute(placements.insert().from_select(["tenant_id", "node", "changed_at"], unplaced))
+    def advance(self, was: Placement, **values: str | None) -> bool:
+        """False if the placement is no longer as it `was`. Its target, source and failure are cleared unless given."""
+        with self._transaction(write=True, quiet=True) as connection:
+            return _set(connection, was, **values)
 
-
-def placement(store: ControlStore, tenant_id: str) -> Placement | None:
-    with store.transaction() as connection:
-        return _placement(connection, tenant_id)
-
-
-def ask_to_move(store: ControlStore, tenant_id: str, to: str, lease_s: float, *, from_backup: bool) -> None:
-    with store.transaction(write=True, quiet=True) as connection:
-        view = _topology(connection)
-        if to not in view.nodes:
-            raise NotFound(f"There is no node named {to!a}; {suggest(to, view.nodes)}.")
-        if not view.serving(to, lease_s):
-            raise Conflict(f"The node {to!r} is not serving.")
-        if (was := view.placements.get(tenant_id)) is None:
-            connection.execute(placements.insert().values(tenant_id=tenant_id, node=to, changed_at=view.now))
-        elif was.target and was.target != to and view.serving(was.node, lease_s):
-            raise Conflict(f"The tenant is already moving to {was.target!r}.")
-        elif was.source:
-            _set(connection, was, node=to, source=was.source)
-        elif was.node == to:
-            return
-        elif view.serving(was.node, lease_s):
-            _set(connection, was, target=to)
-        elif not from_backup:
-            raise Conflict(
-                f"The tenant is on {was.node!r}, which is not serving.",
-                hint="Start it, or add --from-backup and lose what was written since the tenant's latest backup.",
-            )
-        elif view.now - view.nodes[was.node].leased_at < lease_s:
-            raise Conflict(f"A process on {was.node!r} may still be writing.", hint=f"Stop it, and wait {lease_s:g} s.")
-        else:
-            _set(connection, was, node=to, source=LATEST)
-
-
-def take_from_dead(store: ControlStore, was: Placement, to: str, silent_s: float) -> bool:
-    with store.transaction(write=True, quiet=True) as connection:
-        dead = _now(connection) - _nodes(connection)[was.node].leased_at >= silent_s
-        return dead and _set(connection, was, node=to, source=was.source or LATEST)
-
-
-def advance(store: ControlStore, was: Placement, **values: str | None) -> bool:
-    """False if the placement is no longer as it `was`. Its target, source and failure are cleared unless given."""
-    with store.transaction(write=True, quiet=True) as connection:
-        return _set(connection, was, **values)
-
-
-def remove(store: ControlStore, name: str, lease_s: float) -> None:
-    with store.transaction(write=True, quiet=True) as connection:
-        view = _topology(connection)
-        if name not in view.nodes:
-            raise NotFound(f"There is no node named {name!a}; {suggest(name, view.nodes)}.")
-        if view.serving(name, lease_s) or any(name in (each.node, each.target) for each in view.placements.values()):
-            raise Conflict(f"The node {name!r} is serving, or has tenants.", hint="Move them away and stop it.")
-        connection.execute(nodes.delete().where(nodes.c.name == name))
+    def remove(self, name: str, lease_s: float) -> None:
+        with self._transaction(write=True, quiet=True) as connection:
+            view = _topology(connection)
+            if name not in view.nodes:
+                raise NotFound(f"There is no node named {name!a}; {suggest(name, view.nodes)}.")
+            if view.serving(name, lease_s) or any(
+                name in (each.node, each.target) for each in view.placements.values()
+            ):
+                raise Conflict(f"The node {name!r} is serving, or has tenants.", hint="Move them away and stop it.")
+            connection.execute(nodes.delete().where(nodes.c.name == name))
 
 
 def _set(connection: sa.Connection, was: Placement, **values: str | None) -> bool:
@@ -148,11 +128,6 @@ def _now(connection: sa.Connection) -> float:
 
 def _nodes(connection: sa.Connection) -> dict[str, NodeRecord]:
     return {row.name: NodeRecord(*row) for row in connection.execute(nodes.select().order_by(nodes.c.name))}
-
-
-def _placement(connection: sa.Connection, tenant_id: str) -> Placement | None:
-    row = connection.execute(placements.select().where(placements.c.tenant_id == tenant_id)).first()
-    return Placement(*row) if row else None
 
 
 def _topology(connection: sa.Connection) -> Topology:

@@ -25,8 +25,8 @@ _KEYS_KEPT_FRESH = 10_000
 
 
 class ControlPlane:
-    def __init__(self, path: Path, clock: Clock, patience_s: float, settings: Control | None = None) -> None:
-        self._settings = settings or Control()
+    def __init__(self, path: Path, clock: Clock, patience_s: float, settings: Control) -> None:
+        self._settings = settings
         self._path = path
         self._clock = clock
         self._patience_s = patience_s

@@ -8,13 +8,16 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from agentmesh_mcp.control.billing import Billing
 from agentmesh_mcp.control.engines import Postgres, Sqlite
 from agentmesh_mcp.control.invitations import Invitations
+from agentmesh_mcp.control.nodes import Nodes
 from agentmesh_mcp.control.provisioning import Provisionings
-from agentmesh_mcp.control.records import Key, Member, State, Tenant
+from agentmesh_mcp.control.records import Key, Member, Plan, State, Tenant
 from agentmesh_mcp.control.roster import Roster, require_admin
 from agentmesh_mcp.control.sessions import Sessions
 from agentmesh_mcp.control.tables import deleted_tenants, keys, members, state, tenants
+from agentmesh_mcp.control.usage import Usage
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.settings.sections import Control
 from agentmesh_mcp.storage.revisions import is_current, upgrade
@@ -34,6 +37,9 @@ class ControlStore:
         self.invitations = Invitations(self.transaction)
         self.sessions = Sessions(self.transaction)
         self.provisioning = Provisionings(self.transaction)
+        self.usage = Usage(self.transaction)
+        self.billing = Billing(self.transaction)
+        self.nodes = Nodes(self.transaction)
         self.changes = 0
         """How often this process has moved the revision."""
         try:
@@ -93,6 +99,10 @@ class ControlStore:
         with self.transaction(write=True) as connection:
             return connection.execute(this.values(suspended=suspended)).rowcount > 0
 
+    def set_plan(self, tenant_id: str, plan: Plan) -> None:
+        with self.transaction(write=True) as connection:
+            connection.execute(tenants.update().where(tenants.c.id == tenant_id).values(plan=plan))
+
     def begin_deleting(self, tenant_id: str) -> None:
         with self.transaction(write=True) as connection:
             connection.execute(tenants.update().where(tenants.c.id == tenant_id).values(suspended=True, deleting=True))
@@ -128,7 +138,9 @@ class ControlStore:
             return [(Key(*row[:width]), Tenant(*row[width:])) for row in connection.execute(query)]
 
     def keys_of(self, tenant_id: str) -> list[Key]:
-        return self._keys(keys.c.tenant_id == tenant_id)
+        query = keys.select().where(keys.c.tenant_id == tenant_id).order_by(keys.c.created_at)
+        with self.transaction() as connection:
+            return [Key(*row) for row in connection.execute(query)]
 
     def revoke_key(self, key_id: str, at: float) -> None:
         with self.transaction(write=True) as connection:
@@ -162,10 +174,6 @@ class ControlStore:
     def _tenants(self, where: sa.ColumnElement[bool]) -> list[Tenant]:
         with self.transaction() as connection:
             return [Tenant(*row) for row in connection.execute(tenants.select().where(where).order_by(tenants.c.slug))]
-
-    def _keys(self, where: sa.ColumnElement[bool]) -> list[Key]:
-        with self.transaction() as connection:
-            return [Key(*row) for row in connection.execute(keys.select().where(where).order_by(keys.c.created_at))]
 
     def _migrate(self) -> None:
         with self.transaction() as connection:

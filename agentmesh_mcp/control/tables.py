@@ -20,6 +20,12 @@ from sqlalchemy import (
 
 metadata = MetaData()
 
+
+def _owning_tenant() -> Column[str]:
+    """The first part of the key of a table whose rows go with their tenant."""
+    return Column("tenant_id", String, ForeignKey("tenants.id", ondelete="CASCADE"), primary_key=True)
+
+
 tenants = Table(
     "tenants",
     metadata,
@@ -133,7 +139,69 @@ state = Table(
     Column("retired", Boolean, nullable=False),
 )
 
+usage_marks = Table(
+    "usage_marks",
+    metadata,
+    _owning_tenant(),
+    Column("seq", BigInteger, nullable=False),
+    Column("hash", String, nullable=False),
+    Column("ids_since", String, nullable=False),
+)
 
-def owning_tenant() -> Column[str]:
-    """The first part of the key of a table whose rows go with their tenant."""
-    return Column("tenant_id", String, ForeignKey("tenants.id", ondelete="CASCADE"), primary_key=True)
+usage_events = Table(
+    "usage_events",
+    metadata,
+    _owning_tenant(),
+    Column("day", String, primary_key=True),
+    Column("request_id", String, primary_key=True),
+)
+
+usage_days = Table(
+    "usage_days",
+    metadata,
+    _owning_tenant(),
+    Column("day", String, primary_key=True),
+    Column("operation", String, primary_key=True),  # empty for a call that matched none
+    Column("agent", String, primary_key=True),  # empty for a caller who is no named agent
+    Column("calls", BigInteger, nullable=False),
+    Column("refused", BigInteger, nullable=False),
+    Column("failed", BigInteger, nullable=False),
+    Column("total_ms", Double, nullable=False),
+)
+
+billing_accounts = Table(
+    "billing_accounts",
+    metadata,
+    _owning_tenant(),
+    Column("customer_id", String, nullable=False, unique=True),
+    # Readings of Stripe are numbered as they begin, so that a slow one cannot overwrite a later one.
+    Column("asked", BigInteger, nullable=False),
+    Column("answered", BigInteger, nullable=False),
+    Column("subscription_id", String),
+    Column("status", String),
+    Column("plan", String),
+    Column("period_ends_at", Double),
+    Column("cancels_at", Double),
+)
+
+nodes = Table(
+    "nodes",
+    metadata,
+    Column("name", String, primary_key=True),
+    Column("home", String, nullable=False, unique=True),
+    Column("url", String, nullable=False),
+    Column("recipient", String),
+    Column("served_at", Double, nullable=False),
+    Column("leased_at", Double, nullable=False),
+)
+
+placements = Table(
+    "placements",
+    metadata,
+    _owning_tenant(),
+    Column("node", String, ForeignKey("nodes.name"), nullable=False),
+    Column("changed_at", Double, nullable=False),
+    Column("target", String),
+    Column("source", String),
+    Column("failure", String),
+)

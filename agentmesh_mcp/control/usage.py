@@ -1,4 +1,4 @@
-"""Each tenant's calls, added up by day, operation and agent. Every function blocks."""
+"""Each tenant's calls, added up by day, operation and agent. Every method blocks."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,106 +7,80 @@ from datetime import date, timedelta
 from typing import Literal
 
 import sqlalchemy as sa
-from sqlalchemy import BigInteger, Column, Double, String, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
 from agentmesh_mcp.control.accounts import Mark, Totals, Use
-from agentmesh_mcp.control.store import ControlStore
-from agentmesh_mcp.control.tables import metadata, owning_tenant, tenants
+from agentmesh_mcp.control.engines import Transaction
+from agentmesh_mcp.control.tables import tenants, usage_days, usage_events, usage_marks
 
 DAYS_OF_IDS = 7
 _REFUSALS = (401, 403, 429)
 _SUMS = ("calls", "refused", "failed", "total_ms")
-
-marks = Table(
-    "usage_marks",
-    metadata,
-    owning_tenant(),
-    Column("seq", BigInteger, nullable=False),
-    Column("hash", String, nullable=False),
-    Column("ids_since", String, nullable=False),
-)
-
-events = Table(
-    "usage_events",
-    metadata,
-    owning_tenant(),
-    Column("day", String, primary_key=True),
-    Column("request_id", String, primary_key=True),
-)
-
-days = Table(
-    "usage_days",
-    metadata,
-    owning_tenant(),
-    Column("day", String, primary_key=True),
-    Column("operation", String, primary_key=True),  # empty for a call that matched none
-    Column("agent", String, primary_key=True),  # empty for a caller who is no named agent
-    Column("calls", BigInteger, nullable=False),
-    Column("refused", BigInteger, nullable=False),
-    Column("failed", BigInteger, nullable=False),
-    Column("total_ms", Double, nullable=False),
-)
+_days, _events, _marks = usage_days.c, usage_events.c, usage_marks.c
 
 
-def mark_of(store: ControlStore, tenant_id: str) -> Mark | None:
-    """None if there is no such tenant."""
-    with store.transaction() as connection:
-        return _mark(connection, tenant_id)
+class Usage:
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction = transaction
 
+    def mark_of(self, tenant_id: str) -> Mark | None:
+        """None if there is no such tenant."""
+        with self._transaction() as connection:
+            return _mark(connection, tenant_id)
 
-def add(
-    store: ControlStore, tenant_id: str, after: Mark, uses: Sequence[Use], end: tuple[int, str], today: date
-) -> bool:
-    """Count a batch and move the mark, together. False, and nothing done, if another process has moved it first."""
-    with store.transaction(write=True, quiet=True) as connection:
-        if _mark(connection, tenant_id) != after:
-            return False
-        insert = postgresql.insert if connection.dialect.name == "postgresql" else sqlite.insert
-        ids_since = after.ids_since
-        if uses:
-            ids = [{"tenant_id": tenant_id, "day": use.day, "request_id": use.request_id} for use in uses]
-            new = set(connection.scalars(insert(events).on_conflict_do_nothing().returning(events.c.request_id), ids))
-            if rows := _summed(tenant_id, [use for use in uses if use.request_id in new]):
-                adding = insert(days)
-                sums = {name: days.c[name] + adding.excluded[name] for name in _SUMS}
-                connection.execute(adding.on_conflict_do_update(index_elements=list(days.primary_key), set_=sums), rows)
-            # Never past the calls that have been counted, however long ago those were.
-            ids_since = max(ids_since, min(str(today - timedelta(DAYS_OF_IDS)), uses[0].day))
-            # A call is dated when it begins, so a long one stands among the rows of a later day.
-            forgotten = events.c.day < str(date.fromisoformat(ids_since) - timedelta(2))
-            connection.execute(events.delete().where(events.c.tenant_id == tenant_id, forgotten))
-        connection.execute(marks.delete().where(marks.c.tenant_id == tenant_id))
-        connection.execute(marks.insert().values(tenant_id=tenant_id, **asdict(Mark(*end, ids_since))))
-    return True
+    def add(self, tenant_id: str, after: Mark, uses: Sequence[Use], end: tuple[int, str], today: date) -> bool:
+        """Count a batch and move the mark, together. False, and nothing done, if another process has moved it first."""
+        with self._transaction(write=True, quiet=True) as connection:
+            if _mark(connection, tenant_id) != after:
+                return False
+            insert = postgresql.insert if connection.dialect.name == "postgresql" else sqlite.insert
+            ids_since = after.ids_since
+            if uses:
+                ids = [{"tenant_id": tenant_id, "day": use.day, "request_id": use.request_id} for use in uses]
+                new = set(
+                    connection.scalars(insert(usage_events).on_conflict_do_nothing().returning(_events.request_id), ids)
+                )
+                if rows := _summed(tenant_id, [use for use in uses if use.request_id in new]):
+                    adding = insert(usage_days)
+                    sums = {name: _days[name] + adding.excluded[name] for name in _SUMS}
+                    connection.execute(
+                        adding.on_conflict_do_update(index_elements=list(usage_days.primary_key), set_=sums), rows
+                    )
+                # Never past the calls that have been counted, however long ago those were.
+                ids_since = max(ids_since, min(str(today - timedelta(DAYS_OF_IDS)), uses[0].day))
+                # A call is dated when it begins, so a long one stands among the rows of a later day.
+                forgotten = _events.day < str(date.fromisoformat(ids_since) - timedelta(2))
+                connection.execute(usage_events.delete().where(_events.tenant_id == tenant_id, forgotten))
+            connection.execute(usage_marks.delete().where(_marks.tenant_id == tenant_id))
+            connection.execute(usage_marks.insert().values(tenant_id=tenant_id, **asdict(Mark(*end, ids_since))))
+        return True
 
-
-def totals(
-    store: ControlStore,
-    tenant_id: str,
-    by: Sequence[Literal["day", "operation", "agent"]],
-    span: tuple[date, date],
-    *,
-    tool: str | None,
-    agent: str | None,
-) -> list[dict[str, Totals]]:
-    """For each of `by`, the totals under its values. They all come from one reading, so they agree."""
-    query = days.select().where(days.c.tenant_id == tenant_id, days.c.day.between(str(span[0]), str(span[1])))
-    if tool is not None:
-        query = query.where((days.c.operation == tool) | days.c.operation.startswith(f"{tool}.", autoescape=True))
-    if agent is not None:
-        query = query.where(days.c.agent == agent)
-    found: list[dict[str, Totals]] = [defaultdict(Totals) for _ in by]
-    with store.transaction() as connection:
-        for row in connection.execute(query).mappings():
-            amounts = Totals(*(row[name] for name in _SUMS))
-            for column, sums in zip(by, found, strict=True):
-                sums[row[column]] += amounts
-    return found
+    def totals(
+        self,
+        tenant_id: str,
+        by: Sequence[Literal["day", "operation", "agent"]],
+        span: tuple[date, date],
+        *,
+        tool: str | None,
+        agent: str | None,
+    ) -> list[dict[str, Totals]]:
+        """For each of `by`, the totals under its values. They all come from one reading, so they agree."""
+        query = usage_days.select().where(_days.tenant_id == tenant_id, _days.day.between(str(span[0]), str(span[1])))
+        if tool is not None:
+            query = query.where((_days.operation == tool) | _days.operation.startswith(f"{tool}.", autoescape=True))
+        if agent is not None:
+            query = query.where(_days.agent == agent)
+        found: list[dict[str, Totals]] = [defaultdict(Totals) for _ in by]
+        with self._transaction() as connection:
+            for row in connection.execute(query).mappings():
+                amounts = Totals(*(row[name] for name in _SUMS))
+                for column, sums in zip(by, found, strict=True):
+                    sums[row[column]] += amounts
+        return found
 
 
 def _mark(connection: sa.Connection, tenant_id: str) -> Mark | None:
-    query = sa.select(marks.c.seq, marks.c.hash, marks.c.ids_since).select_from(tenants.outerjoin(marks))
+    query = sa.select(_marks.seq, _marks.hash, _marks.ids_since).select_from(tenants.outerjoin(usage_marks))
     row = connection.execute(query.where(tenants.c.id == tenant_id)).first()
     return None if row is None else Mark() if row.seq is None else Mark(*row)
 

@@ -5,7 +5,6 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from agentmesh_mcp.control import billing, nodes, usage  # noqa: F401 - they declare tables
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.store import ControlStore
 from agentmesh_mcp.control.tables import metadata

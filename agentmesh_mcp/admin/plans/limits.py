@@ -1,7 +1,5 @@
 """A tenant's plan, with its use of each limit."""
 
-from typing import TYPE_CHECKING
-
 from pydantic import Field
 
 from agentmesh_mcp.clock import Clock, iso
@@ -14,9 +12,6 @@ from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result, Shape
 from agentmesh_mcp.settings.sections import PlanLimits
 from agentmesh_mcp.storage.database import Database
-
-if TYPE_CHECKING:
-    from agentmesh_mcp.control.store import ControlStore
 
 
 class Amounts(Shape):
@@ -60,13 +55,7 @@ async def show_plan(call: Call, request: Request) -> PlanStanding:
 @operation(access=OPERATOR, idempotent=True)
 async def set_plan(call: Call, request: PlanChoice) -> PlanStanding:
     """Put the tenant on a plan. Nothing is deleted if it holds more than that allows."""
-
-    def write(store: "ControlStore") -> None:
-        from agentmesh_mcp.control import billing
-
-        billing.set_plan(store, call.caller.tenant.id, request.plan)
-
-    await call.use(ControlPlane).run(write)
+    await call.use(ControlPlane).run(lambda store: store.set_plan(call.caller.tenant.id, request.plan))
     return await _standing(call, request.plan)
 
 

@@ -83,10 +83,8 @@ class Meter(Observer):
 
     def _flush_batch(self, tenant_id: str, store: "ControlStore") -> bool:
         """Whether there may be more."""
-        from agentmesh_mcp.control import usage
-
         path = self._home.tenant_audit(tenant_id)
-        if not path.exists() or (mark := usage.mark_of(store, tenant_id)) is None:
+        if not path.exists() or (mark := store.usage.mark_of(tenant_id)) is None:
             return False
         # A connection of its own, which makes no file and keeps none of an idle tenant's open.
         address, patience_s = f"{path.absolute().as_uri()}?mode=rw", self._settings.storage.busy_timeout_s
@@ -96,4 +94,4 @@ class Meter(Observer):
         if batch is None:
             return False
         today = datetime.fromtimestamp(self._clock.now(), UTC).date()
-        return not usage.add(store, tenant_id, mark, batch.uses, batch.end, today) or batch.full
+        return not store.usage.add(tenant_id, mark, batch.uses, batch.end, today) or batch.full

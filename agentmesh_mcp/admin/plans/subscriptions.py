@@ -37,28 +37,22 @@ class Subscriptions:
         self._return_url = settings.billing.return_url or settings.api.public_url or ""
 
     async def account(self, tenant: Tenant) -> Account | None:
-        from agentmesh_mcp.control import billing
-
-        return await self._control.run(lambda store: billing.account_of(store, tenant.id))
+        return await self._control.run(lambda store: store.billing.account_of(tenant.id))
 
     async def addressee(self, body: bytes, signature: str | None) -> str | None:
         """The slug of the tenant that a webhook is about. None if it is about something else at the same Stripe."""
-        from agentmesh_mcp.control import billing
-
         customer = await self._ask(lambda stripe: stripe.customer_in_event(body, signature))
-        return await self._control.run(lambda store: billing.slug_of(store, customer)) if customer else None
+        return await self._control.run(lambda store: store.billing.slug_of(customer)) if customer else None
 
     async def follow(self, tenant: Tenant) -> Plan | None:
         """Read the tenant's subscriptions at Stripe. Returns its new plan, if they change it."""
-        from agentmesh_mcp.control import billing
-
-        reading = await self._control.run(lambda store: billing.begin_reading(store, tenant.id))
+        reading = await self._control.run(lambda store: store.billing.begin_reading(tenant.id))
         if reading is None:
             return None
         number, account = reading
         found = self._best(await self._ask(lambda stripe: stripe.subscriptions(account.customer_id)), account)
         lapsed = self._settings.lapsed_plan
-        return await self._control.run(lambda store: billing.end_reading(store, tenant.id, number, found, lapsed))
+        return await self._control.run(lambda store: store.billing.end_reading(tenant.id, number, found, lapsed))
 
     async def checkout(self, tenant: Tenant, plan: Plan) -> str:
         self._require_enabled()
@@ -103,10 +97,8 @@ class Subscriptions:
         await self._ask(cancel)
 
     async def _open_account(self, tenant: Tenant) -> Account:
-        from agentmesh_mcp.control import billing
-
         customer = await self._ask(lambda stripe: stripe.add_customer(tenant))
-        return await self._control.run(lambda store: billing.open_account(store, tenant.id, customer))
+        return await self._control.run(lambda store: store.billing.open_account(tenant.id, customer))
 
     def _best(self, listed: Sequence["Listed"], account: Account) -> Subscription | None:
         """The one that pays for the largest plan; failing that, one that is not over; failing that, the newest."""

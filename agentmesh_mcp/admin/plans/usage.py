@@ -82,9 +82,9 @@ async def usage(call: Call, request: UsageQuery) -> Usage:
     first, last = span = request.span(datetime.fromtimestamp(call.use(Clock).now(), UTC).date())
 
     def read(store: "ControlStore") -> list[dict[str, Totals]]:
-        from agentmesh_mcp.control.usage import totals
-
-        return totals(store, tenant_id, ("day", "operation", "agent"), span, tool=request.tool, agent=request.agent)
+        return store.usage.totals(
+            tenant_id, ("day", "operation", "agent"), span, tool=request.tool, agent=request.agent
+        )
 
     await call.use(Meter).flush(tenant_id)
     days, operations, agents = await call.use(ControlPlane).run(read)

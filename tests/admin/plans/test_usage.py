@@ -5,8 +5,9 @@ from contextlib import closing
 import httpx
 import pytest
 
-from agentmesh_mcp.control import usage
 from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.control.tables import usage_days
+from agentmesh_mcp.control.usage import Usage
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.policy.audit import uses
 from agentmesh_mcp.storage.sqlite import connect
@@ -31,7 +32,7 @@ async def flushed(site):
 
     def read(store):
         with store.transaction() as connection:
-            return sum(row.calls for row in connection.execute(usage.days.select()) if row.operation == "sv_write")
+            return sum(row.calls for row in connection.execute(usage_days.select()) if row.operation == "sv_write")
 
     return await site.mesh._control.run(read)
 
@@ -74,7 +75,7 @@ async def test_a_hosted_tenants_calls_arrive_unasked_and_outlast_an_outage(open_
     site = await open_site(billing={"flush_every_s": 0.01})
     await site.ok("create_tenant", slug="acme", plan="pro")
     await write(site, 5)
-    failures, add = [], usage.add
+    failures, add = [], Usage.add
 
     def fail(*arguments):
         # Every other time the batch is committed, and only the answer is lost.
@@ -93,7 +94,7 @@ async def test_a_hosted_tenants_calls_arrive_unasked_and_outlast_an_outage(open_
 
     sent = []
     with monkeypatch.context() as outage:
-        outage.setattr(usage, "add", fail)
+        outage.setattr(Usage, "add", fail)
         await eventually(has_failed)
     await eventually(has_all)
     assert await flushed(site) == len(sent) == await writes(site, tenant="acme")
