@@ -1,5 +1,3 @@
-import os
-import secrets
 from typing import TYPE_CHECKING
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options, Place
@@ -68,16 +66,11 @@ async def import_(file: Place, /, *, yes: bool = False, options: Options = DEFAU
 
 async def _write(records: "Streamed", path: "Path") -> None:
     """A file appears whole or not at all. A pipe or a device is written as it is."""
-    direct = path.exists() and not path.is_file()
-    draft = path if direct else path.with_name(f".{secrets.token_hex(8)}.part")
+    from agentmesh_mcp.storage.private_files import open_to_write, written_whole
+
     try:
-        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as out:  # noqa: ASYNC230
+        with open_to_write(path) if path.exists() and not path.is_file() else written_whole(path) as file:
             async for part in records.text():
-                out.write(part.encode())
-        if not direct:
-            draft.replace(path)
+                file.write(part.encode())
     except OSError as error:
         raise Failed(f"{path} cannot be written: {error.strerror}.") from None
-    finally:
-        if not direct:
-            draft.unlink(missing_ok=True)

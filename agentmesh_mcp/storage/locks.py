@@ -7,7 +7,8 @@ from contextlib import asynccontextmanager, closing
 from pathlib import Path
 
 from agentmesh_mcp.errors import Conflict
-from agentmesh_mcp.storage.sqlite import make_folder, sqlite3, storage_errors, try_begin_write
+from agentmesh_mcp.storage.private_files import make_folder
+from agentmesh_mcp.storage.sqlite import sqlite3, storage_errors, try_begin_write
 
 
 class Held(Conflict):

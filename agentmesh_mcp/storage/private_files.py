@@ -1,34 +1,65 @@
-"""Small files that are written once, and that only this user may read."""
+"""Files and folders that only this user may read. Everything here blocks."""
 
 import os
 import secrets
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from agentmesh_mcp.errors import Unavailable
-from agentmesh_mcp.storage.sqlite import make_folder
+
+
+def make_folder(path: Path) -> None:
+    """With its parents."""
+    for folder in (*reversed(path.parents), path):
+        if not folder.exists():
+            folder.mkdir(mode=0o700, exist_ok=True)
+
+
+def open_to_write(path: Path) -> BinaryIO:
+    return open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600))
+
+
+def sync_and_close(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+    file.close()
+
+
+@contextmanager
+def written_whole(path: Path, publish: Callable[[Path, Path], object] = os.replace) -> Iterator[BinaryIO]:
+    """A draft that takes the path's place once it is on the disk. If anything fails, nothing of it is left."""
+    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with open_to_write(draft) as file:
+            yield file
+            sync_and_close(file)
+        publish(draft, path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def create_once(path: Path, content: bytes) -> bool:
     """False if the file exists. Of two processes that try at once, one wins whole."""
     if path.exists():
         return False
-    draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         make_folder(path.parent)
-        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        with written_whole(path, _unless_taken) as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        try:
-            os.link(draft, path)
-        except OSError:  # also on a disk that has no links
-            if path.exists():
-                return False
-            draft.rename(path)
     except OSError as error:
+        if path.exists():
+            return False
         raise Unavailable(f"{path.name} cannot be written: {error.strerror}.") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
     return True
+
+
+def _unless_taken(draft: Path, path: Path) -> None:
+    try:
+        os.link(draft, path)
+    except OSError:  # also on a disk that has no links
+        if path.exists():
+            raise
+        draft.rename(path)

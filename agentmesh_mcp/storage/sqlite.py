@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.storage.private_files import make_folder
 
 if TYPE_CHECKING:
     import sqlite3
@@ -23,7 +24,6 @@ __all__ = [
     "Synchronous",
     "begin_write",
     "connect",
-    "make_folder",
     "read_only",
     "sqlite3",
     "storage_errors",
@@ -35,13 +35,6 @@ Synchronous = Literal["NORMAL", "FULL"]
 
 _BUSY, _READ_ONLY, _CANNOT_OPEN = 5, 8, 14
 _CHECK_THE_HOME = "Check that the home is a folder this user can write to."
-
-
-def make_folder(path: Path) -> None:
-    """With its parents, each for this user alone."""
-    for folder in (*reversed(path.parents), path):
-        if not folder.exists():
-            folder.mkdir(mode=0o700, exist_ok=True)
 
 
 def connect(path: Path, *, synchronous: Synchronous, patience_s: float, vectors: bool = False) -> Connection:

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.storage.objects.store import CHUNK_BYTES, ObjectStore, Stored, checked, missing
+from agentmesh_mcp.storage.private_files import open_to_write, sync_and_close
 
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
@@ -141,7 +142,7 @@ def _create(path: Path, tries: int = 5) -> BinaryIO:
             if not folder.exists():
                 folder.mkdir(mode=0o700, exist_ok=True)
                 _sync_folder(folder.parent)
-        return open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600))
+        return open_to_write(path)
     except FileNotFoundError:
         # A deletion beside it has just removed the empty folder.
         if tries == 1:
@@ -150,22 +151,16 @@ def _create(path: Path, tries: int = 5) -> BinaryIO:
 
 
 def _publish(file: BinaryIO, draft: Path, path: Path, metadata: Mapping[str, str] | None) -> None:
-    _sync_and_close(file)
+    sync_and_close(file)
     if metadata:
         with _create(label := draft.with_suffix(".label")) as beside:
             beside.write(json.dumps(dict(metadata)).encode())
-            _sync_and_close(beside)
+            sync_and_close(beside)
         label.replace(_label(path))
     else:
         _label(path).unlink(missing_ok=True)
     draft.replace(path)
     _sync_folder(path.parent)
-
-
-def _sync_and_close(file: BinaryIO) -> None:
-    file.flush()
-    os.fsync(file.fileno())
-    file.close()
 
 
 def _sync_folder(folder: Path) -> None:
