@@ -1,41 +1,29 @@
 """An identity provider's published keys, cached."""
 
 import asyncio
-import json
 import math
 
-import httpx2
 import structlog
 from jwt import PyJWK, PyJWKSet, PyJWTError
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.policy.authentication.fetching import fetch_object
 
 _FRESH_S = 300
 _USABLE_S = 24 * 3600
 _BETWEEN_TRIES_S = 10
 _TIMEOUT_S = 5
-_MAX_BYTES = 1024 * 1024
 
 log = structlog.get_logger()
 
 
 async def fetch_keys(url: str) -> list[PyJWK]:
-    body = bytearray()
+    status, document = await fetch_object("GET", url, _TIMEOUT_S, _unavailable)
+    if status != 200:
+        raise _unavailable(f"it answered {status}")
     try:
-        async with asyncio.timeout(_TIMEOUT_S):
-            # Building a client reads the certificate store, which is slow.
-            http = await asyncio.to_thread(httpx2.AsyncClient)
-            async with http, http.stream("GET", url) as response:
-                if response.status_code != 200:
-                    raise _unavailable(f"it answered {response.status_code}")
-                async for part in response.aiter_bytes():
-                    body += part
-                    if len(body) > _MAX_BYTES:
-                        raise _unavailable("its answer is over 1 MB")
-        return [key for key in PyJWKSet(json.loads(body)["keys"]) if key.public_key_use in (None, "sig")]
-    except (httpx2.HTTPError, httpx2.InvalidURL, TimeoutError) as error:
-        raise _unavailable(f"it cannot be reached ({type(error).__name__})") from None
+        return [key for key in PyJWKSet(document["keys"]) if key.public_key_use in (None, "sig")]
     except (PyJWTError, ValueError, KeyError, TypeError, RecursionError):
         raise _unavailable("its answer holds no usable key") from None
 

@@ -4,10 +4,8 @@ The state, the nonce and the challenge all derive from one verifier, which the b
 under way costs the server nothing, and may end on another node.
 """
 
-import asyncio
 import base64
 import hashlib
-import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlencode
@@ -24,7 +22,6 @@ if TYPE_CHECKING:
 
 _FRESH_S = 3600
 _TIMEOUT_S = 10
-_MAX_BYTES = 1024 * 1024
 
 
 class _Metadata(BaseModel, defer_build=True):
@@ -107,24 +104,9 @@ class Provider:
 
 
 async def _ask(method: str, url: str, **options: Any) -> tuple[int, dict[str, Any]]:
-    import httpx2
+    from agentmesh_mcp.policy.authentication.fetching import fetch_object
 
-    body = bytearray()
-    try:
-        async with asyncio.timeout(_TIMEOUT_S):
-            # Building a client reads the certificate store, which is slow.
-            http = await asyncio.to_thread(httpx2.AsyncClient, timeout=_TIMEOUT_S)
-            async with http, http.stream(method, url, **options) as response:
-                async for part in response.aiter_bytes():
-                    body += part
-                    if len(body) > _MAX_BYTES:
-                        raise _unavailable("its answer is over 1 MB")
-        answer = json.loads(body)
-    except (httpx2.HTTPError, httpx2.InvalidURL, TimeoutError) as error:
-        raise _unavailable(f"it cannot be reached ({type(error).__name__})") from None
-    except (ValueError, RecursionError):
-        answer = None
-    return response.status_code, answer if isinstance(answer, dict) else {}
+    return await fetch_object(method, url, _TIMEOUT_S, _unavailable, **options)
 
 
 def _digest(text: str) -> str:
