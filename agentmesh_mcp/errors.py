@@ -110,6 +110,10 @@ class Unavailable(MeshError):
     code, status = "unavailable", 503
 
 
+def how_to_install(extra: str) -> str:
+    return f'In the clone, run `pip install ".[{extra}]"`.'
+
+
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that a mistyped word most likely meant."""
     by_lower = {choice.lower(): choice for choice in choices}

@@ -1,1 +1,1 @@
-"""Operations on tenants: their keys, members and audit trail."""
+"""Administering tenants: their keys, members, plans and audit trails."""

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import Field
 
 from agentmesh_mcp.admin.members import MemberChecks, MemberSummary
-from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Invitation, Member, Membership, Person
 from agentmesh_mcp.errors import NotFound
@@ -18,15 +18,13 @@ from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields, Maybe, Request, Result
 from agentmesh_mcp.settings.sections import EMAIL_PATTERN
 
-_DAY_S = 86_400
-
 
 class NewInvitation(Request):
     role: Membership = Field(description="For set_role and invite: owner and admin act as ADMIN, member as POWER.")
     email: str | None = Field(
         default=None, max_length=254, pattern=EMAIL_PATTERN, description="For invite: only this user may accept."
     )
-    expiresInSeconds: int = Field(default=7 * _DAY_S, ge=1, le=30 * _DAY_S, description="For invite: its lifetime.")
+    expiresInSeconds: int = Field(default=7 * DAY_S, ge=1, le=30 * DAY_S, description="For invite: its lifetime.")
 
     def audited(self) -> AuditFields:
         return self.model_dump()

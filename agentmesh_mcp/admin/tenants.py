@@ -16,28 +16,23 @@ from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import SLUG_PATTERN, AuditFields, Request, Result
 
 
-class NewTenant(Request):
+class OneTenant(Request):
     slug: str = Field(pattern=SLUG_PATTERN)
+
+    def audited(self) -> AuditFields:
+        return self.model_dump()
+
+
+class NewTenant(OneTenant):
     plan: Plan = "self-hosted"
 
-    def audited(self) -> AuditFields:
-        return self.model_dump()
 
-
-class Suspension(Request):
-    slug: str = Field(pattern=SLUG_PATTERN)
+class Suspension(OneTenant):
     suspended: bool
 
-    def audited(self) -> AuditFields:
-        return self.model_dump()
 
-
-class Deletion(Request):
-    slug: str = Field(pattern=SLUG_PATTERN)
+class Deletion(OneTenant):
     force: bool = False
-
-    def audited(self) -> AuditFields:
-        return self.model_dump()
 
 
 class DeletedTenant(Result):

@@ -10,10 +10,10 @@ from typing import Any, Protocol, TypeVar
 
 import structlog
 
+from agentmesh_mcp.backups.control_copy import ControlCopy
 from agentmesh_mcp.backups.encryption import KeyFile
 from agentmesh_mcp.backups.files import Outcome, TenantFiles
 from agentmesh_mcp.backups.images import Images
-from agentmesh_mcp.backups.records import Records
 from agentmesh_mcp.backups.scratch import scratch_in
 from agentmesh_mcp.backups.vault import Manifest, Reason, Vault
 from agentmesh_mcp.clock import Clock
@@ -83,7 +83,7 @@ class Backups:
         self.store = store = object_store(self._settings, home.root)
         self.key = KeyFile(key_path(home.root, settings))
         self.vault = Vault(store, self.key, "tenants")
-        self.records = Records(home, settings, control, store, self.key, clock)
+        self.control_copy = ControlCopy(home, settings, control, store, self.key, clock)
         self._next_round = -math.inf
         self._turns = asyncio.Semaphore(_AT_ONCE)
         self._unfinished: set[asyncio.Task[Any]] = set()
@@ -120,7 +120,7 @@ class Backups:
         async with self.files_in_use(tenant) as files:
             new_key = await asyncio.to_thread(self.key.ensure)
             manifest = await self.save(files, "manual")
-        await self.records.save()
+        await self.control_copy.save()
         return manifest, new_key
 
     async def save(self, files: TenantFiles, reason: Reason) -> Manifest:
@@ -185,7 +185,7 @@ class Backups:
             except MeshError as error:
                 log.error("backup_failed", tenant=tenant.slug, cause=error.reason)
         if made:
-            await self.records.save()
+            await self.control_copy.save()
 
     async def to_the_end(self, work: Coroutine[Any, Any, T]) -> T:
         """Its threads cannot be stopped halfway, so it goes on if the caller goes away."""
@@ -202,7 +202,7 @@ class Backups:
         if self._unfinished:
             await asyncio.wait(self._unfinished)
         try:
-            await self.records.keep_current()
+            await self.control_copy.keep_current()
         except MeshError as error:
             log.error("control_plane_not_backed_up", cause=error.reason)
 
@@ -234,7 +234,7 @@ class Backups:
         return True
 
     async def _unused(self, tenants: list[Tenant]) -> bool:
-        if not self.records.embedded or len(tenants) > 1:
+        if not self.control_copy.embedded or len(tenants) > 1:
             return False
         (only,) = tenants
         if await self._control.run(lambda store: store.keys_of(only.id) or store.members_of(only.id)):
@@ -246,7 +246,7 @@ class Backups:
     async def _restore_all(self, placeholder: Tenant, backup: Manifest) -> list[Restoration]:
         """The control plane comes last, so that a restore that fails or is cut short can simply be run again."""
         async with self.files_of(placeholder) as files:
-            tenants = await self.records.fetch(backup.installation, copy := files.scratch / "control.db") or []
+            tenants = await self.control_copy.fetch(backup.installation, copy := files.scratch / "control.db") or []
             if not (own := next((each for each in tenants if each.id == backup.tenant_id), None)):
                 return []
             done = [await self._bring_back(own, backup)]
@@ -258,7 +258,7 @@ class Backups:
                         done[0].outcome.notes.append(f"The tenant {tenant.slug!r} has no backup, and is empty.")
                 except MeshError as error:
                     done[0].outcome.notes.append(f"The tenant {tenant.slug!r} was not restored. {error.reason}")
-            await self.records.adopt(copy)
+            await self.control_copy.adopt(copy)
         for each in done:
             await self.around.replaced(each.tenant, "backup.restored", each.backup.id)
         return done

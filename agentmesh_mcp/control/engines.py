@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import sqlalchemy as sa
 from sqlalchemy.exc import DataError, DBAPIError, SQLAlchemyError
 
-from agentmesh_mcp.errors import InvalidRequest, Unavailable
+from agentmesh_mcp.errors import InvalidRequest, Unavailable, how_to_install
 from agentmesh_mcp.storage.sqlite import connect, sqlite3, storage_errors
 
 CONNECTIONS = 8
@@ -93,7 +93,7 @@ class Postgres(Engine):
         except ImportError:
             raise Unavailable(
                 "control.database_url needs the PostgreSQL driver.",
-                hint='In the clone, run `pip install ".[postgres]"`.',
+                hint=how_to_install("postgres"),
             ) from None
         except (SQLAlchemyError, ValueError):
             raise InvalidRequest("The control plane's address is not a PostgreSQL URL.") from None

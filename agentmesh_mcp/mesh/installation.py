@@ -18,7 +18,7 @@ from agentmesh_mcp.cluster.steward import Steward
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
-from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.errors import InvalidRequest, how_to_install
 from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.services.generation import Generator
 from agentmesh_mcp.knowledge.services.graph import GraphService
@@ -79,7 +79,10 @@ class Mesh:
         self.chores = Chores(self._home.chores, self._control, self._chore)
         self.objects = object_store(settings.storage.objects, home)
         self.backups = Backups(self._home, settings, self._control, self.objects, TENANT_SCHEMAS, self, self._clock)
-        self.chores.routines |= {"backups": self.backups.run_schedule, "records": self.backups.records.keep_current}
+        self.chores.routines |= {
+            "backups": self.backups.run_schedule,
+            "control_copy": self.backups.control_copy.keep_current,
+        }
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
         self._allowances = Allowances(settings.plans, Holdings(knowledge.HOLDINGS | lessons.HOLDINGS | STATE_HOLDINGS))
@@ -223,6 +226,6 @@ def _tracing(settings: Settings) -> list[Observer]:
         from agentmesh_mcp.policy.telemetry.spans import Spans
     except ImportError:
         raise InvalidRequest(
-            "telemetry.otlp_endpoint needs the OpenTelemetry SDK.", hint='In the clone, run `pip install ".[otel]"`.'
+            "telemetry.otlp_endpoint needs the OpenTelemetry SDK.", hint=how_to_install("otel")
         ) from None
     return [Spans(settings.telemetry.otlp_endpoint)]

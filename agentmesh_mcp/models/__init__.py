@@ -1,1 +1,1 @@
-"""Local models, fetched and loaded on first use."""
+"""The models: local ones, fetched and loaded on first use, and those behind an endpoint."""

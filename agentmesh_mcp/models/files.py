@@ -54,7 +54,7 @@ class ModelFiles:
 def locate(model: Model, home: Path) -> ModelFiles:
     """Blocks for as long as a download and a conversion take."""
     folder = home / Path(model.name).expanduser()
-    if _HUB_NAME.fullmatch(model.name) and not folder.is_dir():
+    if is_hub_name(model.name) and not folder.is_dir():
         # The cache is asked first so that a machine that has the model never touches the network.
         files = _gather(model, lambda file: _cached(model, file), partial=True)
         files = files or _gather(model, lambda file: _download(model, file))

@@ -1,1 +1,1 @@
-"""The doors: MCP over stdio, Streamable HTTP and SSE, and REST. Each hands its calls to the pipeline."""
+"""The doors: MCP on three transports, REST, A2A, SCIM and sign-in. Each hands its calls to the pipeline."""

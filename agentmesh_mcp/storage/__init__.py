@@ -1,1 +1,1 @@
-"""SQLite files that several processes share."""
+"""SQLite files that several processes share, the vectors in them, and the object store."""

@@ -52,7 +52,6 @@ class Database:
         *,
         patience_s: float,
         synchronous: Synchronous = "FULL",
-        vectors: bool = False,
         files: OpenFiles | None = None,
         gate: Gate | None = None,
     ) -> None:
@@ -60,7 +59,6 @@ class Database:
         self._schemas = schemas
         self._patience_s = patience_s
         self._synchronous = synchronous
-        self._vectors = vectors
         self._files = files or OpenFiles(sys.maxsize)
         self._gate = gate
         self._connections = Connections(path, self._connect, self._files)
@@ -218,9 +216,7 @@ class Database:
         if self._closed:
             # A call may outlast its tenant. Opening again would bring the folder back, on a thread that nobody ends.
             raise Unavailable(f"The database {self._path.name} has been closed.")
-        connection = connect(
-            self._path, synchronous=self._synchronous, patience_s=self._patience_s, vectors=self._vectors
-        )
+        connection = connect(self._path, synchronous=self._synchronous, patience_s=self._patience_s)
         try:
             migrate(connection, self._schemas, self._patience_s)
         except BaseException:

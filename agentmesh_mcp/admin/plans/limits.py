@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Plan
 from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
 from agentmesh_mcp.policy.limits.allowance import Allowances
-from agentmesh_mcp.policy.limits.daily import DAY_S, DailyCalls
+from agentmesh_mcp.policy.limits.daily import DailyCalls
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result, Shape
 from agentmesh_mcp.settings.sections import PlanLimits

@@ -14,7 +14,7 @@ import structlog
 from agentmesh_mcp.control.accounts import Account, Subscription
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Plan, Tenant
-from agentmesh_mcp.errors import Conflict, InvalidRequest, Unavailable
+from agentmesh_mcp.errors import Conflict, InvalidRequest, Unavailable, how_to_install
 from agentmesh_mcp.settings.sections import Settings
 
 if TYPE_CHECKING:
@@ -133,7 +133,5 @@ class Subscriptions:
         try:
             from agentmesh_mcp.admin.plans.stripe_api import StripeApi
         except ImportError:
-            raise Unavailable(
-                "Billing needs Stripe's library.", hint='In the clone, run `pip install ".[billing]"`.'
-            ) from None
+            raise Unavailable("Billing needs Stripe's library.", hint=how_to_install("billing")) from None
         return StripeApi(self._settings)

@@ -12,7 +12,7 @@ from agentmesh_mcp.admin.scim.shapes import ScimCall, ScimReply
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Granted, Provisioning
-from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.errors import Unavailable, how_to_install
 from agentmesh_mcp.policy.access import PROVISIONER, TENANT_ADMIN
 from agentmesh_mcp.policy.authentication import passes
 from agentmesh_mcp.policy.identity import fingerprint
@@ -121,7 +121,7 @@ async def scim(call: Call, request: ScimCall) -> ScimReply:
 
 def _require_library() -> None:
     if not importlib.util.find_spec("scim2_server"):
-        raise Unavailable("SCIM needs the scim2-server package.", hint='In the clone, run `pip install ".[scim]"`.')
+        raise Unavailable("SCIM needs the scim2-server package.", hint=how_to_install("scim"))
 
 
 OPERATIONS = (show_provisioning, provision, stop_provisioning, scim)

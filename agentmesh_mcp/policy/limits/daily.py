@@ -1,12 +1,12 @@
 """A plan's calls a day. They are counted in the audit file, whose commits are cheap and wait for no ingest."""
 
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import Detail, QuotaExceeded
 from agentmesh_mcp.policy.limits.allowance import UPGRADE
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
 
-DAY_S = 86_400
 _USED = "SELECT used FROM daily_calls WHERE day = ? AND keyless = ?"
 _ADD = "INSERT INTO daily_calls VALUES (?, ?, 1) ON CONFLICT DO UPDATE SET used = used + 1"
 _FORGET = "DELETE FROM daily_calls WHERE day < ?"

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.errors import QuotaExceeded
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.migrations import Schema
@@ -9,7 +10,6 @@ from agentmesh_mcp.storage.sqlite import Connection
 
 SCHEMA = Schema("limits", Path(__file__).with_name("migrations"))
 
-_DAY_S = 86_400
 _USED = "SELECT used FROM token_use WHERE day = ? AND caller = ?"
 _ADD = "INSERT INTO token_use VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET used = used + excluded.used"
 _FORGET = "DELETE FROM token_use WHERE day < ?"
@@ -32,7 +32,7 @@ class TokenLedger:
                 raise QuotaExceeded(
                     f"The call may use {tokens:,} tokens, and {left:,} of today's {daily:,} are left.",
                     cause="token_limit",
-                    wait_s=_DAY_S - at % _DAY_S,
+                    wait_s=DAY_S - at % DAY_S,
                 )
             connection.execute(_FORGET, (_day(at) - 1,))
             connection.execute(_ADD, (_day(at), caller_id, tokens))
@@ -44,4 +44,4 @@ class TokenLedger:
 
 
 def _day(at: float) -> int:
-    return int(at // _DAY_S)
+    return int(at // DAY_S)

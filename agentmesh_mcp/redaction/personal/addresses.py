@@ -14,6 +14,7 @@ _LANDMARKS = word_list("landmarks")
 _PARTICLES = word_list("particles") | {"am", "an", "im", "do", "na", "nad", "y", "e"}
 _UNITS = word_list("units")
 _ENGLISH = ("street", "road", "lane", "highway", "terrace", "crescent", "alley")
+_MONTHS = frozenset(["jan.", "feb.", "apr.", "aug.", "sep.", "oct.", "nov.", "dec."])
 _VERBS = ("Try", "Use", "See", "Visit", "Enter", "Type", "Check", "Set")
 _COMPOUND = re.compile(
     r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
@@ -262,6 +263,3 @@ class _Reader:
             if one_line and "\n" in self._gap(later):
                 return
             yield self.tokens[at]
-
-
-_MONTHS = frozenset(["jan.", "feb.", "apr.", "aug.", "sep.", "oct.", "nov.", "dec."])

@@ -322,8 +322,8 @@ def _full_names(text: str, sentence: list[Word], candidates: dict[int, _Candidat
     read = 0
     for index, candidate in candidates.items():
         if candidate.named and index >= read:
-            first, last = (sentence[_edge(text, sentence, candidates, index, step)] for step in (-1, 1))
-            read = _edge(text, sentence, candidates, index, 1) + 1
+            start, end = (_edge(text, sentence, candidates, index, step) for step in (-1, 1))
+            first, last, read = sentence[start], sentence[end], end + 1
             yield Span((first.whole or (first.start,))[0], (last.whole or (0, last.end))[1], "name")
 
 

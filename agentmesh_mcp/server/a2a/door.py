@@ -11,7 +11,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import Message
 
-from agentmesh_mcp.errors import InvalidRequest, MeshError, Unavailable
+from agentmesh_mcp.errors import InvalidRequest, MeshError, Unavailable, how_to_install
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.pipeline import Answer
 from agentmesh_mcp.server.a2a.visit import PATH, Visit
@@ -80,8 +80,6 @@ class _Door:
             try:
                 module = await asyncio.to_thread(importlib.import_module, "agentmesh_mcp.server.a2a.handler")
             except ImportError:
-                raise Unavailable(
-                    "A2A needs the a2a-sdk package.", hint='In the clone, run `pip install ".[a2a]"`.'
-                ) from None
+                raise Unavailable("A2A needs the a2a-sdk package.", hint=how_to_install("a2a")) from None
             self._service = module.Service()
         return self._service

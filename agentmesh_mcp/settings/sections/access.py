@@ -5,19 +5,9 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    NonNegativeInt,
-    PositiveInt,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
-from agentmesh_mcp.settings.sections.fields import (
-    MB,
-    ProviderUrl,
-    Section,
-)
+from agentmesh_mcp.settings.sections.fields import MB, ProviderUrl, Section
 
 
 def _exact_origin(origin: str) -> str:

@@ -4,11 +4,7 @@ import re
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-)
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 MB = 1024 * 1024
 NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"

@@ -2,12 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    NonNegativeInt,
-    PositiveInt,
-)
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt
 
 from agentmesh_mcp.settings.sections.fields import Section, is_redis_url
 

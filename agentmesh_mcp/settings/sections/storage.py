@@ -3,12 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    PositiveInt,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, PositiveInt, model_validator
 
 from agentmesh_mcp.settings.sections.fields import MB, NAME_PATTERN, Section, is_postgres_url, with_a_real_port
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import structlog
 
-from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.errors import Unavailable, how_to_install
 from agentmesh_mcp.settings.sections import Objects
 from agentmesh_mcp.storage.objects.store import CHUNK_BYTES, ObjectStore, Stored, checked, missing
 
@@ -93,9 +93,7 @@ class BucketStore(ObjectStore):
         try:
             from obstore.exceptions import BaseError, PermissionDeniedError, UnauthenticatedError
         except ImportError:
-            raise Unavailable(
-                "An S3-compatible store needs obstore.", hint='In the clone, run `pip install ".[s3]"`.'
-            ) from None
+            raise Unavailable("An S3-compatible store needs obstore.", hint=how_to_install("s3")) from None
         try:
             yield
         except (BaseError, FileNotFoundError) as error:

@@ -23,7 +23,7 @@ from agentmesh_mcp.storage.snapshots import damage, open_copy, replace_content, 
 _MOVED = "moved"
 
 
-class Records:
+class ControlCopy:
     def __init__(
         self, home: Home, settings: Settings, control: ControlPlane, store: ObjectStore, key: KeyFile, clock: Clock
     ) -> None:
