@@ -10,6 +10,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import cast
 
 import anyio
@@ -47,7 +48,7 @@ class Forwarder:
         """The requests that this node is answering, each with its tenant."""
         self._streams: set[anyio.CancelScope] = set()
         self._http = httpx2.AsyncClient(
-            verify=ssl.create_default_context(cafile=self._settings.ca_file),
+            verify=_trusting(self._settings.ca_file),
             limits=httpx2.Limits(max_connections=None, keepalive_expiry=2),
             trust_env=False,
         )
@@ -210,3 +211,12 @@ class Forwarder:
                 request.cancel()
         for stream in self._streams if self._closing() else ():
             stream.cancel()
+
+
+def _trusting(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except ssl.SSLError:
+        raise InvalidRequest("cluster.ca_file holds no PEM certificate.") from None
+    except OSError as error:
+        raise InvalidRequest(f"cluster.ca_file cannot be read: {error.strerror}.") from None

@@ -17,7 +17,7 @@ from agentmesh_mcp.settings.sections import MB, Section, Settings
 
 _PREFIX = "AGENTMESH_"
 _WRAPPER = "agent_gateway"
-_PATHS = (("api", "tls_cert"), ("api", "tls_key"), ("audit", "log_path"))
+_PATHS = (("api", "tls_cert"), ("api", "tls_key"), ("audit", "log_path"), ("cluster", "ca_file"))
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 

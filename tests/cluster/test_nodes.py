@@ -13,7 +13,7 @@ import pytest
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import MeshError
-from agentmesh_mcp.server.running import listen
+from agentmesh_mcp.server.running import HttpServer, listen
 from agentmesh_mcp.settings.loading import load_settings
 from tests.harness import CONTROL_URL, NO_MODEL, ROOT, Site, eventually, serving, tool
 from tests.pools import ROOMY
@@ -161,6 +161,15 @@ async def test_a_node_that_could_not_take_a_tenant_over_is_refused_at_its_start(
         site = await cluster.opened(name, a.url, **options)
         with pytest.raises(MeshError, match=cause):
             await site.mesh.steward.running().__aenter__()
+
+
+async def test_a_ca_file_is_looked_for_in_the_home_and_named_if_it_cannot_be_used(cluster):
+    site = await cluster.opened("a", "https://localhost", ca_file="nodes.pem")
+    with pytest.raises(MeshError, match=r"cluster\.ca_file cannot be read"):
+        HttpServer(site.mesh)
+    (site.home / "nodes.pem").write_text("not a certificate")
+    with pytest.raises(MeshError, match=r"cluster\.ca_file holds no PEM"):
+        HttpServer(site.mesh)
 
 
 async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_destroyed_one(cluster):
