@@ -1,7 +1,9 @@
-from cyclopts import App
+from typing import Annotated
+
+from cyclopts import App, Parameter
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import report, table
+from agentmesh_mcp.cli.output import report, say_streamed, table
 
 app = App(name="node", help="See the nodes of an installation that has several.")
 
@@ -30,3 +32,29 @@ async def remove(name: str, /, *, options: Options = DEFAULTS) -> None:
     from agentmesh_mcp.cluster.operations import remove_node
 
     report(options, await run_once(options, remove_node, node=name), f"Removed the node {name}.")
+
+
+@app.command
+async def audit(
+    *,
+    kind: Annotated[str | None, Parameter(name="--type")] = None,
+    since: Annotated[str | None, Parameter(name="--from")] = None,
+    to: str | None = None,
+    options: Options = DEFAULTS,
+) -> None:
+    """Print what this node has done or refused for tenants that it does not own, as one JSON array.
+
+    Parameters
+    ----------
+    kind
+        As for `audit export`.
+    since
+        Only from this ISO 8601 date or time, which is in UTC unless it says otherwise.
+    to
+        Only up to and including this one.
+    """
+    from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.cluster.operations import export_node_audit
+
+    async with as_owner(options) as owner:
+        await say_streamed(await owner.run(export_node_audit, **{"type": kind, "from": since, "to": to}))

@@ -11,6 +11,7 @@ from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.topology import Placement, Topology
 from agentmesh_mcp.errors import NotFound, Unavailable
+from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.settings.sections import Cluster
 from agentmesh_mcp.storage.fence import Elsewhere
 from agentmesh_mcp.storage.home import Home
@@ -18,6 +19,10 @@ from agentmesh_mcp.storage.private_files import create_once
 
 _MARGIN = 0.9
 """A process gives its lease up before others count it as over, in case its clock runs slow."""
+
+
+class NodeTrail(AuditTrail):
+    """Takes the rows of calls that this node answers for tenants that are elsewhere."""
 
 
 class Node:

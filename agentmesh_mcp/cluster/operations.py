@@ -6,13 +6,15 @@ from typing import Literal
 
 from pydantic import Field
 
+from agentmesh_mcp.admin.audit import Filter
 from agentmesh_mcp.clock import iso
+from agentmesh_mcp.cluster.node import NodeTrail
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.errors import InvalidRequest, NotFound, Unavailable
 from agentmesh_mcp.policy.access import OPERATOR
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import SLUG_PATTERN, Acknowledged, AuditFields, Request, Result
+from agentmesh_mcp.policy.shapes import SLUG_PATTERN, Acknowledged, AuditFields, Request, Result, Streamed
 from agentmesh_mcp.settings.sections import Settings
 
 _BETWEEN_LOOKS_S = 0.1
@@ -34,6 +36,12 @@ class OneNode(OfCluster):
 class Move(OneNode):
     slug: str = Field(pattern=SLUG_PATTERN)
     fromBackup: bool = False
+
+
+class NodeRows(Filter, OfCluster):
+    def check(self, caller: Caller, settings: Settings) -> None:
+        OfCluster.check(self, caller, settings)
+        Filter.check(self, caller, settings)
 
 
 class Moved(Result):
@@ -109,4 +117,10 @@ async def move_tenant(call: Call, request: Move) -> Moved:
         await asyncio.sleep(_BETWEEN_LOOKS_S)
 
 
-OPERATIONS = (list_nodes, remove_node, move_tenant)
+@operation(access=OPERATOR, read_only=True)
+async def export_node_audit(call: Call, request: NodeRows) -> Streamed:
+    """Stream what this node has done or refused for tenants that it does not own, oldest first."""
+    return Streamed(pages=([row for _, row in page] async for page in call.use(NodeTrail).pages(request.selection)))
+
+
+OPERATIONS = (list_nodes, remove_node, move_tenant, export_node_audit)

@@ -13,7 +13,7 @@ from agentmesh_mcp.backups.service import Backups
 from agentmesh_mcp.chores import Chore, Chores
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.cluster.handover import Handover
-from agentmesh_mcp.cluster.node import Node
+from agentmesh_mcp.cluster.node import Node, NodeTrail
 from agentmesh_mcp.cluster.steward import Steward
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.control.plane import ControlPlane
@@ -91,7 +91,7 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
-        self._node_trail = AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
+        self._node_trail = NodeTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
         self.steward = Steward(Handover(self._node, self.backups, self._control, self._let_go)) if self._node else None
         self._member_checks = members.MemberChecks(checks=(self._allowances.admit_member,))
         deletion_steps: list[DeletionStep] = [
@@ -115,7 +115,6 @@ class Mesh:
             limiter=self.limiter,
             audit_copy=self.audit_copy,
             node=self._node,
-            node_trail=self._node_trail,
         )
         quotas = Quotas(settings, self.limiter, self._service)
         self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
@@ -172,6 +171,7 @@ class Mesh:
             Backups: self.backups,
             Allowances: self._allowances,
             Meter: self._meter,
+            NodeTrail: self._node_trail,
             Subscriptions: self.subscriptions,
         }
 

@@ -17,7 +17,7 @@ from agentmesh_mcp.agents.directory import trust
 from agentmesh_mcp.agents.dispatcher import Dispatcher
 from agentmesh_mcp.chores import Chores, Reminder
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.cluster.node import Node
+from agentmesh_mcp.cluster.node import Node, NodeTrail
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.consent.redacting import TenantRedactor
 from agentmesh_mcp.control.plane import ControlPlane
@@ -73,7 +73,6 @@ class TenantBuilder:
     limiter: Limiter
     audit_copy: JsonlCopy | None
     node: Node | None
-    node_trail: AuditTrail
 
     def __post_init__(self) -> None:
         self._blocks = BlockCache(self.settings.storage.vector_cache_bytes)
@@ -117,7 +116,7 @@ class TenantBuilder:
             Outcomes: Outcomes(listeners=(trust.add_outcome,)),
             Faults: Faults(quotas=self.limiter.problem, state=store.problem),
         }
-        services[AuditTrail].stand_in = self.node_trail if self.node else None
+        services[AuditTrail].stand_in = services[NodeTrail] if self.node else None
         services[AuditTrail].before_pruning = partial(services[Meter].flush, tenant.id)
         services[DailyCalls] = DailyCalls(services[AuditTrail].file)
         return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)

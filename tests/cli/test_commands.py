@@ -51,6 +51,7 @@ def test_call_prints_a_tools_result_and_is_audited(cli, home, monkeypatch):
         (["audit", "export", "--from", "yesterday"], 1, "should be a date"),
         (["audit", "verify", "--head", "12"], 1, "a row number, a colon and a hash"),
         (["serve", "--http", "--workers", "0"], 1, "from 1 to 256"),
+        (["node", "audit"], 1, "not a node"),
         (["ingst"], 2, "ingest"),
     ],
 )

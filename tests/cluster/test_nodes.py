@@ -123,6 +123,18 @@ async def test_a_command_on_another_node_manages_keys_but_names_the_owner_for_da
     assert (await b.call("remove_node", node="a"))["status"] == 409
 
 
+async def test_a_node_shows_what_it_refused_for_a_tenant_that_is_elsewhere(cluster, cli):
+    a, b = await cluster.opened("a", "http://localhost"), await cluster.opened("b", "http://localhost")
+    await a.ok("create_tenant", slug="acme")
+    await a.ok("sv_write", key="k", val=1, tenant="acme")
+    await b.call("sv_read", key="k", tenant="acme")
+    await b.ok("admin_keys.list", tenant="acme")
+    for site, expected in ((a, []), (b, [("acme", "sv_read", 503)])):
+        done = await asyncio.to_thread(cli, "node", "audit", "--type", "state", "--home", site.home)
+        rows = json.loads(done.out)
+        assert [(row["tenant"], row["operation"], row["response"]["status_code"]) for row in rows] == expected
+
+
 async def test_the_old_owner_is_fenced_even_against_a_process_that_has_not_heard(cluster, pair):
     a, b, key = pair
     unaware = await cluster.opened("a", a.url, heartbeat_s=15)
