@@ -45,7 +45,7 @@ async def ingest(
     """
     from agentmesh_mcp.cli.owner import as_owner
     from agentmesh_mcp.knowledge.documents.files import FileReader
-    from agentmesh_mcp.knowledge.formats.reading import Reading
+    from agentmesh_mcp.knowledge.formats.options import Reading
 
     problems: list[str] = []
 

@@ -61,12 +61,6 @@ def words(text: str) -> list[str]:
     return "".join(each if unicodedata.category(each)[0] in "LNM" else " " for each in plain).split()
 
 
-def telling_words(text: str) -> list[str]:
-    """The words less the commonest ones, unless that leaves none."""
-    found = words(text)
-    return [word for word in found if word not in STOP_WORDS] or found
-
-
 def is_common(text: str) -> bool:
     """Whether a phrase is too ordinary to be taken for the name of a concept."""
     return STOP_WORDS.union(("all", "both", "each", "no", "none", "not", "other", "some")).issuperset(words(text))

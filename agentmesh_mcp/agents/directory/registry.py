@@ -29,7 +29,6 @@ class Entry:
     standing: int
     seen_at: float
     webhook_url: str | None
-    digest: str
     declared: Declared
     discoverable: bool
     accepting: bool
@@ -81,7 +80,7 @@ def get(connection: Connection, agent: str, task: Task) -> Entry | None:
 
 def entries(connection: Connection, which: str, values: Any) -> list[Entry]:
     return [
-        Entry(row[0], row[1], row[2], row[3], row[4], row[5], Declared.model_validate_json(row[6]), *map(bool, row[7:]))
+        Entry(row[0], row[1], row[2], row[3], row[4], Declared.model_validate_json(row[5]), *map(bool, row[6:]))
         for row in connection.execute(f"{SQL['columns']} {SQL[which]}", values).fetchall()
     ]
 

@@ -11,7 +11,7 @@ DELETE FROM capabilities WHERE agent = ? AND task_type = ? AND custom_type = ?;
 SELECT count(*) FROM capabilities WHERE agent = ?;
 
 -- name: columns
-SELECT c.id, agent, standing, seen_at, webhook_url, digest, declared, discoverable, accept_delegations
+SELECT c.id, agent, standing, seen_at, webhook_url, declared, discoverable, accept_delegations
 FROM capabilities AS c JOIN agent_switches ON name = agent
 
 -- name: one

@@ -8,7 +8,9 @@ from pathlib import Path
 from agentmesh_mcp.decoding import printable
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.knowledge.documents.chunking import Chunked, chunk
-from agentmesh_mcp.knowledge.formats.reading import Reading, is_readable, read
+from agentmesh_mcp.knowledge.formats.kinds import is_readable
+from agentmesh_mcp.knowledge.formats.options import Reading
+from agentmesh_mcp.knowledge.formats.reading import read
 from agentmesh_mcp.storage.sqlite import sqlite3
 
 _NOT_DOCUMENTS = {"node_modules", "__pycache__", "__MACOSX", "site-packages"}

@@ -11,8 +11,10 @@ from agentmesh_mcp.decoding import Warn
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge.documents.chunking import Chunked, chunk
 from agentmesh_mcp.knowledge.documents.shapes import Document
+from agentmesh_mcp.knowledge.formats.kinds import SUFFIXES
+from agentmesh_mcp.knowledge.formats.options import Reading
 from agentmesh_mcp.knowledge.formats.parsed import Parsed
-from agentmesh_mcp.knowledge.formats.reading import SUFFIXES, Reading, outline, read
+from agentmesh_mcp.knowledge.formats.reading import outline, read
 
 _BY_SUFFIX: dict[str, Literal["markdown", "html", "rst"]] = {
     ".md": "markdown",

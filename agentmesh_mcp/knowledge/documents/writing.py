@@ -25,7 +25,6 @@ class _Version(NamedTuple):
     live: int
     digest: str
     origin: str | None
-    first_chunk: int
     chunks: int
     size: int
 

@@ -5,7 +5,7 @@ INSERT INTO namespaces (name, updated_at) VALUES (?, ?);
 SELECT 1 FROM namespaces WHERE id = ? AND name NOTNULL;
 
 -- name: versions
-SELECT id, live, digest, origin, first_chunk, chunks, bytes FROM documents
+SELECT id, live, digest, origin, chunks, bytes FROM documents
 WHERE namespace_id = ? AND doc_id = ? ORDER BY id;
 
 -- name: other_names

@@ -8,13 +8,11 @@ from typing import BinaryIO, Literal
 from agentmesh_mcp.decoding import decode, printable
 from agentmesh_mcp.errors import InvalidRequest, TooLarge
 from agentmesh_mcp.knowledge.formats import delimited, json_values, jsonl, markdown, rst, source_code
-from agentmesh_mcp.knowledge.formats.kinds import SUFFIXES, is_readable, kind_of
+from agentmesh_mcp.knowledge.formats.kinds import kind_of
 from agentmesh_mcp.knowledge.formats.options import Reading
 from agentmesh_mcp.knowledge.formats.outlines import Outlined, plain
 from agentmesh_mcp.knowledge.formats.parsed import MAX_ID_LENGTH, Parsed
 from agentmesh_mcp.knowledge.formats.pdf import document as pdf
-
-__all__ = ["SUFFIXES", "Reading", "is_readable", "outline", "read"]
 
 _XML_DECLARATION = rb"\A\s*<\?xml[^>]{0,100}encoding"
 _LABEL = rb"""\s*[=:]\s*["']?([\w.-]{1,40})"""

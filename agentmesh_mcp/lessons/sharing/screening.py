@@ -37,10 +37,8 @@ async def screen(redactor: TenantRedactor, share: Share) -> Screened:
     return Screened(after)
 
 
-def audited(share: Share, after: Redacted | None) -> AuditFields:
+def audited(share: Share, after: Redacted) -> AuditFields:
     """What each audit row about a share says. It holds none of the text."""
     about: AuditFields = {"agent": share.agent, "share_id": share.id, "lesson_id": share.lesson}
-    if after is None:
-        return about
     layers = list(dict.fromkeys([*LAYERS, *(finding.layer for finding in after.findings)]))
     return about | {"lesson_hash": share.hash, "layers": layers, **summarised(list(after.findings))}

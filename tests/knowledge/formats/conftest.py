@@ -3,7 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from agentmesh_mcp.knowledge.formats.reading import Reading, read
+from agentmesh_mcp.knowledge.formats.options import Reading
+from agentmesh_mcp.knowledge.formats.reading import read
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,8 @@ import tracemalloc
 import pytest
 
 from agentmesh_mcp.errors import InvalidRequest, TooLarge
-from agentmesh_mcp.knowledge.formats.reading import Reading, read
+from agentmesh_mcp.knowledge.formats.options import Reading
+from agentmesh_mcp.knowledge.formats.reading import read
 
 
 def test_json_becomes_paths_and_values_as_they_were_written(parse):

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agentmesh_mcp.errors import InvalidRequest, TooLarge
+from agentmesh_mcp.knowledge.formats.kinds import is_readable
 from agentmesh_mcp.knowledge.formats.parsed import Parsed, Section
-from agentmesh_mcp.knowledge.formats.reading import is_readable, outline
+from agentmesh_mcp.knowledge.formats.reading import outline
 
 SAMPLES = {
     "a.md": "# Café\n\ncrème\n",
