@@ -112,3 +112,10 @@ async def test_any_history_gives_the_results_of_a_fresh_index(site, monkeypatch)
         found = await scores(word, "default")
         assert found.keys() == {each for each, text in held.items() if word in text.split()}
         assert found == pytest.approx(await scores(word, "fresh"), abs=0.01)
+
+
+async def test_sent_text_is_read_by_every_ending_that_a_file_of_its_format_may_have(site):
+    texts = {"a.mdx": "# Ants\n\nSmall.", "b.xhtml": "<h1>Bees</h1><p>Busy.</p>", "c.rest": "Cats\n====\n\nIdle."}
+    await site.ok("admin_knowledge.add", documents=[{"id": name, "text": text} for name, text in texts.items()])
+    listed = (await site.ok("admin_knowledge.list"))["documents"]
+    assert [each["title"] for each in listed] == ["Ants", "Bees", "Cats"]

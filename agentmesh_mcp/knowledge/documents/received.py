@@ -11,18 +11,12 @@ from agentmesh_mcp.decoding import Warn
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge.documents.chunking import Chunked, chunk
 from agentmesh_mcp.knowledge.documents.shapes import Document
-from agentmesh_mcp.knowledge.formats.kinds import SUFFIXES
+from agentmesh_mcp.knowledge.formats.kinds import SUFFIXES, kind_of
 from agentmesh_mcp.knowledge.formats.options import Reading
 from agentmesh_mcp.knowledge.formats.parsed import Parsed
 from agentmesh_mcp.knowledge.formats.reading import outline, read
 
-_BY_SUFFIX: dict[str, Literal["markdown", "html", "rst"]] = {
-    ".md": "markdown",
-    ".markdown": "markdown",
-    ".html": "html",
-    ".htm": "html",
-    ".rst": "rst",
-}
+_MARKUPS: tuple[Literal["markdown", "html", "rst"], ...] = ("markdown", "html", "rst")
 
 
 def receive(documents: Sequence[Document], max_bytes: int, warn: Warn) -> list[Chunked]:
@@ -43,17 +37,18 @@ def receive(documents: Sequence[Document], max_bytes: int, warn: Warn) -> list[C
 def _parse(document: Document, path: str, reading: Reading) -> Iterator[Parsed]:
     # The id comes first: a URL's ending, such as .php or .org, often says nothing of its content.
     name = next((each for each in (document.id, document.source) if _suffix(each) in SUFFIXES), document.id)
+    kind = kind_of(name)
     if document.text is not None:
-        title, sections = outline(document.text, document.format or _BY_SUFFIX.get(_suffix(name), "text"))
+        markup = document.format or next((each for each in _MARKUPS if each == kind), None)
+        title, sections = outline(document.text, markup or "text")
         yield Parsed(document.id, document.title or title, document.source, sections)
         return
     try:
         content = base64.b64decode("".join((document.base64 or "").split()), validate=True)
     except ValueError:
         raise InvalidRequest.at(f"{path}.base64", "is not base64") from None
-    rows = _suffix(name) in (".jsonl", ".ndjson")
     for parsed, _ in read(io.BytesIO(content), name, f"{path} ({name})", reading):
-        named = parsed if rows else replace(parsed, id=document.id, title=document.title or parsed.title)
+        named = parsed if kind == "jsonl" else replace(parsed, id=document.id, title=document.title or parsed.title)
         yield replace(named, source=document.source or named.source)
 
 
