@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.storage.migrations import Schema
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -11,7 +12,7 @@ from agentmesh_mcp.storage.statements import statements_beside
 SCHEMA = Schema("outcomes", Path(__file__).with_name("migrations"))
 SQL = statements_beside(__file__)
 
-_KEEP_S = 90 * 86_400
+_KEEP_S = 90 * DAY_S
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,13 @@
 
 import hashlib
 
+from agentmesh_mcp.clock import DAY_S
+
 HANDLE_DIGITS = 24
 
 
 def day_of(now: float) -> int:
-    return int(now // 86_400)
+    return int(now // DAY_S)
 
 
 class Aliases:

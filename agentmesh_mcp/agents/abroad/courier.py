@@ -11,6 +11,7 @@ from agentmesh_mcp.agents.abroad import arrivals
 from agentmesh_mcp.agents.abroad.border import Border, Crossing
 from agentmesh_mcp.agents.delegation import attempts
 from agentmesh_mcp.agents.delegation.machine import TURNED_AWAY, Machine
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.consent import memberships, store
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.pool.failures import PoolDown, Refused
@@ -25,7 +26,7 @@ _HEAD_START_S = 1
 """How long a letter is left to the process that wrote it. Sending one twice is harmless, but wasteful."""
 _AFTER_FAILURE_S = 0.5
 _AFTER_REFUSAL_S = 5
-_STALE_S = 2 * 86_400
+_STALE_S = 2 * DAY_S
 _LAST_CALL_S = 0.4
 _LATE_LAST_CALL_S = 5
 """For a timeout that has already missed its second, as after a restart, when there is no connection yet."""

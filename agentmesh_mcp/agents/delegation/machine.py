@@ -11,6 +11,7 @@ from agentmesh_mcp.agents.delegation.attempts import NEXT, SQL, Attempt, Order, 
 from agentmesh_mcp.agents.delegation.plans import Candidate, Plan
 from agentmesh_mcp.agents.directory import registry, trust
 from agentmesh_mcp.agents.names import Names
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import Conflict, Forbidden, MeshError, NotFound, RateLimited
@@ -276,7 +277,7 @@ class Machine:
 
     def _forget_old(self) -> None:
         """A few for each that is added, so that no job is needed for it."""
-        long_ago = (self.now - 86_400 * self.settings.keep_days,)
+        long_ago = (self.now - DAY_S * self.settings.keep_days,)
         gone = self.connection.execute(SQL["old_delegations"], long_ago).fetchall()
         self.connection.executemany(SQL["drop_attempts"], gone)
         self.connection.execute(SQL["drop_old_inbound"], long_ago)

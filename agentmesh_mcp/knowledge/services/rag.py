@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from agentmesh_mcp.control.records import Tenant
+from agentmesh_mcp.control.records import DEFAULT_TENANT, Tenant
 from agentmesh_mcp.decoding import printable
 from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.models.endpoint import Endpoint
@@ -55,7 +55,7 @@ class RagService:
         self._endpoint = Endpoint("The RAG service", settings)
 
     def namespaces(self, tenant: Tenant) -> list[str]:
-        return [name for slug, _, name in self._served if (slug or "default") == tenant.slug]
+        return [name for slug, _, name in self._served if (slug or DEFAULT_TENANT) == tenant.slug]
 
     def require_local(self, tenant: Tenant, namespace: str) -> None:
         if namespace in self.namespaces(tenant):

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from agentmesh_mcp.chores import Reminder
-from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.consent.switches import command, turning_on
 from agentmesh_mcp.control.records import Tenant
@@ -25,7 +25,6 @@ SQL = statements_beside(__file__)
 
 Kind = Literal["volume", "redaction_failed", "purged"]
 
-_DAY_S = 86_400
 _LEASE_S = 120
 _ATTEMPTS = 6
 _REFUSED = "The mail server refused "
@@ -65,12 +64,12 @@ class Alerts:
 
     def of_volume(self, connection: Connection) -> None:
         usual = store.of_tenant(connection).sharing.alertPerDay
-        if shares.scalar(connection, "sent_since", self.clock.now() - _DAY_S) > usual:
+        if shares.scalar(connection, "sent_since", self.clock.now() - DAY_S) > usual:
             message = (
                 f"More than {usual:,} lessons have been shared in 24 hours. If that is unexpected, "
                 f"{command('sharing purge', self.tenant.slug)} stops sharing and takes every lesson back."
             )
-            self._raise(connection, "volume", str(usual), message, quiet_s=_DAY_S)
+            self._raise(connection, "volume", str(usual), message, quiet_s=DAY_S)
 
     def of_failed_layer(self, connection: Connection, layer: str, reason: str) -> None:
         self._raise(connection, "redaction_failed", layer, f"In the {layer} layer: {reason}", quiet_s=3600)

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.clock import DAY_S, Clock
 from agentmesh_mcp.consent import memberships, store
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.consent.switches import AgentSwitches
@@ -100,7 +100,7 @@ async def sharing_status(call: Call, request: Request) -> SharingStatus:
             agents=store.of_agents(connection),
             pools=list(map(standing, dict.fromkeys([*pools.regions, *(each.name for each in known)]))),
             counts=dict(connection.execute(shares.SQL["counts"]).fetchall()),
-            sentToday=shares.scalar(connection, "sent_since", now - 86_400),
+            sentToday=shares.scalar(connection, "sent_since", now - DAY_S),
             withdrawing=connection.execute(withdrawals.SQL["count"]).fetchall()[0][0],
             openAlerts=sum(not alert.dismissed for alert in alerts.listed(connection)),
         )

@@ -4,6 +4,7 @@ import secrets
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.consent.switches import SharingRule
 from agentmesh_mcp.errors import RateLimited
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from agentmesh_mcp.lessons.own.store import Kept
 
 _HOUR_S = 3600
-_KEEP_ENDED_S = 30 * 86_400
+_KEEP_ENDED_S = 30 * DAY_S
 
 
 @dataclass(frozen=True)

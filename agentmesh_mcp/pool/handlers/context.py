@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.models.embedder import Embedder
+from agentmesh_mcp.pool.aliases import day_of
 from agentmesh_mcp.pool.bell import Bell
 from agentmesh_mcp.pool.store.database import PoolDatabase
 from agentmesh_mcp.settings.sections import Community, Delegation
@@ -17,3 +18,8 @@ class Context:
     settings: Community
     delegation: Delegation
     bell: Bell
+
+    def days(self, *steps: int) -> list[str]:
+        """Keys for the days that many from today. A row holds one in place of a date."""
+        today = day_of(self.clock.now())
+        return [self.database.keyed("day", today + step) for step in steps]

@@ -8,8 +8,7 @@ from agentmesh_mcp.pool.store.tables import ledger
 
 def spend(pool: Context, connection: sa.Connection, what: tuple[str, ...], wanted: int, allowance: int) -> int:
     """Returns how much of `wanted` was left. `what` includes a member whose row the caller has locked."""
-    number = int(pool.clock.now() // 86_400)
-    today, tomorrow = (pool.database.keyed("day", each) for each in (number, number + 1))
+    today, tomorrow = pool.days(0, 1)
     key = pool.database.keyed("ledger", today, *what)
     this = (ledger.c.day == today) & (ledger.c.key == key)
     spent = connection.scalar(sa.select(ledger.c.spent).where(this))

@@ -7,13 +7,12 @@ import sqlalchemy as sa
 from agentmesh_mcp.pool import ranking
 from agentmesh_mcp.pool.aliases import HANDLE_DIGITS, Aliases, day_of
 from agentmesh_mcp.pool.failures import Refused
-from agentmesh_mcp.pool.handlers import ledger, presence
+from agentmesh_mcp.pool.handlers import ledger, members, presence
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member
 from agentmesh_mcp.pool.protocol import Message
 from agentmesh_mcp.pool.relay import MOST_OFFERS, Delisting, Listing, Offer, Offers, Task, Terms, Wanted
 from agentmesh_mcp.pool.store.relay_tables import delisted, listings, records
-from agentmesh_mcp.pool.store.tables import members
 
 _UNDECLARED = 1e300
 _REMEMBERED = 100
@@ -146,14 +145,13 @@ async def delist(pool: Context, moderator: Member | None, request: Delisting) ->
 
     def remove(connection: sa.Connection) -> None:
         contributor = connection.scalar(sa.select(listings.c.contributor).where(listings.c.handle == handle).limit(1))
-        source = members.c.contributor == contributor
-        if not (contributor and connection.scalar(sa.select(members.c.id).where(source).with_for_update())):
+        if not (contributor and members.lock_source(connection, contributor)):
             raise Refused("no_agent")
         presence.lock(connection)
         if connection.execute(listings.delete().where(listings.c.handle == handle)).rowcount:
             connection.execute(delisted.insert().values(handle=handle, contributor=contributor))
         if request.ban:
-            connection.execute(members.update().where(source).values(banned=True))
+            members.ban(connection, contributor)
 
     await pool.database.write(remove)
     return Message()

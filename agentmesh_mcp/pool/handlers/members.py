@@ -36,6 +36,23 @@ def in_good_standing(connection: sa.Connection, member: Member) -> Member:
     return member
 
 
+def require_current(connection: sa.Connection, member: Member, contributor: str) -> None:
+    """Locks the member, which must be in good standing and not have been purged since it had that id."""
+    if in_good_standing(connection, member).contributor != contributor:
+        raise Refused("retired")
+
+
+def lock_source(connection: sa.Connection, contributor: str) -> bool:
+    """Lock the member behind a contributor id. False if a purge has retired the id."""
+    return bool(
+        connection.scalar(sa.select(members.c.id).where(members.c.contributor == contributor).with_for_update())
+    )
+
+
+def ban(connection: sa.Connection, contributor: str) -> None:
+    connection.execute(members.update().where(members.c.contributor == contributor).values(banned=True))
+
+
 async def enroll(pool: Context, token: Token, *, moderator: bool) -> None:
     def add(connection: sa.Connection) -> None:
         pool.database.engine.exclude_others(connection)

@@ -5,11 +5,11 @@ from collections import Counter
 import sqlalchemy as sa
 
 from agentmesh_mcp.pool.failures import Refused
-from agentmesh_mcp.pool.handlers import sharing
+from agentmesh_mcp.pool.handlers import members, sharing
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member
 from agentmesh_mcp.pool.protocol import MOST_HITS, Case, Cases, Decision, Message
-from agentmesh_mcp.pool.store.tables import flags, lessons, members
+from agentmesh_mcp.pool.store.tables import flags, lessons
 
 
 async def queue(pool: Context, moderator: Member | None, request: Message) -> Cases:
@@ -33,9 +33,8 @@ async def queue(pool: Context, moderator: Member | None, request: Message) -> Ca
 async def moderate(pool: Context, moderator: Member | None, request: Decision) -> Message:
     def decide(connection: sa.Connection) -> None:
         contributor = connection.scalar(sa.select(lessons.c.contributor).where(lessons.c.id == request.id))
-        source = members.c.contributor == contributor
         # The member before the lesson, as a purge locks them.
-        if not (contributor and connection.scalar(sa.select(members.c.id).where(source).with_for_update())):
+        if not (contributor and members.lock_source(connection, contributor)):
             raise Refused("no_lesson")
         if request.action == "approve":
             connection.execute(lessons.update().where(lessons.c.id == request.id).values(hidden=False))
@@ -44,7 +43,7 @@ async def moderate(pool: Context, moderator: Member | None, request: Decision) -
             return
         sharing.remove(connection, request.id, contributor)
         if request.action == "ban-source":
-            connection.execute(members.update().where(source).values(banned=True))
+            members.ban(connection, contributor)
 
     await pool.database.write(decide)
     if request.action != "approve":

@@ -2,8 +2,6 @@
 
 import sqlalchemy as sa
 
-from agentmesh_mcp.pool.aliases import day_of
-from agentmesh_mcp.pool.failures import Refused
 from agentmesh_mcp.pool.handlers import members
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member
@@ -21,13 +19,12 @@ def lock(connection: sa.Connection) -> None:
 
 
 def enter(connection: sa.Connection, member: Member, contributor: str) -> None:
-    if members.in_good_standing(connection, member).contributor != contributor:
-        raise Refused("retired")
+    members.require_current(connection, member, contributor)
     lock(connection)
 
 
 def today(pool: Context) -> str:
-    return pool.database.keyed("day", day_of(pool.clock.now()))
+    return pool.days(0)[0]
 
 
 def is_noted(pool: Context, connection: sa.Connection, contributor: str) -> bool:
@@ -41,7 +38,7 @@ def note(pool: Context, connection: sa.Connection, contributor: str) -> None:
         return
     connection.execute(presences.delete().where(presences.c.contributor == contributor))
     connection.execute(presences.insert().values(contributor=contributor, beat=_beats(pool)[1]))
-    days = [pool.database.keyed("day", day_of(pool.clock.now()) + step) for step in (-1, 0, 1)]
+    days = pool.days(-1, 0, 1)
     for table in (letters, relays):
         connection.execute(table.delete().where(table.c.day.not_in(days)))
 

@@ -23,13 +23,12 @@ async def share(pool: Context, member: Member, request: Contribution) -> Accepte
     await embedding.require_kind(pool, kind)
 
     def add(connection: sa.Connection) -> None:
-        if members.in_good_standing(connection, member).contributor != request.contributor:
-            raise Refused("retired")
+        members.require_current(connection, member, request.contributor)
         if _has(connection, removed, lesson_id):
             raise Refused("removed")
         if _has(connection, lessons, lesson_id):
             return
-        if not ledger.spend(pool, connection, ("shares", member.id), 1, pool.settings.member_shares_per_day):
+        if not _spend_share(pool, connection, member):
             raise Refused("daily_limit")
         made = {"id": lesson_id, "hash": hash_of(request.title, request.content), "reputation": FIRST_REPUTATION}
         connection.execute(lessons.insert().values(**request.model_dump(exclude={"nonce"}), **made, hidden=False))
@@ -45,9 +44,7 @@ async def withdraw(pool: Context, member: Member, request: Withdrawal) -> Messag
             return
         lesson_id = _id_of(pool, request)
         # Remembering a lesson that has not come costs a row, so it counts as a share.
-        if _has(connection, lessons, lesson_id) or ledger.spend(
-            pool, connection, ("shares", member.id), 1, pool.settings.member_shares_per_day
-        ):
+        if _has(connection, lessons, lesson_id) or _spend_share(pool, connection, member):
             remove(connection, lesson_id, request.contributor)
 
     await pool.database.write(take_back)
@@ -62,6 +59,10 @@ def remove(connection: sa.Connection, lesson_id: str, contributor: str) -> None:
     connection.execute(flags.delete().where(flags.c.lesson == lesson_id))
     if not _has(connection, removed, lesson_id):
         connection.execute(removed.insert().values(id=lesson_id, contributor=contributor))
+
+
+def _spend_share(pool: Context, connection: sa.Connection, member: Member) -> bool:
+    return ledger.spend(pool, connection, ("shares", member.id), 1, pool.settings.member_shares_per_day) > 0
 
 
 def _id_of(pool: Context, request: Withdrawal) -> str:
