@@ -57,6 +57,17 @@ class Reminder:
             await database.write(clear)
 
 
+async def is_due(database: Database, next_due: str, now: float) -> bool:
+    """`next_due` selects the earliest due time, or NULL. Looking first spares an idle process the write lock."""
+    ((due_at,),) = await database.peek(next_due)
+    return due_at is not None and due_at <= now
+
+
+def pause_after(attempts: int, first_s: float) -> float:
+    """How long work that has failed so many times waits for its next attempt."""
+    return first_s * 4.0 ** (attempts - 1)
+
+
 class Chores:
     def __init__(self, folder: Path, control: ControlPlane, find: Callable[[Tenant, str], Chore | None]) -> None:
         self._folder = folder

@@ -43,6 +43,10 @@ class Reach:
     faults: dict[str, str] = field(default_factory=dict)
     """By name, the pools whose credentials cannot be used, and why."""
 
+    @property
+    def by_member(self) -> dict[str, Link]:
+        return {link.token.member: link for link in self.links}
+
 
 class TenantPools:
     """Each link that it hands out has its row in `memberships`, under `link.token.member`."""
@@ -73,7 +77,7 @@ class TenantPools:
         """Every pool that may hold something of the tenant's. One that is no longer set up can only be purged."""
         known = await self._database.read(memberships.by_member)
         reach = await self._reach(list(self.regions), known)
-        set_up = {link.token.member for link in reach.links}
+        set_up = reach.by_member
         for member, membership in known.items():
             if member not in set_up:
                 reach.links.append(self._link(membership.name, membership.token, None))
@@ -123,7 +127,7 @@ class TenantPools:
             except InvalidRequest as error:
                 reach.faults[name] = error.reason
                 continue
-            if link and all(link.token.member != other.token.member for other in reach.links):
+            if link and link.token.member not in reach.by_member:
                 row = known.get(link.token.member)
                 if not row or (row.name, row.token) != (name, link.token):
                     await self._database.write(partial(memberships.put, name=name, token=link.token))

@@ -9,6 +9,7 @@ from agentmesh_mcp.agents.delegation.machine import Machine
 from agentmesh_mcp.agents.delegation.results import Assignment, Delegated
 from agentmesh_mcp.agents.directory import registry
 from agentmesh_mcp.agents.names import Names
+from agentmesh_mcp.chores import is_due
 from agentmesh_mcp.clock import iso
 from agentmesh_mcp.errors import MeshError, Unavailable
 from agentmesh_mcp.storage.sqlite import Connection
@@ -36,8 +37,7 @@ class Hooks:
     async def claim(self, limit: int) -> list[Hook]:
         """Those that are due. No other process takes them until this one must have finished, or died."""
         now = self.desk.clock.now()
-        ((due_at,),) = await self.desk.database.peek(SQL["next_due"])
-        if due_at is None or due_at > now or limit <= 0:
+        if limit <= 0 or not await is_due(self.desk.database, SQL["next_due"], now):
             return []
         values = {"now": now, "until": now + 2 * self.desk.settings.security.webhook_timeout_s + 1, "limit": limit}
         rows = await self.desk.database.write(lambda connection: connection.execute(SQL["claim"], values).fetchall())

@@ -158,7 +158,7 @@ async def report_outcome(call: Call, request: Report) -> Reported:
 
 
 async def _links(call: Call) -> dict[str, Link]:
-    return {link.token.member: link for link in (await call.use(TenantPools).chosen()).links}
+    return (await call.use(TenantPools).chosen()).by_member
 
 
 async def _retrieved(call: Call, lesson_id: str) -> tuple[Link, Retrieval]:

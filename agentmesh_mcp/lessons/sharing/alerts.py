@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from agentmesh_mcp.chores import Reminder
+from agentmesh_mcp.chores import Reminder, is_due, pause_after
 from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.consent.switches import command, turning_on
@@ -79,8 +79,7 @@ class Alerts:
         self._raise(connection, "purged", pool, message, quiet_s=0)
 
     async def run(self, _: Tenant, /) -> None:
-        ((due_at,),) = await self.database.peek(SQL["next_due"])
-        if due_at is not None and due_at <= self.clock.now():
+        if await is_due(self.database, SQL["next_due"], self.clock.now()):
             claim = {"now": self.clock.now(), "lease": _LEASE_S}
             for row in await self.database.write(lambda connection: connection.execute(SQL["claim"], claim).fetchall()):
                 await self._deliver(row)
@@ -117,6 +116,6 @@ class Alerts:
                         lasting = f"{_REFUSED}{', '.join(refused)}."
             except MeshError as error:
                 failures[channel] = error.reason
-        again = self.clock.now() + self.retry_s * 4 ** (attempts - 1) if failures and attempts < _ATTEMPTS else None
+        again = self.clock.now() + pause_after(attempts, self.retry_s) if failures and attempts < _ATTEMPTS else None
         settled = (json.dumps(list(failures)), " ".join([*failures.values(), lasting]).strip() or None, again, alert_id)
         await self.database.write(lambda connection: connection.execute(SQL["settle"], settled).close())

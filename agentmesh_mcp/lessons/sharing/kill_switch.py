@@ -7,7 +7,7 @@ from functools import partial
 
 from pydantic import Field
 
-from agentmesh_mcp.chores import Reminder
+from agentmesh_mcp.chores import Reminder, is_due
 from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.consent import memberships, store
 from agentmesh_mcp.consent.memberships import Membership
@@ -84,8 +84,8 @@ class KillSwitch:
 
     async def run(self, _: Tenant, /) -> None:
         """Finish a purge that a pool was out of reach for, or that a crash cut short."""
-        ((due_at,),), now = await self.database.peek(memberships.SQL["next_purge"]), self.clock.now()
-        if due_at is not None and due_at <= now:
+        now = self.clock.now()
+        if await is_due(self.database, memberships.SQL["next_purge"], now):
             owed = await self.database.write(partial(memberships.claim_purges, now=now, until=now + _LEASE_S))
             links = [link for link in (await self.pools.all()).links if link.token.member in owed]
             for proof in await asyncio.gather(*map(self._purge_and_count, links)):

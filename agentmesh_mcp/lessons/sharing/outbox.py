@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from agentmesh_mcp.chores import Reminder
+from agentmesh_mcp.chores import Reminder, pause_after
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.consent import memberships, store
 from agentmesh_mcp.consent.pools import Reach, TenantPools
@@ -158,7 +158,7 @@ class Outbox:
         return share
 
     async def _send(self, share: Share) -> Share:
-        links = {link.token.member: link for link in (await self.pools.chosen()).links}
+        links = (await self.pools.chosen()).by_member
         tenant = await self.control.tenant(self.tenant.slug)
         active = tenant is not None and not tenant.suspended
         share, due = await self.database.write(lambda connection: self._release(connection, share.id, links, active))
@@ -242,7 +242,7 @@ class Outbox:
         failures = " ".join(dict.fromkeys(each.reason for each in answers if not isinstance(each, str)))
         if share.attempts < ATTEMPTS and any(each.queued for each in shares.deliveries(connection, share)):
             share.reason = f"{failures} It will be tried again.".lstrip()
-            share.due_at = self.clock.now() + self.retry_s * 4 ** (share.attempts - 1)
+            share.due_at = self.clock.now() + pause_after(share.attempts, self.retry_s)
             share.save(connection)
         else:
             self.end(connection, share, "failed", failures or "No pool can take it.")

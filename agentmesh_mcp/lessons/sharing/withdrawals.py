@@ -4,7 +4,7 @@ import asyncio
 import math
 from dataclasses import dataclass
 
-from agentmesh_mcp.chores import Reminder
+from agentmesh_mcp.chores import Reminder, is_due
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.control.records import Tenant
@@ -39,12 +39,11 @@ class Withdrawals:
         await self.reminder.clear_if_done(self.database, SQL["next_due"])
 
     async def send_due(self) -> None:
-        ((due_at,),) = await self.database.peek(SQL["next_due"])
-        if due_at is None or due_at > self.clock.now():
+        if not await is_due(self.database, SQL["next_due"], self.clock.now()):
             return
         claim = {"now": self.clock.now(), "pause": math.ceil(self.retry_s)}
         due = await self.database.write(lambda connection: connection.execute(SQL["claim"], claim).fetchall())
-        links = {link.token.member: link for link in (await self.pools.all()).links}
+        links = (await self.pools.all()).by_member
         await asyncio.gather(
             *(
                 self._send(links.get(member), share, Withdrawal(contributor=contributor, nonce=nonce))
