@@ -10,6 +10,7 @@ from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.directory import registry
 from agentmesh_mcp.agents.directory.registering import Capability, described
 from agentmesh_mcp.clock import iso
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.moments import moment
 from agentmesh_mcp.policy.operation import Call, operation
@@ -22,7 +23,7 @@ SQL = statements_beside(__file__)
 
 _TOOL = "admin_agents"
 _MOST_EDGES = 1000
-_After = Annotated[int, Field(ge=0, le=2**62, description="The `next` of the page before.")]
+_After = Annotated[int, Field(ge=0, le=paging.PAST_EVERY_ROW, description="The `next` of the page before.")]
 _Limit = Annotated[int, Field(ge=1, le=500, description="Most to return.")]
 
 
@@ -135,11 +136,8 @@ async def list_capabilities(call: Call, request: CapabilityPage) -> Registry:
     values = {"agent": request.agent, "task_type": request.taskType, "after": request.after, "limit": request.limit + 1}
 
     def read(connection: Connection) -> Registry:
-        found = registry.entries(connection, "page", values)
-        shown = found[: request.limit]
-        return Registry(
-            capabilities=described(desk, connection, names, shown), next=shown[-1].id if found != shown else None
-        )
+        shown, last = paging.page_of(registry.entries(connection, "page", values), request.limit, lambda each: each.id)
+        return Registry(capabilities=described(desk, connection, names, shown), next=last)
 
     return await desk.database.read(read)
 
@@ -154,10 +152,10 @@ async def list_capabilities(call: Call, request: CapabilityPage) -> Registry:
 )
 async def list_delegations(call: Call, request: LogPage) -> DelegationLog:
     """List each attempt at a delegation, newest first, with its status, time and cost, and without its content."""
-    page = {"status": request.status, "before": request.after or 2**62, "limit": request.limit + 1}
+    page = {"status": request.status, "before": paging.before(request.after), "limit": request.limit + 1}
     found = [Attempt(*row) for row in await _rows(call, "log", request.values() | page)]
-    shown = found[: request.limit]
-    return DelegationLog(delegations=list(map(LoggedAttempt.of, shown)), next=shown[-1].id if found != shown else None)
+    shown, last = paging.page_of(found, request.limit, lambda each: each.id)
+    return DelegationLog(delegations=list(map(LoggedAttempt.of, shown)), next=last)
 
 
 @operation(

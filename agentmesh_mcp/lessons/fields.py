@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.settings.sections import Settings
 
 
@@ -24,7 +25,7 @@ Id = Annotated[str, Field(min_length=1, max_length=64)]
 Title = Annotated[str, Field(max_length=200), AfterValidator(_no_nul)]
 Text = Annotated[str, AfterValidator(_no_nul), AfterValidator(_not_blank)]
 Tag = Annotated[Text, Field(max_length=64), AfterValidator(str.strip)]
-Cursor = Annotated[int | None, Field(ge=0, le=2**62, description="The `next` of the page before.")]
+Cursor = Annotated[int | None, Field(ge=0, le=paging.PAST_EVERY_ROW, description="The `next` of the page before.")]
 
 
 def require_query_length(query: str, settings: Settings) -> None:

@@ -25,6 +25,7 @@ from agentmesh_mcp.knowledge.documents.store import DocumentStore
 from agentmesh_mcp.knowledge.namespaces import Namespaces
 from agentmesh_mcp.knowledge.services.rag import RagService
 from agentmesh_mcp.models.files import ModelUnavailable
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import ADMIN, READER
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Acknowledged, Request
@@ -58,6 +59,7 @@ async def list_documents(call: Call, request: ListDocuments) -> Documents:
     """List a namespace's documents, in the order of their ids."""
     corpus = await call.use(Namespaces).open(request.namespace, call.caller)
     rows = await call.use(DocumentStore).page(corpus, request.after, request.limit + 1) if corpus else []
+    shown, last = paging.page_of(rows, request.limit, lambda row: row.id)
     documents = [
         DocumentSummary(
             id=row.id,
@@ -66,9 +68,9 @@ async def list_documents(call: Call, request: ListDocuments) -> Documents:
             chunks=row.chunks,
             updatedAt=iso(row.updated_at),
         )
-        for row in rows[: request.limit]
+        for row in shown
     ]
-    return Documents(documents=documents, next=documents[-1].id if len(rows) > request.limit else None)
+    return Documents(documents=documents, next=last)
 
 
 @operation(tool=_TOOL, action="remove", route=f"DELETE {_DOCUMENTS}", access=ADMIN, destructive=True, idempotent=True)

@@ -25,6 +25,7 @@ from agentmesh_mcp.lessons.own.store import Kept
 from agentmesh_mcp.lessons.sharing.outbox import Outbox
 from agentmesh_mcp.lessons.sharing.proposals import Proposal, propose_by_rule
 from agentmesh_mcp.models.files import ModelUnavailable
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import POWER, READER
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Acknowledged
@@ -91,9 +92,9 @@ async def list_lessons(call: Call, request: LessonPage) -> Lessons:
     """List a namespace's lessons, the last written first."""
 
     def read(connection: Connection) -> Lessons:
-        numbers = store.selected(connection, request, before=request.after, limit=request.limit + 1)
-        page = store.numbered(connection, numbers[: request.limit])
-        return Lessons(lessons=list(map(_shown, page)), next=page[-1].number if len(numbers) > len(page) else None)
+        numbers = store.selected(connection, request, after=request.after, limit=request.limit + 1)
+        page, last = paging.page_of(numbers, request.limit, lambda number: number)
+        return Lessons(lessons=list(map(_shown, store.numbered(connection, page))), next=last)
 
     return await call.use(Database).read(read)
 

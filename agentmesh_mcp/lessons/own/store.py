@@ -9,6 +9,7 @@ from typing import Any, TypedDict
 
 from agentmesh_mcp.errors import NotFound
 from agentmesh_mcp.lessons.own.shapes import Importance, InNamespace, LessonImage
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.pool.protocol import Category
 from agentmesh_mcp.storage.sqlite import Connection
@@ -79,10 +80,10 @@ def numbered(connection: Connection, numbers: Iterable[int]) -> list[Kept]:
     return list(map(_kept, connection.execute(SQL["by_numbers"], (json.dumps(list(numbers)),)).fetchall()))
 
 
-def selected(connection: Connection, wanted: InNamespace, *, before: int | None = None, limit: int = -1) -> list[int]:
+def selected(connection: Connection, wanted: InNamespace, *, after: int | None = None, limit: int = -1) -> list[int]:
     """Numbers, the newest text first."""
     values = wanted.model_dump(include={"namespace", "category", "importance"})
-    values |= {"tags": json.dumps(wanted.tags or []), "before": 2**62 if before is None else before, "limit": limit}
+    values |= {"tags": json.dumps(wanted.tags or []), "before": paging.before(after), "limit": limit}
     return [number for (number,) in connection.execute(SQL["selected"], values).fetchall()]
 
 

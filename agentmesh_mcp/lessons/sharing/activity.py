@@ -7,6 +7,7 @@ from pydantic import Field
 from agentmesh_mcp.clock import iso
 from agentmesh_mcp.lessons.sharing.shapes import State
 from agentmesh_mcp.lessons.sharing.shares import Share
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.shapes import Maybe, Result
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -38,6 +39,6 @@ def of_share(connection: Connection, now: float, share: Share) -> None:
     add(connection, SharingEvent(at=iso(now), kind="share", agent=share.agent, shareId=share.id, state=share.state))
 
 
-def page(connection: Connection, before: int | None, limit: int) -> list[tuple[int, SharingEvent]]:
-    rows = connection.execute(SQL["page"], (2**62 if before is None else before, limit)).fetchall()
+def page(connection: Connection, after: int | None, limit: int) -> list[tuple[int, SharingEvent]]:
+    rows = connection.execute(SQL["page"], (paging.before(after), limit)).fetchall()
     return [(number, SharingEvent.model_validate_json(event)) for number, event in rows]

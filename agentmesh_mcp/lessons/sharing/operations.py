@@ -15,6 +15,7 @@ from agentmesh_mcp.lessons.sharing.outbox import Outbox
 from agentmesh_mcp.lessons.sharing.proposals import Proposal, propose
 from agentmesh_mcp.lessons.sharing.shapes import Shared, ShareRecord, State
 from agentmesh_mcp.lessons.sharing.shares import Share
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import POWER, TENANT_ADMIN
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.operation import Call, operation
@@ -204,9 +205,8 @@ def _waiting(connection: Connection, share_id: str) -> Share:
 async def _records(call: Call, states: tuple[State, ...], request: Page) -> ShareRecords:
     def read(connection: Connection) -> ShareRecords:
         found = shares.page(connection, states, request.after, request.limit + 1)
-        shown = found[: request.limit]
-        records = [shares.record(connection, share) for share in shown]
-        return ShareRecords(shares=records, next=shown[-1].number if len(found) > len(shown) else None)
+        shown, last = paging.page_of(found, request.limit, lambda share: share.number)
+        return ShareRecords(shares=[shares.record(connection, share) for share in shown], next=last)
 
     return await call.use(Database).read(read)
 

@@ -12,6 +12,7 @@ from agentmesh_mcp.lessons.sharing.activity import SharingEvent
 from agentmesh_mcp.lessons.sharing.alerts import Alert
 from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch, Proof, Purge
 from agentmesh_mcp.lessons.sharing.operations import One, Page
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields, Maybe, Request, Result
@@ -121,8 +122,8 @@ async def list_activity(call: Call, request: Page) -> Activity:
     found = await call.use(Database).read(
         lambda connection: activity.page(connection, request.after, request.limit + 1)
     )
-    shown = found[: request.limit]
-    return Activity(events=[event for _, event in shown], next=shown[-1][0] if len(found) > len(shown) else None)
+    shown, last = paging.page_of(found, request.limit, lambda each: each[0])
+    return Activity(events=[event for _, event in shown], next=last)
 
 
 @operation(

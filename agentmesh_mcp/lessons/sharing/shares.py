@@ -14,6 +14,7 @@ from agentmesh_mcp.clock import iso
 from agentmesh_mcp.consent.memberships import Membership
 from agentmesh_mcp.errors import NotFound
 from agentmesh_mcp.lessons.sharing.shapes import Placement, Redacted, Shared, ShareRecord, State, Wording
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.pool.protocol import Category, SuccessRate, Usage, hash_of
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -99,8 +100,8 @@ def get(connection: Connection, share_id: str) -> Share:
     raise NotFound("There is no share with that id.", hint="The reviews and shares actions of admin_sharing give ids.")
 
 
-def page(connection: Connection, states: tuple[State, ...], before: int | None, limit: int) -> list[Share]:
-    return select(connection, "page", 2**62 if before is None else before, json.dumps(states), limit)
+def page(connection: Connection, states: tuple[State, ...], after: int | None, limit: int) -> list[Share]:
+    return select(connection, "page", paging.before(after), json.dumps(states), limit)
 
 
 def scalar(connection: Connection, statement: str, *values: object) -> Any:
