@@ -21,9 +21,12 @@ from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.delegation.hooks import Hooks
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.storage.statements import statements_beside
 from agentmesh_mcp.tasks import cancel, stop
 
 T = TypeVar("T")
+
+SQL = statements_beside(__file__)
 
 _BEAT_S = 0.25
 _BETWEEN_PUBLISHINGS_S = 0.5
@@ -31,13 +34,6 @@ _LINGER_S = 2
 _AFTER_FAILURE_S = 1
 _LAST_WORDS_S = 3
 _HOOKS_AT_ONCE = 50
-_WORK_LEFT = """
-SELECT nullif(
-    EXISTS (SELECT 1 FROM attempts WHERE due_at IS NOT NULL) OR EXISTS (SELECT 1 FROM delegation_hooks)
-    OR EXISTS (SELECT 1 FROM outgoing_letters) OR EXISTS (SELECT 1 FROM publications)
-    OR EXISTS (SELECT 1 FROM capabilities WHERE public),
-0)
-"""
 
 log = structlog.get_logger()
 
@@ -74,7 +70,7 @@ class Dispatcher:
         await self._desk.expire(offline=tenant.suspended)
         if not tenant.suspended:
             self.rouse()
-        await self._desk.reminder.clear_if_done(self._desk.database, _WORK_LEFT)
+        await self._desk.reminder.clear_if_done(self._desk.database, SQL["work_left"])
 
     async def aclose(self) -> None:
         """What is due is given a moment to leave, since a short-lived process may be the only one."""
@@ -92,7 +88,7 @@ class Dispatcher:
 
     async def _keep_going(self) -> None:
         while self._attended or time.monotonic() < self._until:
-            await self._desk.errands.sleep(await self._guarded(self._round) or _BEAT_S)
+            await self._desk.outgoing.sleep(await self._guarded(self._round) or _BEAT_S)
         for (kind, _), job in self._jobs.items():
             if kind == "listen":
                 cancel(job)

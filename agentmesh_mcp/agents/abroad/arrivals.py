@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from agentmesh_mcp.agents import fitting, payloads
 from agentmesh_mcp.agents.abroad import publications
 from agentmesh_mcp.agents.delegation import attempts
-from agentmesh_mcp.agents.delegation.attempts import Attempt, Status
+from agentmesh_mcp.agents.delegation.attempts import STOCK_REASONS, Attempt, Status
 from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.delegation.machine import TURNED_AWAY, Machine
 from agentmesh_mcp.agents.directory import registry
@@ -14,11 +14,6 @@ from agentmesh_mcp.pool.relay import Cause, Letter, Report
 from agentmesh_mcp.storage.sqlite import Connection
 
 _ORDER = ("request", "accepted", "result", "withdrawn")
-_REASONS = {
-    "error": "The agent failed.",
-    "rejected": "The agent turned it down.",
-    "timeout": "The agent ran out of time.",
-}
 
 
 @dataclass(frozen=True)
@@ -91,7 +86,7 @@ def _apply(machine: Machine, member: str, arrival: _Arrival) -> None:
 def _conclude(machine: Machine, attempt: Attempt, report: Report, output: str | None) -> None:
     status, reason = report.status, TURNED_AWAY[report.cause] if report.cause else report.reason
     if status == "rejected":
-        return turn_away(machine, attempt, reason or _REASONS[status])
+        return turn_away(machine, attempt, reason or STOCK_REASONS[status])
     if status != "timeout" and attempt.status == "requested":
         attempt = machine.accept(attempt)  # the result overtook the acceptance
     if status == "success" and output is None:
@@ -99,7 +94,7 @@ def _conclude(machine: Machine, attempt: Attempt, report: Report, output: str | 
     machine.end(
         attempt,
         status,
-        None if status == "success" else reason or _REASONS[status],
+        None if status == "success" else reason or STOCK_REASONS[status],
         output=output if status == "success" else None,
         cost=report.cost,
         execution_ms=report.execution_ms,

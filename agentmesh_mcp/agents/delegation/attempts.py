@@ -17,6 +17,13 @@ NEXT: dict[Status, tuple[Status, ...]] = {
 }
 """Every move that there is. A status that is not a key here is final."""
 
+STOCK_REASONS: dict[Status, str] = {
+    "error": "The agent failed.",
+    "rejected": "The agent turned it down.",
+    "timeout": "The agent ran out of time.",
+}
+"""For an agent that gave no reason, or whose reason could not leave its tenant."""
+
 
 @dataclass(frozen=True)
 class Order:

@@ -51,7 +51,7 @@ class Desk:
         self.clock = clock
         self.process = secrets.token_hex(8)
         self.watchers = Watchers(self._listen)
-        self.errands = Wait()
+        self.outgoing = Wait()
         """Woken when this process has something to send."""
         self.before_timeouts: Callable[[], Awaitable[None]] | None = None
         """Brings in the answers that wait elsewhere."""
@@ -124,7 +124,7 @@ class Desk:
             machine = Machine(connection, self.clock.now(), self.tenant, names, self.settings.delegation, self.process)
             result = work(machine)
             if machine.topics:
-                machine.commit()
+                machine.log_changes()
                 self.reminder.set()
             return machine, result
 
@@ -137,7 +137,7 @@ class Desk:
         for topic in machine.topics:
             self.watchers.wake(topic)
         if machine.posted:
-            self.errands.wake()
+            self.outgoing.wake()
         return result
 
     def _finished(self, task: asyncio.Task[object]) -> None:

@@ -8,7 +8,7 @@ from agentmesh_mcp.agents import fitting, payloads
 from agentmesh_mcp.agents.abroad.border import Border
 from agentmesh_mcp.agents.abroad.switch import require_public
 from agentmesh_mcp.agents.delegation import attempts
-from agentmesh_mcp.agents.delegation.attempts import SQL, Attempt, Status
+from agentmesh_mcp.agents.delegation.attempts import SQL, STOCK_REASONS, Attempt, Status
 from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.delegation.machine import Machine, require_known, require_move
 from agentmesh_mcp.agents.delegation.results import Assigned, Assignment
@@ -141,7 +141,7 @@ async def accept(call: Call, request: OfRequest) -> Assigned:
 async def reject(call: Call, request: Rejection) -> Assigned:
     """Turn down a request that you have not accepted. It does not lower your trust."""
     attempt = await _open(call, request, "rejected")
-    return await _end(call, attempt, "rejected", request.reason, "The agent turned it down.")
+    return await _end(call, attempt, "rejected", request.reason)
 
 
 @operation(
@@ -152,7 +152,7 @@ async def complete(call: Call, request: Completion) -> Assigned:
     stays open and you can send another."""
     attempt = await _open(call, request, "success")
     if request.error:
-        return await _end(call, attempt, "error", request.error, "The agent failed.", cost=request.costIncurred)
+        return await _end(call, attempt, "error", request.error, cost=request.costIncurred)
     output = payloads.within_limit(payloads.encode(request.output), "output", call.settings)
     for (schema,) in await call.use(Desk).database.peek(SQL["output_schema"], (attempt.id,)):
         await fitting.require_fit(request.output, schema, "output", call.settings)
@@ -200,7 +200,6 @@ async def _end(
     attempt: Attempt,
     status: Status,
     words: str | None = None,
-    otherwise: str | None = None,
     *,
     output: str | None = None,
     cost: float = 0,
@@ -212,7 +211,8 @@ async def _end(
         current = machine.held_by(attempt.worker or "", attempt.request_id, status)
         if current.member:
             require_public(store.of_tenant(machine.connection).discovery, machine.tenant)
-        return machine.end(current, status, words or otherwise, output=output, cost=cost, telling=bool(words))
+        reason = words or STOCK_REASONS.get(status)
+        return machine.end(current, status, reason, output=output, cost=cost, telling=bool(words))
 
     call.use(Dispatcher).rouse()
     return Assigned.of(await call.use(Desk).change(end))

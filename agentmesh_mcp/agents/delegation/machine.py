@@ -24,7 +24,7 @@ INBOUND_PREFIX = "_"
 """No caller's own request id begins so, and another tenant therefore cannot take one."""
 
 _TRANSIT_MS = 500
-_ENDED = {
+_IN_WORDS = {
     "requested": "has not been accepted",
     "accepted": "has already been accepted",
     "success": "already has its result",
@@ -155,7 +155,8 @@ class Machine:
         for attempt in attempts.select(self.connection, "overdue", (self.now,)):
             self._time_out(attempt)
 
-    def commit(self) -> None:
+    def log_changes(self) -> None:
+        """For the waits of other processes."""
         for topic in self.topics:
             seq = self.connection.execute(SQL["add_change"], (topic, self.process)).lastrowid or 0
             if seq % 1000 == 0:
@@ -296,7 +297,7 @@ def require_move(found: list[Attempt], wanted: Status, now: float) -> Attempt:
     status = attempt.status if attempt.due_at is None or attempt.is_open(now) else "timeout"
     if wanted not in NEXT.get(status, ()):
         hint = {"requested": "Accept it first.", "accepted": "If it is yours, complete it."}.get(status)
-        raise Conflict(f"The request {_ENDED[status]}.", hint=hint)
+        raise Conflict(f"The request {_IN_WORDS[status]}.", hint=hint)
     return attempt
 
 
