@@ -50,7 +50,7 @@ async def status(*, options: Options = DEFAULTS) -> None:
 async def reviews(*, options: Options = DEFAULTS) -> None:
     """Show the newest 200 shares that wait for a decision, before and after redaction."""
     from agentmesh_mcp.cli.owner import run_once
-    from agentmesh_mcp.lessons.sharing.operations import list_reviews
+    from agentmesh_mcp.lessons.sharing.decisions import list_reviews
 
     found, lines = await run_once(options, list_reviews, limit=200), []
     for share in found.shares:
@@ -71,7 +71,7 @@ async def approve(share: str, /, *, options: Options = DEFAULTS) -> None:
         Its id, as `sharing reviews` shows it.
     """
     from agentmesh_mcp.cli.owner import run_once
-    from agentmesh_mcp.lessons.sharing.operations import approve_share
+    from agentmesh_mcp.lessons.sharing.decisions import approve_share
 
     done = await run_once(options, approve_share, id=share)
     report(options, done, f"It is {done.status}. {done.reason or ''}".strip())
@@ -87,7 +87,7 @@ async def reject(share: str, /, *, options: Options = DEFAULTS) -> None:
         Its id, as `sharing reviews` shows it.
     """
     from agentmesh_mcp.cli.owner import run_once
-    from agentmesh_mcp.lessons.sharing.operations import reject_share
+    from agentmesh_mcp.lessons.sharing.decisions import reject_share
 
     report(options, await run_once(options, reject_share, id=share), "It is rejected.")
 

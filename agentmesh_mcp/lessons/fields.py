@@ -27,6 +27,9 @@ Text = Annotated[str, AfterValidator(_no_nul), AfterValidator(_not_blank)]
 Tag = Annotated[Text, Field(max_length=64), AfterValidator(str.strip)]
 Cursor = Annotated[int | None, Field(ge=0, le=paging.PAST_EVERY_ROW, description="The `next` of the page before.")]
 
+LESSON_ID = Field(description="For share, one of your own lessons. For rate and flag, one that a search gave.")
+CATEGORY = Field(description="For share with content, general by default. For search, a filter.")
+
 
 def require_query_length(query: str, settings: Settings) -> None:
     if len(query) > (limit := settings.security.max_query_length):

@@ -27,8 +27,7 @@ from agentmesh_mcp.lessons.community import feedback, searching
 from agentmesh_mcp.lessons.images import operations as images
 from agentmesh_mcp.lessons.images.album import Album
 from agentmesh_mcp.lessons.own import operations as learning
-from agentmesh_mcp.lessons.sharing import operations as sharing
-from agentmesh_mcp.lessons.sharing import oversight
+from agentmesh_mcp.lessons.sharing import decisions, offering, oversight
 from agentmesh_mcp.lessons.sharing.alerts import Alerts
 from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch
 from agentmesh_mcp.lessons.sharing.outbox import Outbox
@@ -52,12 +51,12 @@ OPERATIONS: Sequence[Operation] = (
     *learning.OPERATIONS,
     *images.OPERATIONS,
     *searching.OPERATIONS,
-    sharing.share_lesson,
+    offering.share_lesson,
     *feedback.OPERATIONS,
     *agents.OPERATIONS,
     *switches.OPERATIONS,
     *trial.OPERATIONS,
-    *sharing.DECISIONS,
+    *decisions.OPERATIONS,
     *oversight.OPERATIONS,
     *agent_switches.OPERATIONS,
     *agents.OVERSIGHT,

@@ -113,7 +113,7 @@ async def test_a_list_pages_and_filters(plain):
     rest = await plain.ok("agentlens_learn.list", limit=2, after=page["next"])
     assert [each["title"] for each in page["lessons"] + rest["lessons"]] == ["4", "3", "2", "1", "0"]
     assert "next" not in rest
-    assert await plain.ok("agentlens_learn.list", limit=2, after=0) == page
+    assert await plain.ok("agentlens_learn.list", limit=3, after=0) == page
     assert await titles(plain, "list", category="tool-usage") == ["3", "1"]
     assert await titles(plain, query="lesson", importance="high", limit=1) == ["3"]
     assert await titles(plain, query="lesson", tags=["none"]) == []

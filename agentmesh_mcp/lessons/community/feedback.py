@@ -13,11 +13,10 @@ from agentmesh_mcp.consent.switches import agent_of
 from agentmesh_mcp.errors import Forbidden, InvalidRequest, MeshError, Unavailable
 from agentmesh_mcp.lessons.community import retrievals
 from agentmesh_mcp.lessons.community.retrievals import KEPT_DAYS, Retrieval
-from agentmesh_mcp.lessons.fields import Id
+from agentmesh_mcp.lessons.fields import LESSON_ID, Id
 from agentmesh_mcp.lessons.own import store
 from agentmesh_mcp.lessons.sharing import activity
 from agentmesh_mcp.lessons.sharing.activity import SharingEvent
-from agentmesh_mcp.lessons.sharing.operations import LESSON_ID
 from agentmesh_mcp.outcomes.store import Outcome, Outcomes
 from agentmesh_mcp.policy.access import POWER
 from agentmesh_mcp.policy.identity import Caller

@@ -15,10 +15,9 @@ from agentmesh_mcp.consent.switches import agent_of
 from agentmesh_mcp.errors import InvalidRequest, Unavailable
 from agentmesh_mcp.lessons.community import retrievals
 from agentmesh_mcp.lessons.community.retrievals import Retrieval
-from agentmesh_mcp.lessons.fields import Text, require_query_length
+from agentmesh_mcp.lessons.fields import CATEGORY, Text, require_query_length
 from agentmesh_mcp.lessons.sharing import activity
 from agentmesh_mcp.lessons.sharing.activity import SharingEvent
-from agentmesh_mcp.lessons.sharing.operations import CATEGORY
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import READER
 from agentmesh_mcp.policy.identity import Caller

@@ -11,7 +11,7 @@ from agentmesh_mcp.lessons.sharing import activity, alerts, shares, withdrawals
 from agentmesh_mcp.lessons.sharing.activity import SharingEvent
 from agentmesh_mcp.lessons.sharing.alerts import Alert
 from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch, Proof, Purge
-from agentmesh_mcp.lessons.sharing.operations import One, Page
+from agentmesh_mcp.lessons.sharing.shapes import One, Page
 from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation

@@ -1,11 +1,12 @@
-"""What becomes of a share, as its agent and an admin see it."""
+"""How an admin asks about shares, and what becomes of one as its agent and an admin see it."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from agentmesh_mcp.consent.redacting import Removal
-from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Result
+from agentmesh_mcp.lessons.fields import Cursor, Id
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result
 from agentmesh_mcp.pool.protocol import Category
 
 State = Literal[
@@ -21,6 +22,18 @@ State = Literal[
     "withdrawn",
     "purged",
 ]
+
+
+class Page(Request):
+    after: Cursor = None
+    limit: int = Field(default=20, ge=1, le=200, description="Most entries to return.")
+
+
+class One(Request):
+    id: Id = Field(description="Of a share; for dismiss, of an alert.")
+
+    def audited(self) -> AuditFields:
+        return {"id": self.id}
 
 
 class Placement(Result):

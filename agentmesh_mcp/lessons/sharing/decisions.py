@@ -1,109 +1,29 @@
-"""Sharing a lesson, and an admin's decisions on one."""
+"""An admin's decisions on single shares, and the lists to make them from."""
 
-from typing import Annotated, get_args
+from typing import get_args
 
 from pydantic import Field
 
-from agentmesh_mcp.consent import store as switches
-from agentmesh_mcp.consent.switches import agent_of
-from agentmesh_mcp.consent.trial import require_lesson_length
-from agentmesh_mcp.errors import Conflict, InvalidRequest
-from agentmesh_mcp.lessons.fields import Cursor, Id, Text, Title
-from agentmesh_mcp.lessons.own import store
+from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.lessons.sharing import gate, shares
 from agentmesh_mcp.lessons.sharing.outbox import Outbox
-from agentmesh_mcp.lessons.sharing.proposals import Proposal, propose
-from agentmesh_mcp.lessons.sharing.shapes import Shared, ShareRecord, State
+from agentmesh_mcp.lessons.sharing.shapes import One, Page, Shared, ShareRecord, State
 from agentmesh_mcp.lessons.sharing.shares import Share
 from agentmesh_mcp.policy import paging
-from agentmesh_mcp.policy.access import POWER, TENANT_ADMIN
-from agentmesh_mcp.policy.identity import Caller
+from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result
-from agentmesh_mcp.pool.protocol import Category
-from agentmesh_mcp.settings.sections import Settings
+from agentmesh_mcp.policy.shapes import Maybe, Result
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
-
-LESSON_ID = Field(description="For share, one of your own lessons. For rate and flag, one that a search gave.")
-CATEGORY = Field(description="For share with content, general by default. For search, a filter.")
-
-
-class Offer(Request):
-    lessonId: Annotated[Id | None, LESSON_ID] = None
-    title: Title | None = Field(default=None, description="For share, with content.")
-    content: Text | None = Field(default=None, description="For share, in place of lessonId.")
-    category: Annotated[Category | None, CATEGORY] = None
-
-    def check(self, caller: Caller, settings: Settings) -> None:
-        if bool(self.lessonId) == bool(self.content) or (self.lessonId and self.title):
-            raise InvalidRequest.at("lessonId", "give either it, or content with its title")
-        require_lesson_length(self.content or "", settings)
-
-    def audited(self) -> AuditFields:
-        return {"lesson_id": self.lessonId, "category": self.category}
-
-
-class Page(Request):
-    after: Cursor = None
-    limit: int = Field(default=20, ge=1, le=200, description="Most entries to return.")
 
 
 class SharePage(Page):
     state: State | None = Field(default=None, description="For shares: only those in this state.")
 
 
-class One(Request):
-    id: Id = Field(description="Of a share; for dismiss, of an alert.")
-
-    def audited(self) -> AuditFields:
-        return {"id": self.id}
-
-
 class ShareRecords(Result):
     shares: list[ShareRecord]
     next: Maybe[int] = Field(default=None, description="Present if there are more.")
-
-
-@operation(
-    tool="agentlens_community",
-    action="share",
-    route="POST /api/community/share",
-    access=POWER,
-    idempotent=True,
-    audit_type="sharing",
-)
-async def share_lesson(call: Call, request: Offer) -> Shared:
-    """Offer a lesson to other organisations. Secrets, names and internal addresses are removed first. An admin must
-    have allowed it, and may hold it for review."""
-    outbox, agent = call.use(Outbox), agent_of(call.caller)
-
-    def begin(connection: Connection) -> tuple[Share, bool]:
-        proposal = Proposal(agent, request.title or "", request.content or "", request.category or "general")
-        if request.lessonId:
-            proposal = Proposal.of(store.get(connection, request.lessonId, call.caller), agent)
-            if request.category not in (None, proposal.category):
-                raise InvalidRequest.at("category", f"the lesson's own is {proposal.category}; leave it out")
-        return propose(connection, outbox, proposal, carried=True)
-
-    share, new = await outbox.database.write(begin)
-    if not new and share.state == "shared":
-        # It may have been purged by token, or the tenant may have joined another pool.
-        links = (await outbox.pools.chosen()).links
-        await outbox.pools.catch_up(links, suspect=True)
-
-        def extend(connection: Connection) -> tuple[Share, bool]:
-            share, new = begin(connection)
-            if share.state == "shared" and outbox.address(connection, share, links):
-                share.attempts, new = 0, True
-                sharing = switches.of_tenant(connection).sharing
-                outbox.resume(connection, share, "review" if sharing.manual or sharing.humanReview else "sending")
-            return share, new
-
-        share, new = await outbox.database.write(extend)
-    if new:
-        return await outbox.carry(share.id)
-    return await outbox.database.read(lambda connection: shares.summary(connection, shares.get(connection, share.id)))
 
 
 @operation(
@@ -211,4 +131,4 @@ async def _records(call: Call, states: tuple[State, ...], request: Page) -> Shar
     return await call.use(Database).read(read)
 
 
-DECISIONS = (list_reviews, approve_share, reject_share, list_shares, withdraw_share)
+OPERATIONS = (list_reviews, approve_share, reject_share, list_shares, withdraw_share)
