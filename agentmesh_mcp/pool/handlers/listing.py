@@ -1,4 +1,4 @@
-"""Public capabilities: listing them, finding them, and the trust that they earn."""
+"""Public capabilities: listing them, finding them, and taking them out."""
 
 from typing import Any
 
@@ -7,17 +7,14 @@ import sqlalchemy as sa
 from agentmesh_mcp.pool import ranking
 from agentmesh_mcp.pool.aliases import HANDLE_DIGITS, Aliases, day_of
 from agentmesh_mcp.pool.failures import Refused
-from agentmesh_mcp.pool.handlers import ledger, members, presence
+from agentmesh_mcp.pool.handlers import members, presence, trust
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member
 from agentmesh_mcp.pool.protocol import Message
-from agentmesh_mcp.pool.relay import MOST_OFFERS, Delisting, Listing, Offer, Offers, Task, Terms, Wanted
-from agentmesh_mcp.pool.store.relay_tables import delisted, listings, records
+from agentmesh_mcp.pool.relay import MOST_OFFERS, Delisting, Listing, Offer, Offers, Terms, Wanted
+from agentmesh_mcp.pool.store.relay_tables import delisted, listings, the_one
 
 _UNDECLARED = 1e300
-_REMEMBERED = 100
-"""With no dates to go by, the success rate is a moving average over about this many delegations."""
-_COUNTED_PER_DAY = 20
 
 
 def aliases(pool: Context) -> Aliases:
@@ -26,12 +23,6 @@ def aliases(pool: Context) -> Aliases:
 
 def tickets(pool: Context, member: Member) -> Aliases:
     return Aliases(pool.database.keyed("tickets", member.id))
-
-
-def the_one(table: sa.Table, handle: str, task: Task) -> sa.ColumnElement[bool]:
-    return sa.and_(
-        table.c.handle == handle, table.c.task_type == task.task_type, table.c.custom_type == task.custom_type
-    )
 
 
 async def put(pool: Context, member: Member, request: Listing) -> Message:
@@ -50,8 +41,7 @@ async def put(pool: Context, member: Member, request: Listing) -> Message:
         held = connection.scalar(sa.select(sa.func.count()).where(listings.c.contributor == request.contributor))
         if (held or 0) >= pool.delegation.member_capabilities:
             raise Refused("too_many")
-        record = connection.execute(records.select().where(the_one(records, handle, task))).first()
-        standing = _standing(record.completed, record.success_rate) if record else ranking.PROVISIONAL
+        standing = trust.standing(connection, handle, task)
         connection.execute(listings.insert().values(row_of(handle, request, terms, standing)))
         presence.note(pool, connection, request.contributor)
 
@@ -112,32 +102,13 @@ async def discover(pool: Context, member: Member, wanted: Wanted) -> Offers:
         Offer(
             agent=shown.of(row.handle, day),
             ticket=sent_to.of(row.handle, day),
-            trust=trust,
+            trust=score,
             provisional=row.standing == ranking.PROVISIONAL,
             terms=Terms.model_validate_json(row.terms),
         )
-        for trust, row in await pool.database.read(search)
+        for score, row in await pool.database.read(search)
     ]
     return Offers(offers=offers)
-
-
-def count(pool: Context, connection: sa.Connection, relay: Any, *, success: bool) -> None:
-    """One delegation's outcome. A member moves a capability's trust only so often in a day."""
-    if not ledger.spend(pool, connection, ("outcomes", relay.voter), 1, _COUNTED_PER_DAY):
-        return
-    task = Task(task_type=relay.task_type, custom_type=relay.custom_type)
-    this = the_one(records, relay.handle, task)
-    before = connection.execute(records.select().where(this)).first()
-    completed, rate = (before.completed, before.success_rate) if before else (0, 0.0)
-    completed = min(completed + 1, _REMEMBERED)
-    rate += (success - rate) / completed
-    if before:
-        connection.execute(records.update().where(this).values(completed=completed, success_rate=rate))
-    else:
-        whose = {"handle": relay.handle, "contributor": relay.target, **task.model_dump()}
-        connection.execute(records.insert().values(**whose, completed=completed, success_rate=rate))
-    listed = listings.update().where(the_one(listings, relay.handle, task))
-    connection.execute(listed.values(standing=_standing(completed, rate)))
 
 
 async def delist(pool: Context, moderator: Member | None, request: Delisting) -> Message:
@@ -155,10 +126,6 @@ async def delist(pool: Context, moderator: Member | None, request: Delisting) ->
 
     await pool.database.write(remove)
     return Message()
-
-
-def _standing(completed: int, success_rate: float) -> int:
-    return round(100 * success_rate) if completed >= ranking.ESTABLISHED_AT else ranking.PROVISIONAL
 
 
 def _filters(wanted: Wanted) -> list[sa.ColumnElement[bool]]:

@@ -9,7 +9,7 @@ from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.pool import ranking
 from agentmesh_mcp.pool.aliases import day_of
 from agentmesh_mcp.pool.failures import Refused
-from agentmesh_mcp.pool.handlers import listing, members, presence
+from agentmesh_mcp.pool.handlers import listing, members, presence, trust
 from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member
 from agentmesh_mcp.pool.relay import (
@@ -23,7 +23,7 @@ from agentmesh_mcp.pool.relay import (
     Report,
     Terms,
 )
-from agentmesh_mcp.pool.store.relay_tables import delisted, letters, listings, presences, records, relays
+from agentmesh_mcp.pool.store.relay_tables import delisted, letters, listings, presences, records, relays, the_one
 from agentmesh_mcp.settings.sections import MB
 
 _BYTES_PER_COLLECTION = 4 * MB
@@ -64,7 +64,7 @@ class _Office:
         day = day_of(pool.clock.now())
         handle = listing.tickets(pool, self._member).handle(errand.to, day, day - 1) or ""
         query = listings.select().where(
-            listing.the_one(listings, handle, errand.task), presence.is_welcome(listings.c.contributor)
+            the_one(listings, handle, errand.task), presence.is_welcome(listings.c.contributor)
         )
         if not (listed := connection.execute(query).first()):
             return "gone"
@@ -99,9 +99,9 @@ class _Office:
         if status == "timeout":
             busy = letter.report and letter.report.cause == "busy"
             if (relay.time_to_accept and not busy) if relay.last == "request" else relay.time_to_finish:
-                listing.count(self._pool, self._connection, relay, success=False)
+                trust.add_delegation(self._pool, self._connection, relay, success=False)
         elif letter.kind == "result" and status != "rejected":
-            listing.count(self._pool, self._connection, relay, success=status == "success")
+            trust.add_delegation(self._pool, self._connection, relay, success=status == "success")
 
     def _deliver(self, recipient: str, letter: Letter) -> None:
         _put(self._connection, recipient, letter, presence.today(self._pool))

@@ -1,7 +1,8 @@
 """The pool's tables for discovery and delegation. Where one must know how recent a row is, it holds a keyed period."""
 
-from sqlalchemy import Boolean, Column, Double, Index, Integer, String, Table
+from sqlalchemy import Boolean, Column, ColumnElement, Double, Index, Integer, String, Table, and_
 
+from agentmesh_mcp.pool.relay import Task
 from agentmesh_mcp.pool.store.tables import metadata
 
 listings = Table(
@@ -78,3 +79,8 @@ letters = Table(
     Column("size", Integer, nullable=False),
     Column("body", String, nullable=False),
 )
+
+
+def the_one(table: Table, handle: str, task: Task) -> ColumnElement[bool]:
+    """One capability's row, in `listings` or `records`."""
+    return and_(table.c.handle == handle, table.c.task_type == task.task_type, table.c.custom_type == task.custom_type)
