@@ -6,12 +6,13 @@ from contextlib import asynccontextmanager
 import sqlalchemy as sa
 from starlette.responses import Response
 
-from agentmesh_mcp.pool.authority import Authority, write_private
+from agentmesh_mcp.pool.authority import Authority
 from agentmesh_mcp.pool.links import RemoteLink, token_in
 from agentmesh_mcp.pool.protocol import Category
 from agentmesh_mcp.pool.serving import PoolServer
 from agentmesh_mcp.pool.store.tables import lessons
 from agentmesh_mcp.server.running import listen
+from agentmesh_mcp.storage.private_files import write_private
 from tests.harness import Site
 
 ROOMY = {"rate_limits": {role: {"requests_per_minute": 10**6} for role in ("READER", "POWER", "ADMIN")}}

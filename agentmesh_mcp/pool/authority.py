@@ -2,7 +2,6 @@
 
 import base64
 import ipaddress
-import os
 import ssl
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -16,6 +15,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.pool.tokens import Token
+from agentmesh_mcp.storage.private_files import write_private
 
 # The same on every certificate, so that none says when its holder joined. A member is revoked in the database.
 _VALID = datetime(2020, 1, 1, tzinfo=UTC), datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)
@@ -77,20 +77,6 @@ class Authority:
         key = serialization.load_pem_private_key(self._own.read_bytes(), None)
         assert isinstance(key, ec.EllipticCurvePrivateKey)
         return key
-
-
-def write_private(path: Path, text: str) -> None:
-    """Whole or not at all, and readable only by this user."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise InvalidRequest(f"{path} cannot be written: {error.strerror}.") from None
 
 
 def _general_name(host: str) -> x509.GeneralName:

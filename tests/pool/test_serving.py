@@ -8,12 +8,13 @@ import httpx
 import pytest
 
 from agentmesh_mcp.errors import InvalidRequest
-from agentmesh_mcp.pool.authority import Authority, write_private
+from agentmesh_mcp.pool.authority import Authority
 from agentmesh_mcp.pool.failures import PoolDown, Refused
 from agentmesh_mcp.pool.handlers import members
 from agentmesh_mcp.pool.links import RemoteLink, token_in
 from agentmesh_mcp.pool.protocol import CONTRIBUTOR, PURGE, SEARCH, Message, Query, Secret
 from agentmesh_mcp.pool.tokens import Token
+from agentmesh_mcp.storage.private_files import write_private
 
 pytestmark = pytest.mark.anyio
 
@@ -94,3 +95,10 @@ async def test_a_member_that_searches_too_often_waits_for_the_next_minute(open_p
         assert (await greedy.call(PURGE, Secret(secret=greedy.token.secret))).removed == 0
         clock.time += 60
         assert (await greedy.call(SEARCH, query)).lessons == []
+
+
+def test_credentials_that_cannot_take_their_place_leave_no_key_beside_it(tmp_path):
+    (taken := tmp_path / "out" / "member.pem").mkdir(parents=True)
+    with pytest.raises(InvalidRequest, match=r"member\.pem cannot be written"):
+        write_private(taken, "a private key")
+    assert list(taken.parent.iterdir()) == [taken]

@@ -81,7 +81,8 @@ async def enroll(file: Place = Path("member.pem"), /, *, moderator: bool = False
     moderator
         Let it moderate.
     """
-    from agentmesh_mcp.pool.authority import Authority, write_private
+    from agentmesh_mcp.pool.authority import Authority
+    from agentmesh_mcp.storage.private_files import write_private
 
     if file.exists():
         raise Failed(f"{file} exists, and may be the only way to purge what its member shared.", "Name a new file.")
