@@ -69,6 +69,18 @@ async def test_a_search_sees_the_old_version_until_the_new_is_whole_and_an_inter
     assert await sizes(site) == (1, 7)
 
 
+async def test_a_day_after_an_interruption_any_write_removes_the_half_written_document(site, interrupt, clock):
+    task, _ = await interrupt(site.add({"d": large("lost")}), commits=2)
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)
+    await site.add({"e": "early"})
+    assert site.sql("SELECT doc_id FROM documents WHERE NOT live") == [("d",)]
+    clock.time += 86_401
+    await site.add({"f": "late"})
+    assert site.sql("SELECT doc_id FROM documents WHERE NOT live") == []
+    assert await sizes(site) == (2, 2)
+
+
 async def test_of_two_writers_of_one_document_the_loser_is_told(site, interrupt):
     documents = [chunk(Parsed("d", "", "", [Section(large("slow"))]))]
     slow, resume = await interrupt(site.call("add_documents", documents=documents), commits=1)

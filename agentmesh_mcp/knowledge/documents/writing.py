@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.knowledge.documents.chunking import Chunked
 from agentmesh_mcp.knowledge.documents.shapes import Displaced, DocumentsAdded
@@ -18,6 +19,8 @@ from agentmesh_mcp.storage.statements import statements_beside
 SQL = statements_beside(__file__)
 
 CHUNKS_PER_COMMIT = 500
+_ABANDONED_AFTER_S = DAY_S
+"""Nothing else tells a document whose writer has died from one that another process is still writing."""
 
 
 class _Version(NamedTuple):
@@ -111,7 +114,8 @@ class Writer:
         return live
 
     def _sweep(self) -> Steps[None]:
-        """Also finishes what an interrupted process had begun to remove."""
+        """Also finishes what an interrupted process had begun to remove, and removes what one left half written."""
+        self._run("condemn_abandoned", self._namespace, self._now - _ABANDONED_AFTER_S)
         while condemned := self._connection.execute(SQL["condemned"], (self._namespace,)).fetchall():
             ((row_id, first, count),) = condemned
             taken = self._connection.execute(SQL["take_chunks"], (first, first + count, CHUNKS_PER_COMMIT)).fetchall()

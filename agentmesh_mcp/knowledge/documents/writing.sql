@@ -36,6 +36,9 @@ DELETE FROM documents WHERE id = ?;
 -- name: condemn
 UPDATE documents SET digest = '', live = 0 WHERE id = ?;
 
+-- name: condemn_abandoned
+UPDATE documents INDEXED BY documents_unfinished SET digest = '' WHERE namespace_id = ? AND NOT live AND updated_at < ?;
+
 -- name: condemned
 SELECT id, first_chunk, chunks FROM documents WHERE namespace_id = ? AND NOT live AND digest = '' LIMIT 1;
 
