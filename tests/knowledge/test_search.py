@@ -3,6 +3,7 @@ import threading
 
 import pytest
 
+from agentmesh_mcp.knowledge.search.terms import identifiers
 from agentmesh_mcp.knowledge.words import tokens_in
 from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.models.reranker import reranking_model
@@ -253,12 +254,18 @@ async def test_a_namespace_left_with_only_wordless_chunks_can_be_searched(hybrid
         ("error:ERR_CONN_RESET", "ERR_CONN_RESET"),
         ("HP:0001250/HP:0002027", "HP:0002027"),
         ("java.lang.NullPointerException", "NullPointerException"),
+        ("error:ECONNRESET", "ECONNRESET"),
     ],
 )
 async def test_an_identifier_is_found_in_whatever_it_is_joined_to(site, written, identifier):
     near = "Why the printer broke: 错误是什么, error code, conn reset, java lang null pointer exception, HP 0002027."
     await site.add({"holder": f"{'Some unrelated text. ' * 20} See {identifier}.", "near": near})
     assert await site.found(f"why the printer broke {written}") == ["holder", "near"]
+
+
+def test_of_words_in_capitals_only_the_names_of_system_errors_and_signals_are_identifiers():
+    assert len(identifiers("ENOENT after SIGTERM")) == 2
+    assert identifiers("EVERY ENVIRONMENT ERROR in EMEA, the EBITDA of UNESCO, and SIGNALS over HTTPS") == []
 
 
 async def test_a_chunk_with_only_some_of_the_identifiers_still_scores_a_half(site):
