@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.errors import InvalidRequest, Unavailable
 
 
 def make_folder(path: Path) -> None:
@@ -30,7 +30,7 @@ def sync_and_close(file: BinaryIO) -> None:
 @contextmanager
 def written_whole(path: Path, publish: Callable[[Path, Path], object] = os.replace) -> Iterator[BinaryIO]:
     """A draft that takes the path's place once it is on the disk. If anything fails, nothing of it is left."""
-    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    draft = path.parent / f".{secrets.token_hex(8)}.part"
     try:
         with open_to_write(draft) as file:
             yield file
@@ -54,6 +54,16 @@ def create_once(path: Path, content: bytes) -> bool:
             return False
         raise Unavailable(f"{path.name} cannot be written: {error.strerror}.") from None
     return True
+
+
+def write_private(path: Path, text: str) -> None:
+    """In place of any file that is there. It is for a path that the operator chose, so a failure names all of it."""
+    try:
+        make_folder(path.parent)
+        with written_whole(path) as file:
+            file.write(text.encode())
+    except OSError as error:
+        raise InvalidRequest(f"{path} cannot be written: {error.strerror}.") from None
 
 
 def _unless_taken(draft: Path, path: Path) -> None:
