@@ -138,9 +138,7 @@ class ControlStore:
             return [(Key(*row[:width]), Tenant(*row[width:])) for row in connection.execute(query)]
 
     def keys_of(self, tenant_id: str) -> list[Key]:
-        query = keys.select().where(keys.c.tenant_id == tenant_id).order_by(keys.c.created_at)
-        with self.transaction() as connection:
-            return [Key(*row) for row in connection.execute(query)]
+        return self._keys(keys.c.tenant_id == tenant_id)
 
     def revoke_key(self, key_id: str, at: float) -> None:
         with self.transaction(write=True) as connection:
@@ -174,6 +172,10 @@ class ControlStore:
     def _tenants(self, where: sa.ColumnElement[bool]) -> list[Tenant]:
         with self.transaction() as connection:
             return [Tenant(*row) for row in connection.execute(tenants.select().where(where).order_by(tenants.c.slug))]
+
+    def _keys(self, where: sa.ColumnElement[bool]) -> list[Key]:
+        with self.transaction() as connection:
+            return [Key(*row) for row in connection.execute(keys.select().where(where).order_by(keys.c.created_at))]
 
     def _migrate(self) -> None:
         with self.transaction() as connection:
