@@ -135,6 +135,22 @@ async def test_a_node_shows_what_it_refused_for_a_tenant_that_is_elsewhere(clust
         assert [(row["tenant"], row["operation"], row["response"]["status_code"]) for row in rows] == expected
 
 
+async def test_a_nodes_own_trail_is_pruned_like_a_tenants(cluster, cli, monkeypatch):
+    a, b = await cluster.opened("a", "http://localhost"), await cluster.opened("b", "http://localhost")
+    await a.ok("create_tenant", slug="acme")
+    await a.ok("sv_write", key="k", val=1, tenant="acme")
+    with monkeypatch.context() as long_ago:
+        long_ago.setattr(b.clock, "now", lambda: 1_000_000_000.0)
+        await b.call("sv_read", key="k", tenant="acme")
+    await b.call("sv_delete", key="k", tenant="acme", as_role="POWER")
+
+    async def only_the_new_row_is_left():
+        done = await asyncio.to_thread(cli, "node", "audit", "--type", "state", "--home", b.home)
+        return [row["operation"] for row in json.loads(done.out)] == ["sv_delete"]
+
+    await eventually(only_the_new_row_is_left)
+
+
 async def test_the_old_owner_is_fenced_even_against_a_process_that_has_not_heard(cluster, pair):
     a, b, key = pair
     unaware = await cluster.opened("a", a.url, heartbeat_s=15)

@@ -82,19 +82,20 @@ class AuditTrail:
         if not self._settings.enabled:
             return
         fields = _ENCODE(record.row(redact_queries=self._settings.redact_queries, max_query_length=self._max_query))
+        # A command may have been run without the server's settings.
+        may_prune = not (record.caller and record.caller.operator)
         try:
             await self._add(fields)
         except Elsewhere:
             await self._add_to_stand_in(fields)
+            if may_prune and self.stand_in:
+                self.stand_in._prune_if_due()
             # What the call read from the tenant's file here may be out of date.
             if record.error is None and record.type != "admin" and not (record.caller and record.caller.operator):
                 raise
             return
-        # A command may have been run without the server's settings.
-        may_prune = self._settings.retention_days and not (self._readers or (record.caller and record.caller.operator))
-        if may_prune and self._clock.monotonic() - self._pruned_at >= _BETWEEN_PRUNINGS_S:
-            self._pruned_at = self._clock.monotonic()
-            self._pruning = self._pruning or asyncio.create_task(self._prune())
+        if may_prune:
+            self._prune_if_due()
 
     async def note(self, tenant: Tenant, kind: str, event: str, fields: AuditFields) -> None:
         """A row for something that happened apart from any one call, such as a retried delivery."""
@@ -171,6 +172,12 @@ class AuditTrail:
         if not self.stand_in:
             raise Unavailable("The tenant's files are fenced, and this home is not a node.")
         await self.stand_in._add(fields)
+
+    def _prune_if_due(self) -> None:
+        now = self._clock.monotonic()
+        if now - self._pruned_at >= _BETWEEN_PRUNINGS_S and self._settings.retention_days and not self._readers:
+            self._pruned_at = now
+            self._pruning = self._pruning or asyncio.create_task(self._prune())
 
     async def _prune(self) -> None:
         now, keep_s = self._clock.now(), self._settings.retention_days * 86_400
