@@ -69,6 +69,18 @@ async def test_a_search_sees_the_old_version_until_the_new_is_whole_and_an_inter
     assert await sizes(site) == (1, 7)
 
 
+async def test_a_day_after_an_interruption_any_write_removes_the_half_written_document(site, interrupt, clock):
+    task, _ = await interrupt(site.add({"d": large("lost")}), commits=2)
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)
+    await site.add({"e": "early"})
+    assert site.sql("SELECT doc_id FROM documents WHERE NOT live") == [("d",)]
+    clock.time += 86_401
+    await site.add({"f": "late"})
+    assert site.sql("SELECT doc_id FROM documents WHERE NOT live") == []
+    assert await sizes(site) == (2, 2)
+
+
 async def test_of_two_writers_of_one_document_the_loser_is_told(site, interrupt):
     documents = [chunk(Parsed("d", "", "", [Section(large("slow"))]))]
     slow, resume = await interrupt(site.call("add_documents", documents=documents), commits=1)
@@ -112,3 +124,10 @@ async def test_any_history_gives_the_results_of_a_fresh_index(site, monkeypatch)
         found = await scores(word, "default")
         assert found.keys() == {each for each, text in held.items() if word in text.split()}
         assert found == pytest.approx(await scores(word, "fresh"), abs=0.01)
+
+
+async def test_sent_text_is_read_by_every_ending_that_a_file_of_its_format_may_have(site):
+    texts = {"a.mdx": "# Ants\n\nSmall.", "b.xhtml": "<h1>Bees</h1><p>Busy.</p>", "c.rest": "Cats\n====\n\nIdle."}
+    await site.ok("admin_knowledge.add", documents=[{"id": name, "text": text} for name, text in texts.items()])
+    listed = (await site.ok("admin_knowledge.list"))["documents"]
+    assert [each["title"] for each in listed] == ["Ants", "Bees", "Cats"]

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.clock import DAY_S, Clock
 from agentmesh_mcp.consent import memberships, store
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.consent.switches import AgentSwitches
@@ -11,7 +11,8 @@ from agentmesh_mcp.lessons.sharing import activity, alerts, shares, withdrawals
 from agentmesh_mcp.lessons.sharing.activity import SharingEvent
 from agentmesh_mcp.lessons.sharing.alerts import Alert
 from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch, Proof, Purge
-from agentmesh_mcp.lessons.sharing.operations import One, Page
+from agentmesh_mcp.lessons.sharing.shapes import One, Page
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields, Maybe, Request, Result
@@ -100,7 +101,7 @@ async def sharing_status(call: Call, request: Request) -> SharingStatus:
             agents=store.of_agents(connection),
             pools=list(map(standing, dict.fromkeys([*pools.regions, *(each.name for each in known)]))),
             counts=dict(connection.execute(shares.SQL["counts"]).fetchall()),
-            sentToday=shares.scalar(connection, "sent_since", now - 86_400),
+            sentToday=shares.scalar(connection, "sent_since", now - DAY_S),
             withdrawing=connection.execute(withdrawals.SQL["count"]).fetchall()[0][0],
             openAlerts=sum(not alert.dismissed for alert in alerts.listed(connection)),
         )
@@ -121,8 +122,8 @@ async def list_activity(call: Call, request: Page) -> Activity:
     found = await call.use(Database).read(
         lambda connection: activity.page(connection, request.after, request.limit + 1)
     )
-    shown = found[: request.limit]
-    return Activity(events=[event for _, event in shown], next=shown[-1][0] if len(found) > len(shown) else None)
+    shown, last = paging.page_of(found, request.limit, lambda each: each[0])
+    return Activity(events=[event for _, event in shown], next=last)
 
 
 @operation(
