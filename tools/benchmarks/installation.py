@@ -6,28 +6,22 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
+import httpx2
 from mcp import Client, StdioServerParameters
 from mcp.client.stdio import stdio_client
+from mcp.client.streamable_http import streamable_http_client
 
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
-BARE = """
-from mcp.server.mcpserver import MCPServer
-server = MCPServer("bare")
-@server.tool()
-def nothing() -> str:
-    return ""
-server.run()
-"""
-_SETTINGS = {
-    "quotas": {"rate_limits": {"ADMIN": {"requests_per_minute": 10**9}}, "per_address": 10**9},
-}
+_ROOMY = {"requests_per_minute": 10**9, "max_concurrent": 10_000}
+# Limits are counted as ever, but are too high to refuse anything.
+_SETTINGS = {"quotas": {"rate_limits": {"ADMIN": _ROOMY, "POWER": _ROOMY}, "per_address": 10**9}}
 
 
 @dataclass(frozen=True)
@@ -47,15 +41,17 @@ class Installation:
         output = subprocess.check_output([*AGENTMESH, *arguments, "--home", str(self.home), "--json"])
         return json.loads(output), time.perf_counter() - started
 
-    def client(self, *options: str) -> Client:
-        arguments = [*AGENTMESH[1:], "serve", "--role", "ADMIN", "--home", str(self.home), *options]
-        parameters = StdioServerParameters(command=AGENTMESH[0], args=arguments, env=dict(os.environ))
-        return Client(stdio_client(parameters, self.log))
+    def key(self, role: str, *options: str) -> str:
+        return str(self.timed("key", "create", "--role", role, *options)[0]["key"])
+
+    def client(self, *options: str, role: str = "ADMIN") -> Client:
+        command = [*AGENTMESH, "serve", "--role", role, "--home", str(self.home), *options]
+        return over_stdio(command, dict(os.environ), self.log)
 
     @contextmanager
-    def serving(self) -> Iterator[Server]:
-        command = [*AGENTMESH, "serve", "--http", "--port", "0", "--json", "--home", str(self.home)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=self.log, text=True) as server:
+    def serving(self, *command: str) -> Iterator[Server]:
+        line = [*AGENTMESH, *(command or ("serve", "--http")), "--port", "0", "--json", "--home", str(self.home)]
+        with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=self.log, text=True) as server:
             try:
                 assert server.stdout
                 yield Server(json.loads("".join(islice(server.stdout, 3)))["url"], server.pid)
@@ -74,6 +70,19 @@ def installation(kept: Path | None = None, /, **sections: object) -> Iterator[In
         yield Installation(Path(home), log)
 
 
+def over_stdio(command: list[str], environment: dict[str, str], log: TextIO) -> Client:
+    return Client(stdio_client(StdioServerParameters(command=command[0], args=command[1:], env=environment), log))
+
+
+@asynccontextmanager
+async def over_http(url: str, headers: dict[str, str]) -> AsyncIterator[Client]:
+    async with (
+        httpx2.AsyncClient(headers=headers, timeout=300, trust_env=False) as http,
+        Client(streamable_http_client(url, http_client=http)) as client,
+    ):
+        yield client
+
+
 async def timed_call(client: Client, tool: str, arguments: dict[str, Any]) -> tuple[Any, float]:
     """A tool's result, and its milliseconds."""
     started = time.perf_counter()
@@ -81,14 +90,3 @@ async def timed_call(client: Client, tool: str, arguments: dict[str, Any]) -> tu
     if result.is_error:
         raise SystemExit(f"{tool} failed: {result.content}")
     return result.structured_content, (time.perf_counter() - started) * 1000
-
-
-def peak_mb(pid: int) -> int:
-    """A running process's peak resident size. Linux only."""
-    status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
-    return int(status.partition("VmHWM:")[2].split()[0]) // 1024
-
-
-def read_jsonl(path: Path) -> list[Any]:
-    with path.open(encoding="utf-8") as file:
-        return [json.loads(line) for line in file if line.strip()]

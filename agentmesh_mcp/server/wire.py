@@ -1,0 +1,35 @@
+"""Standard output as the SDK writes to it, less its two hops to a thread for each message."""
+
+import select
+import sys
+from typing import TextIO
+
+import anyio
+
+
+class Wire(anyio.AsyncFile[str]):
+    def __init__(self, file: TextIO) -> None:
+        super().__init__(file)
+        self._buffer = file.buffer
+
+    async def write(self, text: str) -> int:  # type: ignore[override]
+        data = text.encode()
+        if self._has_room(len(data)):
+            self._send(data)
+        else:
+            # A client that is slow to read must not hold up the loop, which reads what that client is writing.
+            await anyio.to_thread.run_sync(self._send, data)
+        return len(text)
+
+    async def flush(self) -> None:
+        """Each write already has."""
+
+    def _send(self, data: bytes) -> None:
+        self._buffer.write(data)
+        self._buffer.flush()
+
+    def _has_room(self, size: int) -> bool:
+        """A pipe that is said to be writable takes PIPE_BUF bytes without a wait. Windows cannot be asked."""
+        if sys.platform == "win32":
+            return False
+        return size <= select.PIPE_BUF and bool(select.select((), (self._buffer,), (), 0)[1])

@@ -1,0 +1,80 @@
+"""The programs that AgentMesh is compared with. Each has an environment of its own, and reports to nobody."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from job import Job
+
+SCRIPTS = Path(__file__).with_name("apart")
+
+
+def _as_ours(*names: str) -> list[str]:
+    return [f"{name}=={version(name)}" for name in names]
+
+
+_SERVING = _as_ours("uvicorn", "uvloop", "httptools")
+_REQUIREMENTS = {
+    "mcp": [*_as_ours("mcp"), *_SERVING],
+    "fastmcp": ["fastmcp==4.2.10", *_SERVING],
+    "contextforge": ["mcp-contextforge-gateway==1.0.7.post20260921", *_SERVING],
+    "mem0": ["mem0ai==2.2.1", *_as_ours("onnxruntime", "tokenizers")],
+    "lancedb": ["lancedb==0.42.1"],
+    "presidio": ["presidio-analyzer==2.2.366"],
+    "detect-secrets": ["detect-secrets==1.5.0"],
+}
+_SILENT = {
+    "DO_NOT_TRACK": "1",
+    "FASTMCP_CHECK_FOR_UPDATES": "off",
+    "HF_HUB_OFFLINE": "1",
+    "MEM0_TELEMETRY": "False",
+    "ORT_DISABLE_TELEMETRY": "1",
+    "OTEL_ENABLE_OBSERVABILITY": "false",
+    "OTEL_SDK_DISABLED": "true",
+}
+
+
+@dataclass(frozen=True)
+class Peer:
+    python: Path
+    release: str
+
+    def command(self, script: str, *arguments: object) -> list[str]:
+        return [str(self.python), str(SCRIPTS / script), *map(str, arguments)]
+
+    @contextmanager
+    def answering(self, script: str, folder: Path, *arguments: object) -> Iterator[Callable[[object], Any]]:
+        """A function that sends the script a line of JSON, and returns its line."""
+        pipe, command = subprocess.PIPE, self.command(script, *arguments)
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment(folder)) as process:
+
+            def ask(question: object) -> Any:
+                assert process.stdout
+                print(json.dumps(question), file=process.stdin, flush=True)
+                return json.loads(process.stdout.readline() or sys.exit(f"{script} has stopped."))
+
+            yield ask
+
+
+def environment(home: Path) -> dict[str, str]:
+    """None of the user's own variables, which could hold a key or name a collector."""
+    return {"PATH": os.defpath, "HOME": str(home), "LANG": "C.UTF-8"} | _SILENT
+
+
+def installed(job: Job, name: str) -> Peer:
+    folder, requirements = job.folder("peers") / name, _REQUIREMENTS[name]
+    python, stamp = folder / "bin" / "python", folder / "installed"
+    if not (stamp.exists() and stamp.read_text(encoding="utf-8").split() == requirements):
+        print(f"Installing {requirements[0]} into {folder} ...", file=sys.stderr, flush=True)
+        uv = [sys.executable, "-m", "uv", "--quiet"]
+        subprocess.run([*uv, "venv", "--clear", "--python", sys.executable, folder], check=True)
+        subprocess.run([*uv, "pip", "install", "--python", python, *requirements], check=True)
+        stamp.write_text("\n".join(requirements), encoding="utf-8")
+    return Peer(python, requirements[0].replace("==", " "))

@@ -1,0 +1,55 @@
+"""What Linux says of running processes, and servers that are started on a free port."""
+
+import os
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+_START_S = 300
+
+
+def peak_mb(pid: int) -> int:
+    status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
+    return int(status.partition("VmHWM:")[2].split()[0]) // 1024
+
+
+def cpu_ms(*pids: int) -> float:
+    """Of all their threads. The id is the one that `clock_getcpuclockid` gives, which Python lacks."""
+    return 1000 * sum(time.clock_gettime(~pid << 3 | 2) for pid in pids)
+
+
+def children() -> set[int]:
+    found = set()
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):  # it has just ended
+            if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == os.getpid():
+                found.add(int(stat.parent.name))
+    return found
+
+
+@contextmanager
+def listening(command: Callable[[int], list[str]], folder: Path, env: Mapping[str, str]) -> Iterator[tuple[str, int]]:
+    """Runs the command for a port on loopback, and yields the address and the process's id."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    log, deadline = folder / f"{port}.log", time.monotonic() + _START_S
+    with (
+        log.open("wb") as output,
+        subprocess.Popen(command(port), cwd=folder, env=env, stdout=output, stderr=output) as server,
+    ):
+        try:
+            while not _answers(port):
+                if server.poll() is not None or time.monotonic() > deadline:
+                    raise SystemExit(f"A server did not start:\n{log.read_text(encoding='utf-8')[-3000:]}")
+                time.sleep(0.1)
+            yield f"http://127.0.0.1:{port}", server.pid
+        finally:
+            server.kill()
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
