@@ -82,7 +82,14 @@ def _serve_stdio(options: Options, agent: str | None, role: RoleName, wire: Text
     configure_logs(settings.telemetry)
     # The thread that reads stdin cannot be interrupted, and every answered write is already committed.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    asyncio.run(serve_stdio(Mesh(options.home_folder, settings), Local(options.tenant, role, agent), wire))
+    with asyncio.Runner(loop_factory=_quickest_loop) as runner:
+        runner.run(serve_stdio(Mesh(options.home_folder, settings), Local(options.tenant, role, agent), wire))
+
+
+def _quickest_loop() -> asyncio.AbstractEventLoop:
+    from uvicorn.loops.auto import auto_loop_factory
+
+    return auto_loop_factory()()
 
 
 def _serve_http(options: Options, host: str | None, port: int | None, workers: int) -> None:

@@ -63,8 +63,9 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
     toolbox, resources = Toolbox(mesh.operations), Resources(mesh.operations, mesh.pipeline)
     subscriptions = Subscriptions(resources, mesh.pipeline)
 
-    def envelope_of(context: Context) -> Envelope:
-        envelope, meta = replace(sender_of(context).envelope, method=context.method), dict(context.meta or {})
+    def envelope_of(context: Context, progress: Progress | None = None) -> Envelope:
+        envelope = replace(sender_of(context).envelope, method=context.method, progress=progress)
+        meta = dict(context.meta or {})
         if isinstance(parent := meta.get("traceparent"), str):
             return replace(envelope, traceparent=parent, tracestate=str(meta.get("tracestate", "")))
         return envelope
@@ -78,7 +79,7 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         return types.ListToolsResult(tools=[types.Tool.model_validate(each) for each in definitions])
 
     async def call_tool(context: Context, params: types.CallToolRequestParams) -> types.CallToolResult:
-        envelope = replace(envelope_of(context), progress=_progress(context, sender_of(context)))
+        envelope = envelope_of(context, _progress(context, sender_of(context)))
         answer = await toolbox.call(mesh.pipeline, envelope, params.name, params.arguments or {})
         content: list[types.ContentBlock] = [types.TextContent(text=answer.body.model_dump_json())]
         if answer.status != 200:

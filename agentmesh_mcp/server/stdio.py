@@ -15,6 +15,7 @@ from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Local
 from agentmesh_mcp.server.protocol import Sender, build_server
+from agentmesh_mcp.server.wire import Wire
 
 _LAST_ANSWERS_S = 10
 
@@ -26,7 +27,7 @@ async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
     server = build_server(mesh, lambda _: sender)
     refuse = partial(mesh.pipeline.refuse, envelope, InvalidRequest("The message is not valid MCP."))
     unanswered: set[object] = set()
-    async with mesh, mesh.chores.running(), stdio_server(stdout=anyio.wrap_file(wire)) as (incoming, outgoing):
+    async with mesh, mesh.chores.running(), stdio_server(stdout=Wire(wire)) as (incoming, outgoing):
         await server.run(
             _Requests(incoming, unanswered, refuse, mesh.pipeline.waits.end_all),
             _Answers(outgoing, unanswered),
