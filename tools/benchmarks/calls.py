@@ -2,25 +2,23 @@
 
 import asyncio
 import statistics
-import sys
 import time
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from contextforge import gateway
-from figures import Figures, Table, spread
+from figures import Figures, Table, number, spread
+from goals import FASTMCP, READ, WRITE
 from installation import Installation, installation, over_http, over_stdio, timed_call
 from job import Job
 from mcp import Client
-from peers import Peer, environment, installed
-from processes import children, cpu_ms, listening
+from peers import Peer, bare_sdk, environment, installed
+from processes import allow_many_files, children, cpu_ms, listening
 
 from agentmesh_mcp.client import address_of
 
-FLOOR, FASTMCP, GATEWAY = "bare SDK, empty tool", "FastMCP, empty tool", "ContextForge, before the bare SDK"
-READ, WRITE = "AgentMesh, `sv_read`", "AgentMesh, `sv_write`"
+FLOOR, GATEWAY = "bare SDK, empty tool", "ContextForge, before the bare SDK"
 SECRET = "a secret of the usual length"
 _CALLS = {
     READ: ("sv_read", {"address": address_of(SECRET)}),
@@ -91,7 +89,7 @@ class Stage:
             sides.append(Side(name, *await self._spawned(client)))
         return sides + await _ours(*await self._spawned(self._site.client(role="POWER")))
 
-    async def http(self, libraries: dict[str, tuple[str, Peer]], contextforge: Peer | None) -> list[Side]:
+    async def http(self, libraries: dict[str, tuple[str, Peer]], contextforge: Peer | None = None) -> list[Side]:
         sides = []
         for name, (library, peer) in libraries.items():
             url, pid = self._empty_tool(library, peer)
@@ -117,16 +115,21 @@ class Stage:
         return [await self._stack.enter_async_context(over_http(url, headers)) for _ in range(self._callers)]
 
 
+def floor_of(job: Job) -> dict[str, tuple[str, Peer]]:
+    return {FLOOR: ("mcp", bare_sdk(job))}
+
+
 async def _ours(clients: list[Client], pids: list[int]) -> list[Side]:
     await timed_call(clients[0], *_CALLS[WRITE])
     return [Side(name, clients, pids, *call) for name, call in _CALLS.items()]
 
 
 async def measure(job: Job) -> Figures:
+    allow_many_files()
     callers, rounds, calls = max(2, job.sized(32)), job.repeats(_ROUNDS), job.repeats(_CALLS_IN_A_ROUND)
-    libraries, contextforge = {FLOOR: ("mcp", Peer(Path(sys.executable), ""))}, None
+    libraries, contextforge = floor_of(job), None
     if job.peers:
-        libraries = {FLOOR: ("mcp", installed(job, "mcp")), FASTMCP: ("fastmcp", installed(job, "fastmcp"))}
+        libraries[FASTMCP] = "fastmcp", installed(job, "fastmcp")
         contextforge = installed(job, "contextforge")
     one: Table = []
     many: Table = []
@@ -137,7 +140,7 @@ async def measure(job: Job) -> Figures:
             one += await compare(transport, sides, 1, rounds, calls)
             many += await compare(transport, sides, callers, rounds // 2, max(2, 4 * calls // callers))
     costs = {
-        f"{row['Server']} over {row['Transport']}, CPU ms": float(row["Server CPU, ms"] or 0)
+        f"{row['Server']} over {row['Transport']}, CPU ms": number(row["Server CPU, ms"])
         for row in many
         if row["Server"] in (FLOOR, READ)
     }

@@ -35,7 +35,13 @@ class Gateway:
 
 @contextmanager
 def gateway(peer: Peer, folder: Path, upstream: str) -> Iterator[Gateway]:
-    names = ("JWT_SECRET_KEY", "AUTH_ENCRYPTION_SECRET", "PLATFORM_ADMIN_PASSWORD", "BASIC_AUTH_PASSWORD", "DEFAULT_USER_PASSWORD")
+    names = (
+        "JWT_SECRET_KEY",
+        "AUTH_ENCRYPTION_SECRET",
+        "PLATFORM_ADMIN_PASSWORD",
+        "BASIC_AUTH_PASSWORD",
+        "DEFAULT_USER_PASSWORD",
+    )
     keys = {name: f"aZ9!{secrets.token_urlsafe(40)}" for name in names}
     settings = environment(folder) | _SETTINGS | keys | {"DATABASE_URL": f"sqlite:///{folder / 'gateway.db'}"}
     claims = {"sub": _ADMIN, "iss": "mcpgateway", "aud": "mcpgateway-api", "jti": secrets.token_hex(16)}

@@ -1,31 +1,27 @@
 """Discovery in a large registry; a round trip to an instant worker; and many delegations at once."""
 
-import argparse
 import asyncio
 import json
 import random
-import statistics
-import subprocess
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
-from itertools import islice
 from typing import Any
 
 from delegation_filling import TASK_TYPES, fill_pool, fill_tenant
-from installation import AGENTMESH, Installation, installation, timed_call
+from figures import Cell, Figures, Table, number, spread
+from installation import Installation, installation, timed_call
+from job import Job
 from mcp import Client
 
 from agentmesh_mcp.client import AsyncClient, Worker
 
 INPUT = {"text": "The cache is rebuilt every night, so the first request is slow.", "to": "fr"}
-ROOMY = {"requests_per_minute": 10**9, "max_concurrent": 10_000}
-SETTINGS = {
-    "quotas": {"rate_limits": {"ADMIN": ROOMY, "POWER": ROOMY}, "per_address": 10**9},
-    "delegation": {"seen_within_s": 86_400, "accept_timeout_s": 600},
-}
+SETTINGS = {"seen_within_s": 86_400, "accept_timeout_s": 600}
 PATIENT = {"model_wait_s": 900, "redaction_timeout_s": 300}
+SCOPES = {"internal": "in a tenant", "public": "through a pool"}
+_ROUTE = "Caller and worker"
 QUERIES: dict[str, Any] = {
     "a task type": lambda chance: {"taskType": chance.choice(TASK_TYPES)},
     "any task type": lambda _: {},
@@ -42,12 +38,6 @@ QUERIES: dict[str, Any] = {
 }
 
 
-def row(name: str, times: list[float]) -> None:
-    print(
-        f"| {name} | {statistics.median(times):.1f} ms | {statistics.quantiles(times, n=20)[-1]:.1f} ms |", flush=True
-    )
-
-
 def allow(site: Installation) -> None:
     site.timed(
         "call",
@@ -62,36 +52,44 @@ def joined_by_a_pool() -> Iterator[tuple[Installation, Installation, Installatio
     """A pool that is served over mTLS, and two installations that are its members."""
     community = PATIENT | {"pools": {"shared": {}}, "local_pool": False}
     with (
-        installation(**SETTINGS) as pool,
-        installation(**SETTINGS, community=community) as one,
-        installation(**SETTINGS, community=community) as other,
+        installation(delegation=SETTINGS) as pool,
+        installation(delegation=SETTINGS, community=community) as one,
+        installation(delegation=SETTINGS, community=community) as other,
     ):
         pool.timed("pool", "init")
-        command = [*AGENTMESH, "pool", "serve", "--port", "0", "--json", "--home", str(pool.home)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=pool.log, text=True) as server:
-            try:
-                assert server.stdout
-                pool.timed("pool", "init", "--url", json.loads("".join(islice(server.stdout, 3)))["url"])
-                for site in (one, other):
-                    pool.timed("pool", "enroll", str(site.home / "memberships" / "shared" / "default.pem"))
-                    site.timed("agent", "policy", "--public", "on", "--provisional", "on")
-                    allow(site)
-                yield pool, one, other
-            finally:
-                server.terminate()
+        with pool.serving("pool", "serve") as server:
+            pool.timed("pool", "init", "--url", server.url)
+            for site in (one, other):
+                pool.timed("pool", "enroll", str(site.home / "memberships" / "shared" / "default.pem"))
+                site.timed("agent", "policy", "--public", "on", "--provisional", "on")
+                allow(site)
+            yield pool, one, other
 
 
-async def discovery(site: Installation, scope: str, calls: int) -> None:
-    chance = random.Random(1)
+@contextmanager
+def sites(scope: str) -> Iterator[tuple[Installation, Installation, Installation]]:
+    """Those of the pool, the caller and the worker."""
+    if scope == "public":
+        with joined_by_a_pool() as three:
+            yield three
+    else:
+        with installation(delegation=SETTINGS) as site:
+            allow(site)
+            yield site, site, site
+
+
+async def discover(site: Installation, scope: str, calls: int) -> dict[str, list[float]]:
+    chance, times = random.Random(1), {}
     async with site.client() as client:
         for name, query in QUERIES.items():
             answers = [
                 await timed_call(client, "agentlens_discover", query(chance) | {"scope": scope})
                 for _ in range(calls + 5)
             ]
-            if (len(answers[-1][0]["results"]) == 20) == ("none" in name) and "three" not in name:
+            if bool(answers[-1][0]["results"]) == ("none" in name) and "three" not in name:
                 raise SystemExit(f"Discovery of {name} gave {answers[-1][0]}")
-            row(f"{scope}: {name}", [ms for _, ms in answers[5:]])
+            times[name] = [ms for _, ms in answers[5:]]
+    return times
 
 
 @asynccontextmanager
@@ -125,23 +123,19 @@ async def delegate(client: Client, scope: str, value: object) -> float:
     return ms
 
 
-async def over_stdio(asking: Installation, doing: Installation, scope: str, calls: int) -> None:
+async def between_processes(asking: Installation, doing: Installation, scope: str, calls: int) -> Table:
+    name = "two stdio servers on one home" if scope == "internal" else "two installations, through a pool"
     async with working(doing, scope, 1, Counter()), asking.client("--agent", "asker") as client:
-        inputs = {"": INPUT} | ({", a number for input": 7} if scope == "public" else {})
-        for name, value in inputs.items():
-            row(
-                f"{scope}: two stdio servers{name}",
-                [await delegate(client, scope, value) for _ in range(calls + 10)][10:],
-            )
-        times = []
-        for _ in range(calls // 5):
+        times = [await delegate(client, scope, INPUT) for _ in range(calls + 10)][10:]
+        paused = []
+        for _ in range(max(1, calls // 5)):
             await asyncio.sleep(random.uniform(0.3, 0.4))
-            times.append(await delegate(client, scope, INPUT))
-        row(f"{scope}: two stdio servers, after a pause", times)
+            paused.append(await delegate(client, scope, INPUT))
+    return [{_ROUTE: name} | spread(times), {_ROUTE: f"{name}, after a pause"} | spread(paused)]
 
 
-async def over_http(site: Installation, calls: int) -> None:
-    keys = [site.timed("key", "create", "--role", "POWER", "--agent", name)[0]["key"] for name in ("asker", "doer")]
+async def on_one_server(site: Installation, calls: int) -> Table:
+    keys = [site.key("POWER", "--agent", name) for name in ("asker", "doer")]
     with site.serving() as server:
         worker, times = Worker(server.url, keys[1], agent="doer"), []
 
@@ -159,45 +153,46 @@ async def over_http(site: Installation, calls: int) -> None:
                 times.append(1000 * (time.perf_counter() - started))
         worker.stop()
         await serving
-    row("internal: one HTTP server", times[10:])
+    return [{_ROUTE: "the Python client and a `Worker`, on one HTTP server"} | spread(times[10:])]
 
 
-async def at_once(asking: Installation, doing: Installation, scope: str, count: int) -> None:
+async def at_once(asking: Installation, doing: Installation, scope: str, count: int) -> dict[str, Cell]:
     seen: Counter[str] = Counter()
     async with working(doing, scope, 2, seen), asking.client("--agent", "asker") as client:
         await asyncio.gather(*(delegate(client, scope, 0) for _ in range(4)))
         seen.clear()
         started = time.perf_counter()
-        await asyncio.gather(*(delegate(client, scope, number) for number in range(count)))
+        await asyncio.gather(*(delegate(client, scope, value) for value in range(count)))
         seconds, twice = time.perf_counter() - started, sum(times > 1 for times in seen.values())
-    print(f"| {scope}: {count:,} at once | {seconds:.1f} s | {count - len(seen)} lost, {twice} run twice |", flush=True)
+    return {"Where": SCOPES[scope], "Time, s": seconds, "Lost": count - len(seen), "Run twice": twice}
 
 
-async def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["discovery", "trips", "crowd"])
-    parser.add_argument("--pool", action="store_true", help="between two installations, through a pool")
-    parser.add_argument("--capabilities", type=int, default=100_000)
-    parser.add_argument("--calls", type=int, default=200)
-    parser.add_argument("--at-once", type=int, default=1000)
-    options = parser.parse_args()
-    scope = "public" if options.pool else "internal"
-    async with AsyncExitStack() as stack:
-        if options.pool:
-            pool, asking, doing = stack.enter_context(joined_by_a_pool())
-        else:
-            pool = asking = doing = stack.enter_context(installation(**SETTINGS))
-            allow(asking)
-        if options.part == "discovery":
-            await (fill_pool if options.pool else fill_tenant)(pool.home, options.capabilities)
-            await discovery(asking, scope, options.calls)
-        elif options.part == "trips":
-            await over_stdio(asking, doing, scope, options.calls)
-            if not options.pool:
-                await over_http(asking, options.calls)
-        else:
-            await at_once(asking, doing, scope, options.at_once)
+async def measure_discovery(job: Job) -> Figures:
+    count = job.sized(100_000)
+    table: Table = []
+    for scope, where in SCOPES.items():
+        with sites(scope) as (pool, asking, _):
+            await (fill_pool if scope == "public" else fill_tenant)(pool.home, count)
+            times = await discover(asking, scope, job.repeats(50 if scope == "public" else 200))
+        table += [{"Where": where, "Query": name} | spread(each) for name, each in times.items()]
+    costs = {f"{row['Query']}, p50 ms": number(row["p50, ms"]) for row in table[: len(QUERIES)]}
+    return Figures(f"{count:,} capabilities", {"queries": table}, costs)
 
 
-if __name__ == "__main__":
-    asyncio.run(main())
+async def measure_trips(job: Job) -> Figures:
+    calls = job.sized(200)
+    with sites("internal") as (_, site, _):
+        table = await between_processes(site, site, "internal", calls) + await on_one_server(site, calls)
+    with sites("public") as (_, asking, doing):
+        table += await between_processes(asking, doing, "public", calls)
+    return Figures(f"{calls:,} round trips", {"trips": table}, {"a round trip, p50 ms": number(table[0]["p50, ms"])})
+
+
+async def measure_crowd(job: Job) -> Figures:
+    count = job.sized(1000)
+    table: Table = []
+    for scope in SCOPES:
+        with sites(scope) as (_, asking, doing):
+            table.append(await at_once(asking, doing, scope, count))
+    costs = {f"{row['Where']}, s": number(row["Time, s"]) for row in table}
+    return Figures(f"{count:,} delegations at once", {"crowd": table}, costs)

@@ -53,3 +53,8 @@ def percentile(values: Sequence[float], which: int) -> float:
 
 def spread(milliseconds: Sequence[float]) -> dict[str, Cell]:
     return {"p50, ms": percentile(milliseconds, 50), "p95, ms": percentile(milliseconds, 95)}
+
+
+def number(cell: Cell) -> float:
+    assert isinstance(cell, int | float), cell
+    return cell

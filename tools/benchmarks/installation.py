@@ -19,9 +19,14 @@ from mcp.client.stdio import stdio_client
 from mcp.client.streamable_http import streamable_http_client
 
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
-_ROOMY = {"requests_per_minute": 10**9, "max_concurrent": 10_000}
+_ROOMY = {"requests_per_minute": 10**9, "max_concurrent": 10**6}
 # Limits are counted as ever, but are too high to refuse anything.
-_SETTINGS = {"quotas": {"rate_limits": {"ADMIN": _ROOMY, "POWER": _ROOMY}, "per_address": 10**9}}
+_QUOTAS = {
+    "rate_limits": {"ADMIN": _ROOMY, "POWER": _ROOMY},
+    "per_address": 10**9,
+    "per_tenant": {"burst": 10**9},
+    "max_waiting": 10**6,
+}
 
 
 @dataclass(frozen=True)
@@ -60,13 +65,13 @@ class Installation:
 
 
 @contextmanager
-def installation(kept: Path | None = None, /, **sections: object) -> Iterator[Installation]:
+def installation(kept: Path | None = None, /, **sections: Any) -> Iterator[Installation]:
     """In the folder `kept`, or else in a temporary one."""
     if kept:
         kept.mkdir(parents=True, exist_ok=True)
     folder = nullcontext(str(kept)) if kept else tempfile.TemporaryDirectory()
     with folder as home, Path(home, "server.log").open("a", encoding="utf-8") as log:
-        Path(home, "config.yaml").write_text(json.dumps(_SETTINGS | sections), encoding="utf-8")
+        Path(home, "config.yaml").write_text(json.dumps({"quotas": _QUOTAS} | sections), encoding="utf-8")
         yield Installation(Path(home), log)
 
 

@@ -1,5 +1,6 @@
 """What a benchmark is given: the data that was found in the folders, a place to work, and a scale."""
 
+import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,6 +61,11 @@ def _some(found: list[Path], what: str) -> list[Path]:
     if not found:
         raise NoData(f"The folders given with --data do not hold {what}.")
     return found
+
+
+def fingerprint(*files: Path) -> str:
+    """Names what is kept in the cache, so that other data is never answered from it."""
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:16]
 
 
 def read_jsonl(path: Path) -> list[Any]:

@@ -1,65 +1,108 @@
-"""Saves a collection's documents as lessons, then searches and shares them, through a real MCP client."""
+"""A collection's documents saved as lessons and searched, beside mem0; and then shared with the in-process pool."""
 
-import argparse
-import asyncio
+import random
 import statistics
+from collections import defaultdict
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
-from installation import Installation, installation, read_jsonl, timed_call
-from retrieval import judgements, ndcg
+from embeddings import model_files
+from figures import Figures, Table, percentile, spread
+from installation import installation, timed_call
+from job import Job, read_jsonl
+from mcp import Client
+from peers import installed
+from retrieval import judged_queries, ndcg
 
-_SHARES = 40
+Answers = list[tuple[float, list[str]]]
+"""For each text, the milliseconds and the ids that came back."""
+Memory = Callable[[str, list[str]], Awaitable[Answers]]
 
-
-def spread(times_ms: list[float]) -> str:
-    return f"{statistics.median(times_ms):.0f} / {statistics.quantiles(times_ms, n=20)[-1]:.0f} ms"
-
-
-async def measure(mesh: Installation, folder: Path) -> str:
-    relevant, documents = judgements(folder), dict[str, str]()
-    times: dict[str, list[float]] = {}
-    scores, merged = [], 0
-    async with mesh.client() as client:
-
-        async def call(tool: str, action: str, **arguments: object) -> dict[str, Any]:
-            answer, elapsed_ms = await timed_call(client, tool, {"action": action, **arguments})
-            if answer.get("degraded") or answer.get("status", "shared") != "shared":
-                raise SystemExit(answer["reason"])
-            times.setdefault(f"{tool} {action}", []).append(elapsed_ms)
-            return dict(answer)
-
-        for row in read_jsonl(folder / "corpus.jsonl"):
-            if row["text"].strip():
-                saved = await call("agentlens_learn", "save", title=row.get("title", "")[:200], content=row["text"])
-                documents.setdefault(saved["id"], row["_id"])
-                merged += saved["duplicate"]
-        queries = [each for each in read_jsonl(folder / "queries.jsonl") if each["_id"] in relevant]
-        for query in queries:
-            found = (await call("agentlens_learn", "search", query=query["text"][:1000]))["lessons"]
-            scores.append(ndcg([documents[each["id"]] for each in found], relevant[query["_id"]]))
-        for lesson_id in list(documents)[:_SHARES]:
-            await call("agentlens_community", "share", lessonId=lesson_id)
-        for query in queries[:_SHARES]:
-            await call("agentlens_community", "search", query=query["text"][:1000])
-    # The first of each loads a model.
-    spreads = " | ".join(spread(each[1:]) for each in times.values())
-    return f"{len(documents):,} | {merged} | {statistics.mean(scores):.3f} | {spreads}"
+_TURN = 10
+_SEARCHES = 90
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("collections", nargs="+", type=Path, help="folders in the BEIR layout")
-    folders = parser.parse_args().collections
-    print(
-        "| Collection | Lessons | Duplicates | nDCG@10 | Save | Search | Share | Search the pool |\n" + "|---" * 8 + "|"
+async def _call(client: Client, tool: str, action: str, **arguments: object) -> tuple[Any, float]:
+    answer, elapsed_ms = await timed_call(client, tool, {"action": action, **arguments})
+    if answer.get("degraded") or answer.get("status", "shared") != "shared":
+        raise SystemExit(answer["reason"])
+    return answer, elapsed_ms
+
+
+async def _ours(client: Client, action: str, texts: list[str]) -> Answers:
+    field = "content" if action == "save" else "query"
+    answers = [await _call(client, "agentlens_learn", action, **{field: text}) for text in texts]
+    return [(ms, [each["id"] for each in answer.get("lessons", [answer])]) for answer, ms in answers]
+
+
+async def _theirs(ask: Callable[[object], Answers], action: str, texts: list[str]) -> Answers:
+    return ask([action, texts])
+
+
+async def _in_turns(memories: dict[str, Memory], action: str, texts: list[str]) -> dict[str, Answers]:
+    answers: dict[str, Answers] = defaultdict(list)
+    for start in range(0, len(texts), _TURN):
+        for name, memory in memories.items():
+            answers[name] += await memory(action, texts[start : start + _TURN])
+    return answers
+
+
+def _documents(job: Job) -> tuple[Path, list[tuple[str, str]]]:
+    """The smallest collection, and its ids and texts. Past its end, halves of two texts make a new one."""
+    corpora = {folder: read_jsonl(folder / "corpus.jsonl") for folder in job.collections()}
+    folder = min(corpora, key=lambda each: len(corpora[each]))
+    rows = [(row["_id"], text) for row in corpora[folder] if (text := f"{row.get('title', '')} {row['text']}".strip())]
+    wanted, real, chance = job.sized(len(rows)), [text.split() for _, text in rows], random.Random(0)
+    for place in range(len(rows), wanted):
+        one, other = chance.choices(real, k=2)
+        rows.append((f"mixed {place}", " ".join(one[: len(one) // 2] + other[len(other) // 2 :])))
+    return folder, rows[:wanted]
+
+
+async def measure(job: Job) -> Figures:
+    (folder, documents), mem0 = _documents(job), installed(job, "mem0") if job.peers else None
+    queries = judged_queries(folder)
+    asked = [text for text, _ in islice(cycle(queries), max(len(queries), job.repeats(_SEARCHES)))]
+    async with AsyncExitStack() as stack:
+        home = (mesh := stack.enter_context(installation())).home
+        memories: dict[str, Memory] = {"AgentMesh": partial(_ours, await stack.enter_async_context(mesh.client()))}
+        if mem0:
+            files = model_files()
+            ask = stack.enter_context(mem0.answering("mem0_memory.py", home, files.graph, files.tokenizer, home))
+            memories["mem0"] = partial(_theirs, ask)
+        saves = await _in_turns(memories, "save", [text for _, text in documents])
+        searches = await _in_turns(memories, "search", asked)
+    table: Table = []
+    for name in memories:
+        sources = {ids[0]: source for (_, ids), (source, _) in zip(saves[name], documents, strict=True)}
+        found = zip(searches[name], queries, strict=False)
+        score = statistics.mean(ndcg([sources[each] for each in ids], relevant) for (_, ids), (_, relevant) in found)
+        times = {"Save": [ms for ms, _ in saves[name]], "Search": [ms for ms, _ in searches[name]]}
+        spreads = {f"{kind}, {which}": ms for kind, each in times.items() for which, ms in spread(each).items()}
+        table.append({"Memory": name, "Kept": len(sources), **spreads, "nDCG@10": score})
+    costs = {
+        f"a {kind}, p50 ms": percentile([ms for ms, _ in answers["AgentMesh"][-100:]], 50)
+        for kind, answers in (("save", saves), ("search", searches))
+    }
+    return Figures(
+        f"{len(documents):,} lessons of {folder.name}", {"memories": table}, costs, mem0.release if mem0 else ""
     )
-    for folder in folders:
-        with installation(community={"model_wait_s": 900}) as mesh:
-            mesh.timed("sharing", "on")
-            mesh.timed("agent", "allow", "default", "--share", "all")
-            print(f"| {folder.name} | {asyncio.run(measure(mesh, folder))} |", flush=True)
 
 
-if __name__ == "__main__":
-    main()
+async def measure_sharing(job: Job) -> Figures:
+    folder, documents = _documents(job)
+    texts = [text for _, text in documents[: job.sized(40) + 1]]
+    with installation(community={"model_wait_s": 900}) as mesh:
+        mesh.timed("sharing", "on")
+        mesh.timed("agent", "allow", "default", "--share", "all")
+        async with mesh.client() as client:
+            community = partial(_call, client, "agentlens_community")
+            shares = [(await community("share", lessonId=ids[0]))[1] for _, ids in await _ours(client, "save", texts)]
+            searches = [(await community("search", query=text))[1] for text, _ in judged_queries(folder)[: len(texts)]]
+    # The first share loads a model.
+    table: Table = [{"Call": "share"} | spread(shares[1:] or shares), {"Call": "search the pool"} | spread(searches)]
+    return Figures(f"{len(texts) - 1:,} lessons of {folder.name}", {"calls": table})

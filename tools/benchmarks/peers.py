@@ -2,16 +2,17 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from job import Job
+from job import Job, NoData
 
 SCRIPTS = Path(__file__).with_name("apart")
 
@@ -26,6 +27,7 @@ _REQUIREMENTS = {
     "fastmcp": ["fastmcp==4.2.10", *_SERVING],
     "contextforge": ["mcp-contextforge-gateway==1.0.7.post20260921", *_SERVING],
     "mem0": ["mem0ai==2.2.1", *_as_ours("onnxruntime", "tokenizers")],
+    "bm25s": ["bm25s==0.3.17", *_as_ours("pystemmer")],
     "lancedb": ["lancedb==0.42.1"],
     "presidio": ["presidio-analyzer==2.2.366"],
     "detect-secrets": ["detect-secrets==1.5.0"],
@@ -68,13 +70,29 @@ def environment(home: Path) -> dict[str, str]:
     return {"PATH": os.defpath, "HOME": str(home), "LANG": "C.UTF-8"} | _SILENT
 
 
-def installed(job: Job, name: str) -> Peer:
+def installed(job: Job, name: str, creating: Sequence[str] = ()) -> Peer:
+    """`creating` is a command that makes the environment in a folder, in place of uv's."""
     folder, requirements = job.folder("peers") / name, _REQUIREMENTS[name]
     python, stamp = folder / "bin" / "python", folder / "installed"
     if not (stamp.exists() and stamp.read_text(encoding="utf-8").split() == requirements):
         print(f"Installing {requirements[0]} into {folder} ...", file=sys.stderr, flush=True)
         uv = [sys.executable, "-m", "uv", "--quiet"]
-        subprocess.run([*uv, "venv", "--clear", "--python", sys.executable, folder], check=True)
+        shutil.rmtree(folder, ignore_errors=True)
+        subprocess.run([*(creating or [*uv, "venv", "--python", sys.executable]), folder], check=True)
         subprocess.run([*uv, "pip", "install", "--python", python, *requirements], check=True)
         stamp.write_text("\n".join(requirements), encoding="utf-8")
     return Peer(python, requirements[0].replace("==", " "))
+
+
+def bare_sdk(job: Job) -> Peer:
+    """The floor is needed even in a run without peers, which borrows the product's copy."""
+    return installed(job, "mcp") if job.peers else Peer(Path(sys.executable), f"mcp {version('mcp')}")
+
+
+def presidio(job: Job) -> Peer:
+    """Its name model is not on PyPI, and without it the comparison would be unfair."""
+    if not (conda := next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)):
+        raise NoData("Presidio's model comes from conda-forge. Install micromamba, or give --no-peers.")
+    wanted = ["--override-channels", "--channel=conda-forge", "python=3.11", "spacy-model-en_core_web_lg=3.8"]
+    peer = installed(job, "presidio", [conda, "create", "--yes", "--quiet", *wanted, "--prefix"])
+    return Peer(peer.python, f"{peer.release} with en_core_web_lg")

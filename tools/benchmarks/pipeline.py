@@ -1,14 +1,15 @@
 """What the pipeline adds to a call: key, role, arguments, limits, a committed audit row, metrics and a log line."""
 
-import argparse
 import asyncio
-import statistics
 import sys
 import tempfile
 import time
 from contextlib import AsyncExitStack, redirect_stderr
 from pathlib import Path
 
+from figures import Figures, Table, number, percentile
+from job import Job
+from processes import running_redis
 from uvicorn.loops.auto import auto_loop_factory
 
 from agentmesh_mcp.admin.keys import CreatedKey, create_key
@@ -61,37 +62,30 @@ async def time_calls(mesh: Mesh, envelope: Envelope, kind: Operation, count: int
     return times
 
 
-async def measure(redis_url: str | None, calls: int) -> None:
+async def time_all(redis_url: str, calls: int) -> Table:
     times: dict[tuple[str, str], list[float]] = {}
     async with AsyncExitStack() as stack:
         stack.enter_context(redirect_stderr(stack.enter_context(tempfile.TemporaryFile("w"))))  # noqa: SIM115
         meshes = {"in process": await open_mesh(stack, None)}
-        meshes["with a plan's calls a day"] = await open_mesh(
+        meshes["in process, with a plan's calls a day"] = await open_mesh(
             stack, None, AGENTMESH_PLANS__SELF_HOSTED__CALLS_PER_DAY=str(10**9)
         )
-        if redis_url:
-            meshes["in Redis"] = await open_mesh(stack, redis_url)
+        meshes["in Redis"] = await open_mesh(stack, redis_url)
         for turn in range(ROUNDS + 1):
             for limits, (mesh, envelope) in meshes.items():
                 for name, kind in KINDS.items():
-                    measured = await time_calls(mesh, envelope, kind, calls // ROUNDS)
+                    measured = await time_calls(mesh, envelope, kind, max(1, calls // ROUNDS))
                     times.setdefault((limits, name), []).extend(measured if turn else ())  # the first is a warm-up
-    print("| Limits | Call | p50 | p99 |\n|---|---|---|---|")
-    for (limits, name), each in times.items():
-        print(
-            f"| {limits} | {name} | {statistics.median(each):.2f} ms | {statistics.quantiles(each, n=100)[98]:.2f} ms |"
-        )
+    return [
+        {"Limits counted": limits, "Call": name, "p50, ms": percentile(each, 50), "p99, ms": percentile(each, 99)}
+        for (limits, name), each in times.items()
+    ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--redis-url", help="also measure with the limits in this Redis")
-    parser.add_argument("--calls", type=int, default=4000)
-    arguments = parser.parse_args()
-    # On the loop that the HTTP server uses.
-    with asyncio.Runner(loop_factory=auto_loop_factory()) as runner:
-        runner.run(measure(arguments.redis_url, arguments.calls))
-
-
-if __name__ == "__main__":
-    main()
+def measure(job: Job) -> Figures:
+    calls = job.sized(2000)
+    # On the loop that the servers use.
+    with running_redis() as url, asyncio.Runner(loop_factory=auto_loop_factory()) as runner:
+        table = runner.run(time_all(url, calls))
+    costs = {"a read, p50 ms": number(table[0]["p50, ms"])}
+    return Figures(f"{calls:,} calls of each kind", {"calls": table}, costs)

@@ -4,20 +4,15 @@ Uniformly random vectors would be both harder to index than real ones and meanin
 """
 
 import hashlib
-import json
-import re
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import get_args
 
 import numpy as np
+from embeddings import embedded
+from job import Job, read_jsonl
 from numpy.typing import NDArray
 
-from agentmesh_mcp.models.embedder import embedding_model
-from agentmesh_mcp.models.encoder import Encoder
-from agentmesh_mcp.models.files import locate
 from agentmesh_mcp.pool.protocol import Category
-from agentmesh_mcp.settings.sections import Models
 
 BATCH = 10_000
 CATEGORIES: tuple[Category, ...] = get_args(Category)
@@ -31,20 +26,19 @@ def _unit(vectors: Vectors) -> Vectors:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True), np.float32)
 
 
-def _openings(files: Sequence[Path]) -> Iterator[str]:
-    for file in files:
-        for line in file.read_text(encoding="utf-8").splitlines():
-            if words := re.findall(r"\S+", json.loads(line)["text"]):
-                yield " ".join(words[:30])
+def _openings(job: Job) -> Iterator[str]:
+    for folder in job.collections():
+        yield from (
+            " ".join(words[:30]) for row in read_jsonl(folder / "corpus.jsonl") if (words := row["text"].split())
+        )
 
 
 class Space:
     """Each vector is one real text's, plus parts of two of its neighbours' and of one other's."""
 
-    def __init__(self, files: Sequence[Path]) -> None:
-        self.texts = list(_openings(files))
-        made = Encoder(locate(embedding_model(Models().embedder), Path())).encode(self.texts)
-        self._real = np.frombuffer(b"".join(made), "<f4").reshape(len(made), -1)
+    def __init__(self, job: Job) -> None:
+        self.texts = list(_openings(job))
+        self._real = embedded(job, self.texts)
         self._near = np.argsort(-self._real @ self._real.T)[:, 1 : _NEIGHBOURS + 1]
 
     def draw(self, seed: int, count: int = BATCH) -> Vectors:

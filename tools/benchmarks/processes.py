@@ -1,12 +1,16 @@
 """What Linux says of running processes, and servers that are started on a free port."""
 
 import os
+import resource
 import socket
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from programs import program
 
 _START_S = 300
 
@@ -28,6 +32,22 @@ def children() -> set[int]:
             if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == os.getpid():
                 found.add(int(stat.parent.name))
     return found
+
+
+def allow_many_files() -> None:
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
+
+
+@contextmanager
+def running_redis() -> Iterator[str]:
+    """One that saves nothing."""
+    command = [str(program("redis-server")), "--bind", "127.0.0.1", "--save", "", "--port"]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        listening(lambda port: [*command, str(port)], Path(folder), {}) as (url, _),
+    ):
+        yield url.replace("http", "redis")
 
 
 @contextmanager

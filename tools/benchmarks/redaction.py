@@ -1,19 +1,20 @@
 """What redaction catches, what it removes needlessly and how long it takes, beside Presidio and detect-secrets."""
 
-import argparse
 import asyncio
-import json
 import re
 import statistics
-import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import aclosing, asynccontextmanager
 from itertools import cycle, islice
 from pathlib import Path
 
-from redaction_sets import Case, generated, labelled, manuals
+from figures import Figures, Table, spread
+from job import Job
+from peers import Peer, installed, presidio
+from redaction_sets import Case, generated, labelled
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.redaction.redactor import Redaction, Redactor, Rules
@@ -21,6 +22,7 @@ from agentmesh_mcp.settings.sections import Models
 
 Spans = Sequence[Sequence[int]]
 
+_SEED = 2026
 HERE = Path(__file__).parent
 _TENANT = Rules(tuple(f"Project Nightjar {number}" for number in range(50)), ("embargoed", r"/case-\d{6}/"))
 # Each is repeated to make a text on which a careless pattern would take quadratic time.
@@ -48,28 +50,37 @@ async def redacted(redactor: Redactor, text: str, rules: Rules) -> Redaction:
     return redaction
 
 
-async def compare(redactor: Redactor, name: str, cases: list[Case], peers: Path | None, *, show: bool) -> None:
+async def compare(redactor: Redactor, cases: list[Case], peers: dict[str, Peer], home: Path) -> Table:
+    """For each kind of item, the percentage that each tool gets wrong."""
     ours = [await redacted(redactor, case.text, Rules()) for case in cases]
     found: dict[str, list[Spans]] = {"AgentMesh": [[(at.start, at.end) for at in each.findings] for each in ours]}
-    for peer in ("Presidio", "detect-secrets") if peers else ():
-        command = [str(peers), str(HERE / "redaction_peers.py"), peer]
-        texts = json.dumps([case.text for case in cases])
-        found[peer] = json.loads(await asyncio.to_thread(subprocess.check_output, command, input=texts, text=True))
+    for name, peer in peers.items():
+        with peer.answering("redactors.py", home, name) as ask:
+            found[name] = ask([case.text for case in cases])
     harmless = not any(case.spans for case in cases)
     rows: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
     for tool, answers in found.items():
         for case, spans in zip(cases, answers, strict=True):
             outcomes = _touched(case, spans) if harmless else _caught(case, spans, any_part=tool == "detect-secrets")
             for kind, start, end, gone in outcomes:
-                rows[kind][tool].append(gone)
-                if show and tool == "AgentMesh" and gone == harmless:
+                rows[kind][tool].append(gone == harmless)
+                if tool == "AgentMesh" and gone == harmless:
                     marked = f"{case.text[max(0, start - 50) : start]}«{case.text[start:end]}»{case.text[end:][:30]}"
-                    print(f"  {kind}: {marked!r}")
-    for kind, tools in sorted(rows.items()):
-        shares = ", ".join(f"{tool} {statistics.mean(outcomes):.2%}" for tool, outcomes in tools.items())
-        print(f"{name}, {len(tools['AgentMesh']):,} {kind}: {shares}")
-    changed = [(await redacted(redactor, each.redacted, Rules())).findings for each in ours if each.findings]
-    print(f"{name}: a second redaction changed {sum(map(bool, changed))} of {len(changed)}")
+                    print(f"  {kind}: {marked!r}", file=sys.stderr)
+    return [
+        {"Items": f"{len(tools['AgentMesh']):,} {kind}"}
+        | {
+            f"{tool}, %": 100 * statistics.fmean(wrong) if _looks_for(tool, kind) else None
+            for tool, wrong in tools.items()
+        }
+        for kind, tools in sorted(rows.items())
+    ]
+
+
+def _looks_for(tool: str, kind: str) -> bool:
+    if tool == "AgentMesh" or kind == "words":
+        return True
+    return kind != "street addresses" and kind.startswith("secrets") == (tool == "detect-secrets")
 
 
 def _caught(case: Case, spans: Spans, *, any_part: bool) -> Iterator[tuple[str, int, int, bool]]:
@@ -81,30 +92,17 @@ def _caught(case: Case, spans: Spans, *, any_part: bool) -> Iterator[tuple[str, 
 
 def _touched(case: Case, spans: Spans) -> Iterator[tuple[str, int, int, bool]]:
     for word in re.finditer(r"\S+", case.text):
-        yield "words, removed", *word.span(), any(start < word.end() and word.start() < end for start, end in spans)
+        yield "words", *word.span(), any(start < word.end() and word.start() < end for start, end in spans)
 
 
-async def time_lessons(redactor: Redactor, name: str, cases: list[Case]) -> None:
-    words = re.findall(r"\S+\s*", "\n".join(case.text for case in cases))
-    lessons = ["".join(words[at : at + 200]) for at in range(0, len(words) - 199, 200)][:60]
-    times = [await _milliseconds(redactor, lesson) for lesson in lessons]
-    p95 = statistics.quantiles(times, n=20, method="inclusive")[-1]
-    print(f"{name}, {len(times)} texts of 200 words: p50 {statistics.median(times):.0f} ms, p95 {p95:.0f} ms")
-
-
-async def time_growth(redactor: Redactor, name: str, unit: str) -> None:
-    sizes = (4_000, 16_000, 64_000)
-    times = [await _milliseconds(redactor, "".join(islice(cycle(unit), size))) for size in sizes]
-    print(f"{name}: " + ", ".join(f"{size:,} characters {ms:,.0f} ms" for size, ms in zip(sizes, times, strict=True)))
-
-
-async def time_the_loop(redactor: Redactor, text: str) -> None:
+async def longest_wait(redactor: Redactor, text: str) -> float:
+    """Of the event loop, while the text is redacted."""
     working, waits = asyncio.create_task(redacted(redactor, text, _TENANT)), []
     while not working.done():
         started = time.perf_counter()
         await asyncio.sleep(0.001)
         waits.append((time.perf_counter() - started) * 1000)
-    print(f"The event loop's longest wait during {len(text):,} characters: {max(waits):.0f} ms")
+    return max(waits)
 
 
 async def _milliseconds(redactor: Redactor, text: str) -> float:
@@ -113,37 +111,38 @@ async def _milliseconds(redactor: Redactor, text: str) -> float:
     return (time.perf_counter() - started) * 1000
 
 
-async def measure(arguments: argparse.Namespace) -> None:
-    sets = {path.stem: list(manuals(path) if path.is_dir() else labelled(path)) for path in arguments.sets}
-    if arguments.seed is not None:
-        sets["generated"] = list(generated(arguments.seed))
-    redactor = Redactor(Models().recognizer, Path.cwd(), Clock(), timeout_s=600)
-    await redactor.prepare()
-    for name, cases in sets.items():
-        if arguments.time:
-            await time_lessons(redactor, name, cases)
-        else:
-            await compare(redactor, name, cases, arguments.peers, show=arguments.show)
-    if arguments.time and sets:
-        name, cases = next(iter(sets.items()))
-        prose = "\n".join(case.text for case in cases)
-        await time_growth(redactor, name, prose)
-        await time_the_loop(redactor, prose[:16_000])
-    for unit in _REPEATS if arguments.repeats else ():
-        await time_growth(redactor, repr(unit), unit)
-    await redactor.aclose()
+@asynccontextmanager
+async def _redactor() -> AsyncIterator[Redactor]:
+    async with aclosing(Redactor(Models().recognizer, Path.cwd(), Clock(), timeout_s=600)) as redactor:
+        await redactor.prepare()
+        yield redactor
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", type=Path, nargs="*", help="labelled files, or folders of installed packages")
-    parser.add_argument("--seed", type=int, help="also generate credentials, from this seed")
-    parser.add_argument("--peers", type=Path, help="a Python that has presidio-analyzer and detect-secrets")
-    parser.add_argument("--show", action="store_true", help="print each miss and each needless removal")
-    parser.add_argument("--time", action="store_true", help="measure time, and not accuracy")
-    parser.add_argument("--repeats", action="store_true", help="time texts that repeat a few characters")
-    asyncio.run(measure(parser.parse_args()))
+async def measure_speed(job: Job) -> Figures:
+    prose = "\n".join(case.text for path in job.harmless_texts() for case in labelled(path))
+    words, size = re.findall(r"\S+\s*", prose), job.sized(6400)
+    lessons = ["".join(words[at : at + 200]) for at in range(0, len(words), 200)][: job.repeats(60)]
+    async with _redactor() as redactor:
+        times = [await _milliseconds(redactor, lesson) for lesson in lessons]
+        long, *repeats = ("".join(islice(cycle(unit), size)) for unit in (prose, *_REPEATS))
+        costs = {
+            "prose, ms": await _milliseconds(redactor, long),
+            "the slowest repeated pattern, ms": max([await _milliseconds(redactor, each) for each in repeats]),
+        }
+        wait = await longest_wait(redactor, long)
+    table: Table = [{"Texts of 200 words": len(times)} | spread(times) | {"The event loop's longest wait, ms": wait}]
+    return Figures(f"{size:,} characters", {"lessons": table}, costs)
 
 
-if __name__ == "__main__":
-    main()
+async def measure_accuracy(job: Job) -> Figures:
+    files = [*job.private_texts(), *job.harmless_texts(), *sorted((HERE / "redaction_texts").glob("*.txt"))]
+    sets = {f"`{path.stem}`": list(labelled(path)) for path in files} | {"generated": list(generated(_SEED))}
+    peers = {"Presidio": presidio(job), "detect-secrets": installed(job, "detect-secrets")} if job.peers else {}
+    tables: dict[str, Table] = {"missed": [], "removed": []}
+    async with _redactor() as redactor:
+        for name, cases in sets.items():
+            rows = await compare(redactor, cases[: job.sized(len(cases))], peers, job.cache)
+            tables["missed" if any(case.spans for case in cases) else "removed"] += [
+                {"Set": name} | each for each in rows
+            ]
+    return Figures(f"{len(sets)} sets", tables, peers=", ".join(each.release for each in peers.values()))

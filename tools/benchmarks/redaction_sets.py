@@ -1,6 +1,5 @@
 """Texts to redact, each with the spans that must go."""
 
-import ast
 import json
 import random
 import re
@@ -20,10 +19,6 @@ _KINDS = {
     "IBAN_CODE": "IBANs",
     "IP_ADDRESS": "IP addresses",
 }
-_PRIVATE = re.compile(
-    r"(?i)author|copyright|\(c\)|thanks|credit|written by|et al|\w@\w|://|(?<!\S)[~/]\w*/|\d\.\d+\.\d+\.\d"
-)
-_PASSAGES_OF_A_PACKAGE = 40
 
 
 @dataclass(frozen=True)
@@ -50,21 +45,3 @@ def labelled(path: Path) -> Iterator[Case]:
 
 def generated(seed: int) -> Iterator[Case]:
     return (Case(each.text, ((f"secrets, {each.kind}", each.start, each.end),)) for each in samples(seed))
-
-
-def manuals(folder: Path) -> Iterator[Case]:
-    """Paragraphs of installed packages' docstrings and READMEs, less those that seem to hold a credit or a location."""
-    for package in sorted(folder.iterdir()):
-        paragraphs = {part.strip() for text in _documentation(package) for part in text.split("\n\n")}
-        fit = sorted(each for each in paragraphs if 25 <= len(each.split()) <= 200 and not _PRIVATE.search(each))
-        yield from map(Case, random.Random(0).sample(fit, min(len(fit), _PASSAGES_OF_A_PACKAGE)))
-
-
-def _documentation(package: Path) -> Iterator[str]:
-    if (metadata := package / "METADATA").is_file():
-        yield metadata.read_text(encoding="utf-8").partition("\n\n")[2]
-    for file in package.rglob("*.py"):
-        if not {"test", "tests"} & set(file.relative_to(package).parts):
-            for node in ast.walk(ast.parse(file.read_bytes())):
-                if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef):
-                    yield ast.get_docstring(node) or ""

@@ -1,17 +1,17 @@
 """Time from process start to the answer to tools/list over stdio, and memory, beside a bare SDK server."""
 
-import argparse
 import json
 import os
-import re
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
-from pathlib import Path
 
-from installation import AGENTMESH, BARE
+from figures import Figures, Table
+from installation import AGENTMESH
+from job import Job
+from peers import bare_sdk
+from processes import peak_mb
 
 HELLO = {"protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": {"name": "benchmark", "version": "1"}}
 WITHOUT_A_MODEL: list[tuple[str, dict[str, object]]] = [
@@ -32,13 +32,6 @@ def ask(server: "subprocess.Popen[str]", method: str, params: object) -> None:
         raise SystemExit(f"{method} failed: {answer}")
 
 
-def peak_mb(pid: int) -> float:
-    """Linux only; NaN elsewhere."""
-    status = Path(f"/proc/{pid}/status")
-    match = re.search(r"VmHWM:\s+(\d+)", status.read_text(encoding="utf-8")) if status.exists() else None
-    return int(match[1]) / 1024 if match else float("nan")
-
-
 def start(command: list[str], calls: list[tuple[str, dict[str, object]]]) -> tuple[float, float, float]:
     """Seconds until the tools are listed, megabytes then, and megabytes after the calls."""
     # Both servers run from cached bytecode, as installed packages do.
@@ -57,21 +50,23 @@ def start(command: list[str], calls: list[tuple[str, dict[str, object]]]) -> tup
         return elapsed, listed_mb, peak_mb(server.pid)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=15)
-    pairs = []
-    for _ in range(parser.parse_args().pairs + 1):
+def measure(job: Job) -> Figures:
+    pairs, floor = [], bare_sdk(job)
+    for _ in range(job.sized(15) + 1):
         with tempfile.TemporaryDirectory() as home:
-            bare = start([sys.executable, "-c", BARE], [])
+            bare = start(floor.command("empty_tool.py", "mcp"), [])
             pairs.append((bare, start([*AGENTMESH, "serve", "--home", home], WITHOUT_A_MODEL)))
     del pairs[0]  # a warm-up
-    for side, name in enumerate(("Bare SDK", "AgentMesh")):
+    table: Table = []
+    for side, name in enumerate(("bare SDK, one empty tool", "AgentMesh")):
         seconds, listed, used = (statistics.median(pair[side][figure] for pair in pairs) for figure in range(3))
-        print(f"{name}: {seconds * 1000:.0f} ms, {listed:.0f} MB" + (f", {used:.0f} MB after calls" if side else ""))
-    ratios = [ours[0] / bare[0] for bare, ours in pairs]
-    print(f"Ratio: median {statistics.median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
-
-
-if __name__ == "__main__":
-    main()
+        table.append(
+            {
+                "Server": name,
+                "Start-up, ms": round(seconds * 1000),
+                "Times the floor": statistics.median(pair[side][0] / pair[0][0] for pair in pairs),
+                "Memory, MB": round(listed),
+                "After the calls, MB": round(used) if side else None,
+            }
+        )
+    return Figures(f"{len(pairs)} pairs", {"servers": table}, peers=floor.release)

@@ -1,72 +1,24 @@
-"""State over MCP beside the bare SDK's empty tool; how soon a watcher wakes; and what idle watchers cost."""
+"""How soon a watcher of state wakes, what idle watchers cost, and calls with the state in Redis."""
 
-import argparse
 import asyncio
-import os
-import resource
-import socket
-import statistics
-import subprocess
-import sys
 import time
-from contextlib import AsyncExitStack, suppress
-from pathlib import Path
-from typing import Any
+from contextlib import AsyncExitStack
 
 import httpx2
-from installation import BARE, Installation, installation, timed_call
-from mcp import Client, StdioServerParameters
-from mcp.client.streamable_http import streamable_http_client
+from calls import SECRET, Stage, compare, floor_of
+from figures import Figures, Table, spread
+from installation import Installation, installation
+from job import Job
+from processes import allow_many_files, cpu_ms, running_redis
 
 from agentmesh_mcp.client import AsyncClient, address_of
 
-ROUNDS = 20
-SECRET = "a secret of the usual length"
-VALUE = {"status": "running", "done": 12, "owner": "scout"}
+_IDLE_S = 30
+"""Twice the time between an event stream's signs of life."""
 
 
-async def bare_over_http(stack: AsyncExitStack) -> Client:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    script = BARE.replace("server.run()", f"server.run('streamable-http', port={port}, json_response=True)")
-    server = await asyncio.create_subprocess_exec(
-        sys.executable, "-c", script, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    stack.push_async_callback(server.wait)
-    stack.callback(server.kill)
-    for _ in range(600):
-        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-            break
-        await asyncio.sleep(0.1)
-    return Client(f"http://127.0.0.1:{port}/mcp")
-
-
-async def tool_calls(site: Installation, door: str, calls: int) -> None:
-    async with AsyncExitStack() as stack:
-        if door == "stdio":
-            bare, ours = Client(StdioServerParameters(command=sys.executable, args=["-c", BARE])), site.client()
-        else:
-            key = site.timed("key", "create", "--role", "ADMIN")[0]["key"]
-            http = await stack.enter_async_context(httpx2.AsyncClient(headers={"X-API-Key": key}))
-            url = stack.enter_context(site.serving()).url
-            bare, ours = await bare_over_http(stack), Client(streamable_http_client(f"{url}/mcp", http_client=http))
-        await stack.enter_async_context(bare)
-        await stack.enter_async_context(ours)
-        kinds: dict[str, tuple[Client, dict[str, Any]]] = {
-            "nothing": (bare, {}),
-            "sv_write": (ours, {"key": SECRET, "val": VALUE}),
-            "sv_read": (ours, {"address": address_of(SECRET)}),
-        }
-        times: dict[str, list[float]] = {name: [] for name in kinds}
-        for turn in range(ROUNDS + 1):
-            for name, (client, arguments) in kinds.items():
-                measured = [(await timed_call(client, name, arguments))[1] for _ in range(calls // ROUNDS)]
-                times[name] += measured if turn else []  # the first is a warm-up
-    floor, write, read = map(statistics.median, times.values())
-    print(f"| {door} | {floor:.2f} ms | {read:.2f} ms, {read / floor:.2f}x | {write:.2f} ms, {write / floor:.2f}x |")
-
-
-async def wake_ups(site: Installation, rounds: int) -> None:
+async def wake_ups(site: Installation, rounds: int) -> Table:
+    table: Table = []
     with site.serving() as one, site.serving() as two:
         async with AsyncClient(one.url) as watcher, AsyncClient(one.url) as near, AsyncClient(two.url) as far:
 
@@ -85,58 +37,54 @@ async def wake_ups(site: Installation, rounds: int) -> None:
                     answered, awake = time.perf_counter(), await watching
                     times.append((awake - started) * 1000)
                     lags.append((awake - answered) * 1000)
-                print(f"| {name} | {spread(lags)} | {spread(times)} |")
+                sent = {f"From sending, {which}": ms for which, ms in spread(times).items()}
+                table.append({"Writer": name} | spread(lags) | sent)
+    return table
 
 
-def spread(times: list[float]) -> str:
-    return f"{statistics.median(times):.1f} / {statistics.quantiles(times, n=20)[18]:.1f} ms"
-
-
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text(encoding="utf-8").rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-async def idle(site: Installation, accept: str, watchers: int, seconds: float) -> None:
-    key = site.timed("key", "create", "--role", "ADMIN")[0]["key"]
+async def idle(site: Installation, accept: str, watchers: int, seconds: float) -> float:
+    """The percentage of a core."""
+    key = site.key("ADMIN")
     with site.serving() as server:
         connections = [await asyncio.open_connection("127.0.0.1", httpx2.URL(server.url).port) for _ in range(watchers)]
         for n, (_, writer) in enumerate(connections):
             head = f"GET /v/{address_of(f'idle {accept} {n}')}/watch?timeout_s=300 HTTP/1.1\r\nHost: localhost\r\n"
             writer.write(f"{head}X-API-Key: {key}\r\nAccept: {accept}\r\n\r\n".encode())
-        await asyncio.sleep(5)
-        before = cpu_seconds(server.pid)
+        await asyncio.sleep(watchers / 200)
+        before = cpu_ms(server.pid)
         await asyncio.sleep(seconds)
-        share = (cpu_seconds(server.pid) - before) / seconds
+        share = (cpu_ms(server.pid) - before) / seconds / 10
         async with AsyncClient(server.url) as client:
             for n, (reader, writer) in enumerate(connections):
                 await client.write(f"idle {accept} {n}", n, ttl=60)
                 await asyncio.wait_for(reader.readuntil(b'"changed":true'), 10)
                 writer.close()
-    print(f"| {watchers:,} | {accept} | {share:.1%} |")
+    return share
 
 
-async def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--redis-url", help="keep the state in this Redis")
-    parser.add_argument("--calls", type=int, default=2000)
-    parser.add_argument("--idle-seconds", type=float, default=90, help="0 leaves that part out; it needs Linux")
-    arguments = parser.parse_args()
-    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 8192), most))
-    with installation(
-        state={"backend": "redis", "redis_url": arguments.redis_url} if arguments.redis_url else {}
-    ) as site:
-        print("| Transport | Empty tool | `sv_read` | `sv_write` |\n|---|---|---|---|")
-        for door in ("stdio", "HTTP"):
-            await tool_calls(site, door, arguments.calls)
-        print("\n| Writer | After the writer's answer, p50 / p95 | After it began to send |\n|---|---|---|")
-        await wake_ups(site, arguments.calls // 10)
-        if arguments.idle_seconds:
-            print("\n| Idle watchers | Accept | Share of a core |\n|---|---|---|")
-            for accept in ("application/json", "text/event-stream"):
-                await idle(site, accept, 1000, arguments.idle_seconds)
-
-
-if __name__ == "__main__":
-    asyncio.run(main())
+async def measure(job: Job) -> Figures:
+    allow_many_files()
+    watchers = job.sized(1000)
+    calls: Table = []
+    waking: Table = []
+    idling: Table = []
+    costs = {}
+    with running_redis() as url:
+        for backend, settings in {"SQLite": {}, "Redis": {"backend": "redis", "redis_url": url}}.items():
+            with installation(state=settings) as site:
+                waking += [{"Backend": backend} | row for row in await wake_ups(site, job.repeats(200))]
+                shares = {
+                    f"{kind}, % of a core": await idle(site, accept, watchers, job.repeats(_IDLE_S))
+                    for kind, accept in (("Long polls", "application/json"), ("Event streams", "text/event-stream"))
+                }
+                idling.append({"Backend": backend, **shares})
+                costs |= {f"{backend}: {name}": share for name, share in shares.items()}
+                if settings:
+                    async with AsyncExitStack() as stack:
+                        stage, floor = Stage(stack, site, 1), floor_of(job)
+                        for transport, sides in (
+                            ("stdio", await stage.stdio(floor)),
+                            ("HTTP", await stage.http(floor)),
+                        ):
+                            calls += await compare(transport, sides, 1, job.repeats(10), job.repeats(50))
+    return Figures(f"{watchers:,} idle watchers", {"redis": calls, "waking": waking, "idle": idling}, costs)

@@ -4,20 +4,21 @@ Every tenant has a key, documents with vectors, lessons and state. A real MCP cl
 time, each for a tenant drawn evenly at random, so most calls find their tenant's files closed. Linux only.
 """
 
-import argparse
 import asyncio
 import os
 import random
-import statistics
 import threading
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import httpx2
-from installation import Server, installation, peak_mb, timed_call
+from figures import Figures, Table, number, spread
+from installation import Server, installation, timed_call
+from job import Job
 from mcp import Client
 from mcp.client.streamable_http import streamable_http_client
+from processes import peak_mb
 
 from agentmesh_mcp.admin import keys, tenants
 from agentmesh_mcp.cli.options import Options
@@ -58,7 +59,7 @@ def _calls(draw: random.Random) -> dict[str, dict[str, Any]]:
     }
 
 
-async def measure(server: Server, all_keys: list[str], calls: int) -> dict[int, dict[str, list[float]]]:
+async def time_calls(server: Server, all_keys: list[str], calls: int) -> dict[int, dict[str, list[float]]]:
     """Milliseconds by the number of tenants and the tool. The two take turns, so that noise falls on both."""
     draw = random.Random(1)
     times: dict[int, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
@@ -72,7 +73,7 @@ async def measure(server: Server, all_keys: list[str], calls: int) -> dict[int, 
             http.headers["X-API-Key"] = key
             await timed_call(client, "sv_read", {"key": "plan"})
         for chosen in (all_keys[:1], all_keys) * _ROUNDS:
-            for _ in range(calls // _ROUNDS):
+            for _ in range(max(2, calls // _ROUNDS)):
                 http.headers["X-API-Key"] = draw.choice(chosen)
                 tool, arguments = draw.choice(list(_calls(draw).items()))
                 _, elapsed = await timed_call(client, tool, arguments)
@@ -86,32 +87,27 @@ def _count_files(pid: int, counts: list[int], done: threading.Event) -> None:
         counts.append(len(os.listdir(f"/proc/{pid}/fd")))  # noqa: PTH208 - only their number is wanted
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tenants", type=int, default=1000)
-    parser.add_argument("--calls", type=int, default=2000, help="for one tenant, and again for all")
-    parser.add_argument("--home", type=Path, help="keep the filled home here")
-    arguments = parser.parse_args()
+def measure(job: Job) -> Figures:
     counts: list[int] = []
     done = threading.Event()
-    with installation(arguments.home) as site:
-        all_keys = asyncio.run(fill(site.home, arguments.tenants))
+    with installation(job.folder("tenants")) as site:
+        all_keys = asyncio.run(fill(site.home, max(2, job.sized(1000))))
         with site.serving() as server:
             counter = threading.Thread(target=_count_files, args=(server.pid, counts, done))
             counter.start()
             try:
-                times = asyncio.run(measure(server, all_keys, arguments.calls))
+                times = asyncio.run(time_calls(server, all_keys, job.repeats(1200)))
             finally:
                 done.set()
                 counter.join()
-            print(f"{len(all_keys)} tenants: peak {peak_mb(server.pid)} MB, at most {max(counts)} open files")
-    for tool in sorted(times[1]):
-        one, many = (statistics.quantiles(times[size][tool], n=20) for size in (1, len(all_keys)))
-        print(
-            f"{tool:16} p50 {one[9]:.1f} -> {many[9]:.1f} ms, p95 {one[18]:.1f} -> {many[18]:.1f} ms, "
-            f"{many[18] / one[18]:.2f} times"
+            held = {"Peak memory, MB": peak_mb(server.pid), "Most open files": max(counts)}
+    table: Table = []
+    for tool in sorted(times[1].keys() & times[len(all_keys)].keys()):
+        one, many = spread(times[1][tool]), spread(times[len(all_keys)][tool])
+        table.append(
+            {"Call": tool if " " in tool else f"`{tool}`"}
+            | {f"One tenant, {which}": ms for which, ms in one.items()}
+            | many
+            | {"Ratio of p95": number(many["p95, ms"]) / number(one["p95, ms"])}
         )
-
-
-if __name__ == "__main__":
-    main()
+    return Figures(f"{len(all_keys):,} tenants", {"calls": table, "server": [{**held}]}, {**held})

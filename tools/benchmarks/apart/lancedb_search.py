@@ -26,7 +26,6 @@ table = lancedb.connect(work / "lance").create_table(
 )
 table.create_index("text", config=lancedb.index.FTS())
 table.create_index("vector", config=lancedb.index.IvfSq(distance_type="cosine"))
-print(lancedb.__version__, flush=True)
 
 
 def milliseconds(text: str, vector: list[float], *, exact: bool) -> float:

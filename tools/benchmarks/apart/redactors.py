@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import sys
 import tempfile
 from collections.abc import Iterator
 from importlib import import_module
@@ -15,13 +14,11 @@ _ENTITIES = ["PERSON", "EMAIL_ADDRESS", "PHONE_NUMBER", "CREDIT_CARD", "US_SSN",
 
 
 def presidio(texts: list[str]) -> Iterator[Spans]:
-    """With `en_core_web_lg` if that is installed, and else with its patterns alone."""
     spacy, tldextract = import_module("spacy"), import_module("tldextract")
     # It would download the public suffix list.
     vars(tldextract)["extract"] = tldextract.TLDExtract(suffix_list_urls=(), cache_dir=None)
     engine = import_module("presidio_analyzer.nlp_engine").SpacyNlpEngine()
-    modelled = spacy.util.is_package("en_core_web_lg")
-    engine.nlp = {"en": spacy.load("en_core_web_lg") if modelled else spacy.blank("en")}
+    engine.nlp = {"en": spacy.load("en_core_web_lg")}
     analyzer = import_module("presidio_analyzer").AnalyzerEngine(nlp_engine=engine)
     for text in texts:
         yield [(found.start, found.end) for found in analyzer.analyze(text, "en", _ENTITIES, score_threshold=0.3)]
@@ -44,7 +41,7 @@ def main() -> None:
     peers = {"Presidio": presidio, "detect-secrets": detect_secrets}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", choices=peers)
-    json.dump(list(peers[parser.parse_args().peer](json.load(sys.stdin))), sys.stdout)
+    print(json.dumps(list(peers[parser.parse_args().peer](json.loads(input())))), flush=True)
 
 
 if __name__ == "__main__":

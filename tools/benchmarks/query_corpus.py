@@ -4,23 +4,20 @@ A chunk joins the halves of two real passages and gets two rare words. Its vecto
 with noise. So word frequencies and the shape of the vector space stay close to the real ones.
 """
 
-import hashlib
 import json
 import os
 import subprocess
 import time
-from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
-from installation import AGENTMESH, peak_mb, read_jsonl
+from embeddings import embedded
+from installation import AGENTMESH
+from job import Job, read_jsonl
+from processes import peak_mb
 
 from agentmesh_mcp.knowledge.namespaces import chunk_ids, find_corpus
-from agentmesh_mcp.models.embedder import embedding_model
-from agentmesh_mcp.models.encoder import Encoder
-from agentmesh_mcp.models.files import locate
-from agentmesh_mcp.settings.sections import Models
 from agentmesh_mcp.storage.sqlite import Connection, connect
 from agentmesh_mcp.storage.vectors.builder import store
 
@@ -29,23 +26,15 @@ _NOISE = 0.02
 _BATCH = 16_384
 
 
-def encoder() -> Encoder:
-    return Encoder(locate(embedding_model(Models().embedder), Path.cwd()))
-
-
 def tenant_file(home: Path) -> Connection:
     return connect(next(home.glob("tenants/*/engram.db")), synchronous="NORMAL", patience_s=30)
 
 
-def grow(collections: Sequence[Path], chunks: int, work: Path) -> None:
+def grow(job: Job, chunks: int, work: Path) -> None:
     """Writes corpus.jsonl and vectors.npy."""
-    passages = [row["text"].split()[:_WORDS] for each in collections for row in read_jsonl(each / "corpus.jsonl")]
+    passages = [row["text"].split()[:_WORDS] for each in job.collections() for row in read_jsonl(each / "corpus.jsonl")]
     passages = [words for words in passages if len(words) > 20]
-    texts = [" ".join(each) for each in passages]
-    kept = work.parent / f"{hashlib.sha256(repr(texts).encode()).hexdigest()[:16]}.npy"
-    if not kept.exists():
-        np.save(kept, [np.frombuffer(each, "<f4") for each in encoder().encode(texts)])
-    real = np.load(kept)
+    real = embedded(job, [" ".join(each) for each in passages])
     chance = np.random.default_rng(1)
     vectors = np.lib.format.open_memmap(work / "vectors.npy", "w+", np.float32, (chunks, real.shape[1]))
     with (work / "corpus.jsonl").open("w", encoding="utf-8") as file:

@@ -1,0 +1,84 @@
+"""Fills page.md with the figures.
+
+`{{query}}` stands for a benchmark's size, date and machine, and `{{query.search}}` for one of its tables. With `*10`
+after the name, they are those of that scale.
+"""
+
+import math
+import re
+from itertools import pairwise
+from pathlib import Path
+
+from figures import Cell, Figures, Results, Table
+from goals import verdicts
+from plot import plot
+
+_NOTICE = "<!-- Written by tools/benchmarks/run.py from page.md and results.json, which are beside it. -->\n"
+_PLACE = re.compile(r"\{\{([a-z-]+)(?:\*([\d.]+))?(?:\.([a-z]+))?\}\}")
+_NOTHING = "Not measured yet."
+
+
+def write(results: Results, path: Path) -> None:
+    for file, text in {path: render(results), path.with_name("performance.svg"): plot(results)}.items():
+        file.write_text(text, encoding="utf-8", newline="\n")
+
+
+def render(results: Results) -> str:
+    machines = list(dict.fromkeys(each.hardware for runs in results.values() for each in runs.values()))
+    overviews: dict[str, Table] = {
+        "goals": verdicts(results),
+        "growth": growth(results),
+        "machines": [{"Machine": place, "Hardware": each} for place, each in enumerate(machines, 1)],
+    }
+
+    def filled(place: re.Match[str]) -> str:
+        name, scale, table = place.groups()
+        if name in overviews:
+            return markdown(overviews[name])
+        if not (found := results.get(name, {}).get(scale or "1")):
+            return _NOTHING
+        if table:
+            return markdown(found.tables[table])
+        return _origin(f"{name} --scale {scale}" if scale else name, found, machines.index(found.hardware) + 1)
+
+    return _NOTICE + _PLACE.sub(filled, Path(__file__).with_name("page.md").read_text(encoding="utf-8"))
+
+
+def _origin(arguments: str, found: Figures, machine: int) -> str:
+    beside = f" Beside {found.peers}." if found.peers else ""
+    return f"> `{arguments}`: {found.size}, on {found.date}, machine {machine}.{beside} {found.remark}".rstrip()
+
+
+def growth(results: Results) -> Table:
+    """Each scale of a benchmark against the next smaller."""
+    table: Table = []
+    for name, runs in results.items():
+        for small, large in pairwise(sorted(runs, key=float)):
+            before, after = runs[small], runs[large]
+            sizes = f"{before.size.split()[0]} to {after.size}"
+            heading: dict[str, Cell] = {"Benchmark": f"`{name}`", "Size": sizes}
+            for cost, value in after.costs.items():
+                if before.costs.get(cost):
+                    table.append(heading | {"Cost": cost, "Times as much": value / before.costs[cost]})
+                    heading = dict.fromkeys(heading, "")
+    return table
+
+
+def markdown(table: Table) -> str:
+    if not table:
+        return _NOTHING
+    headings = list(dict.fromkeys(heading for row in table for heading in row))
+    rule = ["---" if any(isinstance(row.get(each), str) for row in table) else "--:" for each in headings]
+    rows = [headings, rule, *([_shown(row.get(each)) for each in headings] for row in table)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _shown(cell: Cell) -> str:
+    """A measurement has three digits, and at most three decimals."""
+    if cell is None:
+        return "-"
+    if isinstance(cell, str):
+        return cell.replace("|", "\\|")
+    if isinstance(cell, int) or not cell:
+        return f"{cell:,.0f}"
+    return f"{cell:,.{min(3, max(0, 2 - math.floor(math.log10(abs(cell)))))}f}"

@@ -1,0 +1,127 @@
+"""Runs benchmarks, keeps their figures in results.json, and writes docs/performance.md from that file. Linux only."""
+
+import argparse
+import asyncio
+import inspect
+import math
+import os
+import platform
+import subprocess
+import sys
+import sysconfig
+import traceback
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib import import_module
+from multiprocessing import get_context
+from pathlib import Path
+
+import figures
+import page
+import platformdirs
+from figures import Figures
+from job import Job, NoData
+
+HERE = Path(__file__).resolve().parent
+sys.path.append(str(HERE.parent))
+
+BENCHMARKS = {
+    "calls": "calls.measure",
+    "pipeline": "pipeline.measure",
+    "startup": "startup.measure",
+    "state": "state.measure",
+    "retrieval": "retrieval.measure",
+    "query": "query.measure",
+    "ingest": "ingest.measure",
+    "concepts": "concepts.measure",
+    "lessons": "lessons.measure",
+    "sharing": "lessons.measure_sharing",
+    "redaction": "redaction.measure_accuracy",
+    "redaction-speed": "redaction.measure_speed",
+    "pool": "pool.measure",
+    "pool-sqlite": "pool.measure_on_sqlite",
+    "discovery": "delegation.measure_discovery",
+    "delegation": "delegation.measure_trips",
+    "crowd": "delegation.measure_crowd",
+    "tenants": "tenants.measure",
+    "backups": "backups.measure",
+}
+AS_LARGE_AS_THEIR_DATA = {"startup", "retrieval", "concepts", "redaction", "sharing"}
+"""A run of everything at another scale leaves these out."""
+
+
+def measure(name: str, job: Job) -> Figures:
+    module, _, function = BENCHMARKS[name].partition(".")
+    run = getattr(import_module(module), function)
+    found: Figures = asyncio.run(run(job)) if inspect.iscoroutinefunction(run) else run(job)
+    return replace(found, date=datetime.now(UTC).date().isoformat(), hardware=hardware())
+
+
+def hardware() -> str:
+    described = Path("/proc/cpuinfo").read_text(encoding="utf-8")
+    processor = described.partition("model name")[2].partition("\n")[0].strip(" \t:") or platform.machine()
+    cores = f"{len(os.sched_getaffinity(0))} {'virtual ' * ('hypervisor' in described)}cores"
+    gigabytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    optimized = "-fprofile-use" in (sysconfig.get_config_var("PY_CORE_CFLAGS") or "") or "--enable-optimizations" in (
+        sysconfig.get_config_var("CONFIG_ARGS") or ""
+    )
+    python = f"{'an optimized' if optimized else 'a plain'} build of Python {platform.python_version()}"
+    return f"{processor}, {cores}, {gigabytes:.0f} GB, {python}"
+
+
+def parsed() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help=f"all by default: {', '.join(BENCHMARKS)}")
+    add("--data", nargs="+", type=Path, default=[], metavar="FOLDER", help="searched for the data sets")
+    add("--scale", type=float, default=1, help="times the usual size; each scale's figures are kept")
+    add("--no-peers", action="store_true", help="install and run no other product")
+    add("--remark", default="", help="shown with the figures, such as what else the machine was doing")
+    add("--page-only", action="store_true", help="run nothing")
+    add(
+        "--cache", type=Path, default=platformdirs.user_cache_path("agentmesh-benchmarks"), help="for peers and indexes"
+    )
+    add("--results", type=Path, default=HERE / "results.json")
+    add("--page", type=Path, default=HERE.parents[1] / "docs" / "performance.md")
+    given = parser.parse_args()
+    if unknown := [name for name in given.names if name not in BENCHMARKS]:
+        parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
+    if missing := [folder for folder in given.data if not folder.is_dir()]:
+        parser.error(f"{missing[0]} is not a folder")
+    if not 0 < given.scale < math.inf:
+        parser.error("--scale should be a number above 0")
+    return given
+
+
+def main() -> int:
+    given = parsed()
+    job = Job(tuple(each.resolve() for each in given.data), given.cache.resolve(), given.scale, not given.no_peers)
+    every = [name for name in BENCHMARKS if job.scale == 1 or name not in AS_LARGE_AS_THEIR_DATA]
+    failed = []
+    for name in () if given.page_only else given.names or every:
+        print(f"\n## {name}", flush=True)
+        try:
+            # In a new process, so that none inherits another's memory, threads or settings.
+            with ProcessPoolExecutor(1, get_context("spawn")) as apart:
+                found = replace(apart.submit(measure, name, job).result(), remark=given.remark)
+        except (NoData, SystemExit, subprocess.CalledProcessError) as error:
+            print(error, file=sys.stderr)
+            failed.append(name)
+            continue
+        except Exception:  # noqa: BLE001 - the others may take hours, and can still run
+            traceback.print_exc()
+            failed.append(name)
+            continue
+        print(*map(page.markdown, found.tables.values()), sep="\n\n", flush=True)
+        results = figures.load(given.results)
+        results.setdefault(name, {})[f"{job.scale:g}"] = found
+        figures.save(given.results, results)
+    page.write(figures.load(given.results), given.page)
+    if failed:
+        print(f"These failed, and keep their earlier figures: {', '.join(failed)}", file=sys.stderr)
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
