@@ -38,8 +38,8 @@ async def fill(home: Path, count: int) -> list[str]:
     kept, draw = home / "keys.txt", random.Random(0)
     made = kept.read_text(encoding="utf-8").split() if kept.exists() else []
     async with as_owner(Options(home=home)) as operator:
-        for number in range(len(made), count):
-            await operator.run(tenants.create_tenant, slug=(slug := f"t{number}"))
+        for place in range(len(made), count):
+            await operator.run(tenants.create_tenant, slug=(slug := f"t{place}"))
             owner = Owner(operator.mesh, Local(slug, "ADMIN", operator=True))
             documents = [{"id": str(n), "text": _text(draw, 12)} for n in range(5)]
             await owner.call("admin_knowledge", {"action": "add", "documents": documents})
