@@ -1,5 +1,6 @@
 """Structured logs on stderr, ours and the libraries' alike."""
 
+import json
 import logging
 import sys
 import traceback
@@ -10,13 +11,13 @@ from structlog.typing import EventDict, Processor
 
 from agentmesh_mcp.settings.sections import Telemetry
 
+_ENCODE = json.JSONEncoder(default=repr).encode
+
 
 def configure_logs(settings: Telemetry) -> None:
     level = logging.getLevelNamesMapping()[settings.log_level]
     renderer: Processor = (
-        structlog.processors.JSONRenderer()
-        if settings.log_format == "json"
-        else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty())
+        _as_json if settings.log_format == "json" else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty())
     )
     structlog.configure(
         processors=[_add_level, structlog.processors.TimeStamper(fmt="iso"), _describe_exception, renderer],
@@ -33,6 +34,11 @@ class _Forward(logging.Handler):
         error = record.exc_info[1] if record.exc_info else None
         level = logging.ERROR if record.levelno >= logging.ERROR else logging.WARNING
         structlog.get_logger().log(level, record.getMessage(), logger=record.name, exc_info=error)
+
+
+def _as_json(_logger: Any, _method: str, event: EventDict) -> str:
+    """structlog's own renderer builds an encoder for each line."""
+    return _ENCODE(event)
 
 
 def _add_level(_logger: Any, method: str, event: EventDict) -> EventDict:

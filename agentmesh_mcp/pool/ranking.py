@@ -7,6 +7,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 from agentmesh_mcp.pool.relay import MOST_OFFERS, Terms, Wanted
@@ -65,19 +66,23 @@ def best(
     `fetch` takes a task type, a standing and a merit, and gives the best that have more merit than that.
     """
     ranked: list[Ranked[T]] = []
-    for (task_type, standing), trust in sorted(trusts(census).items(), key=lambda level: (-level[1], level[0])):
+    for (task_type, standing), trust in _most_trusted_first(tuple(census)):
         provisional = standing == PROVISIONAL
         if not is_trusted(wanted, trust, provisional):
             continue
         to_beat = ranked[-1].score - score(trust, 0) if len(ranked) == MOST_OFFERS else -1
         if to_beat >= _MOST_MERIT:
             break
-        ranked += [
-            Ranked(score(trust, its_merit), trust, provisional, found)
-            for its_merit, found in fetch(task_type, standing, to_beat)
-        ]
-        ranked = sorted(ranked, key=lambda each: -each.score)[:MOST_OFFERS]
+        fetched = fetch(task_type, standing, to_beat)
+        if better := [Ranked(score(trust, its_merit), trust, provisional, found) for its_merit, found in fetched]:
+            ranked = sorted(ranked + better, key=lambda each: -each.score)[:MOST_OFFERS]
     return ranked
+
+
+@lru_cache(maxsize=16)
+def _most_trusted_first(census: tuple[tuple[str, int, int], ...]) -> list[tuple[tuple[str, int], int]]:
+    """A census changes far less often than it is searched."""
+    return sorted(trusts(census).items(), key=lambda level: (-level[1], level[0]))
 
 
 def is_trusted(wanted: Wanted, trust: int, provisional: bool) -> bool:

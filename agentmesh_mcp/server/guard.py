@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from functools import lru_cache
 
 from starlette.datastructures import Headers
 from starlette.requests import Request
@@ -76,8 +77,13 @@ def _known_host(host: str, settings: Settings) -> bool:
         return True
     if name in allowed or host in allowed or any(each.startswith("*.") and name.endswith(each[1:]) for each in allowed):
         return True
+    # DNS rebinding needs a name, so any address is safe.
+    return _is_address(name)
+
+
+@lru_cache(maxsize=16)
+def _is_address(name: str) -> bool:
     try:
-        # DNS rebinding needs a name, so any address is safe.
         ipaddress.ip_address(name)
     except ValueError:
         return False

@@ -78,13 +78,14 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         definitions = toolbox.definitions(sender_of(context).role)
         return types.ListToolsResult(tools=[types.Tool.model_validate(each) for each in definitions])
 
-    async def call_tool(context: Context, params: types.CallToolRequestParams) -> types.CallToolResult:
+    async def call_tool(context: Context, params: types.CallToolRequestParams) -> HandlerResult:
+        """Answers as it goes on the wire, since the SDK would only take a model apart again. It checks either."""
         envelope = envelope_of(context, _progress(context, sender_of(context)))
         answer = await toolbox.call(mesh.pipeline, envelope, params.name, params.arguments or {})
-        content: list[types.ContentBlock] = [types.TextContent(text=answer.body.model_dump_json())]
+        result = {"content": [{"type": "text", "text": answer.body.model_dump_json()}], "resultType": "complete"}
         if answer.status != 200:
-            return types.CallToolResult(content=content, is_error=True)
-        return types.CallToolResult(content=content, structured_content=answer.body.model_dump(mode="json"))
+            return result | {"isError": True}
+        return result | {"isError": False, "structuredContent": answer.body.model_dump(mode="json")}
 
     async def list_resources(_context: Context, _params: object) -> types.ListResourcesResult:
         return types.ListResourcesResult(resources=[])
@@ -138,7 +139,6 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         version=__version__,
         instructions=INSTRUCTIONS,
         on_list_tools=list_tools,
-        on_call_tool=call_tool,
         on_list_resources=list_resources,
         on_list_resource_templates=list_templates,
         on_read_resource=read_resource,
@@ -148,6 +148,7 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         # No tool takes an argument from a header; without this the SDK lists the tools on every call to find out.
         get_tool_input_schema=lambda _name: None,
     )
+    server.add_request_handler("tools/call", types.CallToolRequestParams, call_tool)
     # In place of the SDK's own tracing: the pipeline makes the spans, the same for every door.
     server.middleware = [around_calls]
     return server

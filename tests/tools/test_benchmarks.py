@@ -1,10 +1,28 @@
 import json
+import shutil
 import sys
 
+import figures
+import page
 import pytest
+import run
+from goals import READ, verdicts
+from job import Job, NoData
 from retrieval import ndcg
 
 from tests.harness import ROOT, TOUR, process
+
+RESULTS = ROOT / "tools" / "benchmarks" / "results.json"
+
+
+@pytest.fixture
+def collection(tmp_path):
+    folder = tmp_path / "data" / "incidents"
+    (folder / "qrels").mkdir(parents=True)
+    shutil.copy(TOUR / "documents" / "incidents.jsonl", folder / "corpus.jsonl")
+    (folder / "queries.jsonl").write_text(json.dumps({"_id": "q", "text": "expired certificate"}))
+    (folder / "qrels" / "test.tsv").write_text("query-id\tcorpus-id\tscore\nq\tINC-101\t1\nq\tINC-102\t0\n")
+    return folder
 
 
 def test_ndcg_matches_a_worked_example():
@@ -13,18 +31,56 @@ def test_ndcg_matches_a_worked_example():
     assert ndcg([*"0123456789", "a"], {"a"}) == 0
 
 
-def test_the_retrieval_benchmark_scores_a_collection_it_is_given(tmp_path, model):
-    (tmp_path / "qrels").mkdir()
-    (tmp_path / "corpus.jsonl").write_bytes((TOUR / "documents" / "incidents.jsonl").read_bytes())
-    (tmp_path / "queries.jsonl").write_text(json.dumps({"_id": "q", "text": "expired certificate"}))
-    (tmp_path / "qrels" / "test.tsv").write_text("query-id\tcorpus-id\tscore\nq\tINC-101\t1\nq\tINC-102\t0\n")
-    done = process(sys.executable, ROOT / "tools" / "benchmarks" / "retrieval.py", tmp_path)
-    assert "| 3 | 3 | 1 | 1.000, " in done.stdout, done.stderr
+def test_the_committed_page_and_plot_are_what_the_kept_figures_give(tmp_path):
+    page.write(figures.load(RESULTS), tmp_path / "performance.md")
+    for name in ("performance.md", "performance.svg"):
+        assert (tmp_path / name).read_bytes() == (ROOT / "docs" / name).read_bytes(), "Run run.py --page-only."
 
 
-def test_the_pool_benchmark_finds_the_true_neighbours_in_a_small_pool_and_purges_it(model, postgres):
-    texts = TOUR / "documents" / "incidents.jsonl"
-    sizes = ("--lessons", "1200", "--purge", "100", "--queries", "5", "--database-url", postgres())
-    done = process(sys.executable, ROOT / "tools" / "benchmarks" / "pool.py", texts, *sizes)
-    assert "Purged 100 lessons" in done.stdout, done.stderr
-    assert float(done.stdout.split("| none |")[1].split("|")[2]) > 0.8
+def test_every_benchmark_has_figures_and_every_goal_a_verdict():
+    results = figures.load(RESULTS)
+    assert results.keys() == run.BENCHMARKS.keys()
+    assert "not measured" not in page.render(results).lower()
+
+
+def test_a_run_replaces_only_its_own_figures_and_one_without_its_data_keeps_the_old(tmp_path, collection, model):
+    kept = shutil.copy(RESULTS, tmp_path)
+    places = ("--data", collection.parent, "--cache", tmp_path, "--results", kept, "--page", tmp_path / "page.md")
+    done = process(sys.executable, run.__file__, "redaction-speed", "retrieval", "--no-peers", *places)
+    assert done.returncode == 1
+    assert "do not hold a JSONL file of prose" in done.stderr
+    assert "| incidents | 3 | 3 | 1 | - | 1.00 | - |" in (tmp_path / "page.md").read_text(encoding="utf-8"), done.stderr
+    before, after = figures.load(RESULTS), figures.load(tmp_path / "results.json")
+    assert [name for name in after if after[name] != before[name]] == ["retrieval"]
+
+
+def test_a_goal_is_missed_as_soon_as_its_figure_is_over_the_limit():
+    def verdict(ratio):
+        results = figures.load(RESULTS)
+        for row in results["calls"]["1"].tables["one"]:
+            row["Times the floor"] = ratio if row["Server"] == READ else 1
+        return verdicts(results)[0]["Result"]
+
+    assert (verdict(1.25), verdict(1.26)) == ("met", "**missed**")
+
+
+def test_growth_compares_each_scale_with_the_next_smaller():
+    runs = {
+        scale: figures.Figures(size, {}, {"a call": cost})
+        for scale, size, cost in (("10", "1,000 rows", 12), ("0.1", "10 rows", 2), ("1", "100 rows", 3))
+    }
+    assert [(row["Size"], row["Times as much"]) for row in page.growth({"some": runs})] == [
+        ("10 to 100 rows", 1.5),
+        ("100 to 1,000 rows", 4),
+    ]
+
+
+def test_data_sets_are_told_apart_by_their_shape(collection):
+    data = collection.parent
+    job = Job((data,), data)
+    with pytest.raises(NoData, match="mentions"):
+        job.mentions()
+    for name, more in {"a": {"ids": ["X:1"]}, "b": {"spans": []}, "c": {}}.items():
+        (data / f"{name}.jsonl").write_text(json.dumps({"text": "words"} | more) + "\r\n", encoding="utf-8-sig")
+    found = [job.mentions(), *job.private_texts(), *job.harmless_texts(), *job.collections()]
+    assert [each.stem for each in found] == ["a", "b", "c", "incidents"]

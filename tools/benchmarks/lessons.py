@@ -74,6 +74,7 @@ async def measure(job: Job) -> Figures:
             files = model_files()
             ask = stack.enter_context(mem0.answering("mem0_memory.py", home, files.graph, files.tokenizer, home))
             memories["mem0"] = partial(_theirs, ask)
+        await _in_turns(memories, "search", asked[:1])  # a warm-up
         saves = await _in_turns(memories, "save", [text for _, text in documents])
         searches = await _in_turns(memories, "search", asked)
     table: Table = []

@@ -30,7 +30,7 @@ class Case:
 def labelled(path: Path) -> Iterator[Case]:
     """JSONL with `text` and `spans`, or lines where «this» must go, `¶` ends a line and `{a9}` is filled."""
     chance = random.Random(0)
-    for line in filter(str.strip, path.read_text(encoding="utf-8").split("\n")):
+    for line in filter(str.strip, path.read_text(encoding="utf-8-sig").split("\n")):
         if path.suffix == ".jsonl":
             row = json.loads(line)
             spans = (each for each in row.get("spans", ()) if each["type"] in _KINDS)

@@ -63,9 +63,7 @@ def hardware() -> str:
     processor = described.partition("model name")[2].partition("\n")[0].strip(" \t:") or platform.machine()
     cores = f"{len(os.sched_getaffinity(0))} {'virtual ' * ('hypervisor' in described)}cores"
     gigabytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
-    optimized = "--enable-optimizations" in (
-        sysconfig.get_config_var("CONFIG_ARGS") or ""
-    )
+    optimized = "--enable-optimizations" in (sysconfig.get_config_var("CONFIG_ARGS") or "")
     python = f"{'an optimized' if optimized else 'a plain'} build of Python {platform.python_version()}"
     return f"{processor}, {cores}, {gigabytes:.0f} GB, {python}"
 

@@ -1,6 +1,7 @@
 """Prometheus metrics. No label takes a value that a caller chooses."""
 
 import os
+from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
 
@@ -43,18 +44,24 @@ class Metrics(Observer):
             multiprocess_mode="livesum",
             registry=registry,
         )
+        # Finding a series by its labels costs more than counting in it.
+        self._series = cache(self._find_series)
+        self._running_of = cache(self._running.labels)
 
     def admitted(self, record: Record) -> None:
-        self._running.labels(self._key_label(record)).inc()
+        self._running_of(self._key_label(record)).inc()
 
     def finished(self, record: Record) -> None:
         endpoint, error, elapsed_ms = record.envelope.endpoint, record.error, record.elapsed_ms
-        self._calls.labels(endpoint, (record.caller and record.caller.role) or "none", record.status).inc()
-        self._calls_by_route.labels(endpoint, record.status).inc()
-        self._seconds.labels(endpoint).observe(elapsed_ms / 1000)
+        calls, by_route, seconds = self._series(
+            endpoint, (record.caller and record.caller.role) or "none", record.status
+        )
+        calls.inc()
+        by_route.inc()
+        seconds.observe(elapsed_ms / 1000)
         self._milliseconds.observe(elapsed_ms)
         if record.admitted:
-            self._running.labels(self._key_label(record)).dec()
+            self._running_of(self._key_label(record)).dec()
         if not record.audited:
             self._unrecorded.inc()
         if isinstance(error, RateLimited) and error.event:
@@ -73,6 +80,10 @@ class Metrics(Observer):
         registry = CollectorRegistry()
         multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
         return generate_latest(registry)
+
+    def _find_series(self, endpoint: str, role: str, status: int) -> tuple[Counter, Counter, Histogram]:
+        calls, by_route = self._calls.labels(endpoint, role, status), self._calls_by_route.labels(endpoint, status)
+        return calls, by_route, self._seconds.labels(endpoint)
 
     def _key_label(self, record: Record) -> str:
         key_hash = record.caller.key_hash if record.caller else None

@@ -71,6 +71,9 @@ class Vectors:
             signature = await self._embedder.signature(wait_s=0)
         except ModelUnavailable:
             signature = None
+        # Every search asks, and mostly nothing is missing.
+        if signature and await self._database.peek(SQL["is_whole"], (of.name, signature)):
+            return 0
 
         def count(connection: Connection) -> int:
             stale = signature is not None and of.embedder(connection) != signature

@@ -1,6 +1,9 @@
 -- name: set
 SELECT embedder, changed_at FROM vector_sets WHERE name = ?;
 
+-- name: is_whole
+SELECT 1 FROM vector_sets WHERE name = ?1 AND embedder = ?2 AND NOT EXISTS (SELECT 1 FROM vector_queue WHERE name = ?1);
+
 -- name: count_queued
 SELECT count(*) FROM vector_queue WHERE name = ?;
 

@@ -12,6 +12,7 @@ class BlockCache:
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
         self._sets: dict[Hashable, tuple[int, dict[int, Block]]] = {}
+        self._bytes = 0
         self._lock = threading.Lock()
 
     def get(self, key: Hashable) -> "dict[int, Block]":
@@ -19,9 +20,9 @@ class BlockCache:
         return self._sets.get(key, (0, {}))[1]
 
     def put(self, key: Hashable, blocks: "dict[int, Block]") -> None:
+        size = sum(block.codes.nbytes for block in blocks.values())
         with self._lock:
-            self._sets.pop(key, None)
-            self._sets[key] = sum(block.codes.nbytes for block in blocks.values()), blocks
-            excess = sum(size for size, _ in self._sets.values()) - self.max_bytes
-            while excess > 0:
-                excess -= self._sets.pop(next(iter(self._sets)))[0]
+            self._bytes += size - self._sets.pop(key, (0, {}))[0]
+            self._sets[key] = size, blocks
+            while self._bytes > self.max_bytes:
+                self._bytes -= self._sets.pop(next(iter(self._sets)))[0]

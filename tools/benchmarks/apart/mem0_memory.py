@@ -53,3 +53,4 @@ def timed(action: str, text: str) -> tuple[float, list[str]]:
 for line in sys.stdin:
     action, texts = json.loads(line)
     print(json.dumps([timed(action, text) for text in texts]), flush=True)
+memory.vector_store.client.close()
