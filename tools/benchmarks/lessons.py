@@ -22,6 +22,7 @@ Answers = list[tuple[float, list[str]]]
 """For each text, the milliseconds and the ids that came back."""
 Memory = Callable[[str, list[str]], Awaitable[Answers]]
 
+_LESSONS = 500
 _TURN = 10
 _SEARCHES = 90
 
@@ -56,7 +57,7 @@ def _documents(job: Job) -> tuple[Path, list[tuple[str, str]]]:
     corpora = {folder: read_jsonl(folder / "corpus.jsonl") for folder in job.collections()}
     folder = min(corpora, key=lambda each: len(corpora[each]))
     rows = [(row["_id"], text) for row in corpora[folder] if (text := f"{row.get('title', '')} {row['text']}".strip())]
-    wanted, real, chance = job.sized(len(rows)), [text.split() for _, text in rows], random.Random(0)
+    wanted, real, chance = job.sized(min(len(rows), _LESSONS)), [text.split() for _, text in rows], random.Random(0)
     for place in range(len(rows), wanted):
         one, other = chance.choices(real, k=2)
         rows.append((f"mixed {place}", " ".join(one[: len(one) // 2] + other[len(other) // 2 :])))
@@ -65,7 +66,8 @@ def _documents(job: Job) -> tuple[Path, list[tuple[str, str]]]:
 
 async def measure(job: Job) -> Figures:
     (folder, documents), mem0 = _documents(job), installed(job, "mem0") if job.peers else None
-    queries = judged_queries(folder)
+    saved = {source for source, _ in documents}
+    queries = [(text, relevant & saved) for text, relevant in judged_queries(folder) if relevant & saved]
     asked = [text for text, _ in islice(cycle(queries), max(len(queries), job.repeats(_SEARCHES)))]
     async with AsyncExitStack() as stack:
         home = (mesh := stack.enter_context(installation())).home

@@ -9,6 +9,7 @@ import os
 import random
 import threading
 from collections import defaultdict
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ from agentmesh_mcp.admin import keys, tenants
 from agentmesh_mcp.cli.options import Options
 from agentmesh_mcp.cli.owner import Owner, as_owner
 from agentmesh_mcp.policy.identity import Local
+from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.sqlite import connect, read_only
 
 _WORDS = "cache queue retry timeout index replica lock schema deploy token budget shard latency backoff lease".split()  # noqa: SIM905
 _ROUNDS = 4
@@ -41,13 +44,28 @@ async def fill(home: Path, count: int) -> list[str]:
         for place in range(len(made), count):
             await operator.run(tenants.create_tenant, slug=(slug := f"t{place}"))
             owner = Owner(operator.mesh, Local(slug, "ADMIN", operator=True))
-            documents = [{"id": str(n), "text": _text(draw, 12)} for n in range(5)]
-            await owner.call("admin_knowledge", {"action": "add", "documents": documents})
-            await owner.call("agentlens_learn", {"action": "save", "content": _text(draw, 12)})
-            await owner.call("sv_write", {"key": "plan", "val": {"step": 0}})
+            if place:
+                _copy(await _file_of(operator, home, "t0"), await _file_of(operator, home, slug))
+            else:
+                documents = [{"id": str(n), "text": _text(draw, 12)} for n in range(5)]
+                await owner.call("admin_knowledge", {"action": "add", "documents": documents})
+                await owner.call("agentlens_learn", {"action": "save", "content": _text(draw, 12)})
+                await owner.call("sv_write", {"key": "plan", "val": {"step": 0}})
             made.append((await owner.run(keys.create_key, role="ADMIN")).key)
             kept.write_text("\n".join(made), encoding="utf-8")
     return made[:count]
+
+
+async def _file_of(operator: Owner, home: Path, slug: str) -> Path:
+    tenant = await operator.mesh.control.tenant(slug)
+    assert tenant
+    return Home(home).tenant_data(tenant.id)
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Far quicker than migrating a new file and embedding its texts."""
+    with closing(read_only(source)) as old, closing(connect(target, synchronous="NORMAL", patience_s=30)) as new:
+        old.backup(new)
 
 
 def _calls(draw: random.Random) -> dict[str, dict[str, Any]]:

@@ -53,9 +53,8 @@ class Metrics(Observer):
 
     def finished(self, record: Record) -> None:
         endpoint, error, elapsed_ms = record.envelope.endpoint, record.error, record.elapsed_ms
-        calls, by_route, seconds = self._series(
-            endpoint, (record.caller and record.caller.role) or "none", record.status
-        )
+        role = (record.caller and record.caller.role) or "none"
+        calls, by_route, seconds = self._series(endpoint, role, record.status)
         calls.inc()
         by_route.inc()
         seconds.observe(elapsed_ms / 1000)
