@@ -15,9 +15,9 @@ from starlette.applications import Starlette
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.heads import BoundedProtocol
 from agentmesh_mcp.pool.authority import Authority
 from agentmesh_mcp.pool.failures import Refused
 from agentmesh_mcp.pool.handlers.methods import HANDLERS
@@ -30,7 +30,7 @@ _KEEP_ALIVE_S = 30
 log = structlog.get_logger()
 
 
-class _NamingMember(HttpToolsProtocol):
+class _NamingMember(BoundedProtocol):
     """uvicorn does not tell an application about the client's certificate."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]

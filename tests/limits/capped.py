@@ -71,7 +71,6 @@ class Door:
                 while sent < megabytes:
                     connection.sendall(filler * (MB // len(filler)))
                     sent += 1
-                connection.shutdown(socket.SHUT_WR)
             with suppress(ConnectionError):
                 while part := connection.recv(65536):
                     answer += part

@@ -70,8 +70,7 @@ def _padded(call, size):
 
 
 def _count_items(value):
-    inside = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else []
-    return len(inside) + sum(map(_count_items, inside))
+    return max(len(value), 1) + sum(map(_count_items, value.values())) if isinstance(value, dict) else 0
 
 
 def _items(call, count):

@@ -86,16 +86,26 @@ def test_a_flood_of_unknown_arguments_gets_a_short_refusal(doors, door):
         assert len(str(body)) < 10_000
 
 
-@pytest.mark.parametrize(
-    ("start", "filler"),
-    [(b"GET /", b"a"), (b"GET / HTTP/1.1\r\nCookie: ", b"a"), (b"GET / HTTP/1.1\r\n", b"Another: header\r\n")],
-    ids=["address", "header", "headers"],
-)
-def test_a_request_whose_head_never_ends_is_cut_off(doors, start, filler):
-    assert doors["rest"].http.get("/healthz", headers={"Cookie": "a" * 60_000}).status_code == 200
-    taken, answer = doors["rest"].pour(start, filler, 2 * SPARE_MB)
-    assert taken < 64  # the sockets' buffers
-    assert answer.startswith(b"HTTP/1.1 431")
+@pytest.mark.parametrize("size", [65_536, 65_537])
+def test_a_requests_head_may_have_64_kilobytes(doors, size):
+    head = b"GET /healthz HTTP/1.1\r\nConnection: close\r\nCookie: ".ljust(size - 4, b"a") + b"\r\n\r\n"
+    assert doors["rest"].pour(head, b"", 0)[1].split()[1] == (b"200" if size == 65_536 else b"431")
+
+
+ENDLESS = {
+    "address": (b"GET /", b"a"),
+    "header": (b"GET / HTTP/1.1\r\nCookie: ", b"a"),
+    "headers": (b"GET / HTTP/1.1\r\n", b"Another: header\r\n"),
+    "trailers": (b"PUT /v HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n", b"A: trailer\r\n"),
+    "requests": (b"", b"GET /healthz HTTP/1.1\r\n\r\n"),
+}
+
+
+@pytest.mark.parametrize("what", ENDLESS)
+def test_a_connection_that_never_stops_sending_is_cut_off(doors, what):
+    buffers_mb = 64
+    assert doors["rest"].pour(*ENDLESS[what], buffers_mb)[0] < buffers_mb
+    assert doors["rest"].http.get("/healthz").status_code == 200
 
 
 def test_a_file_far_over_the_limit_is_refused_unread(tmp_path, home):

@@ -15,6 +15,7 @@ from agentmesh_mcp.pool.links import RemoteLink, token_in
 from agentmesh_mcp.pool.protocol import CONTRIBUTOR, PURGE, SEARCH, Message, Query, Secret
 from agentmesh_mcp.pool.tokens import Token
 from agentmesh_mcp.storage.private_files import write_private
+from tests.harness import LOOPBACK_HTTP
 
 pytestmark = pytest.mark.anyio
 
@@ -82,6 +83,12 @@ def test_a_token_survives_wrapping_but_not_cutting():
     for wrong in (text[:-9], "", "amp_", "amp_é"):
         with pytest.raises(InvalidRequest, match="not a whole pool token"):
             Token.parse(wrong)
+
+
+async def test_a_strangers_endless_header_is_cut_off(open_pool):
+    service = await open_pool()
+    async with httpx.AsyncClient(**LOOPBACK_HTTP) as http:
+        assert (await http.get(f"{service.url}/healthz", headers={"Cookie": "a" * 65_536})).status_code == 431
 
 
 async def test_a_member_that_searches_too_often_waits_for_the_next_minute(open_pool, tmp_path, clock):
