@@ -260,3 +260,8 @@ async def test_no_address_off_the_allow_list_is_taken(planner, translator):
         assert (await planner.send(callbackUrl=server.url))["status"] == 403
         assert (await translator.call("register.register", taskType="analysis", webhookUrl=server.url))["status"] == 403
     assert server.requests == []
+
+
+async def test_a_wait_far_over_the_limit_ends_at_it(open_site):
+    site = await open_site(delegation={"max_wait_s": 1})
+    assert (await site.ok("agentlens_inbox.poll", waitMs=86_400_000))["requests"] == []

@@ -48,6 +48,15 @@ async def test_keyless_callers_are_limited_by_address_whatever_they_claim(open_s
     assert [response.status_code for response in responses] == [404, 404, 429]
 
 
+async def test_keyless_calls_at_once_are_limited(open_site, held):
+    web = await open_site(http=True, quotas={"keyless": {"max_concurrent": 2}})
+    calls = [asyncio.create_task(web.http.get(f"/v/{'0' * 64}")) for _ in range(2)]
+    await held.reached(2)
+    more = await asyncio.gather(*(web.http.get(f"/v/{'0' * 64}") for _ in range(20)))
+    held.release.set()
+    assert [each.status_code for each in more + await asyncio.gather(*calls)] == [429] * 20 + [404] * 2
+
+
 async def test_a_caller_over_its_limit_is_refused_before_its_body_is_read(open_site):
     web = await open_site(http=True, quotas={"keyless": {"requests_per_minute": 1}})
     await web.http.put("/v", json={"key": "k", "val": 1})

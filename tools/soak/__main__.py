@@ -20,7 +20,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="tools/soak", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="chooses the faults and each agent's steps")
     parser.add_argument("--seconds", type=float, default=1800, help="at least; each kind of fault always comes once")
-    parser.add_argument("--pace", type=float, default=12, help="steps a second, of all agents together")
+    parser.add_argument("--pace", type=float, default=5, help="steps a second, of all agents together")
     parser.add_argument("--calm", type=float, default=8, help="mean seconds between faults")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the homes, logs and history")
     given = parser.parse_args()

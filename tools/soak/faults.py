@@ -30,7 +30,7 @@ def _postgres_crashed(world: World, _: Random) -> Iterator[str]:
 @contextmanager
 def _disk_full(world: World, random: Random) -> Iterator[str]:
     """With some room, a commit is torn in the middle of its write."""
-    site, room = random.choice(world.sites), random.choice((0, 0, random.randrange(2**21)))
+    site, room = random.choice(world.sites), random.choice((0, random.randrange(2**20), random.randrange(2**22)))
     for server in site.servers:
         server.limit_files(room)
     yield f"{site.name}, beyond {room} bytes"
