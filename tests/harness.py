@@ -48,12 +48,18 @@ LOOPBACK_HTTP = {"timeout": 120, "trust_env": False, "verify": False}
 class FakeClock(Clock):
     def __init__(self):
         self.time = 1_800_000_000.0
+        self._stepped = 0.0
+
+    def step(self, seconds):
+        """Set the wall clock, with no time passing."""
+        self.time += seconds
+        self._stepped += seconds
 
     def now(self):
         return self.time
 
     def monotonic(self):
-        return self.time
+        return self.time - self._stepped
 
 
 class Site:

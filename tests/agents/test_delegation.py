@@ -82,6 +82,16 @@ async def test_the_limits_are_ten_in_and_twenty_out_in_any_minute(site):
     assert (await planner.send(targetAgentId=agents[0].id))["status"] == "requested"
 
 
+async def test_a_step_back_of_the_clock_does_not_use_up_the_minutes_limits(site):
+    planner, agent = Agent(site, "planner"), Agent(site, "busy")
+    await planner.allow(mayDelegate=True, outboundPerMinute=1)
+    await agent.allow(inboundPerMinute=1)
+    for _ in range(2):
+        await agent.register()
+        assert [(await planner.send())["status"] for _ in range(2)] == ["requested", 429]
+        site.clock.step(-3600)
+
+
 async def test_a_request_id_runs_once_and_belongs_to_its_arguments_and_its_agent(site, planner, translator):
     await asyncio.gather(*(planner.send({"a": 1, "b": 2}, requestId="r") for _ in range(5)))
     await translator.answer(output="first")

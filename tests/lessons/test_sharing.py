@@ -174,6 +174,8 @@ async def test_the_hourly_limit_holds_across_processes_and_purges_and_spares_rep
     clock.time += 3000
     assert (await local.acme.share(ADVICE))["sharedId"] != first["sharedId"]
     assert (await local.acme.share("More."))["status"] == 429
+    clock.step(-86_400)
+    assert (await local.acme.share("More."))["status"] == "shared"
 
 
 async def test_a_new_version_replaces_the_old_and_deleting_a_lesson_withdraws_it(local):

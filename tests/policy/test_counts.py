@@ -100,6 +100,17 @@ async def test_in_redis_a_window_slides_and_a_bucket_refills_and_every_key_expir
     await eventually(refilled)
 
 
+async def test_a_step_back_of_the_clock_of_redis_locks_nobody_out(open_limiter, redis):
+    limiter, demand = open_limiter(redis_url=redis.url), (Window("w", 1), Slots("s", 1), Bucket("b", 1, 0.001))
+    assert await attempt(limiter, *demand, call_id="before") == 0
+    day = 86_400_000_000
+    redis.client.zincrby("agentmesh:w", day, "before")
+    redis.client.zincrby("agentmesh:s", day, "before")
+    redis.client.set("agentmesh:b", float(redis.client.get("agentmesh:b")) + day)
+    assert await attempt(limiter, *demand) == 0
+    assert await attempt(limiter, ROOMY, demand[2]) == "tenant_limit"
+
+
 async def test_a_lease_is_renewed_while_its_call_runs_and_lapses_when_its_process_dies(open_limiter, redis):
     holder, other = (open_limiter(redis_url=redis.url, lease_s=4) for _ in range(2))
     demand = (ROOMY, Slots("s", 1))

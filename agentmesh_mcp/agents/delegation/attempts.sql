@@ -46,10 +46,12 @@ SELECT 1 FROM attempts INDEXED BY attempts_in_hand WHERE worker = ? AND status =
 
 -- name: inbound
 -- The request whose leaving the minute makes room for another.
-SELECT created_at FROM attempts WHERE worker = ? AND created_at > ? ORDER BY created_at DESC LIMIT 1 OFFSET ?;
+SELECT created_at FROM attempts WHERE worker = ? AND created_at > ? AND created_at < ?
+ORDER BY created_at DESC LIMIT 1 OFFSET ?;
 
 -- name: outbound
-SELECT created_at FROM delegations WHERE agent = ? AND created_at > ? ORDER BY created_at DESC LIMIT 1 OFFSET ?;
+SELECT created_at FROM delegations WHERE agent = ? AND created_at > ? AND created_at < ?
+ORDER BY created_at DESC LIMIT 1 OFFSET ?;
 
 -- name: add_input
 INSERT INTO attempt_inputs VALUES (?, ?, ?);

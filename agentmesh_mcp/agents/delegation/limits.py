@@ -52,5 +52,6 @@ def not_accepting() -> Forbidden:
 def _until_room(connection: Connection, side: str, agent: str, limit: int, now: float) -> float:
     if not limit:
         return _WINDOW_S
-    rows = connection.execute(SQL[side], (agent, now - _WINDOW_S, limit - 1)).fetchall()
+    # Requests from before a step back of the clock would otherwise count for as long as the step.
+    rows = connection.execute(SQL[side], (agent, now - _WINDOW_S, now + _WINDOW_S, limit - 1)).fetchall()
     return float(rows[0][0] + _WINDOW_S - now) if rows else 0

@@ -87,7 +87,7 @@ class Alerts:
 
     def _raise(self, connection: Connection, kind: Kind, subject: str, message: str, *, quiet_s: float) -> None:
         now, sharing = self.clock.now(), store.of_tenant(connection).sharing
-        if connection.execute(SQL["recent"], (kind, subject, now - quiet_s)).fetchall():
+        if connection.execute(SQL["recent"], (kind, subject, now, quiet_s)).fetchall():
             return
         channels = ["webhook"] * bool(sharing.alertWebhook) + ["email"] * bool(sharing.alertEmails)
         row = (secrets.token_hex(8), kind, subject, message, now, json.dumps(channels), now if channels else None)

@@ -1,5 +1,5 @@
 -- name: recent
-SELECT 1 FROM alerts WHERE kind = ? AND subject = ? AND created_at > ?;
+SELECT 1 FROM alerts WHERE kind = ? AND subject = ? AND abs(created_at - ?) < ?;
 
 -- name: add
 INSERT INTO alerts (id, kind, subject, message, created_at, channels, due_at) VALUES (?, ?, ?, ?, ?, ?, ?);

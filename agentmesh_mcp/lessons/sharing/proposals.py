@@ -51,7 +51,9 @@ def propose(connection: Connection, outbox: Outbox, proposal: Proposal, *, carri
         earlier.save(connection)
         return earlier, False
     sharing = store.of_tenant(connection).sharing
-    oldest = shares.scalar(connection, "nth_latest", now - _HOUR_S, sharing.perHour - 1) if sharing.perHour else now
+    # Shares from before a step back of the clock would otherwise count for as long as the step.
+    hour = now - _HOUR_S, now + 60
+    oldest = shares.scalar(connection, "nth_latest", *hour, sharing.perHour - 1) if sharing.perHour else now
     if oldest is not None:
         raise RateLimited(
             f"The tenant has reached its limit of {sharing.perHour:,} shares an hour, the setting sharing.perHour.",

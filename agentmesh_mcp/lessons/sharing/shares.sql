@@ -30,7 +30,8 @@ SELECT min(due_at) FROM shares WHERE state IN ('screening', 'sending');
 SELECT state, count(*) FROM shares GROUP BY state;
 
 -- name: nth_latest
-SELECT created_at FROM shares WHERE created_at > ? AND state != 'blocked' ORDER BY created_at DESC LIMIT 1 OFFSET ?;
+SELECT created_at FROM shares WHERE created_at > ? AND created_at < ? AND state != 'blocked'
+ORDER BY created_at DESC LIMIT 1 OFFSET ?;
 
 -- name: sent_since
 SELECT count(*) FROM shares WHERE sent_at > ?;
