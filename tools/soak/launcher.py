@@ -5,6 +5,7 @@ import json
 import mmap
 import multiprocessing
 import os
+import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
@@ -42,6 +43,7 @@ def serve(offset_file: Path, arguments: Sequence[str]) -> None:
     """`agentmesh`, with a wall clock that is off by the seconds which that file holds at each moment."""
     from agentmesh_mcp.cli.app import run
 
+    sys.dont_write_bytecode = True  # a full disk would leave half a file in the environment
     with offset_file.open("rb") as file:
         offset_s = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)).cast("q")
     real_ns = time.time_ns
