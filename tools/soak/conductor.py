@@ -49,7 +49,8 @@ class _Conductor:
     def run(self, seed: int, seconds: float, pace: float, calm_s: float) -> None:
         self._visit(self._world.agents, self._opt_in)
         with self._driving(seed, pace):
-            self._wait(lambda: len(self._warm) == len(self._drivers), "the agents' first lap")
+            while len(self._warm) < len(self._drivers):
+                self._wait_for_a_call()
             self._break_things(Random(seed), seconds, calm_s)
         self._restart()
         self._history.read_back_from = time.monotonic()
@@ -85,11 +86,12 @@ class _Conductor:
         self._history.faults.append(Fault(kind, target, started, time.monotonic()))
 
     def _let_calls_pass(self, least_s: float) -> None:
-        enough = len(self._history.calls) + _CALLS_IN_A_FAULT
+        before = len(self._history.calls)
         for _ in range(int(least_s)):
             time.sleep(1)
             self._history.samples += filter(None, (server.sample() for server in self._world.servers))
-        self._wait(lambda: len(self._history.calls) >= enough, "more calls")
+        while len(self._history.calls) < before + _CALLS_IN_A_FAULT:
+            self._wait_for_a_call()
 
     def _restart(self) -> None:
         """What is read back must come from the stores. The clocks pass every deadline that a step has set."""
@@ -151,9 +153,13 @@ class _Conductor:
         else:
             self._history.facts.append(event)
 
-    def _wait(self, condition: Callable[[], bool], what: str) -> None:
-        wait_until(lambda: condition() or any(driver.poll() is not None for driver in self._drivers), what)
-        if any(driver.poll() is not None for driver in self._drivers):
+    def _wait_for_a_call(self) -> None:
+        def failed() -> bool:
+            return any(driver.poll() is not None for driver in self._drivers)
+
+        before = len(self._history.calls)
+        wait_until(lambda: len(self._history.calls) > before or failed(), "any call to end")
+        if failed():
             raise ChildProcessError("A driver failed.")
 
     def _visit(self, agents: list[Identity], errand: Callable[[Caller], Awaitable[None]]) -> None:
