@@ -11,7 +11,7 @@ from tests.harness import ROOT
 
 @pytest.mark.timeout(900)
 def test_a_short_soak_meets_each_kind_of_fault_and_every_check_holds():
-    command = [sys.executable, ROOT / "tools" / "soak", "--seconds", "0", "--calm", "0", "--pace", "15"]
+    command = [sys.executable, ROOT / "tools" / "soak", "--seconds", "0", "--calm", "0", "--pace", "10"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as soak:
         try:
             report = soak.communicate()[0]

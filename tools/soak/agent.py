@@ -22,6 +22,7 @@ class Agent:
         self._serial = itertools.count(1)
         self._lessons: dict[int, str] = {}
         self._key: str | None = None
+        self._lapped = False
         self._delegations: list[str] = []
         self._steps: dict[Callable[[], Awaitable[None]], int] = {
             self._register: 2,
@@ -41,8 +42,10 @@ class Agent:
         }
 
     async def lap(self) -> None:
+        """Each step once, leaving out no tool by chance."""
         for step in self._steps:
             await step()
+        self._lapped = True
 
     async def roam(self, pause_s: float, stop: asyncio.Event) -> None:
         while not stop.is_set():
@@ -100,15 +103,15 @@ class Agent:
     async def _state(self) -> None:
         subject = self._subject("state", key := self._slot())
         await read(self._call, subject)
-        if self._random.random() < 0.2 or not self._delegations:
+        if self._random.random() < 0.2 or not self._lapped:
             (await self._call("sv_delete", key=key)).note("wrote", subject)
-        if self._random.random() < 0.9 or not self._delegations:
+        if self._random.random() < 0.9 or not self._lapped:
             (await self._call("sv_write", key=key, val=(value := self._fresh()))).note("wrote", subject, value)
 
     async def _count(self) -> None:
         reply = await self._call("sv_update", key="counter", op="incr", field="n")
         reply.note("added", self._subject("counter", "counter"), reply.body["val"]["n"] if reply.ok else None)
-        if reply.ok and (self._random.random() < 0.2 or not self._delegations):
+        if reply.ok and (self._random.random() < 0.2 or not self._lapped):
             await self._call("sv_write", key="lease", val=self._who.mark, ttl=1)
             version = reply.body["version"]
             await self._call("sv_watch", address=address_of("counter"), after_version=version, timeout_s=0.2)
@@ -134,7 +137,7 @@ class Agent:
     async def _document(self) -> None:
         subject, title = self._subject("document", name := self._slot()), self._fresh()
         await read(self._call, subject)
-        if self._random.random() < 0.2 and self._delegations:
+        if self._random.random() < 0.2 and self._lapped:
             (await self._call("admin_knowledge.remove", ids=[name])).note("wrote", subject)
         else:
             documents = [{"id": name, "title": title, "text": f"What to do about a {title}."}]

@@ -111,6 +111,7 @@ def running_world(folder: Path) -> Iterator[World]:
                 add_server(site, new_port(), "serve", "--http")
             for tenant in tenants:
                 world.agents += _found(site, tenant, pool)
+            site.command("ontology", "add", _ONTOLOGY, "--tenant", tenants[0])
         shell.shutdown()
         for server in world.servers:
             server.launch()
@@ -136,7 +137,6 @@ def _found(site: Machine, tenant: str, pool: Machine) -> list[Identity]:
     site.command("tenant", "create", tenant, "--plan", "enterprise")
     (memberships := site.home / "memberships" / "main").mkdir(parents=True, exist_ok=True)
     pool.command("pool", "enroll", memberships / f"{tenant}.pem")
-    site.command("ontology", "add", _ONTOLOGY, "--tenant", tenant)
     urls = [f"http://127.0.0.1:{server.port}" for server in site.servers]
     create = ("key", "create", "--role", "ADMIN", "--tenant", tenant, "--agent")
     return [Identity(tenant, agent, site.command(*create, agent)["key"], urls) for agent in AGENTS]
