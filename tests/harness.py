@@ -136,6 +136,8 @@ class Site:
         headers = {"X-API-Key": key} if key else {}
         if operation.feeds:
             headers["Accept"] = "text/event-stream"
+        if operation.takes_file:
+            return await self.http.post(path, headers=headers, content=rest.pop("file"), params=rest)
         return await self.http.request(method, path, headers=headers, **{"params" if method == "GET" else "json": rest})
 
 

@@ -2,20 +2,32 @@
 
 import json
 from collections.abc import AsyncIterator
-from contextlib import aclosing
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, WithJsonSchema
 
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.audit.chain import BreakKind, Link
+from agentmesh_mcp.policy.audit.row_schema import ROW
 from agentmesh_mcp.policy.audit.trail import AuditTrail, Selection
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.moments import moment
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import HEAD_PATTERN, AuditFields, Maybe, Request, Result, Streamed
+from agentmesh_mcp.policy.shapes import (
+    HEAD_PATTERN,
+    KEY_ID_PATTERN,
+    AgentName,
+    AuditFields,
+    Maybe,
+    Request,
+    Result,
+    Streamed,
+    TraceId,
+)
 from agentmesh_mcp.settings.sections import Settings
+
+_HUNDREDS = {None: None, "ok": 2, "refused": 4, "failed": 5}
 
 
 class Filter(Request):
@@ -27,10 +39,26 @@ class Filter(Request):
     )
     since: str | None = Field(default=None, alias="from", description="An ISO 8601 date or time; UTC by default.")
     to: str | None = Field(default=None, description="The same, and included: a date runs to its end.")
+    agent: AgentName | None = Field(default=None, description="For list: only this agent's calls.")
+    keyId: str | None = Field(default=None, pattern=KEY_ID_PATTERN, description="For list: only this key's.")
+    userId: str | None = Field(default=None, max_length=1000, description="For list: only this user's.")
+    trace: TraceId | None = Field(default=None, description="For list: only the calls with this trace id.")
+    outcome: Literal["ok", "refused", "failed"] | None = Field(default=None, description="For list: 2xx, 4xx or 5xx.")
+    browsing: bool = Field(default=True, description="For list: false leaves out the console's own reads.")
 
     @property
     def selection(self) -> Selection:
-        return Selection(self.type or None, moment(self.since, "from"), moment(self.to, "to"))
+        return Selection(
+            self.type or None,
+            moment(self.since, "from"),
+            moment(self.to, "to"),
+            agent=self.agent,
+            key_id=self.keyId,
+            user_id=self.userId or None,
+            trace_id=self.trace,
+            hundreds=_HUNDREDS[self.outcome],
+            browsing=self.browsing,
+        )
 
     def check(self, caller: Caller, settings: Settings) -> None:
         chosen = self.selection
@@ -38,16 +66,18 @@ class Filter(Request):
             raise InvalidRequest.at("from", "is later than to")
 
     def audited(self) -> AuditFields:
-        return {"type": self.type, "from": self.since and self.since[:40], "to": self.to and self.to[:40]}
+        narrowed = self.model_dump(include={"agent", "keyId", "userId", "trace", "outcome"}, exclude_none=True)
+        return {"type": self.type, "from": self.since and self.since[:40], "to": self.to and self.to[:40]} | narrowed
 
 
 class Page(Filter):
+    order: Literal["oldest", "newest"] = Field(default="oldest", description="For list: which come first.")
     after: int = Field(default=0, ge=0, le=2**62, description="For list: the `next` of the page before.")
     limit: int = Field(default=50, ge=1, le=500, description="For list: most rows to return.")
 
 
 class Rows(Result):
-    rows: list[dict[str, Any]]
+    rows: list[Annotated[dict[str, Any], WithJsonSchema(ROW)]]
     next: Maybe[int] = Field(default=None, description="Present if there are more.")
 
 
@@ -75,13 +105,9 @@ class Verdict(Result):
     tool="admin_audit", action="list", default_action=True, route="GET /api/audit", access=TENANT_ADMIN, read_only=True
 )
 async def list_rows(call: Call, request: Page) -> Rows:
-    """Read this tenant's audit trail, oldest first. Use it to see who called what, and what was refused."""
-    found: list[tuple[int, str]] = []
-    async with aclosing(call.use(AuditTrail).pages(request.selection, request.after)) as pages:
-        async for page in pages:
-            found += page
-            if len(found) > request.limit:
-                break
+    """Read this tenant's audit trail. Use it to see who called what, and what was refused."""
+    newest = request.order == "newest"
+    found = await call.use(AuditTrail).find(request.selection, request.after, request.limit + 1, newest=newest)
     shown = found[: request.limit]
     return Rows(rows=[json.loads(row) for _, row in shown], next=shown[-1][0] if found != shown else None)
 

@@ -1,6 +1,7 @@
 """A tenant's API keys."""
 
 from dataclasses import replace
+from operator import methodcaller
 from typing import Annotated, Self
 
 from pydantic import Field
@@ -62,6 +63,13 @@ class Rotation(KeyId):
     )
 
 
+class KeyPage(Request):
+    after: str | None = Field(
+        default=None, pattern=KEY_ID_PATTERN, description="For list: the `next` of the page before."
+    )
+    limit: int | None = Field(default=None, ge=1, le=1000, description="For list: most keys. By default, all.")
+
+
 class KeySummary(Result):
     id: str
     tenant: str
@@ -98,6 +106,7 @@ class CreatedKey(KeySummary):
 
 class Keys(Result):
     keys: list[KeySummary]
+    next: Maybe[str] = Field(default=None, description="Present if there are more.")
 
 
 @operation(tool="admin_keys", action="create", route="POST /api/keys", access=ADMIN)
@@ -123,9 +132,21 @@ async def create_key(call: Call, request: NewKey) -> CreatedKey:
 
 
 @operation(tool="admin_keys", action="list", default_action=True, route="GET /api/keys", access=ADMIN, read_only=True)
-async def list_keys(call: Call, request: Request) -> Keys:
+async def list_keys(call: Call, request: KeyPage) -> Keys:
     """List this tenant's API keys, without their secrets."""
-    return Keys(keys=[KeySummary.of(record, call.caller.tenant.slug) for record in await _manageable(call)])
+    tenant, after = call.caller.tenant, request.after
+    size = request.limit and request.limit + 1
+    found: list[Key] = []
+    while not size or len(found) < size:
+        page = await call.use(ControlPlane).run(methodcaller("keys_of", tenant.id, after, size))
+        found += [record for record in page if _manages(call.caller, record)]
+        if not size or len(page) < size:
+            break
+        after = page[-1].id
+    shown = found[: request.limit]
+    return Keys(
+        keys=[KeySummary.of(each, tenant.slug) for each in shown], next=shown[-1].id if found != shown else None
+    )
 
 
 @operation(
@@ -159,16 +180,15 @@ async def rotate_key(call: Call, request: Rotation) -> CreatedKey:
 
 
 async def _find(call: Call, key_id: str) -> Key:
-    for record in await _manageable(call):
-        if record.id == key_id:
-            return record
+    found = await call.use(ControlPlane).run(lambda store: store.key(key_id))
+    if found and found[0].tenant_id == call.caller.tenant.id and _manages(call.caller, found[0]):
+        return found[0]
     raise NotFound(f"This tenant has no key {key_id}.", hint="`agentmesh key list` shows the ids.")
 
 
-async def _manageable(call: Call) -> list[Key]:
+def _manages(caller: Caller, record: Key) -> bool:
     """An admin limited to some namespaces manages only the keys within them."""
-    records = await call.use(ControlPlane).run(lambda store: store.keys_of(call.caller.tenant.id))
-    return [record for record in records if all(map(call.caller.may_use, record.namespaces))]
+    return all(map(caller.may_use, record.namespaces))
 
 
 OPERATIONS = (create_key, list_keys, rotate_key, revoke_key)

@@ -1,21 +1,24 @@
-"""Signing in through the identity provider, and the session that it gives."""
+"""Signing in through the identity provider, with a key or by a link, and the session that each gives."""
 
 from typing import Literal
 
 from pydantic import Field
 
+from agentmesh_mcp.admin.installation import Installation
 from agentmesh_mcp.admin.invitations import accept
-from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Membership, Session
-from agentmesh_mcp.errors import Forbidden
-from agentmesh_mcp.policy.access import ANONYMOUS, READER
+from agentmesh_mcp.errors import Forbidden, Unauthenticated
+from agentmesh_mcp.policy.access import ANONYMOUS, OPERATOR, READER, require_access
 from agentmesh_mcp.policy.authentication import passes
 from agentmesh_mcp.policy.authentication.authenticator import Authenticator, not_a_member
 from agentmesh_mcp.policy.identity import fingerprint
-from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.operation import Call, Operation, operation
 from agentmesh_mcp.policy.shapes import Acknowledged, AuditFields, Maybe, Request, Result
 from agentmesh_mcp.settings.sections import Role
+
+LINK_S = 300
 
 
 class Attempt(Request):
@@ -40,6 +43,15 @@ class SignedIn(Result):
         return {"user_id": self.userId}
 
 
+class Link(Request):
+    token: str = Field(max_length=200, repr=False)
+
+
+class Pass(Result):
+    token: str = Field(repr=False)
+    expiresAt: str
+
+
 class Identity(Result):
     tenant: str
     role: Role
@@ -48,6 +60,9 @@ class Identity(Result):
     agent: Maybe[str] = None
     userId: Maybe[str] = None
     membership: Maybe[Membership] = None
+    keyId: Maybe[str] = None
+    owner: bool = Field(description="It is the home's owner: at the command line, or by `agentmesh console`.")
+    operations: list[str] = Field(description="The `operationId` of each route that it may call.")
 
 
 @operation(access=ANONYMOUS, read_only=True)
@@ -63,10 +78,47 @@ async def sign_in(call: Call, request: Return) -> SignedIn:
     if request.invitation:
         await accept(call, request.invitation, person)
     token, now, tenant = passes.mint(passes.SESSION), call.use(Clock).now(), call.caller.tenant
-    session = Session(fingerprint(token), tenant.id, person.user_id, now + call.settings.auth.session_s)
+    session = Session(fingerprint(token), tenant.id, "user", now + call.settings.auth.session_s, person.user_id)
     if not await call.use(ControlPlane).run(lambda store: store.sessions.begin(session, person.email, now)):
         raise not_a_member(person.user_id, tenant.slug)
     return SignedIn(userId=person.user_id, session=token)
+
+
+@operation(access=READER)
+async def sign_in_with_key(call: Call, request: Request) -> Pass:
+    """Begin a session that stands for the caller's key, and ends with it."""
+    caller, now, token = call.caller, call.use(Clock).now(), passes.mint(passes.SESSION)
+    if caller.key_id is None or caller.session:
+        raise Forbidden("Only an API key or a link begins a session here.", cause="not_a_key")
+    ends = now + call.settings.auth.session_s
+    session = Session(fingerprint(token), caller.tenant.id, "key", ends, key_id=caller.key_id, key_hash=caller.key_hash)
+    await call.use(ControlPlane).run(lambda store: store.sessions.add(session, now))
+    return Pass(token=token, expiresAt=iso(ends))
+
+
+@operation(access=OPERATOR)
+async def make_link(call: Call, request: Request) -> Pass:
+    """Make a token that signs one browser in as the home's owner."""
+    now, token = call.use(Clock).now(), passes.mint(passes.LINK)
+    link = Session(fingerprint(token), call.caller.tenant.id, "link", now + LINK_S)
+    await call.use(ControlPlane).run(lambda store: store.sessions.add(link, now))
+    return Pass(token=token, expiresAt=iso(link.expires_at))
+
+
+@operation(access=ANONYMOUS)
+async def sign_in_with_link(call: Call, request: Link) -> Pass:
+    """Trade a link's token for a session of the owner's."""
+    now, token = call.use(Clock).now(), passes.mint(passes.SESSION)
+    session = Session(fingerprint(token), call.caller.tenant.id, "owner", now + call.settings.auth.session_s)
+    if not await call.use(ControlPlane).run(
+        lambda store: store.sessions.trade(fingerprint(request.token), session, now)
+    ):
+        raise Unauthenticated(
+            f"The link has been used, is more than {LINK_S // 60} minutes old, or is another server's.",
+            cause="invalid_link",
+            hint="`agentmesh console` makes a new one.",
+        )
+    return Pass(token=token, expiresAt=iso(session.expires_at))
 
 
 @operation(access=READER)
@@ -79,9 +131,9 @@ async def sign_out(call: Call, request: Request) -> Acknowledged:
     return Acknowledged()
 
 
-@operation(route="GET /api/me", access=READER, read_only=True)
+@operation(route="GET /api/me", access=READER, read_only=True, browsing=True)
 async def who_am_i(call: Call, request: Request) -> Identity:
-    """The caller's tenant, role and name."""
+    """The caller's tenant, role and name, and what it may call."""
     caller = call.caller
     member = await call.use(ControlPlane).member(caller.tenant.id, caller.user_id) if caller.user_id else None
     return Identity(
@@ -92,7 +144,20 @@ async def who_am_i(call: Call, request: Request) -> Identity:
         agent=caller.agent,
         userId=caller.user_id,
         membership=member.role if member else None,
+        keyId=caller.key_id,
+        owner=caller.owner or caller.operator,
+        operations=[each.id for each in call.use(Installation).operations if each.route and _may_call(call, each)],
     )
 
 
-OPERATIONS = (begin_sign_in, sign_in, sign_out, who_am_i)
+def _may_call(call: Call, wanted: Operation) -> bool:
+    if wanted.access.keyless_route and not call.settings.state.require_key:
+        return True
+    try:
+        require_access(call.caller, wanted.access, wanted.name, call.settings)
+    except Forbidden:
+        return False
+    return True
+
+
+OPERATIONS = (begin_sign_in, sign_in, sign_in_with_key, make_link, sign_in_with_link, sign_out, who_am_i)

@@ -5,15 +5,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from agentmesh_mcp.agents.delegation.attempts import Attempt, Status
+from agentmesh_mcp.agents.delegation import attempts
+from agentmesh_mcp.agents.delegation.attempts import ANY_TOPIC, Attempt, Status
 from agentmesh_mcp.agents.delegation.desk import Desk
 from agentmesh_mcp.agents.directory import registry
 from agentmesh_mcp.agents.directory.registering import Capability, described
+from agentmesh_mcp.agents.requests import limit_wait
 from agentmesh_mcp.clock import iso
 from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.moments import moment
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import AgentName, Maybe, Request, Result
+from agentmesh_mcp.policy.shapes import REQUEST_ID_PATTERN, AgentName, Maybe, Request, Result
 from agentmesh_mcp.pool.relay import TaskType
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -52,6 +54,13 @@ class Period(Selection):
 
 class LogPage(Period):
     status: Status | None = Field(default=None, description="For delegations: only those that stand so.")
+    requestId: str | None = Field(
+        default=None, pattern=REQUEST_ID_PATTERN, description="For delegations: only this request's attempts."
+    )
+    afterVersion: int | None = Field(
+        default=None, ge=0, description="For delegations: the `version` that you have. With waitMs, wait for another."
+    )
+    waitMs: int = Field(default=0, ge=0, description="For delegations: how long to wait for that.")
     after: _After = 0
     limit: _Limit = 50
 
@@ -62,6 +71,7 @@ class Registry(Result):
 
 
 class LoggedAttempt(Result):
+    id: int = Field(description="Of the attempt. A later one has a higher id.")
     requestId: str
     direction: Literal["internal", "outbound", "inbound"]
     caller: Maybe[str] = Field(default=None, description="Its name, if it is this tenant's.")
@@ -73,6 +83,9 @@ class LoggedAttempt(Result):
     status: Status
     reason: Maybe[str] = None
     createdAt: str
+    acceptedAt: Maybe[str] = None
+    endedAt: Maybe[str] = None
+    deadlineAt: str
     executionTimeMs: int
     costIncurred: float
     inputBytes: int
@@ -81,6 +94,7 @@ class LoggedAttempt(Result):
     @classmethod
     def of(cls, attempt: Attempt) -> Self:
         return cls(
+            id=attempt.id,
             requestId=attempt.request_id,
             direction=attempt.direction,
             caller=attempt.caller,
@@ -92,6 +106,9 @@ class LoggedAttempt(Result):
             status=attempt.status,
             reason=attempt.reason,
             createdAt=iso(attempt.created_at),
+            acceptedAt=None if attempt.accepted_at is None else iso(attempt.accepted_at),
+            endedAt=None if attempt.ended_at is None else iso(attempt.ended_at),
+            deadlineAt=iso(attempt.deadline),
             executionTimeMs=attempt.execution_ms,
             costIncurred=attempt.cost,
             inputBytes=attempt.input_bytes,
@@ -101,6 +118,7 @@ class LoggedAttempt(Result):
 
 class DelegationLog(Result):
     delegations: list[LoggedAttempt]
+    version: int = Field(description="Differs whenever any delegation has changed.")
     next: Maybe[int] = Field(default=None, description="Present if there are more.")
 
 
@@ -118,6 +136,7 @@ class Edge(Result):
 
 class Network(Result):
     edges: list[Edge] = Field(description=f"The {_MOST_EDGES:,} busiest.")
+    truncated: bool = Field(description="There are more.")
 
 
 @operation(
@@ -150,14 +169,19 @@ async def list_capabilities(call: Call, request: CapabilityPage) -> Registry:
     route="GET /api/delegations",
     access=TENANT_ADMIN,
     read_only=True,
+    waits=True,
     audit_type="delegation",
 )
 async def list_delegations(call: Call, request: LogPage) -> DelegationLog:
     """List each attempt at a delegation, newest first, with its status, time and cost, and without its content."""
     page = {"status": request.status, "before": request.after or 2**62, "limit": request.limit + 1}
-    found = [Attempt(*row) for row in await _rows(call, "log", request.values() | page)]
+    values = request.values() | page | {"request_id": request.requestId}
+    version = await _news(call, request)
+    found = [Attempt(*row) for row in await _rows(call, "timeline" if request.requestId else "log", values)]
     shown = found[: request.limit]
-    return DelegationLog(delegations=list(map(LoggedAttempt.of, shown)), next=shown[-1].id if found != shown else None)
+    return DelegationLog(
+        delegations=list(map(LoggedAttempt.of, shown)), version=version, next=shown[-1].id if found != shown else None
+    )
 
 
 @operation(
@@ -165,9 +189,28 @@ async def list_delegations(call: Call, request: LogPage) -> DelegationLog:
 )
 async def network(call: Call, request: Period) -> Network:
     """Show which agents have delegated to which, how often, and how it went."""
-    rows = await _rows(call, "network", request.values() | {"limit": _MOST_EDGES})
-    edges = [dict(zip(Edge.model_fields, row, strict=True)) for row in rows]
-    return Network(edges=[Edge.model_validate(each | {"customType": each["customType"] or None}) for each in edges])
+    rows = await _rows(call, "network", request.values() | {"limit": _MOST_EDGES + 1})
+    edges = [dict(zip(Edge.model_fields, row, strict=True)) for row in rows[:_MOST_EDGES]]
+    return Network(
+        edges=[Edge.model_validate(each | {"customType": each["customType"] or None}) for each in edges],
+        truncated=len(rows) > _MOST_EDGES,
+    )
+
+
+async def _news(call: Call, request: LogPage) -> int:
+    """The log's version, once it is not the caller's or the wait is over."""
+    desk = call.use(Desk)
+
+    async def version() -> int:
+        await desk.expire()
+        return int((await desk.database.peek(attempts.SQL["last_change"]))[0][0])
+
+    if (latest := await version()) == request.afterVersion and request.waitMs:
+        limit_wait(call, request.waitMs)
+        with desk.watchers.watching(ANY_TOPIC, call.wait):
+            while (latest := await version()) == request.afterVersion and not call.wait.over:
+                await call.wait.sleep()
+    return latest
 
 
 async def _rows(call: Call, which: str, values: dict[str, object]) -> list[Any]:

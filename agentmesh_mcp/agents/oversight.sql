@@ -2,6 +2,11 @@
 SELECT * FROM attempts WHERE {filter} AND id < :before AND (:status IS NULL OR status = :status)
 ORDER BY id DESC LIMIT :limit;
 
+-- name: timeline
+SELECT * FROM attempts INDEXED BY attempts_by_request
+WHERE request_id = :request_id AND {filter} AND id < :before AND (:status IS NULL OR status = :status)
+ORDER BY id DESC LIMIT :limit;
+
 -- name: network
 SELECT
     caller, worker, task_type, custom_type, count(*) AS delegations, count(*) FILTER (WHERE status = 'success'),

@@ -16,6 +16,7 @@ from agentmesh_mcp.cli import (
     backup,
     call,
     connect,
+    console,
     control,
     demo,
     doctor,
@@ -52,6 +53,7 @@ app = App(
 _COMMANDS: list[Callable[..., object]] = [
     demo.demo,
     serve.serve,
+    console.console,
     connect.connect,
     ingest.ingest,
     query.query,

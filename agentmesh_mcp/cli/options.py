@@ -45,6 +45,11 @@ def seconds(duration: str, flag: str) -> int:
     return int(match[1]) * _SECONDS_IN[match[2]]
 
 
+def require_port(port: int | None) -> None:
+    if port is not None and not 0 <= port <= 65535:
+        raise Failed("--port should be from 0 to 65535.")
+
+
 def require_agent_name(name: str) -> None:
     from agentmesh_mcp.policy.shapes import AGENT_PATTERN, IN_WORDS
 

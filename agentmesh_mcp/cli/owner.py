@@ -45,12 +45,14 @@ async def as_owner(options: Options, settings: Settings | None = None) -> AsyncI
     # A command reports in its own words, so its log is kept for what went wrong inside.
     quiet = settings.telemetry.model_copy(update={"log_level": "ERROR", "log_format": "text"})
     configure_logs(settings.telemetry if settings.telemetry.log_level == "DEBUG" else quiet)
-    async with Mesh(options.home_folder, settings) as mesh:
+    async with Mesh(options.home_folder, settings, config=options.config_file) as mesh:
         yield Owner(mesh, Local(options.tenant, "ADMIN", operator=True))
 
 
-async def run_once(options: Options, operation: Operation[R], **arguments: object) -> R:
-    async with as_owner(options) as owner:
+async def run_once(
+    options: Options, operation: Operation[R], settings: Settings | None = None, /, **arguments: object
+) -> R:
+    async with as_owner(options, settings) as owner:
         return await owner.run(operation, **arguments)
 
 

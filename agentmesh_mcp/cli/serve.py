@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from agentmesh_mcp.cli.options import DEFAULTS, Options, RoleName, require_agent_name
+from agentmesh_mcp.cli.options import DEFAULTS, Options, RoleName, require_agent_name, require_port
 from agentmesh_mcp.cli.output import Failed, say_json
 
 
@@ -20,7 +20,7 @@ def serve(
     role: RoleName | None = None,
     options: Options = DEFAULTS,
 ) -> None:
-    """Serve MCP over stdio, or with --http serve /mcp, /sse and REST.
+    """Serve MCP over stdio, or with --http serve /mcp, /sse, REST and the console.
 
     Parameters
     ----------
@@ -91,11 +91,11 @@ def _serve_http(options: Options, host: str | None, port: int | None, workers: i
 
         from agentmesh_mcp.logs import configure_logs
         from agentmesh_mcp.mesh import Mesh
+        from agentmesh_mcp.server.beacon import address_of, announced
         from agentmesh_mcp.server.running import HttpServer, check_certificate, listen
         from agentmesh_mcp.server.workers import run_workers
 
-    if port is not None and not 0 <= port <= 65535:
-        raise Failed("--port should be from 0 to 65535.")
+    require_port(port)
     if not 1 <= workers <= 256:
         raise Failed("--workers should be from 1 to 256.")
     settings = options.settings()
@@ -105,18 +105,21 @@ def _serve_http(options: Options, host: str | None, port: int | None, workers: i
     log = structlog.get_logger()
     check_certificate(api)
     # Built even for workers, so that a bad setting is reported once, here.
-    mesh = Mesh(options.home_folder, settings)
+    mesh = Mesh(options.home_folder, settings, config=options.config_file)
     if settings.in_the_clear:
         log.warning("no_tls", advice="Set api.tls_cert, or name the proxy that ends TLS in security.trusted_proxies.")
     if workers > 1 and not settings.quotas.redis_url:
         log.warning("limits_per_worker", advice="Set quotas.redis_url, or each worker allows the full limits.")
-    with listen(api.host, api.port if port is None else port) as listener:
+    with (
+        listen(api.host, api.port if port is None else port) as listener,
+        announced(options.home_folder, address_of(listener, tls=bool(api.tls_cert))),
+    ):
         name = f"[{api.host}]" if ":" in api.host else api.host
         url = f"{'https' if api.tls_cert else 'http'}://{name}:{listener.getsockname()[1]}"
-        log.info("listening", mcp=f"{url}/mcp", sse=f"{url}/sse", docs=f"{url}/docs")
+        log.info("listening", mcp=f"{url}/mcp", sse=f"{url}/sse", docs=f"{url}/docs", console=f"{url}/console/")
         if options.json:
             say_json({"url": url})
         if workers == 1:
             HttpServer(mesh).run(listener)
         else:
-            run_workers(options.home_folder, settings, listener, workers)
+            run_workers(options.home_folder, options.config_file, settings, listener, workers)

@@ -16,7 +16,9 @@ from agentmesh_mcp.client.results import (
     ProvisioningStatus,
     RemovedMember,
     Rows,
+    Setup,
     TenantSummary,
+    Traffic,
     Verdict,
 )
 
@@ -69,6 +71,16 @@ def export_audit(
 def verify_audit(head: str | None = None) -> Exchange[Verdict]:
     """Check the trail's hash chain, against an earlier `head` if one is given."""
     return Exchange("GET", "/api/audit/verify", given(head=head))
+
+
+def traffic(span: Literal["1h", "24h", "7d", "30d"] = "24h") -> Exchange[Traffic]:
+    """Calls, refusals and latency over time."""
+    return Exchange("GET", "/api/traffic", {"range": span})
+
+
+def setup() -> Exchange[Setup]:
+    """Whether the tenant has documents and agents yet, and each client's setting."""
+    return Exchange("GET", "/api/setup", {})
 
 
 def me() -> Exchange[Identity]:

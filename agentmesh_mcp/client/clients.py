@@ -12,7 +12,7 @@ import anyio
 import httpx2
 
 from agentmesh_mcp.client import admin, agents, backups, consent, documents, knowledge, lessons, plans, sharing, state
-from agentmesh_mcp.client.exchange import Exchange
+from agentmesh_mcp.client.exchange import Exchange, given
 from agentmesh_mcp.client.failures import AgentMeshError, body_of, unavailable
 from agentmesh_mcp.client.results import Watched
 
@@ -39,7 +39,8 @@ class _Base:
             "url": self._url + path,
             "headers": self._headers,
             "timeout": self._timeout_s + exchange.waits_s,
-            "params" if exchange.method == "GET" else "json": exchange.arguments,
+            "params" if exchange.method == "GET" or exchange.file is not None else "json": exchange.arguments,
+            **given(content=exchange.file),
         }
 
     def _stream_options(self, address: str, after_version: int, namespace: str | None) -> dict[str, Any]:
@@ -143,6 +144,7 @@ class Client(_Base):
     watch = _blocking(state.watch)
     query = _blocking(knowledge.query)
     concepts = _blocking(knowledge.concepts)
+    browse_concepts = _blocking(knowledge.browse_concepts)
     status = _blocking(knowledge.status)
     read_chunk = _blocking(knowledge.read_chunk)
     add_documents = _blocking(documents.add_documents)
@@ -160,6 +162,7 @@ class Client(_Base):
     save_lesson = _blocking(lessons.save_lesson)
     get_lesson = _blocking(lessons.get_lesson)
     list_lessons = _blocking(lessons.list_lessons)
+    lesson_namespaces = _blocking(lessons.lesson_namespaces)
     update_lesson = _blocking(lessons.update_lesson)
     delete_lesson = _blocking(lessons.delete_lesson)
     search_lessons = _blocking(lessons.search_lessons)
@@ -183,6 +186,8 @@ class Client(_Base):
     sharing_tokens = _blocking(sharing.sharing_tokens)
     purge = _blocking(sharing.purge)
     verify_purge = _blocking(sharing.verify_purge)
+    moderation_queue = _blocking(sharing.moderation_queue)
+    moderate = _blocking(sharing.moderate)
     register = _blocking(agents.register)
     unregister = _blocking(agents.unregister)
     capabilities = _blocking(agents.capabilities)
@@ -221,6 +226,8 @@ class Client(_Base):
     audit_rows = _blocking(admin.audit_rows)
     export_audit = _blocking(admin.export_audit)
     verify_audit = _blocking(admin.verify_audit)
+    traffic = _blocking(admin.traffic)
+    setup = _blocking(admin.setup)
     create_backup = _blocking(backups.create_backup)
     list_backups = _blocking(backups.list_backups)
     restore_backup = _blocking(backups.restore_backup)
@@ -287,6 +294,7 @@ class AsyncClient(_Base):
     watch = _awaitable(state.watch)
     query = _awaitable(knowledge.query)
     concepts = _awaitable(knowledge.concepts)
+    browse_concepts = _awaitable(knowledge.browse_concepts)
     status = _awaitable(knowledge.status)
     read_chunk = _awaitable(knowledge.read_chunk)
     add_documents = _awaitable(documents.add_documents)
@@ -304,6 +312,7 @@ class AsyncClient(_Base):
     save_lesson = _awaitable(lessons.save_lesson)
     get_lesson = _awaitable(lessons.get_lesson)
     list_lessons = _awaitable(lessons.list_lessons)
+    lesson_namespaces = _awaitable(lessons.lesson_namespaces)
     update_lesson = _awaitable(lessons.update_lesson)
     delete_lesson = _awaitable(lessons.delete_lesson)
     search_lessons = _awaitable(lessons.search_lessons)
@@ -327,6 +336,8 @@ class AsyncClient(_Base):
     sharing_tokens = _awaitable(sharing.sharing_tokens)
     purge = _awaitable(sharing.purge)
     verify_purge = _awaitable(sharing.verify_purge)
+    moderation_queue = _awaitable(sharing.moderation_queue)
+    moderate = _awaitable(sharing.moderate)
     register = _awaitable(agents.register)
     unregister = _awaitable(agents.unregister)
     capabilities = _awaitable(agents.capabilities)
@@ -365,6 +376,8 @@ class AsyncClient(_Base):
     audit_rows = _awaitable(admin.audit_rows)
     export_audit = _awaitable(admin.export_audit)
     verify_audit = _awaitable(admin.verify_audit)
+    traffic = _awaitable(admin.traffic)
+    setup = _awaitable(admin.setup)
     create_backup = _awaitable(backups.create_backup)
     list_backups = _awaitable(backups.list_backups)
     restore_backup = _awaitable(backups.restore_backup)

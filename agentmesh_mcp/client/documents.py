@@ -1,12 +1,12 @@
 """The calls that add and remove documents and namespaces."""
 
-import base64
 from collections.abc import Mapping, Sequence
 
 from agentmesh_mcp.client.exchange import Exchange, given, segment
 from agentmesh_mcp.client.results import Acknowledged, Documents, DocumentsReceived, DocumentsRemoved, NamespaceList
 
 _DOCUMENTS, _NAMESPACES = "/api/knowledge/documents", "/api/knowledge/namespaces"
+_INDEXING_S = 600
 
 
 def add_documents(
@@ -18,14 +18,14 @@ def add_documents(
 
 def add_file(name: str, content: bytes, *, namespace: str | None = None) -> Exchange[DocumentsReceived]:
     """Add or replace a file. Its name is its id, and the ending tells its kind."""
-    return add_documents([{"id": name, "base64": base64.b64encode(content).decode()}], namespace=namespace)
+    return Exchange("POST", "/api/knowledge/files", given(name=name, namespace=namespace), _INDEXING_S, file=content)
 
 
 def list_documents(
-    *, namespace: str | None = None, after: str | None = None, limit: int | None = None
+    *, namespace: str | None = None, contains: str | None = None, after: str | None = None, limit: int | None = None
 ) -> Exchange[Documents]:
     """A page of documents. Pass its `next` as `after` for the following one."""
-    return Exchange("GET", _DOCUMENTS, given(namespace=namespace, after=after, limit=limit))
+    return Exchange("GET", _DOCUMENTS, given(namespace=namespace, contains=contains, after=after, limit=limit))
 
 
 def remove_documents(ids: Sequence[str], *, namespace: str | None = None) -> Exchange[DocumentsRemoved]:

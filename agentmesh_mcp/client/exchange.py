@@ -15,6 +15,8 @@ class Exchange(Generic[T]):
     waits_s: float = 0
     """How long the server may rightly take, on top of the client's timeout."""
     none_if_absent: bool = False
+    file: bytes | None = field(default=None, repr=False)
+    """The body, if it is not the arguments."""
 
 
 def given(**arguments: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from agentmesh_mcp.client.exchange import Exchange, given
-from agentmesh_mcp.client.results import Answer, Concepts, Status, WholeChunk
+from agentmesh_mcp.client.results import Answer, ConceptLevel, Concepts, Status, WholeChunk
 
 BASE_PATH = "/agents/v1"
 
@@ -49,3 +49,10 @@ def concepts(
 def status(namespace: str | None = None) -> Exchange[Status]:
     """What can be searched, and any fault."""
     return Exchange("GET", f"{BASE_PATH}/status", given(namespace=namespace))
+
+
+def browse_concepts(
+    curie: str | None = None, *, ontology: str | None = None, after: int | None = None, limit: int | None = None
+) -> Exchange[ConceptLevel]:
+    """A concept with its parents and a page of its children; without one, the roots."""
+    return Exchange("GET", "/api/knowledge/concepts", given(curie=curie, ontology=ontology, after=after, limit=limit))

@@ -11,6 +11,7 @@ from agentmesh_mcp.client.results import (
     Flagging,
     Lesson,
     LessonImage,
+    LessonNamespaces,
     Lessons,
     PoolLessons,
     Rated,
@@ -154,3 +155,8 @@ def report_outcome(
 def _in_url(tags: Sequence[str] | None) -> str | None:
     """As JSON, so that a tag with a comma stays one tag."""
     return json.dumps([tags] if isinstance(tags, str) else list(tags)) if tags else None
+
+
+def lesson_namespaces() -> Exchange[LessonNamespaces]:
+    """The namespaces that hold lessons."""
+    return Exchange("GET", "/api/lessons/namespaces", {})

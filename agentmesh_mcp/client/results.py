@@ -84,6 +84,37 @@ class Concepts(TypedDict):
     quota_remaining: QuotaRemaining
 
 
+class OntologySummary(TypedDict):
+    name: str
+    version: NotRequired[str]
+    concepts: int
+
+
+class OpenedConcept(TypedDict):
+    curie: str
+    label: str
+    ontology: str
+    iri: str
+    definition: NotRequired[str]
+    synonyms: list[str]
+    obsolete: bool
+    parents: list[Relative]
+
+
+class Branch(TypedDict):
+    curie: str
+    label: str
+    ontology: str
+    hasChildren: bool
+
+
+class ConceptLevel(TypedDict):
+    ontologies: list[OntologySummary]
+    concept: NotRequired[OpenedConcept]
+    children: list[Branch]
+    next: NotRequired[int]
+
+
 class CorpusStats(TypedDict):
     documents: int
     chunks: int
@@ -274,6 +305,15 @@ class Lessons(TypedDict):
     reason: NotRequired[str]
 
 
+class LessonNamespace(TypedDict):
+    name: str
+    lessons: int
+
+
+class LessonNamespaces(TypedDict):
+    namespaces: list[LessonNamespace]
+
+
 class WholeImage(TypedDict):
     imageId: str
     mediaType: str
@@ -328,6 +368,27 @@ class Credit(TypedDict):
 class Reported(TypedDict):
     ok: bool
     lessons: list[Credit]
+
+
+class FlagCount(TypedDict):
+    reason: Literal["spam", "harmful", "low-quality", "sensitive-data"]
+    count: int
+
+
+class FlaggedLesson(TypedDict):
+    id: str
+    title: str
+    content: str
+    category: Literal["model-performance", "error-patterns", "tool-usage", "cost-optimization", "prompt-engineering", "general"]
+    reputation: int
+    hidden: bool
+    flags: list[FlagCount]
+
+
+class ModerationQueue(TypedDict):
+    pool: str
+    pools: list[str]
+    lessons: list[FlaggedLesson]
 
 
 class Range(TypedDict):
@@ -613,6 +674,7 @@ class Proof(TypedDict):
 
 class Agents(TypedDict):
     agents: list[AgentSwitches]
+    next: NotRequired[str]
 
 
 class Registry(TypedDict):
@@ -621,6 +683,7 @@ class Registry(TypedDict):
 
 
 class LoggedAttempt(TypedDict):
+    id: int
     requestId: str
     direction: Literal["internal", "outbound", "inbound"]
     caller: NotRequired[str]
@@ -632,6 +695,9 @@ class LoggedAttempt(TypedDict):
     status: Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
     reason: NotRequired[str]
     createdAt: str
+    acceptedAt: NotRequired[str]
+    endedAt: NotRequired[str]
+    deadlineAt: str
     executionTimeMs: int
     costIncurred: float
     inputBytes: int
@@ -640,6 +706,7 @@ class LoggedAttempt(TypedDict):
 
 class DelegationLog(TypedDict):
     delegations: list[LoggedAttempt]
+    version: int
     next: NotRequired[int]
 
 
@@ -657,6 +724,7 @@ class Edge(TypedDict):
 
 class Network(TypedDict):
     edges: list[Edge]
+    truncated: bool
 
 
 class CreatedKey(TypedDict):
@@ -686,6 +754,7 @@ class KeySummary(TypedDict):
 
 class Keys(TypedDict):
     keys: list[KeySummary]
+    next: NotRequired[str]
 
 
 class Rows(TypedDict):
@@ -702,12 +771,68 @@ class Verdict(TypedDict):
     reason: NotRequired[str]
 
 
+class TimedCalls(TypedDict):
+    calls: int
+    refused: int
+    failed: int
+    p50Ms: NotRequired[float]
+    p95Ms: NotRequired[float]
+    p99Ms: NotRequired[float]
+
+
+class TrafficPoint(TypedDict):
+    calls: int
+    refused: int
+    failed: int
+    p50Ms: NotRequired[float]
+    p95Ms: NotRequired[float]
+    p99Ms: NotRequired[float]
+    at: str
+
+
+class OperationCalls(TypedDict):
+    calls: int
+    refused: int
+    failed: int
+    operation: str
+
+
+class RefusedCalls(TypedDict):
+    status: int
+    calls: int
+
+
+class Traffic(TypedDict):
+    stepSeconds: int
+    total: TimedCalls
+    points: list[TrafficPoint]
+    operations: list[OperationCalls]
+    refusals: list[RefusedCalls]
+    pending: int
+
+
 class TenantSummary(TypedDict):
     id: str
     slug: str
     plan: Literal["self-hosted", "free", "pro", "team", "enterprise"]
     status: Literal["active", "suspended", "deleting"]
     createdAt: str
+
+
+class ClientSetting(TypedDict):
+    client: Literal["claude-code", "claude-desktop", "cursor", "vscode"]
+    transport: Literal["stdio", "http"]
+    where: str
+    setting: str
+
+
+class Setup(TypedDict):
+    documents: int
+    lastAgentCallAt: NotRequired[str]
+    ingestCommand: NotRequired[str]
+    maxFileBytes: int
+    fileSuffixes: list[str]
+    clients: list[ClientSetting]
 
 
 class MemberSummary(TypedDict):
@@ -769,6 +894,9 @@ class Identity(TypedDict):
     agent: NotRequired[str]
     userId: NotRequired[str]
     membership: NotRequired[Literal["owner", "admin", "member", "viewer"]]
+    keyId: NotRequired[str]
+    owner: bool
+    operations: list[str]
 
 
 class ProvisioningStatus(TypedDict):

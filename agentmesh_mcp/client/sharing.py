@@ -1,10 +1,13 @@
 """The calls that oversee a tenant's sharing."""
 
+from typing import Literal
+
 from agentmesh_mcp.client.exchange import Exchange, given, segment
 from agentmesh_mcp.client.results import (
     Acknowledged,
     Activity,
     AlertList,
+    ModerationQueue,
     Proof,
     Purge,
     Shared,
@@ -75,3 +78,15 @@ def purge() -> Exchange[Purge]:
 def verify_purge() -> Exchange[Proof]:
     """Ask every pool how much it holds of the tenant's."""
     return Exchange("GET", "/api/community/purge/verify", {}, waits_s=_PURGE_S)
+
+
+def moderation_queue(*, pool: str | None = None) -> Exchange[ModerationQueue]:
+    """A pool's flagged lessons, for a moderator."""
+    return Exchange("GET", "/api/community/moderation/queue", given(pool=pool))
+
+
+def moderate(
+    lesson_id: str, action: Literal["approve", "remove", "ban-source"], *, pool: str | None = None
+) -> Exchange[Acknowledged]:
+    """Decide on a lesson in a pool."""
+    return Exchange("POST", f"/api/community/moderation/{segment(lesson_id)}/action", given(action=action, pool=pool))

@@ -7,7 +7,7 @@ from agentmesh_mcp.consent.switches import AgentSwitches
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import AgentName, AuditFields, Request, Result
+from agentmesh_mcp.policy.shapes import AgentName, AuditFields, Maybe, Request, Result
 from agentmesh_mcp.pool.protocol import Category
 from agentmesh_mcp.storage.database import Database
 
@@ -26,8 +26,14 @@ class AgentChange(Request):
         return self.model_dump(exclude_none=True)
 
 
+class AgentPage(Request):
+    after: str = Field(default="", max_length=64, description="For list: the `next` of the page before.")
+    limit: int | None = Field(default=None, ge=1, le=1000, description="For list: most agents. By default, all.")
+
+
 class Agents(Result):
     agents: list[AgentSwitches]
+    next: Maybe[str] = Field(default=None, description="Present if there are more.")
 
 
 @operation(
@@ -39,12 +45,16 @@ class Agents(Result):
     read_only=True,
     audit_type="sharing",
 )
-async def list_agents(call: Call, request: Request) -> Agents:
+async def list_agents(call: Call, request: AgentPage) -> Agents:
     """List this tenant's agents, each with what it has been allowed."""
     known = {agent.id: agent for agent in await call.use(Database).read(store.of_agents)}
     keys = await call.use(ControlPlane).run(lambda records: records.keys_of(call.caller.tenant.id))
     names = {*known, *(key.agent for key in keys if key.agent and key.revoked_at is None)}
-    return Agents(agents=[known.get(name) or AgentSwitches(id=name) for name in sorted(names)])
+    found = sorted(name for name in names if name > request.after)
+    shown = found[: request.limit]
+    return Agents(
+        agents=[known.get(name) or AgentSwitches(id=name) for name in shown], next=shown[-1] if found != shown else None
+    )
 
 
 @operation(

@@ -116,8 +116,13 @@ class Invitation:
 class Session:
     token_hash: str
     tenant_id: str
-    user_id: str
+    kind: Literal["user", "key", "owner", "link"]
+    """A link is no session yet: it can be traded, once, for one of the owner's."""
     expires_at: float
+    user_id: str | None = None
+    key_id: str | None = None
+    key_hash: str | None = None
+    """As the audit trail names the key."""
 
 
 @dataclass(frozen=True)

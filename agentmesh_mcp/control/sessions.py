@@ -1,4 +1,4 @@
-"""The sessions of users who have signed in with a browser. Every method blocks."""
+"""The sessions of browsers that have signed in, and the links that lead to one. Every method blocks."""
 
 from dataclasses import asdict
 
@@ -9,6 +9,8 @@ from agentmesh_mcp.control.engines import Transaction
 from agentmesh_mcp.control.records import Member, Session, Tenant
 from agentmesh_mcp.control.tables import members, sessions, tenants
 
+MOST_FOR_ONE_HOLDER = 50
+
 
 class Sessions:
     def __init__(self, transaction: Transaction) -> None:
@@ -17,15 +19,38 @@ class Sessions:
     def begin(self, session: Session, email: str | None, now: float) -> Member | None:
         """None if the user is not a member."""
         with self._transaction(write=True, quiet=True) as connection:
-            member = roster.find(connection, session.tenant_id, session.user_id)
+            member = roster.find(connection, session.tenant_id, session.user_id or "")
             if member:
-                ours = sessions.c.tenant_id == session.tenant_id
-                connection.execute(sessions.delete().where(ours, sessions.c.expires_at <= now))
-                connection.execute(sessions.insert().values(asdict(session)))
+                _insert(connection, session, now)
                 if email and not member.provisioned:
                     this = roster.row_of(member.tenant_id, member.user_id)
                     connection.execute(members.update().where(*this).values(email=email))
         return member
+
+    def add(self, session: Session, now: float) -> None:
+        """A key's, or a link. Past the limit for one holder, the oldest end."""
+        same = [sessions.c[name] == getattr(session, name) for name in ("tenant_id", "kind", "key_id")]
+        others = sa.select(sessions.c.token_hash).where(*same, sessions.c.token_hash != session.token_hash)
+        with self._transaction(write=True, quiet=True) as connection:
+            _insert(connection, session, now)
+            surplus = connection.scalars(
+                others.order_by(sessions.c.expires_at.desc()).offset(MOST_FOR_ONE_HOLDER - 1)
+            ).all()
+        if surplus:
+            self.end(*surplus)
+
+    def trade(self, link_hash: str, session: Session, now: float) -> bool:
+        """False unless the link is this tenant's, unused and in time. Of two who bring it at once, one wins."""
+        link = sessions.delete().where(
+            sessions.c.token_hash == link_hash,
+            sessions.c.tenant_id == session.tenant_id,
+            sessions.c.kind == "link",
+            sessions.c.expires_at > now,
+        )
+        with self._transaction(write=True, quiet=True) as connection:
+            if traded := connection.execute(link).rowcount > 0:
+                _insert(connection, session, now)
+        return traded
 
     def find(self, token_hash: str) -> tuple[Session, Tenant] | None:
         query = sa.select(sessions, tenants).join(tenants).where(sessions.c.token_hash == token_hash)
@@ -33,6 +58,12 @@ class Sessions:
             row, width = connection.execute(query).first(), len(sessions.c)
         return (Session(*row[:width]), Tenant(*row[width:])) if row else None
 
-    def end(self, token_hash: str) -> None:
+    def end(self, *token_hashes: str) -> None:
         with self._transaction(write=True) as connection:
-            connection.execute(sessions.delete().where(sessions.c.token_hash == token_hash))
+            connection.execute(sessions.delete().where(sessions.c.token_hash.in_(token_hashes)))
+
+
+def _insert(connection: sa.Connection, session: Session, now: float) -> None:
+    ours = sessions.c.tenant_id == session.tenant_id
+    connection.execute(sessions.delete().where(ours, sessions.c.expires_at <= now))
+    connection.execute(sessions.insert().values(asdict(session)))

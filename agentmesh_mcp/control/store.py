@@ -127,8 +127,15 @@ class ControlStore:
         with self.transaction() as connection:
             return [(Key(*row[:width]), Tenant(*row[width:])) for row in connection.execute(query)]
 
-    def keys_of(self, tenant_id: str) -> list[Key]:
-        return self._keys(keys.c.tenant_id == tenant_id)
+    def keys_of(self, tenant_id: str, after: str | None = None, limit: int | None = None) -> list[Key]:
+        """The oldest first, from the one that follows the key `after`."""
+        query = keys.select().where(keys.c.tenant_id == tenant_id).order_by(keys.c.created_at, keys.c.id)
+        with self.transaction() as connection:
+            if after:
+                last = connection.execute(query.where(keys.c.id == after)).first()
+                later = sa.tuple_(keys.c.created_at, keys.c.id) > (last.created_at, after) if last else sa.false()
+                query = query.where(later)
+            return [Key(*row) for row in connection.execute(query.limit(limit))]
 
     def revoke_key(self, key_id: str, at: float) -> None:
         with self.transaction(write=True) as connection:
@@ -162,10 +169,6 @@ class ControlStore:
     def _tenants(self, where: sa.ColumnElement[bool]) -> list[Tenant]:
         with self.transaction() as connection:
             return [Tenant(*row) for row in connection.execute(tenants.select().where(where).order_by(tenants.c.slug))]
-
-    def _keys(self, where: sa.ColumnElement[bool]) -> list[Key]:
-        with self.transaction() as connection:
-            return [Key(*row) for row in connection.execute(keys.select().where(where).order_by(keys.c.created_at))]
 
     def _migrate(self) -> None:
         with self.transaction() as connection:

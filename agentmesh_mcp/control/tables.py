@@ -85,8 +85,11 @@ sessions = Table(
     metadata,
     Column("token_hash", String, primary_key=True),
     Column("tenant_id", String, ForeignKey("tenants.id"), nullable=False, index=True),
-    Column("user_id", String, nullable=False),
+    Column("kind", String, nullable=False),
     Column("expires_at", Double, nullable=False),
+    Column("user_id", String),
+    Column("key_id", String),
+    Column("key_hash", String),
 )
 
 provisioning = Table(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from agentmesh_mcp.admin import audit, files, invitations, keys, members, sessions, tenants
+from agentmesh_mcp.admin import audit, files, invitations, keys, members, sessions, setup, tenants, traffic
 from agentmesh_mcp.admin.plans import operations as plans
 from agentmesh_mcp.admin.scim import operations as scim
 from agentmesh_mcp.agents import operations as agents
@@ -17,13 +17,14 @@ from agentmesh_mcp.consent import trial
 from agentmesh_mcp.consent.store import SCHEMA as CONSENT_SCHEMA
 from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.concepts import operations as concepts
+from agentmesh_mcp.knowledge.concepts.browsing import browse_concepts
 from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.documents import operations as documents
 from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
 from agentmesh_mcp.knowledge.search.query import query
 from agentmesh_mcp.knowledge.search.status import status
 from agentmesh_mcp.lessons import schema as lessons
-from agentmesh_mcp.lessons.community import feedback, searching
+from agentmesh_mcp.lessons.community import feedback, moderating, searching
 from agentmesh_mcp.lessons.images import operations as images
 from agentmesh_mcp.lessons.images.album import Album
 from agentmesh_mcp.lessons.own import operations as learning
@@ -43,6 +44,7 @@ from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
 OPERATIONS: Sequence[Operation] = (
     query,
     *concepts.OPERATIONS,
+    browse_concepts,
     status,
     *documents.OPERATIONS,
     *ingesting.OPERATIONS,
@@ -54,6 +56,7 @@ OPERATIONS: Sequence[Operation] = (
     *searching.OPERATIONS,
     sharing.share_lesson,
     *feedback.OPERATIONS,
+    *moderating.OPERATIONS,
     *agents.OPERATIONS,
     *switches.OPERATIONS,
     *trial.OPERATIONS,
@@ -63,7 +66,9 @@ OPERATIONS: Sequence[Operation] = (
     *agents.OVERSIGHT,
     *keys.OPERATIONS,
     *audit.OPERATIONS,
+    traffic.traffic,
     *tenants.OPERATIONS,
+    setup.setup,
     *members.OPERATIONS,
     *invitations.OPERATIONS,
     *sessions.OPERATIONS,

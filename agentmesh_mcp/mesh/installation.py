@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from agentmesh_mcp.admin import members
 from agentmesh_mcp.admin.deleting import Deleter, DeletionStep, named_by_slug
+from agentmesh_mcp.admin.installation import Installation
 from agentmesh_mcp.admin.plans.meter import Meter
 from agentmesh_mcp.admin.plans.subscriptions import Subscriptions
 from agentmesh_mcp.agents.dispatcher import Dispatcher
@@ -20,6 +21,7 @@ from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge import schema as knowledge
+from agentmesh_mcp.knowledge.formats.kinds import SUFFIXES
 from agentmesh_mcp.knowledge.services.generation import Generator
 from agentmesh_mcp.knowledge.services.graph import GraphService
 from agentmesh_mcp.knowledge.services.rag import RagService
@@ -61,9 +63,12 @@ T = TypeVar("T")
 class Mesh:
     """One installation, as one process sees it. Nothing is opened or loaded until a call needs it."""
 
-    def __init__(self, home: Path, settings: Settings, clock: Clock | None = None) -> None:
+    def __init__(
+        self, home: Path, settings: Settings, clock: Clock | None = None, *, config: Path | None = None
+    ) -> None:
         self.settings = settings
         self.operations = OPERATIONS
+        self.installation = Installation(home, config, OPERATIONS, SUFFIXES, knowledge.COUNT_DOCUMENTS)
         self._home = Home(home)
         self._clock = clock or Clock()
         self._control = ControlPlane(self._home.control, self._clock, settings.storage.busy_timeout_s, settings.control)
@@ -155,6 +160,8 @@ class Mesh:
     def _shared(self) -> dict[type, Any]:
         return {
             Clock: self._clock,
+            Installation: self.installation,
+            Pool: self.pool,
             ControlPlane: self._control,
             Authenticator: self.authenticator,
             Deleter: self._deleter,

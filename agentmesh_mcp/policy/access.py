@@ -6,7 +6,7 @@ from typing import get_args
 from agentmesh_mcp.control.records import ALL_NAMESPACES
 from agentmesh_mcp.errors import Forbidden
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.settings.sections import Role
+from agentmesh_mcp.settings.sections import Role, Settings
 
 ROLES: tuple[Role, ...] = get_args(Role)
 
@@ -25,6 +25,8 @@ class Access:
     """For the sign-in door alone, whose callers are not known yet. The handler checks what they bring."""
     provisioner: bool = False
     """For a tenant's SCIM token alone."""
+    moderator: bool = False
+    """For the home's owner, and whom `community.moderators` names. No role gives it."""
 
     def admits(self, role: Role | None) -> bool:
         return role is not None and ROLES.index(role) >= ROLES.index(self.role)
@@ -37,11 +39,18 @@ TENANT_ADMIN = Access("ADMIN", whole_tenant=True)
 OPERATOR = Access("ADMIN", operator=True)
 ANONYMOUS = Access("READER", anonymous=True)
 PROVISIONER = Access("ADMIN", provisioner=True)
+MODERATOR = Access("READER", moderator=True)
 BY_ADDRESS = Access("READER", keyless_route=True)
 BY_SECRET = Access("POWER", keyless_route=True)
 
 
-def require_access(caller: Caller, access: Access, name: str) -> None:
+def require_access(caller: Caller, access: Access, name: str, settings: Settings) -> None:
+    if access.moderator and not _moderates(caller, settings):
+        raise Forbidden(
+            f"{name} is for the pool's moderators.",
+            cause="not_moderator",
+            hint="The operator signs in with `agentmesh console`, or names moderators in community.moderators.",
+        )
     if access.operator and not caller.operator:
         raise Forbidden(f"{name} can be run only from the command line.", cause="operator_only")
     if access.anonymous or access.provisioner != caller.provisioner:
@@ -54,6 +63,12 @@ def require_access(caller: Caller, access: Access, name: str) -> None:
         )
     if access.whole_tenant and ALL_NAMESPACES not in caller.namespaces:
         raise Forbidden(f"{name} covers every namespace, and the key is held to some.", cause="namespace_not_allowed")
+
+
+def _moderates(caller: Caller, settings: Settings) -> bool:
+    # By a key's own id and not its lineage, since any admin of its tenant can rotate it.
+    name = f"key:{caller.key_id}" if caller.key_id else caller.user_id and f"user:{caller.user_id}"
+    return caller.operator or caller.owner or name in settings.community.moderators
 
 
 def how_to_get(role: Role, caller: Caller) -> str:

@@ -53,10 +53,12 @@ class Caller:
     session: str | None = None
     """The hash of its token."""
     provisioner: bool = False
+    owner: bool = False
+    """A browser that the operator has signed in with `agentmesh console`."""
 
     @property
     def actor(self) -> Actor:
-        return Actor(self.tenant.id, self.user_id, self.operator, self.sponsor)
+        return Actor(self.tenant.id, self.user_id, self.operator or self.owner, self.sponsor)
 
     def may_use(self, namespace: str) -> bool:
         return ALL_NAMESPACES in self.namespaces or namespace in self.namespaces

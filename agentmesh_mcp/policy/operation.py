@@ -11,7 +11,7 @@ from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.policy.access import Access
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.limits.allowance import Allowance, Allowances
-from agentmesh_mcp.policy.shapes import Feed, QuotaRemaining, Request, Result
+from agentmesh_mcp.policy.shapes import Feed, QuotaRemaining, Request, Result, WithFile
 from agentmesh_mcp.policy.waits import Wait
 from agentmesh_mcp.settings.sections import Budget, Settings
 
@@ -107,7 +107,17 @@ class Operation(Generic[R_co]):
     destructive: bool
     idempotent: bool
     waits: bool
+    browsing: bool
     _handler: Handler[R_co]
+
+    @property
+    def id(self) -> str:
+        """As OpenAPI names it."""
+        return self.name.replace(".", "_")
+
+    @property
+    def takes_file(self) -> bool:
+        return issubclass(self.request, WithFile)
 
     @property
     def feeds(self) -> bool:
@@ -126,6 +136,7 @@ def operation(
     destructive: bool = False,
     idempotent: bool = False,
     waits: bool = False,
+    browsing: bool = False,
     audit_type: str | None = None,
 ) -> Callable[[Handler[R]], Operation[R]]:
     """Declare a handler as an operation. Its docstring is the description that a model reads.
@@ -133,7 +144,8 @@ def operation(
     Operations that share a `tool` are told apart by `action`, and each keeps its own access rule.
     One with neither `tool` nor `route` is reached only by a command. One that `waits` is a long
     poll, and takes none of the slots that the caller's other calls need. One that returns a Feed may share
-    another's route and resource: it serves the event stream and the subscription.
+    another's route and resource: it serves the event stream and the subscription. One marked `browsing` is a plain
+    read that pages repeat, as an admin's reads are: a browser's session has an allowance apart for those.
     """
 
     def declare(handler: Handler[R]) -> Operation[R]:
@@ -157,6 +169,7 @@ def operation(
             destructive=destructive,
             idempotent=idempotent or read_only,
             waits=waits,
+            browsing=browsing or (read_only and access.role == "ADMIN"),
             _handler=handler,
         )
 

@@ -93,7 +93,7 @@ class Pipeline:
             try:
                 caller = await self._identify(record, keyless=keyless, administering=access.role == "ADMIN")
                 if not keyless:
-                    require_access(caller, access, operation.name)
+                    require_access(caller, access, operation.name, self._settings)
                 if callable(arguments):
                     await self._quotas.screen(record, caller, operation)
                 request = await self._parse(record, operation, arguments)
@@ -203,7 +203,8 @@ class Pipeline:
         request_id = secrets.token_hex(16)
         trace_id = _valid_trace_id(envelope.trace_id) or request_id
         name, kind = (operation.name, operation.feature) if operation else (None, None)
-        return Record(envelope, name, kind, request_id, trace_id, self._clock.now())
+        browsing = operation is not None and operation.browsing
+        return Record(envelope, name, kind, request_id, trace_id, self._clock.now(), browsing=browsing)
 
     @asynccontextmanager
     async def _recorded(self, record: Record) -> AsyncIterator[Record]:

@@ -2,9 +2,11 @@
 
 from collections.abc import AsyncGenerator, AsyncIterator
 from dataclasses import dataclass
+from io import IOBase
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, SkipValidation, WithJsonSchema
+from pydantic.json_schema import SkipJsonSchema
 
 from agentmesh_mcp.errors import Detail, MeshError, RateLimited, Unavailable
 from agentmesh_mcp.policy.identity import Caller
@@ -108,6 +110,12 @@ class Request(Shape):
     def audited(self) -> AuditFields:
         """What the audit row keeps. Nothing is kept unless it is named here."""
         return {}
+
+
+class WithFile(Request):
+    """Its route takes a file's bytes as the body, and the other fields from the URL. It can have no tool."""
+
+    file: SkipJsonSchema[InstanceOf[IOBase]] = Field(exclude=True)
 
 
 class Result(Shape):

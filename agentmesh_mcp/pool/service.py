@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.models.embedder import Embedder
 from agentmesh_mcp.pool.bell import Bell
-from agentmesh_mcp.pool.protocol import A, Method, Q
+from agentmesh_mcp.pool.protocol import A, Cases, Decision, Message, Method, Q
 from agentmesh_mcp.pool.tokens import Token
 from agentmesh_mcp.settings.sections import Settings
 
@@ -35,6 +35,20 @@ class Pool:
         from agentmesh_mcp.pool.handlers.members import enroll
 
         await enroll(context, token, moderator=moderator)
+
+    async def queue(self) -> Cases:
+        """As the pool's owner, who needs no credential."""
+        context = await self.opened()
+        from agentmesh_mcp.pool.handlers import moderation
+
+        return await moderation.queue(context, None, Message())
+
+    async def moderate(self, decision: Decision) -> Message:
+        """The same."""
+        context = await self.opened()
+        from agentmesh_mcp.pool.handlers import moderation
+
+        return await moderation.moderate(context, None, decision)
 
     async def prepare(self) -> None:
         """Open the database and load the model, however long that takes, and check that the two agree."""

@@ -1,23 +1,34 @@
-"""Reads a JSON request body, and stops as soon as it is known to be over a limit."""
+"""Reads a request's body, JSON or a file, and stops as soon as it is known to be over a limit."""
 
 import asyncio
+import tempfile
 from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import IO
 
 from starlette.requests import ClientDisconnect, Request
 
-from agentmesh_mcp.errors import InvalidRequest, RateLimited, TooLarge
+from agentmesh_mcp.errors import InvalidRequest, RateLimited, TooLarge, Unavailable
 from agentmesh_mcp.policy.identity import Credentials, Remote
 from agentmesh_mcp.policy.limits.demand import network_of
 from agentmesh_mcp.policy.outline import Outline
 from agentmesh_mcp.settings.sections import Security
 
 _FULL_BODIES_AT_ONCE = 16
+_FILES_AT_ONCE = 8
+
+
+def time_allowed(arrived: int, limits: Security) -> float:
+    """A file gets the time of one body for each body's worth of it that has come."""
+    return limits.body_timeout_s * (1 + arrived // limits.max_body_bytes)
 
 
 class Bodies:
     def __init__(self, limits: Security) -> None:
         self._limits = limits
         self._arriving: Counter[str] = Counter()
+        self._files: Counter[str] = Counter()
 
     async def read(self, request: Request, credentials: Credentials, *, wrapping: int) -> bytes:
         """`wrapping` is how many levels of the body are around an argument."""
@@ -50,6 +61,43 @@ class Bodies:
             if not self._arriving[sender]:
                 del self._arriving[sender]
         return bytes(body)
+
+    @asynccontextmanager
+    async def file(self, request: Request, credentials: Credentials) -> AsyncIterator[IO[bytes]]:
+        """The body as a temporary file, which has no name and goes when the call ends."""
+        assert isinstance(credentials, Remote)
+        sender = credentials.key or network_of(credentials.address)
+        if self._files[sender] >= _FILES_AT_ONCE:
+            raise RateLimited("Too many files are being uploaded at once.", cause="concurrency_limit", wait_s=1)
+        self._files[sender] += 1
+        try:
+            with tempfile.SpooledTemporaryFile(self._limits.max_body_bytes) as file:
+                await self._spool(request, file)
+                yield file
+        finally:
+            self._files[sender] -= 1
+            if not self._files[sender]:
+                del self._files[sender]
+
+    async def _spool(self, request: Request, file: IO[bytes]) -> None:
+        limits, size, parts = self._limits, 0, request.stream()
+        declared, started = request.headers.get("Content-Length", ""), asyncio.get_running_loop().time()
+        if request.headers.get("Content-Type", "").lower().startswith("multipart/form-data"):
+            raise InvalidRequest("The body should be the file itself, not a form.", hint="With curl: --data-binary.")
+        try:
+            while max(size, int(declared) if declared.isdecimal() else 0) <= limits.max_file_bytes:
+                async with asyncio.timeout_at(started + time_allowed(size, limits)):
+                    part = await anext(parts, None)
+                if part is None:
+                    return
+                size += await asyncio.to_thread(file.write, part)
+        except ClientDisconnect:
+            raise InvalidRequest("The connection closed before the file was complete.") from None
+        except TimeoutError:
+            raise InvalidRequest("The file took too long to arrive.") from None
+        except OSError as error:
+            raise Unavailable(f"The server cannot hold the file: {error.strerror}.") from None
+        raise TooLarge(f"The file is over the limit of {limits.max_file_bytes:,} bytes.")
 
     def _require_size(self, size: int) -> None:
         if size > self._limits.max_body_bytes:

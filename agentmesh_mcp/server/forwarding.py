@@ -22,15 +22,17 @@ from agentmesh_mcp.control.topology import Placement
 from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge, Unavailable
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.identity import Remote
+from agentmesh_mcp.server.beacon import PROOF_PATH
 from agentmesh_mcp.server.billing import PATH as WEBHOOK_PATH
+from agentmesh_mcp.server.body import time_allowed
 from agentmesh_mcp.server.exchange import envelope_of, respond
 from agentmesh_mcp.server.streams import EVENT_STREAM, hung_up
 
 _HEADER = "x-agentmesh-forwarded"
 _MOST_HOPS = 3
 _BETWEEN_LOOKS_S = 0.1
-_OF_NO_TENANT = {"/", "/healthz", "/readyz", "/metrics", "/openapi.json", "/docs", WEBHOOK_PATH}
-_OF_NO_FILE = ("/auth/login", "/auth/callback", "/auth/join", "/.well-known/oauth-")
+_OF_NO_TENANT = {"/", "/healthz", "/readyz", "/metrics", "/openapi.json", "/docs", "/console", PROOF_PATH, WEBHOOK_PATH}
+_OF_NO_FILE = ("/console/", "/auth/login", "/auth/callback", "/auth/join", "/.well-known/oauth-")
 _OF_ONE_HOP = {b"connection", b"keep-alive", b"transfer-encoding", b"te", b"upgrade", b"expect", _HEADER.encode()}
 _ADDED_HERE = {b"date", b"x-content-type-options", b"strict-transport-security"}
 _MAY_HAVE_RUN = "Try again. A write may have taken effect: read it back."
@@ -43,6 +45,7 @@ class Forwarder:
         self._node = mesh.steward.node
         self._settings = mesh.settings.cluster
         self._closing = closing
+        self._taking_files = {each.route.path for each in mesh.operations if each.route and each.takes_file}
         self._here: dict[anyio.CancelScope, str] = {}
         """The requests that this node is answering, each with its tenant."""
         self._streams: set[anyio.CancelScope] = set()
@@ -176,10 +179,12 @@ class Forwarder:
     async def _body(self, request: Request, sent: asyncio.Event) -> AsyncIterator[bytes]:
         limits, size, parts = self._mesh.settings.security, 0, request.stream()
         declared = request.headers.get("Content-Length", "")
-        deadline = asyncio.get_running_loop().time() + limits.body_timeout_s
+        is_file = request.scope["path"] in self._taking_files
+        most = limits.max_file_bytes if is_file else limits.max_body_bytes
+        started = asyncio.get_running_loop().time()
         try:
-            while max(size, int(declared) if declared.isdecimal() else 0) <= limits.max_body_bytes:
-                async with asyncio.timeout_at(deadline):
+            while max(size, int(declared) if declared.isdecimal() else 0) <= most:
+                async with asyncio.timeout_at(started + time_allowed(size, limits)):
                     part = await anext(parts, None)
                 if part is None:
                     sent.set()
@@ -188,7 +193,7 @@ class Forwarder:
                 yield part
         except (ClientDisconnect, TimeoutError):
             raise InvalidRequest("The request body did not arrive whole and in time.") from None
-        raise TooLarge(f"The request body is over the limit of {limits.max_body_bytes:,} bytes.")
+        raise TooLarge(f"The request body is over the limit of {most:,} bytes.")
 
     def _believe(self, scope: Scope) -> int:
         """Take another node's word for who the client is, and return how many have passed the request on."""

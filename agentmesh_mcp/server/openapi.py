@@ -6,9 +6,10 @@ from typing import Any
 from agentmesh_mcp import __version__
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
-from agentmesh_mcp.policy.shapes import TRACE_ID_PATTERN, ErrorBody
+from agentmesh_mcp.policy.shapes import TRACE_ID_PATTERN, ErrorBody, Result
 from agentmesh_mcp.server.exchange import TENANT_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.rest import operations_by_path
+from agentmesh_mcp.server.sign_in import DESCRIBED
 from agentmesh_mcp.server.streams import EVENT_STREAM
 from agentmesh_mcp.settings.sections import Settings
 
@@ -39,6 +40,9 @@ def openapi_document(operations: Sequence[Operation], settings: Settings) -> dic
             described["description"] += f"\n\nWith `Accept: {EVENT_STREAM}`: {feed.description}"
             described["responses"]["200"]["content"][EVENT_STREAM] = {"schema": output_schema(feed.result)}
             described["parameters"].append({"name": "Last-Event-ID", "in": "header", "schema": {"type": "integer"}})
+    for (method, path), (name, text, result) in DESCRIBED.items():
+        described = {"operationId": name, "description": text, "parameters": [], "responses": _responses(result)}
+        paths.setdefault(path, {})[method] = described
     return {
         "openapi": "3.1.0",
         "info": {"title": "AgentMesh", "version": __version__, "license": {"name": "MIT", "identifier": "MIT"}},
@@ -61,7 +65,7 @@ def _describe(operation: Operation, method: str, path: str, settings: Settings) 
     required = [name for name in schema.get("required", ()) if name in others]
     parameters = [{"name": name, "in": "path", "required": True, "schema": form} for name, form in in_path.items()]
     description: dict[str, Any] = {
-        "operationId": operation.name.replace(".", "_"),
+        "operationId": operation.id,
         "description": operation.description,
         "security": [
             *([{}] if operation.access.keyless_route and not settings.state.require_key else []),
@@ -69,12 +73,12 @@ def _describe(operation: Operation, method: str, path: str, settings: Settings) 
             {"bearer": []},
         ],
         "parameters": parameters,
-        "responses": {
-            "200": {"description": "The result."} | _json(output_schema(operation.result)),
-            "default": {"description": "An error."} | _json({"$ref": "#/components/schemas/Error"}),
-        },
+        "responses": _responses(operation.result),
     }
-    if method == "GET":
+    if operation.takes_file:
+        content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+        description["requestBody"] = {"required": True, "content": content}
+    if method == "GET" or operation.takes_file:
         parameters += [
             {"name": name, "in": "query", "required": name in required, "schema": form}
             for name, form in others.items()
@@ -84,6 +88,13 @@ def _describe(operation: Operation, method: str, path: str, settings: Settings) 
         description["requestBody"] = {"required": True} | _json(schema | {"properties": others, "required": required})
     parameters += [{"$ref": f"#/components/parameters/{name}"} for name in _HEADERS]
     return description
+
+
+def _responses(result: type[Result]) -> dict[str, Any]:
+    return {
+        "200": {"description": "The result."} | _json(output_schema(result)),
+        "default": {"description": "An error."} | _json({"$ref": "#/components/schemas/Error"}),
+    }
 
 
 def _json(schema: JsonSchema) -> dict[str, Any]:

@@ -41,13 +41,14 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         if route := operation.route:
             notes = f" with `Accept: {EVENT_STREAM}`" * operation.feeds
             notes += ", which needs no key" * (operation.access.keyless_route and not settings.state.require_key)
+            notes += ", with the file as its body and the arguments in the URL" * operation.takes_file
             facts.append(f"- Route: `{route.method} {path_of(route, settings)}`{notes}")
         if operation.resource:
             facts.append(
                 f"- {'Subscription to the resource' if operation.feeds else 'Resource'}: `{operation.resource}`"
             )
         lines += ["", f"## {operation.name}", "", operation.description, "", *facts]
-        lines.append(f"- Lowest role: {operation.access.role}")
+        lines.append(f"- Lowest role: {operation.access.role}" + ", and a moderator" * operation.access.moderator)
         lines += _table("Argument", input_schema(operation.request))
         lines += _table("Result", output_schema(operation.result))
     lines += ["", "## Errors", "", "Every failure has this shape. Over MCP it is the text of a result with `isError`."]
@@ -91,4 +92,5 @@ def _type(form: JsonSchema) -> str:
         return ", ".join(f"`{choice}`" for choice in choices)
     if "items" in form:
         return f"list of {_type(form['items'])}"
-    return str(form.get("type", "any JSON"))
+    kind = form.get("type", "any JSON")
+    return kind if isinstance(kind, str) else " or ".join(kind)

@@ -17,6 +17,7 @@ from agentmesh_mcp.policy.arguments import parse_json_object
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.operation import Route as Declared
+from agentmesh_mcp.policy.pipeline import Answer
 from agentmesh_mcp.policy.shapes import Streamed
 from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import envelope_of, respond
@@ -81,7 +82,10 @@ class _Resource:
         if operation and (operation.read_only or request.method != "HEAD"):
             if operation.waits:
                 envelope = replace(envelope, gone=partial(hung_up, receive))
-            answer = await pipeline.run(operation, envelope, partial(self._arguments, request, envelope, operation))
+            if operation.takes_file:
+                answer = await self._upload(request, envelope, operation)
+            else:
+                answer = await pipeline.run(operation, envelope, partial(self._arguments, request, envelope, operation))
         elif self._methods:
             answer = await pipeline.refuse(envelope, MethodNotAllowed(f"{self._path} takes only {allowed}."))
         else:
@@ -92,11 +96,24 @@ class _Resource:
         app = while_admitted(response, pipeline, envelope) if isinstance(answer.body, Streamed) else response
         await app(scope, receive, send)
 
+    async def _upload(self, request: Request, envelope: Envelope, operation: Operation) -> Answer:
+        async with AsyncExitStack() as held:
+
+            async def arguments() -> dict[str, Any]:
+                given = await self._arguments(request, envelope, operation)
+                return given | {
+                    "file": await held.enter_async_context(self._bodies.file(request, envelope.credentials))
+                }
+
+            return await self._mesh.pipeline.run(operation, envelope, arguments)
+
     async def _arguments(self, request: Request, envelope: Envelope, operation: Operation) -> dict[str, Any]:
         """From the URL and the body together. Neither is ignored: it may hold a condition such as `if_version`."""
         given: dict[str, Any] = {}
-        if request.method not in ("GET", "HEAD") and (
-            body := (await self._bodies.read(request, envelope.credentials, wrapping=1)).strip()
+        if (
+            request.method not in ("GET", "HEAD")
+            and not operation.takes_file
+            and (body := (await self._bodies.read(request, envelope.credentials, wrapping=1)).strip())
         ):
             given = parse_json_object(body.removeprefix(codecs.BOM_UTF8), "The request body")
         in_url: dict[str, Any] = {}

@@ -3,21 +3,25 @@
 import re
 import secrets
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, Literal, cast
 from urllib.parse import parse_qsl, urlencode
 
+from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 
-from agentmesh_mcp.errors import InvalidRequest, Unauthenticated
+from agentmesh_mcp.errors import Forbidden, InvalidRequest, MeshError, Unauthenticated
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.arguments import parse_json_object
 from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.authentication import passes
+from agentmesh_mcp.policy.authentication.authenticator import require_standing
 from agentmesh_mcp.policy.authentication.hosts import public_origin
 from agentmesh_mcp.policy.authentication.oidc import state_of
 from agentmesh_mcp.policy.identity import Remote
-from agentmesh_mcp.policy.shapes import ErrorBody
+from agentmesh_mcp.policy.pipeline import Answer
+from agentmesh_mcp.policy.shapes import Acknowledged, ErrorBody, Result
 from agentmesh_mcp.server import cookies
 from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.exchange import bearer, envelope_of, respond
@@ -27,15 +31,38 @@ _OWN_PATH = re.compile(r"/(?!/)[!-\[\]-~]{0,500}")
 _PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer"}
 
 
+class Standing(Result):
+    signedIn: bool  # noqa: N815
+    ways: list[Literal["key", "link", "oidc"]] = Field(description="How one can sign in here.")
+    basePath: str = Field(description="The api.base_path setting.")  # noqa: N815
+
+
+class Begun(Acknowledged):
+    expiresAt: str  # noqa: N815
+
+
+DESCRIBED: dict[tuple[str, str], tuple[str, str, type[Result]]] = {
+    ("get", "/auth/session"): ("session", "Whether this browser is signed in, and how it can be.", Standing),
+    ("post", "/auth/session"): (
+        "begin_session",
+        "Trade an API key or a link's token, sent as `Authorization: Bearer`, for a session in a cookie.",
+        Begun,
+    ),
+    ("post", "/auth/logout"): ("sign_out", "End this browser's session.", Acknowledged),
+}
+"""For OpenAPI: the routes that a page calls, each with its id, description and result."""
+
+
 def sign_in_routes(mesh: Mesh, bodies: Bodies) -> list[Route]:
     door, auth = _SignIn(mesh, bodies), mesh.settings.auth
-    browser = [
-        Route("/auth/login", door.login),
-        Route("/auth/callback", door.callback),
+    browser = [Route("/auth/login", door.login), Route("/auth/callback", door.callback)]
+    always = [
+        Route("/auth/session", door.standing),
+        Route("/auth/session", door.begin, methods=["POST"]),
         Route("/auth/logout", door.logout, methods=["POST"]),
     ]
     joining = [Route("/auth/join", door.join, methods=["POST"])]
-    return [*(browser if auth.oidc.issuer else ()), *(joining if auth.jwt_enabled else ())]
+    return [*always, *(browser if auth.oidc.issuer else ()), *(joining if auth.jwt_enabled else ())]
 
 
 class _SignIn:
@@ -43,7 +70,47 @@ class _SignIn:
         self._pipeline = mesh.pipeline
         self._settings = mesh.settings
         self._bodies = bodies
+        self._authenticator = mesh.authenticator
         self._operations = {each.name: each for each in mesh.operations}
+
+    async def standing(self, request: Request) -> Response:
+        """Not a call, and so not audited: every visit to the console begins with it."""
+        envelope = envelope_of(request, "rest", "/auth/session", self._settings)
+        session = cookies.session_of(request, self._settings)
+        credentials = replace(cast(Remote, envelope.credentials), key=session)
+        signed_in = session.startswith(passes.SESSION)
+        try:
+            if signed_in:
+                require_standing(await self._authenticator.identify(credentials), credentials, administering=False)
+        except (Unauthenticated, Forbidden):
+            signed_in = False
+        except MeshError as error:
+            return respond(await self._pipeline.refuse(envelope, error), envelope, self._settings)
+        standing = Standing(
+            signedIn=signed_in,
+            ways=["key", "link", "oidc"] if self._settings.auth.oidc.issuer else ["key", "link"],
+            basePath=self._settings.api.base_path,
+        )
+        return respond(Answer(200, standing, secrets.token_hex(16), None), envelope, self._settings)
+
+    async def begin(self, request: Request) -> Response:
+        envelope = envelope_of(request, "rest", "/auth/session", self._settings)
+        seen = cast(Remote, envelope.credentials)
+        if seen.key and seen.key.startswith(passes.LINK):
+            try:
+                tenant = await self._authenticator.addressee(seen)
+            except MeshError as error:
+                return respond(await self._pipeline.refuse(envelope, error), envelope, self._settings)
+            envelope = self._anonymous(request, tenant.slug)
+            answer = await self._pipeline.run(self._operations["sign_in_with_link"], envelope, {"token": seen.key})
+        else:
+            answer = await self._pipeline.run(self._operations["sign_in_with_key"], envelope, {})
+        if isinstance(answer.body, ErrorBody):
+            return respond(answer, envelope, self._settings)
+        made = answer.body.model_dump()
+        response = respond(replace(answer, body=Begun(expiresAt=made["expiresAt"])), envelope, self._settings)
+        cookies.SESSION.write(response, request, self._settings, made["token"], self._settings.auth.session_s)
+        return response
 
     async def login(self, request: Request) -> Response:
         given = {name: request.query_params.get(name, "") for name in ("tenant", "invitation", "next")}
@@ -57,7 +124,7 @@ class _SignIn:
         if isinstance(answer.body, ErrorBody):
             return respond(answer, envelope, self._settings)
         response = RedirectResponse(answer.body.model_dump()["url"], 303, _PRIVATE)
-        cookies.ATTEMPT.write(response, self._settings, urlencode(attempt), _ATTEMPT_S)
+        cookies.ATTEMPT.write(response, request, self._settings, urlencode(attempt), _ATTEMPT_S)
         return response
 
     async def callback(self, request: Request) -> Response:
@@ -81,8 +148,8 @@ class _SignIn:
             return respond(answer, envelope, self._settings)
         response = RedirectResponse(attempt.get("next", "/"), 303, _PRIVATE)
         session = answer.body.model_dump()["session"]
-        cookies.SESSION.write(response, self._settings, session, self._settings.auth.session_s)
-        cookies.ATTEMPT.clear(response, self._settings)
+        cookies.SESSION.write(response, request, self._settings, session, self._settings.auth.session_s)
+        cookies.ATTEMPT.clear(response, request, self._settings)
         return response
 
     async def logout(self, request: Request) -> Response:
@@ -90,7 +157,7 @@ class _SignIn:
         answer = await self._pipeline.run(self._operations["sign_out"], envelope, {})
         response = respond(answer, envelope, self._settings)
         if cookies.session_of(request, self._settings):
-            cookies.SESSION.clear(response, self._settings)
+            cookies.SESSION.clear(response, request, self._settings)
         return response
 
     async def join(self, request: Request) -> Response:

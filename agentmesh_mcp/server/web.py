@@ -14,11 +14,14 @@ from starlette.routing import Route
 
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.server.a2a.door import a2a_routes
+from agentmesh_mcp.server.beacon import proof_route
 from agentmesh_mcp.server.billing import billing_routes
 from agentmesh_mcp.server.body import Bodies
+from agentmesh_mcp.server.console import console_routes
+from agentmesh_mcp.server.cookies import LOOPBACK_ORIGIN
 from agentmesh_mcp.server.exchange import QUOTA_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.forwarding import Forwarder
-from agentmesh_mcp.server.guard import LOOPBACK_ORIGIN, Guard
+from agentmesh_mcp.server.guard import Guard
 from agentmesh_mcp.server.oauth import oauth_routes
 from agentmesh_mcp.server.openapi import openapi_document
 from agentmesh_mcp.server.probes import probe_routes
@@ -47,7 +50,7 @@ def build_app(
     page = cache(lambda: reference_page(mesh.operations, settings))
 
     async def home(_: Request) -> Response:
-        return RedirectResponse("/docs")
+        return RedirectResponse("/console/")
 
     async def openapi(_: Request) -> Response:
         return JSONResponse(await asyncio.to_thread(document))
@@ -77,6 +80,8 @@ def build_app(
             *a2a_routes(mesh, bodies),
             *billing_routes(mesh, bodies),
             *pages,
+            *console_routes(),
+            proof_route(mesh.installation.home),
             *probe_routes(mesh, stopping),
             *oauth_routes(settings),
             *sign_in_routes(mesh, bodies),

@@ -36,13 +36,14 @@ class _Post:
     """All that a worker needs. The sockets stay open here, so a restart drops no connection that is waiting."""
 
     home: Path
+    config: Path | None
     settings: Settings
     peers: Peers
     listener: socket.socket
     private: socket.socket
 
 
-def run_workers(home: Path, settings: Settings, listener: socket.socket, count: int) -> None:
+def run_workers(home: Path, config: Path | None, settings: Settings, listener: socket.socket, count: int) -> None:
     """Returns once SIGTERM or Ctrl-C has drained them all."""
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -51,7 +52,10 @@ def run_workers(home: Path, settings: Settings, listener: socket.socket, count: 
         os.environ[SHARED_FOLDER] = stack.enter_context(tempfile.TemporaryDirectory(prefix="agentmesh-metrics-"))
         private = [stack.enter_context(listen("127.0.0.1", 0)) for _ in range(count)]
         ports, token = tuple(each.getsockname()[1] for each in private), secrets.token_hex(16)
-        posts = [_Post(home, settings, Peers(index, ports, token), listener, private[index]) for index in range(count)]
+        posts = [
+            _Post(home, config, settings, Peers(index, ports, token), listener, private[index])
+            for index in range(count)
+        ]
         # Workers stop when this pipe closes, which it also does if this process is killed.
         watched, lifeline = _SPAWN.Pipe(duplex=False)
         workers = [_start(post, watched) for post in posts]
@@ -94,4 +98,4 @@ def _work(post: _Post, watched: Connection) -> None:
 
     configure_logs(post.settings.telemetry)
     threading.Thread(target=stop_with_the_supervisor, daemon=True).start()
-    HttpServer(Mesh(post.home, post.settings), post.peers).run(post.listener, post.private)
+    HttpServer(Mesh(post.home, post.settings, config=post.config), post.peers).run(post.listener, post.private)

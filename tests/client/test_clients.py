@@ -108,6 +108,7 @@ async def test_the_client_reaches_every_route(connect, open_site, stripe):
     assert await client.configure(sharing={"perHour": 7}) == await client.settings()
     assert (await client.try_redaction("no model is here"))["blocked"]
     await reach_lessons(client, await sharing_ids(web))
+    await reach_console(client)
     await reach_agents(client)
     await reach_plans(client)
     backup = await client.create_backup()
@@ -118,6 +119,15 @@ async def test_the_client_reaches_every_route(connect, open_site, stripe):
     assert {row["operation"] for row in web.audit() if row["door"] == "rest"} == {
         each.name for each in OPERATIONS if each.route
     }
+
+
+async def reach_console(client):
+    assert (await client.browse_concepts("FAULT:0003"))["concept"]["ontology"] == "faults"
+    assert (await client.lesson_namespaces())["namespaces"] == [{"name": "default", "lessons": 1}]
+    assert (await client.traffic("1h"))["total"]["calls"] > (await client.setup())["documents"] == 1
+    for attempt in (client.moderation_queue, lambda: client.moderate("1" * 32, "remove")):
+        with pytest.raises(AgentMeshError, match="moderators"):
+            await attempt()
 
 
 async def reach_members(client, web):

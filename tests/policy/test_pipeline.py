@@ -70,6 +70,10 @@ VALID = {
     **{f"admin_tenant.{action}": {} for action in ("backup", "backups")},
     "admin_tenant.restore": {"id": "none"},
     "who_am_i": {},
+    **{name: {} for name in ("browse_concepts", "lesson_namespaces", "admin_audit.traffic", "admin_tenant.setup")},
+    "upload_file": {"name": "d.txt", "file": b"x"},
+    "moderation_queue": {},
+    "moderate_lesson": {"id": "1" * 32, "action": "approve"},
     **{f"admin_tenant.{action}": {} for action in ("get", "members", "invitations", "revoke_invitation")},
     **{f"admin_tenant.{action}": {} for action in ("provisioning", "provision", "stop_provisioning")},
     "admin_tenant.set_role": {"userId": "ann", "role": "member"},
@@ -80,10 +84,10 @@ VALID = {
 }
 READER_MAY = {"agent_query", "concept_lookup", "agent_status", "read_chunk", "sv_read", "sv_watch", "who_am_i"}
 READER_MAY |= {"agentlens_learn.get", "agentlens_learn.list", "agentlens_learn.search", "agentlens_community.search"}
-READER_MAY |= {"agentlens_learn.image"}
+READER_MAY |= {"agentlens_learn.image", "browse_concepts", "lesson_namespaces"}
 POWER_MAY = READER_MAY | {"sv_write", "sv_update", "sv_delete", "agentlens_outcome"}
 POWER_MAY |= {name for name in VALID if name.startswith("agentlens_")}
-MAY = {"READER": READER_MAY, "POWER": POWER_MAY, "ADMIN": set(VALID)}
+MAY = {"READER": READER_MAY, "POWER": POWER_MAY, "ADMIN": set(VALID) - {"moderation_queue", "moderate_lesson"}}
 TOOLS = [each for each in OPERATIONS if each.tool]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
 
@@ -143,6 +147,7 @@ async def test_every_tool_is_authorized_limited_and_audited_once_on_every_transp
 @pytest.mark.parametrize("role", [None, *ROLES])
 async def test_every_route_is_authorized_and_audited_once(web, valid, role):
     key = role and await web.key(role)
+    offered = (await web.rest(BY_NAME["who_am_i"], key)).json().get("operations")
     for operation in PUBLIC:
         before = len(calls(web))
         response = await web.rest(operation, key, **valid[operation.name])
@@ -150,6 +155,7 @@ async def test_every_route_is_authorized_and_audited_once(web, valid, role):
         allowed = operation.route.path.startswith("/v") or operation.name in MAY.get(role, ())
         assert response.status_code == row["response"]["status_code"] == (200 if allowed else 403 if role else 401)
         assert (row["operation"], row["endpoint"]) == (operation.name, operation.route.path)
+        assert not role or (operation.id in offered) == allowed
 
 
 @pytest.mark.parametrize("role", ROLES)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from programs import program
 
-from agentmesh_mcp.cli.connect import own_command
+from agentmesh_mcp.connecting import own_command
 from tests.harness import AGENTMESH, process
 
 INSPECTOR = Path(sys.prefix, "inspector", "node_modules", ".bin", "mcp-inspector")

@@ -17,6 +17,9 @@ NEXT: dict[Status, tuple[Status, ...]] = {
 }
 """Every move that there is. A status that is not a key here is final."""
 
+ANY_TOPIC = "any"
+"""Woken along with every other."""
+
 
 @dataclass(frozen=True)
 class Order:
@@ -56,6 +59,7 @@ class Attempt:
     execution_ms: int = 0
     cost: float = 0
     reason: str | None = None
+    ended_at: float | None = None
 
     @property
     def direction(self) -> Literal["internal", "outbound", "inbound"]:

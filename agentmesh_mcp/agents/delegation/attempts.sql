@@ -2,13 +2,13 @@
 INSERT INTO attempts VALUES (
     NULL, :request_id, :caller, :worker, :source, :target, :member, :relay, :task_type, :custom_type, :status,
     :created_at, :deadline, :due_at, :fair, :input_bytes, :offered_until, :accepted_at, :output_bytes, :execution_ms,
-    :cost, :reason
+    :cost, :reason, :ended_at
 );
 
 -- name: save
 UPDATE attempts SET
     status = :status, due_at = :due_at, offered_until = :offered_until, accepted_at = :accepted_at,
-    output_bytes = :output_bytes, execution_ms = :execution_ms, cost = :cost, reason = :reason
+    output_bytes = :output_bytes, execution_ms = :execution_ms, cost = :cost, reason = :reason, ended_at = :ended_at
 WHERE id = :id;
 
 -- name: by_id

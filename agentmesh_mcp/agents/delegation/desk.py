@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import structlog
 
-from agentmesh_mcp.agents.delegation.attempts import SQL, Attempt
+from agentmesh_mcp.agents.delegation.attempts import ANY_TOPIC, SQL, Attempt
 from agentmesh_mcp.agents.delegation.machine import Machine
 from agentmesh_mcp.agents.directory import registry, trust
 from agentmesh_mcp.agents.names import Names
@@ -136,6 +136,8 @@ class Desk:
                 await self.note("delegation.received", _audited(attempt, attempt.worker))
         for topic in machine.topics:
             self.watchers.wake(topic)
+        if machine.topics:
+            self.watchers.wake(ANY_TOPIC)
         if machine.posted:
             self.errands.wake()
         return result
@@ -160,6 +162,7 @@ class Desk:
             for seq, topic, process in await self.database.peek(SQL["changes_after"], (seen,)):
                 if process != self.process or seq != seen + 1:
                     wake(topic if seq == seen + 1 else None)
+                    wake(ANY_TOPIC)
                     self._company_until = loop.time() + _COMPANY_FOR_S
                 seen, busy_until = seq, loop.time() + _BUSY_FOR_S
 

@@ -126,6 +126,8 @@ class Machine:
             attempt,
             status,
             due_at=None,
+            # A timeout may be noticed long after it fell due.
+            ended_at=min(self.now, attempt.due_at or self.now) if status == "timeout" else self.now,
             reason=reason,
             cost=cost,
             execution_ms=max(0, round(execution_ms)),

@@ -14,8 +14,8 @@ from mcp import Client, StdioServerParameters
 from mcp.client.stdio import stdio_client
 from mcp_types import TextContent
 
-from agentmesh_mcp.cli.connect import own_command
 from agentmesh_mcp.cli.output import Failed
+from agentmesh_mcp.connecting import own_command
 
 
 @dataclass

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from agentmesh_mcp.cli.connect import own_command
 from agentmesh_mcp.cli.options import Options
 from agentmesh_mcp.cli.tour.guide import Agent, Guide
+from agentmesh_mcp.connecting import own_command
 
 _MATERIAL = Path(__file__).parent
 

@@ -100,6 +100,19 @@ class Catalogue:
                 seen.add(found.id)
                 yield found
 
+    def with_curie(self, curie: str) -> Stored | None:
+        return next((self.concept(each) for each, _, _ in self._rows("with_curie", curie)), None)
+
+    def level(self, ontology_id: int, parent: str | None, after: int, limit: int) -> list[Stored]:
+        """A page of the terms under a CURIE in one ontology, or of its roots, in the order of their ids."""
+        span = max(after, (ontology_id << 32) - 1), ontology_id + 1 << 32, limit
+        rows = (
+            self.connection.execute(SQL["below"], (*span, parent))
+            if parent
+            else self.connection.execute(SQL["roots"], span)
+        )
+        return [self._stored(each) for (each,) in rows.fetchall()]
+
     def _with_curies(self, curies: Iterable[str], beside: Stored) -> Iterator[Stored]:
         for curie in curies:
             if copies := [each for each, _, _ in self._rows("with_curie", curie)]:

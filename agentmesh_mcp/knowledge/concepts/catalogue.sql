@@ -24,3 +24,19 @@ SELECT parent FROM concept_parents WHERE concept_id = ?;
 
 -- name: children
 SELECT concept_id FROM concept_parents WHERE parent = ? ORDER BY concept_id;
+
+-- name: roots
+-- Terms with no parent in their own ontology, but for imported ones that lead nowhere.
+SELECT id FROM concepts AS term
+WHERE id > ?1 AND id < ?2 AND NOT obsolete
+    AND NOT EXISTS (
+        SELECT 1 FROM concept_parents CROSS JOIN concepts AS above
+        WHERE concept_id = term.id AND above.curie = parent AND above.ontology_id = term.ontology_id
+            AND above.id != term.id AND NOT above.obsolete
+    )
+    AND (claim > 0 OR EXISTS (SELECT 1 FROM concept_parents WHERE parent = term.curie))
+ORDER BY id LIMIT ?3;
+
+-- name: below
+SELECT id FROM concept_parents CROSS JOIN concepts ON id = concept_id
+WHERE parent = ?4 AND concept_id > ?1 AND concept_id < ?2 AND NOT obsolete ORDER BY concept_id LIMIT ?3;

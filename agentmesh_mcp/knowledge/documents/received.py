@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Literal
+from typing import BinaryIO, Literal
 
 from agentmesh_mcp.decoding import Warn
 from agentmesh_mcp.errors import InvalidRequest
@@ -35,6 +35,22 @@ def receive(documents: Sequence[Document], max_bytes: int, warn: Warn) -> list[C
             if not chunked.chunks:
                 raise InvalidRequest.at(path, f"has no text in {parsed.id!r}")
             max_bytes -= sum(len(each.text) for each in chunked.chunks)
+    return list(found.values())
+
+
+def receive_file(file: BinaryIO, name: str, max_bytes: int, warn: Warn) -> list[Chunked]:
+    """As `agentmesh ingest` reads a file of that name."""
+    found: dict[str, Chunked] = {}
+    empty = 0
+    for parsed, place in read(file, name, name, Reading(max_bytes, None, warn, _refuse)):
+        if not (chunked := chunk(parsed)).chunks:
+            empty += 1
+        elif found.setdefault(parsed.id, chunked) is not chunked:
+            raise InvalidRequest(f"{place}: it has the id {parsed.id!r}, which an earlier one took.")
+    if not found:
+        raise InvalidRequest(f"{name} has no text.")
+    if empty:
+        warn(f"{name}: rows with no text were left out ({empty:,}).")
     return list(found.values())
 
 

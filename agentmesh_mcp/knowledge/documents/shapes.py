@@ -5,7 +5,7 @@ from pydantic import Field
 from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.knowledge.formats.parsed import MAX_ID_LENGTH
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, Request, Result, Shape
+from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Namespace, Request, Result, Shape, WithFile
 from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, Settings
 
 DocumentId = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
@@ -45,6 +45,15 @@ class AddDocuments(InNamespace):
         return {"documents": len(self.documents)}
 
 
+class Upload(InNamespace, WithFile):
+    name: DocumentId = Field(
+        description="The document's id, whose ending tells its kind. It is never opened as a path."
+    )
+
+    def audited(self) -> AuditFields:
+        return {"name": self.name}
+
+
 class RemoveDocuments(InNamespace):
     ids: list[DocumentId] = Field(min_length=1, max_length=1000, description="For remove: the documents' ids.")
 
@@ -55,6 +64,10 @@ class RemoveDocuments(InNamespace):
 class ListDocuments(InNamespace):
     after: str = Field(default="", description="For list: the `next` of the page before.")
     limit: int = Field(default=100, ge=1, le=1000, description="For list: most documents.")
+
+
+class FindDocuments(ListDocuments):
+    contains: str = Field(default="", max_length=200, description="For list: only those with this in the id or title.")
 
 
 class ReadChunk(NamedNamespace):

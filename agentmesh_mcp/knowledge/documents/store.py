@@ -58,12 +58,21 @@ class DocumentStore:
 
         await self._database.write_in_steps(lambda connection: remove_namespace(connection, namespace))
 
-    async def page(self, corpus: Corpus, after: str, limit: int) -> list[Listed]:
+    async def page(self, corpus: Corpus, after: str, limit: int, contains: str = "") -> list[Listed]:
+        values = corpus.id, after, limit, _in_either_case(contains)
         return await self._database.read(
-            lambda connection: [Listed(*row) for row in connection.execute(SQL["page"], (corpus.id, after, limit))]
+            lambda connection: [Listed(*row) for row in connection.execute(SQL["page"], values)]
         )
 
     async def chunk(self, namespace: str, doc_id: str, position: int) -> StoredChunk | None:
         keys = {"namespace": namespace, "doc_id": doc_id, "position": position}
         rows = await self._database.read(lambda connection: connection.execute(SQL["chunk"], keys).fetchall())
         return StoredChunk(*rows[0]) if rows else None
+
+
+def _in_either_case(text: str) -> str:
+    """A GLOB pattern for whatever contains the text. LIKE knows the case of ASCII letters alone."""
+    cases = ({each for each in (letter, letter.lower(), letter.upper()) if len(each) == 1} for letter in text)
+    parts = ["".join(sorted(each)) for each in cases]
+    pattern = "".join(f"[{each}]" if len(each) > 1 or each in "*?[" else each for each in parts)
+    return f"*{pattern}*" if pattern else "*"

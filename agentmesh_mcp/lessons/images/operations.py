@@ -80,7 +80,7 @@ async def attach_image(call: Call, request: NewImage) -> LessonImage:
         return store.shown(await database.write(attach))
 
 
-@operation(tool=_TOOL, action="image", route=f"GET {_ONE}", access=READER, read_only=True)
+@operation(tool=_TOOL, action="image", route=f"GET {_ONE}", access=READER, read_only=True, browsing=True)
 async def get_image(call: Call, request: OneImage) -> WholeImage:
     """Fetch one of a lesson's images, in base64. It can be very long."""
     _, image = await call.use(Database).read(lambda connection: _find(call, connection, request))

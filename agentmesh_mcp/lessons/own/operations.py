@@ -14,6 +14,8 @@ from agentmesh_mcp.lessons.own import duplicates, search, store
 from agentmesh_mcp.lessons.own.shapes import (
     Lesson,
     LessonChange,
+    LessonNamespace,
+    LessonNamespaces,
     LessonPage,
     LessonQuery,
     Lessons,
@@ -27,7 +29,7 @@ from agentmesh_mcp.lessons.sharing.proposals import Proposal, propose_by_rule
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy.access import POWER, READER
 from agentmesh_mcp.policy.operation import Call, operation
-from agentmesh_mcp.policy.shapes import Acknowledged
+from agentmesh_mcp.policy.shapes import Acknowledged, Request
 from agentmesh_mcp.pool.protocol import text_of
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
@@ -80,13 +82,13 @@ async def save_lesson(call: Call, request: NewLesson) -> SavedLesson:
     return await _follow_up(call, await call.use(Database).write(save), embedded=bool(vector))
 
 
-@operation(tool=_TOOL, action="get", route="GET /api/lessons/{id}", access=READER, read_only=True)
+@operation(tool=_TOOL, action="get", route="GET /api/lessons/{id}", access=READER, read_only=True, browsing=True)
 async def get_lesson(call: Call, request: OneLesson) -> Lesson:
     """Read one lesson."""
     return _shown(await call.use(Database).read(lambda connection: store.get(connection, request.id, call.caller)))
 
 
-@operation(tool=_TOOL, action="list", route="GET /api/lessons", access=READER, read_only=True)
+@operation(tool=_TOOL, action="list", route="GET /api/lessons", access=READER, read_only=True, browsing=True)
 async def list_lessons(call: Call, request: LessonPage) -> Lessons:
     """List a namespace's lessons, the last written first."""
 
@@ -96,6 +98,15 @@ async def list_lessons(call: Call, request: LessonPage) -> Lessons:
         return Lessons(lessons=list(map(_shown, page)), next=page[-1].number if len(numbers) > len(page) else None)
 
     return await call.use(Database).read(read)
+
+
+@operation(route="GET /api/lessons/namespaces", access=READER, read_only=True, browsing=True)
+async def lesson_namespaces(call: Call, request: Request) -> LessonNamespaces:
+    """List the namespaces that hold lessons, of those that the caller may use."""
+    rows = await call.use(Database).read(lambda connection: connection.execute(store.SQL["namespaces"]).fetchall())
+    return LessonNamespaces(
+        namespaces=[LessonNamespace(name=name, lessons=count) for name, count in rows if call.caller.may_use(name)]
+    )
 
 
 @operation(tool=_TOOL, action="update", route="PATCH /api/lessons/{id}", access=POWER, idempotent=True)
@@ -205,4 +216,4 @@ def _shown(lesson: Kept, score: float | None = None) -> Lesson:
     return Lesson(**same, createdAt=iso(lesson.created_at), updatedAt=iso(lesson.updated_at), score=score)
 
 
-OPERATIONS = (save_lesson, get_lesson, list_lessons, update_lesson, delete_lesson, search_lessons)
+OPERATIONS = (save_lesson, get_lesson, list_lessons, lesson_namespaces, update_lesson, delete_lesson, search_lessons)

@@ -118,3 +118,12 @@ class Lessons(Result):
 
     def audited(self) -> AuditFields:
         return {"ids": [lesson.id for lesson in self.lessons]}
+
+
+class LessonNamespace(Result):
+    name: str
+    lessons: int
+
+
+class LessonNamespaces(Result):
+    namespaces: list[LessonNamespace]

@@ -45,3 +45,6 @@ FROM lesson_words CROSS JOIN lessons ON number = lesson_words.rowid
 WHERE lesson_words MATCH :words AND namespace = :namespace
     AND (:among IS NULL OR +number IN (SELECT value FROM json_each(:among)))
 ORDER BY score DESC LIMIT :limit;
+
+-- name: namespaces
+SELECT namespace, count(*) FROM lessons GROUP BY namespace ORDER BY namespace;

@@ -15,10 +15,12 @@ SQL = statements_beside(__file__)
 
 _KEPT = 1000
 
+Kind = Literal["share", "search", "reputation", "flag", "purge"]
+
 
 class SharingEvent(Result):
     at: str
-    kind: Literal["share", "search", "reputation", "flag", "purge"]
+    kind: Kind
     agent: Maybe[str] = None
     shareId: Maybe[str] = None
     state: Maybe[State] = None
@@ -38,6 +40,6 @@ def of_share(connection: Connection, now: float, share: Share) -> None:
     add(connection, SharingEvent(at=iso(now), kind="share", agent=share.agent, shareId=share.id, state=share.state))
 
 
-def page(connection: Connection, before: int | None, limit: int) -> list[tuple[int, SharingEvent]]:
-    rows = connection.execute(SQL["page"], (2**62 if before is None else before, limit)).fetchall()
+def page(connection: Connection, before: int | None, limit: int, kind: Kind | None) -> list[tuple[int, SharingEvent]]:
+    rows = connection.execute(SQL["page"], (2**62 if before is None else before, limit, kind)).fetchall()
     return [(number, SharingEvent.model_validate_json(event)) for number, event in rows]

@@ -5,4 +5,5 @@ INSERT INTO sharing_activity (event) VALUES (?);
 DELETE FROM sharing_activity WHERE number <= last_insert_rowid() - ?;
 
 -- name: page
-SELECT number, event FROM sharing_activity WHERE number < ? ORDER BY number DESC LIMIT ?;
+SELECT number, event FROM sharing_activity
+WHERE number < ?1 AND (?3 IS NULL OR json_extract(event, '$.kind') = ?3) ORDER BY number DESC LIMIT ?2;

@@ -39,6 +39,10 @@ class SharingStatus(Result):
     openAlerts: int
 
 
+class ActivityPage(Page):
+    kind: activity.Kind | None = Field(default=None, description="For activity: only events of this kind.")
+
+
 class Activity(Result):
     events: list[SharingEvent]
     next: Maybe[int] = Field(default=None, description="Present if there are more.")
@@ -116,10 +120,10 @@ async def sharing_status(call: Call, request: Request) -> SharingStatus:
     read_only=True,
     audit_type="sharing",
 )
-async def list_activity(call: Call, request: Page) -> Activity:
+async def list_activity(call: Call, request: ActivityPage) -> Activity:
     """List this tenant's latest shares, searches, ratings and flags, newest first."""
     found = await call.use(Database).read(
-        lambda connection: activity.page(connection, request.after, request.limit + 1)
+        lambda connection: activity.page(connection, request.after, request.limit + 1, request.kind)
     )
     shown = found[: request.limit]
     return Activity(events=[event for _, event in shown], next=shown[-1][0] if len(found) > len(shown) else None)

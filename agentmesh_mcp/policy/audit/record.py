@@ -53,6 +53,8 @@ class Record:
     search: Search = field(default_factory=Search)
     admitted: bool = False
     audited: bool = False
+    browsing: bool = False
+    """Its operation is one that pages repeat."""
     handler_s: float = 0
     started: float = field(default_factory=time.perf_counter)
 
@@ -95,7 +97,7 @@ class Record:
         elif self.result:
             response |= self.result.audited()
         total, downstream = self.elapsed_ms, round(self.handler_s * 1000, 3)
-        return {
+        row: AuditFields = {
             "timestamp": iso(self.at),
             "request_id": self.request_id,
             "trace_id": self.trace_id,
@@ -120,3 +122,7 @@ class Record:
             "timings_ms": {"gateway": round(total - downstream, 3), "downstream": downstream, "total": total},
             "security_events": self.security_events(),
         }
+        if caller and caller.session:
+            row["session"] = "owner" if caller.owner else "key" if caller.key_id else "user"
+            row["browsing"] = self.browsing
+        return row

@@ -29,6 +29,7 @@ SCHEMA = Schema("audit", Path(__file__).with_name("migrations"))
 SQL = statements_beside(__file__)
 
 ROWS_PER_PAGE = 1000
+_PAGES_PER_SEARCH = 25
 _BETWEEN_PRUNINGS_S = 3600
 _ENCODE = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
@@ -40,6 +41,22 @@ class Selection:
     type: str | None = None
     since: str | None = None
     before: str | None = None
+    agent: str | None = None
+    key_id: str | None = None
+    user_id: str | None = None
+    trace_id: str | None = None
+    hundreds: int | None = None
+    """The first digit of the status."""
+    browsing: bool = True
+    """Whether to take the plain reads of browsers' sessions too."""
+
+    def values(self) -> dict[str, object]:
+        """`clue` is text that every wanted row has, from the filter that is likely to be the narrowest."""
+        equal = {name: getattr(self, name) for name in ("trace_id", "key_id", "user_id", "agent")}
+        clues = [_ENCODE({name: value})[1:-1] for name, value in equal.items() if value]
+        clues += [f'"status_code":{self.hundreds}'] if self.hundreds not in (None, 2) else []
+        clues += ['"event_type"' if self.type == "security" else f'"{self.type}'] if self.type else []
+        return vars(self) | {"clue": next(iter(clues), None)}
 
 
 class AuditTrail:
@@ -133,15 +150,15 @@ class AuditTrail:
         kept_since = iso(max(0, self._clock.now() - keep_s))
         return await self._file.read(lambda connection: chain.check(connection, saved, kept_since))
 
-    async def pages(self, selection: Selection, after: int = 0) -> AsyncGenerator[list[tuple[int, str]]]:
+    async def pages(self, selection: Selection) -> AsyncGenerator[list[tuple[int, str]]]:
         """The selected rows that there are now, oldest first, each with its number. A page may be empty."""
         self._readers += 1
         try:
             if self._pruning:
                 await asyncio.wait([self._pruning])
-            end, begun = (await self._file.read(chain.head)).seq, False
+            after, end, begun = 0, (await self._file.read(chain.head)).seq, False
             while after < end:
-                values = vars(selection) | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
+                values = selection.values() | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
                 first, rows = await self._file.read(partial(_page, values=values))
                 if begun and first > after + 1:
                     raise Unavailable("Another process pruned the trail while it was read.", hint="Read it again.")
@@ -149,6 +166,21 @@ class AuditTrail:
                 after, begun = rows[-1][0] if rows else end, True
         finally:
             self._readers -= 1
+
+    async def find(self, selection: Selection, after: int, limit: int, *, newest: bool) -> list[tuple[int, str]]:
+        """The selected rows that follow the row `after` in that order, or from the start if it is 0."""
+        ((low, high),) = await self._file.peek(SQL["span"])
+        low, high = (low, min(high, after - 1 if after else high)) if newest else (max(low, after), high)
+        statement = SQL["find"].format(wanted=SQL["wanted"], order="DESC" if newest else "ASC")
+        found: list[tuple[int, str]] = []
+        # In several reads, so that a long search neither holds a snapshot nor outlasts its caller.
+        while low < high and len(found) < limit:
+            size = min(high - low, _PAGES_PER_SEARCH * ROWS_PER_PAGE)
+            start = high - size if newest else low
+            values = selection.values() | {"after": start, "end": start + size, "limit": limit - len(found)}
+            found += await self._file.read(partial(_found, statement=statement, values=values))
+            low, high = (low, start) if newest else (start + size, high)
+        return found
 
     async def aclose(self) -> None:
         if self._pruning:
@@ -191,7 +223,11 @@ class AuditTrail:
 def _page(connection: Connection, values: dict[str, object]) -> tuple[int, list[tuple[int, str, str, int]]]:
     """The number of the trail's first row, and the page."""
     ((first,),) = connection.execute("SELECT coalesce(min(id), 0) FROM calls").fetchall()
-    return first, connection.execute(SQL["page"], values).fetchall()
+    return first, connection.execute(SQL["page"].format(wanted=SQL["wanted"]), values).fetchall()
+
+
+def _found(connection: Connection, statement: str, values: dict[str, object]) -> list[tuple[int, str]]:
+    return [(seq, chain.exported(record, digest)) for seq, record, digest in connection.execute(statement, values)]
 
 
 def _rehearse(connection: Connection) -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
-from agentmesh_mcp.control.records import DEFAULT_TENANT, Membership, Person, Tenant
+from agentmesh_mcp.control.records import DEFAULT_TENANT, Key, Membership, Person, Tenant
 from agentmesh_mcp.errors import Forbidden, InvalidRequest, NotFound, Unauthenticated, Unavailable
 from agentmesh_mcp.policy.authentication import passes
 from agentmesh_mcp.policy.authentication.hosts import public_origin
@@ -51,17 +51,7 @@ class Authenticator:
         if self._settings.auth.jwt_enabled and not credentials.key.startswith(PREFIX):
             return await self._user(credentials.key, credentials)
         key, tenant = await self._keys.verify(credentials.key)
-        key_hash = fingerprint(credentials.key)
-        return Caller(
-            tenant,
-            f"key:{key.lineage}",
-            key.role,
-            key.agent,
-            tuple(key.namespaces),
-            key.id,
-            key_hash,
-            sponsor=key.created_by,
-        )
+        return _holder(key, tenant, fingerprint(credentials.key))
 
     async def person(self, token: str, host_tenant: str | None) -> Person:
         """Whom a JWT names, member or not."""
@@ -92,7 +82,9 @@ class Authenticator:
     async def addressee(self, credentials: Remote) -> Tenant:
         """The tenant that a call is for, before its credentials are checked."""
         token = credentials.key or ""
-        if token.startswith(passes.SESSION) and (session := await self._control.session(fingerprint(token))):
+        if token.startswith((passes.SESSION, passes.LINK)) and (
+            session := await self._control.session(fingerprint(token))
+        ):
             return session[1]
         if credentials.provisioning and (tenant := await self._control.provisioned_tenant(fingerprint(token))):
             return tenant
@@ -112,9 +104,18 @@ class Authenticator:
 
     async def _signed_in(self, token_hash: str) -> Caller:
         found = await self._control.session(token_hash)
+        ended = Unauthenticated("The session has ended.", cause="expired_session", hint="Sign in at /console/.")
         if found is None or found[0].expires_at <= self._clock.now():
-            raise Unauthenticated("The session has ended.", cause="expired_session", hint="Sign in at /auth/login.")
-        return await self._member(found[1], found[0].user_id, token_hash)
+            raise ended
+        session, tenant = found
+        if session.kind == "owner":
+            return Caller(tenant, "owner", "ADMIN", session=token_hash, owner=True)
+        if session.key_id and (key := await self._control.key(session.key_id)):
+            self._keys.require_alive(key[0])
+            return _holder(*key, session.key_hash, token_hash)
+        if session.user_id is None:
+            raise ended
+        return await self._member(tenant, session.user_id, token_hash)
 
     async def _provisioner(self, token: str) -> Caller:
         tenant = await self._control.provisioned_tenant(fingerprint(token))
@@ -139,6 +140,20 @@ class Authenticator:
                 hint="The operator creates one with `agentmesh tenant create SLUG`.",
             )
         return tenant
+
+
+def _holder(key: Key, tenant: Tenant, key_hash: str | None, session: str | None = None) -> Caller:
+    return Caller(
+        tenant,
+        f"key:{key.lineage}",
+        key.role,
+        key.agent,
+        tuple(key.namespaces),
+        key.id,
+        key_hash,
+        sponsor=key.created_by,
+        session=session,
+    )
 
 
 def require_standing(caller: Caller, credentials: Credentials, *, administering: bool) -> None:

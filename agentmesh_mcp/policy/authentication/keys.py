@@ -52,12 +52,14 @@ class KeyVerifier:
         found = await self.find(presented)
         if found is None or not await self._matches(found[0], presented):
             raise _refusal("The API key is not valid.", "invalid_key")
-        key = found[0]
+        self.require_alive(found[0])
+        return found
+
+    def require_alive(self, key: Key) -> None:
         if key.revoked_at is not None:
             raise _refusal("The API key has been revoked.", "revoked_key")
         if key.expires_at is not None and key.expires_at <= self._clock.now():
             raise _refusal("The API key has expired.", "expired_key")
-        return found
 
     async def _matches(self, key: Key, presented: str) -> bool:
         if key.secret_hash not in self._proven:

@@ -3,6 +3,7 @@
 import secrets
 
 SESSION = "am_session_"
+LINK = "am_link_"
 INVITATION = "am_invite_"
 PROVISIONING = "am_scim_"
 

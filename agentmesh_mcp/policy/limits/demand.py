@@ -76,6 +76,8 @@ def demand_of(caller: Caller, credentials: Credentials, operation: Operation, se
     address = _counted_address(credentials, settings)
     own = quotas.rate_limit(caller.role) if caller.role else quotas.keyless
     name = f"{tenant}:{caller.id}" if caller.role else f"keyless:{address}"
+    if caller.session and operation.browsing:
+        own, name = quotas.browsing, f"browsing:{name}"
     demand: Demand = (
         Window(f"rate:{name}", own.requests_per_minute),
         Slots(f"waiting:{name}", quotas.max_waiting)

@@ -33,6 +33,7 @@ class Quotas:
         budget = self._settings.rbac.budget(record.caller.role or "READER")
         daily = budget.max_tokens_per_day if caller.role else 0
         demand = demand_of(caller, record.envelope.credentials, operation, self._settings)
+        browsing = caller.session and operation.browsing
         if caller.operator:
             # A command such as ingest makes as many calls as its files need.
             record.quota = QuotaRemaining(requests_per_minute=demand[0].limit, tokens_per_day=daily)
@@ -54,7 +55,8 @@ class Quotas:
             requests_left = await self._limiter.admit(demand, record.request_id)
             try:
                 record.quota = QuotaRemaining(requests_per_minute=requests_left, tokens_per_day=tokens_left)
-                if (most := self._calls_per_day[caller.tenant.plan]) is not None and not _administers(operation):
+                most = self._calls_per_day[caller.tenant.plan]
+                if most is not None and not (browsing or _administers(operation)):
                     calls = self._services(caller.tenant, DailyCalls)
                     await calls.take(caller.tenant, most, record.at, keyless=caller.role is None)
                 yield record.quota

@@ -1,5 +1,6 @@
 """Lessons, delegation, and the pools that carry both."""
 
+import re
 from typing import Annotated, Self
 
 from pydantic import (
@@ -17,6 +18,12 @@ LOCAL_POOL = "local"
 PoolAddress = Annotated[str, Field(pattern=POOL_ADDRESS_PATTERN), AfterValidator(lambda url: url.rstrip("/"))]
 
 
+def _moderator(name: str) -> str:
+    if not re.fullmatch(r"key:[0-9a-f]{12}|user:.+", name):
+        raise ValueError("should be key:ID, with the 12 characters after am_, or user:ID")
+    return name
+
+
 class RemotePool(Section):
     credentials: str | None = None
     endpoint: PoolAddress | None = None
@@ -29,6 +36,9 @@ class Community(Section):
     )
     poolEndpoint: PoolAddress | None = Field(  # noqa: N815
         default=None, description="Short for a pool named `remote` with this `endpoint`."
+    )
+    moderators: list[Annotated[str, AfterValidator(_moderator)]] = Field(
+        default=[], description="Who may moderate over REST, beside the home's owner: each `key:ID` or `user:ID`."
     )
     local_pool: bool = Field(default=True, description="Give this installation's tenants a pool, named `local`.")
     pool_timeout_s: float = Field(default=5, gt=0, description="How long another pool may take to answer.")

@@ -60,6 +60,7 @@ class Bucket(Section):
 class Quotas(Section):
     rate_limits: RateLimits = RateLimits()
     keyless: RateLimit = RateLimit(requests_per_minute=12_000, max_concurrent=200)
+    browsing: RateLimit = RateLimit(requests_per_minute=600, max_concurrent=20)
     per_tenant: Bucket = Bucket()
     per_address: PositiveInt = Field(default=60_000, description="Calls in any 60 seconds from one client address.")
     max_waiting: PositiveInt = Field(

@@ -1,0 +1,1 @@
+ALTER TABLE attempts ADD COLUMN ended_at REAL;
