@@ -1,11 +1,40 @@
-from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import say, say_json
+import asyncio
+import tempfile
+from pathlib import Path
+
+from agentmesh_mcp.cli.options import DEFAULTS, Options, require_port
+from agentmesh_mcp.cli.output import Failed, say, say_json
 
 
-async def demo(*, options: Options = DEFAULTS) -> None:
-    """Take a tour in a temporary home, through a real MCP client. Your own data is not touched."""
-    from agentmesh_mcp.cli.tour.stops import take_tour
+def demo(
+    *, console: bool = False, port: int | None = None, no_browser: bool = False, options: Options = DEFAULTS
+) -> None:
+    """Take a tour in a temporary home, through a real MCP client. Your own data is not touched.
 
-    calls = await take_tour(options, (lambda _: None) if options.json else say)
+    Parameters
+    ----------
+    console
+        Then let a team of agents work, open the console on it, and serve until Ctrl-C.
+    port
+        With --console: the port. Default: a free one.
+    no_browser
+        With --console: only print the link.
+    """
+    from agentmesh_mcp.cli.tour.guide import Guide
+    from agentmesh_mcp.cli.tour.stops import say_farewell, take_tour, write_settings
+
+    if not console and (port is not None or no_browser):
+        raise Failed("--port and --no-browser need --console.")
+    require_port(port)
+    with tempfile.TemporaryDirectory(prefix="agentmesh-demo-", ignore_cleanup_errors=True) as home:
+        guide = Guide(Path(home), (lambda _: None) if options.json else say)
+        write_settings(guide.home, options)
+        if console:
+            from agentmesh_mcp.cli.tour.showing import tour_and_serve
+
+            tour_and_serve(guide, port or 0, json=options.json, browser=not no_browser)
+            return
+        asyncio.run(take_tour(guide))
+    say_farewell(guide)
     if options.json:
-        say_json({"calls": calls})
+        say_json({"calls": guide.calls})

@@ -68,7 +68,7 @@ async def test_an_invited_user_signs_in_works_and_signs_out(control, web):
     assert {"HttpOnly", "SameSite=lax"} <= set(back.headers.get_list("Set-Cookie")[0].split("; "))
     me = (await web.http.get("/api/me", headers=OWN_PAGE)).json()
     assert [me[name] for name in ("tenant", "userId", "role", "by")] == ["acme", "ann@example.com", "ADMIN", "session"]
-    session = web.http.cookies["agentmesh_session"]
+    session = web.http.cookies[f"agentmesh_session_{web.http.base_url.port}"]
     for headers, status in (({}, 401), ({"Sec-Fetch-Site": "same-site"}, 401), ({"X-Requested-With": "a"}, 200)):
         assert (await web.http.post("/api/keys", json={"role": "READER"}, headers=headers)).status_code == status
     assert (await web.http.post("/auth/logout", headers=OWN_PAGE)).status_code == 200
@@ -99,7 +99,7 @@ async def test_a_session_follows_the_membership_and_ends_on_time_or_on_removal(w
 async def test_a_return_that_this_browser_did_not_begin_signs_nobody_in(web):
     async def refusal(url):
         response = await web.http.get(url)
-        assert "agentmesh_session" not in response.cookies
+        assert not any(name.startswith("agentmesh_session") for name in response.cookies)
         return response.json()["reason"]
 
     await web.ok("add_member", userId="bob", role="viewer")

@@ -3,9 +3,7 @@
 import asyncio
 import json
 import secrets
-import tempfile
 import textwrap
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,39 +14,37 @@ from agentmesh_mcp.connecting import own_command
 _MATERIAL = Path(__file__).parent
 
 
-async def take_tour(options: Options, say: Callable[[str], None]) -> list[dict[str, Any]]:
-    """Returns every tool call that was made, with its result."""
-    with tempfile.TemporaryDirectory(prefix="agentmesh-demo-", ignore_cleanup_errors=True) as home:
-        _write_settings(Path(home), options)
-        guide = Guide(Path(home), say)
-        say("AgentMesh demo: two agents look into an incident at a made-up web shop.")
-        say("It runs in a temporary folder. The first run downloads a 90 MB embedding model.")
+async def take_tour(guide: Guide) -> None:
+    guide.say("AgentMesh demo: two agents look into an incident at a made-up web shop.")
+    guide.say("It runs in a temporary folder. The first run downloads a 90 MB embedding model.")
 
-        guide.stop("Load the team's runbooks and its ontology of faults")
-        await guide.command("ingest", "documents", folder=_MATERIAL)
-        await guide.command("ontology", "add", "faults.obo", folder=_MATERIAL)
+    guide.stop("Load the team's runbooks and its ontology of faults")
+    await guide.command("ingest", "documents", folder=_MATERIAL)
+    await guide.command("ontology", "add", "faults.obo", folder=_MATERIAL)
 
-        guide.stop("Connect two MCP clients over stdio")
-        async with guide.agent("responder", "POWER") as responder, guide.agent("observer", "READER") as observer:
-            guide.tell(f"responder (POWER) sees {', '.join(await responder.tools())}")
-            guide.tell(f"observer (READER) sees {', '.join(await observer.tools())}")
-            for stop in (_search, _concepts, _state, _lease, _policy):
-                await stop(guide, responder, observer)
-            lesson_id = await _lessons(guide, responder, observer)
-            await _delegation(guide, responder)
+    guide.stop("Connect two MCP clients over stdio")
+    async with guide.agent("responder", "POWER") as responder, guide.agent("observer", "READER") as observer:
+        guide.tell(f"responder (POWER) sees {', '.join(await responder.tools())}")
+        guide.tell(f"observer (READER) sees {', '.join(await observer.tools())}")
+        for stop in (_search, _concepts, _state, _lease, _policy):
+            await stop(guide, responder, observer)
+        lesson_id = await _lessons(guide, responder, observer)
+        await _delegation(guide, responder)
 
-            guide.stop("Each of those calls is in a hash-chained audit trail")
-            await guide.command("audit", "verify", folder=_MATERIAL)
-            await _sharing(guide, responder, lesson_id)
+        guide.stop("Each of those calls is in a hash-chained audit trail")
+        await guide.command("audit", "verify", folder=_MATERIAL)
+        await _sharing(guide, responder, lesson_id)
 
+
+def say_farewell(guide: Guide) -> None:
     program = " ".join(own_command())
-    say("\nNext, with your own files:")
-    say(f"   {program} ingest ~/notes")
-    say(f"   {program} connect claude-code    (or claude-desktop, cursor, vscode)")
-    return guide.calls
+    guide.say("\nNext, with your own files:")
+    guide.say(f"   {program} ingest ~/notes")
+    guide.say(f"   {program} connect claude-code    (or claude-desktop, cursor, vscode)")
+    guide.say(f"   {program} console")
 
 
-def _write_settings(home: Path, options: Options) -> None:
+def write_settings(home: Path, options: Options) -> None:
     """Of the user's settings, only the choice of models is carried over."""
     models = options.settings().models.model_dump(include={"embedder", "recognizer"})
     for kind, name in models.items():
@@ -147,7 +143,7 @@ async def _delegation(guide: Guide, responder: Agent) -> None:
 
 async def _sharing(guide: Guide, responder: Agent, lesson_id: str) -> None:
     guide.stop("Share it with another organisation, and take it back")
-    guide.tell("The first run now downloads a 430 MB model that finds names. Ctrl-C skips this last stop.")
+    guide.tell("The first run now downloads a 430 MB model that finds names. Ctrl-C ends the tour here.")
     refusal = await responder.call("agentlens_community", action="share", lessonId=lesson_id, refused=True)
     guide.tell(f"{refusal['status']} {refusal['error']}: {refusal['reason']}")
     await guide.command("sharing", "on", folder=_MATERIAL)

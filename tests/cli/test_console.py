@@ -1,0 +1,91 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import urlsplit
+
+import httpx
+import pytest
+
+from agentmesh_mcp.server.beacon import announced
+from tests.harness import AGENTMESH, eventually
+
+
+@contextmanager
+def running(*arguments, env=None):
+    """The command's JSON, while it serves. It must end well on Ctrl-C."""
+    command = [*AGENTMESH, *arguments, "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | (env or {})) as process:
+        try:
+            yield json.loads("".join(iter(lambda: process.stdout.readline() or "}\n", "}\n")) + "}")
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert (process.stdout.read(), process.wait(120)) == ("", 0)
+
+
+@contextmanager
+def browser(url):
+    server, _, token = url.partition("/console/#link=")
+    with httpx.Client(base_url=server, headers={"X-Requested-With": "a"}, trust_env=False, timeout=120) as client:
+        assert client.post("/auth/session", headers={"Authorization": f"Bearer {token}"}).status_code == 200
+        yield lambda path: client.get(path).json()
+
+
+@pytest.fixture
+def stranger():
+    """Another program, which answers every request and keeps its path."""
+    paths = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            paths.append(self.path)
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(b"0" * 64)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server.server_port, paths
+        server.shutdown()
+
+
+@pytest.mark.anyio
+async def test_the_command_serves_on_a_free_port_if_another_program_has_the_usual_one(home, tmp_path, stranger):
+    port, paths = stranger
+    (opener := tmp_path / "open.py").write_text(
+        f"import sys; open({str(tmp_path / 'opened')!r}, 'w').write(sys.argv[1]); print(1)"
+    )
+    environment = {"AGENTMESH_API__PORT": str(port), "BROWSER": f"{sys.executable} {opener} %s"}
+    # As a killed server would have left it.
+    with announced(home, f"http://127.0.0.1:{port}"), running("console", env=environment) as told:
+
+        async def opened():
+            return (tmp_path / "opened").exists() and (tmp_path / "opened").read_text() == told["url"]
+
+        await eventually(opened)
+        assert told["started"]
+        assert urlsplit(told["url"]).port != port
+        with browser(told["url"]) as get:
+            assert get("/api/me")["owner"]
+    assert [path.partition("=")[0] for path in paths] == ["/auth/proof?challenge"]
+    assert not list((home / "servers").iterdir())
+
+
+def test_the_command_finds_the_server_of_its_own_home_and_no_other(cli, served, tmp_path):
+    told = cli("console", "--no-browser", "--json").json
+    assert (told["server"], told["started"]) == (served.url, False)
+    with browser(cli("console", "--no-browser").out.strip()) as get:
+        settings = {
+            each["client"]: each["setting"] for each in get("/api/setup")["clients"] if each["transport"] == "stdio"
+        }
+    assert settings == {
+        name: cli("connect", name).out.strip() for name in ("claude-code", "claude-desktop", "cursor", "vscode")
+    }
+    assert "no tenant" in cli("console", "--no-browser", "--tenant", "nobody", code=1).err
+    with announced(tmp_path / "other", served.url):
+        refused = cli("console", "--home", tmp_path / "other", "--port", urlsplit(served.url).port, code=1)
+    assert ("not serving this home" in refused.err, refused.out) == (True, "")

@@ -1,0 +1,145 @@
+"""The console's files, and signing in to it by key or link."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+import httpx
+import pytest
+
+from agentmesh_mcp.control import sessions
+from agentmesh_mcp.server import console
+
+pytestmark = pytest.mark.anyio
+
+OWN_PAGE = {"X-Requested-With": "console"}
+
+
+async def sign_in(web, secret, **headers):
+    return await web.http.post("/auth/session", headers={"Authorization": f"Bearer {secret}"} | headers)
+
+
+async def get(web, path, **query):
+    return (await web.http.get(path, params=query, headers=OWN_PAGE)).json()
+
+
+async def link(web, **arguments):
+    return (await web.ok("make_link", **arguments))["token"]
+
+
+@asynccontextmanager
+async def held_slot(web, key, held):
+    reading = asyncio.create_task(web.http.get(f"/v/{'0' * 64}", headers={"X-API-Key": key}))
+    await held.reached(1)
+    try:
+        yield
+    finally:
+        held.release.set()
+        await reading
+
+
+async def test_pages_fall_back_to_the_index_and_files_are_packed_cached_and_confined(web, tmp_path, monkeypatch):
+    (assets := tmp_path / "static" / "assets").mkdir(parents=True)
+    (assets / "app-1.js").write_text(script := "let a;" * 500)
+    (assets.parent / "index.html").write_text("<main>")
+    (tmp_path / "beside.txt").write_text("private")
+    monkeypatch.setattr(console, "STATIC", assets.parent)
+    for path in ("/", "/console", "/console/", "/console/lessons/a.b?x=1", "/console/%2e%2e/beside.txt"):
+        page = await web.http.get(path, follow_redirects=True)
+        assert (page.text, page.headers["Cache-Control"]) == ("<main>", "no-cache")
+        assert page.url.path.startswith("/console/")
+    policy = page.headers["Content-Security-Policy"]
+    assert {source for each in policy.split("; ") for source in each.split()[1:]} == {"'none'", "'self'", "data:"}
+    assert {"default-src 'none'", "script-src 'self'", "frame-ancestors 'none'"} <= set(policy.split("; "))
+    assert (await web.http.get("/console/", headers={"If-None-Match": page.headers["ETag"]})).status_code == 304
+    for accepted, packed in (("br, gzip", True), ("gzip;q=0.5", True), ("gzip;q=0", False), ("identity", False)):
+        file = await web.http.get("/console/assets/app-1.js", headers={"Accept-Encoding": accepted})
+        assert (file.text, file.num_bytes_downloaded < 100) == (script, packed)
+    assert file.headers["Content-Type"].startswith("text/javascript")
+    assert "immutable" in file.headers["Cache-Control"]
+    for name in ("app-0.js", "%2e%2e/%2e%2e/beside.txt", "%00"):
+        assert (await web.http.get(f"/console/assets/{name}")).status_code == 404
+
+
+async def test_a_keys_session_has_its_rights_and_name_and_ends_with_it(control, web):
+    assert await get(web, "/auth/session") == {"signedIn": False, "ways": ["key", "link"], "basePath": "/agents/v1"}
+    made = await web.ok("admin_keys.create", role="POWER", agent="ada", namespaces=["a"], expiresInSeconds=100)
+    assert (await sign_in(web, made["key"][:-1] + "x")).status_code == 401
+    assert not web.http.cookies
+    begun = await sign_in(web, made["key"])
+    assert {"HttpOnly", "SameSite=lax"} <= set(begun.headers["Set-Cookie"].split("; "))
+    (session,) = web.http.cookies.values()
+    me = await get(web, "/api/me")
+    assert [me[name] for name in ("role", "agent", "namespaces", "keyId")] == ["POWER", "ada", ["a"], made["id"]]
+    assert (await get(web, "/api/lessons", namespace="b"))["status"] == 403
+    by_key, _, by_session = web.audit()[-3:]
+    assert [by_session[name] for name in ("key_id", "api_key_hash", "session")] == [
+        *(made["id"], by_key["api_key_hash"], "key")
+    ]
+    assert session not in begun.text + str(web.audit())
+    assert (await web.http.post("/api/lessons", json={"content": "x", "namespace": "a"})).status_code == 401
+    assert (await web.http.post("/auth/session", headers=OWN_PAGE)).status_code == 403
+    web.clock.time += 100
+    assert "expired" in (await get(web, "/api/me"))["reason"]
+    web.clock.time -= 100
+    assert (await get(web, "/auth/session"))["signedIn"]
+    await web.ok("admin_keys.revoke", id=made["id"])
+    assert "revoked" in (await get(web, "/api/me"))["reason"]
+    assert not (await get(web, "/auth/session"))["signedIn"]
+
+
+async def test_a_link_signs_one_browser_in_as_the_owner_on_any_process(control, open_site):
+    command, web, other = await open_site(), await open_site(http=True), await open_site(http=True)
+    await command.ok("create_tenant", slug="acme")
+    late, token = await link(command), await link(command, tenant="acme")
+    assert (await web.http.get("/api/me", headers={"X-API-Key": token})).status_code == 401
+    assert (await sign_in(web, token, Origin="http://127.0.0.1:1")).status_code == 403
+    answers = await asyncio.gather(*(sign_in(each, token) for each in (web, other)))
+    assert sorted(each.status_code for each in answers) == [200, 401]
+    winner = web if web.http.cookies else other
+    me = await get(winner, "/api/me")
+    assert (me["tenant"], me["role"], me["owner"]) == ("acme", "ADMIN", True)
+    assert web.audit("acme")[-1]["session"] == "owner"
+    assert token[-48:] not in str(web.audit("acme") + web.audit())
+    session = {"X-API-Key": next(iter(winner.http.cookies.values()))}
+    assert (await other.http.get("/api/me", headers=session)).status_code == 200
+    assert (await winner.http.post("/auth/logout", headers=OWN_PAGE)).status_code == 200
+    assert [(await each.http.get("/api/me", headers=session)).status_code for each in (web, other)] == [401, 401]
+    web.clock.time += 300
+    assert "agentmesh console" in (await sign_in(web, late)).json()["hint"]
+
+
+async def test_two_servers_on_loopback_keep_their_own_cookies_even_with_a_public_https_address(open_site):
+    sites = [await open_site(http=True, api={"public_url": "https://mesh.example.com"}) for _ in range(2)]
+    async with httpx.AsyncClient(headers=OWN_PAGE, trust_env=False, timeout=120) as browser:
+        for site, role in zip(sites, ("READER", "ADMIN"), strict=True):
+            await browser.post(
+                f"{site.url}/auth/session", headers={"X-API-Key": await site.key(role), "Origin": site.url}
+            )
+        assert [(await browser.get(f"{each.url}/api/me")).json()["role"] for each in sites] == ["READER", "ADMIN"]
+    proxied = (await sign_in(sites[0], await sites[0].key())).headers["Set-Cookie"]
+    assert proxied.startswith("__Host-agentmesh_session=")
+    assert "Secure" in proxied.split("; ")
+
+
+async def test_a_keys_oldest_session_ends_when_it_has_too_many(web, monkeypatch):
+    monkeypatch.setattr(sessions, "MOST_FOR_ONE_HOLDER", 2)
+    key, tokens = await web.key(), []
+    for secret in (await web.key(), key, key, key):
+        web.clock.time += 1
+        tokens += (await sign_in(web, secret)).cookies.values()
+        assert (await get(web, "/api/me"))["by"] == "session"
+    statuses = [(await web.http.get("/api/me", headers={"X-API-Key": each})).status_code for each in tokens]
+    assert statuses == [200, 401, 200, 200]
+
+
+async def test_browsing_has_its_own_allowance_and_a_search_uses_the_keys(open_site, held):
+    limits = {"rate_limits": {"READER": {"requests_per_minute": 3, "max_concurrent": 1}}}
+    web = await open_site(
+        http=True, quotas=limits | {"browsing": {"requests_per_minute": 6}}, plans={"free": {"calls_per_day": 2}}
+    )
+    await web.ok("create_tenant", slug="acme", plan="free")
+    await sign_in(web, key := await web.key("READER", tenant="acme"))
+    async with held_slot(web, key, held):
+        assert [(await get(web, "/api/lessons")).get("status") for _ in range(7)] == [None] * 6 + [429]
+    assert [(await get(web, "/api/lessons/search", query="x")).get("status") for _ in range(2)] == [None, 429]
+    assert "3 requests a minute" in (await web.http.get("/api/lessons", headers={"X-API-Key": key})).json()["reason"]
