@@ -1,5 +1,6 @@
 -- name: log
-SELECT * FROM attempts WHERE {filter} AND id < :before AND (:status IS NULL OR status = :status)
+-- In the order of the ids, which ends at a full page. By the index of ages, every row would be sorted.
+SELECT * FROM attempts NOT INDEXED WHERE {filter} AND id < :before AND (:status IS NULL OR status = :status)
 ORDER BY id DESC LIMIT :limit;
 
 -- name: timeline

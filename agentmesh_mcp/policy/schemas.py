@@ -30,19 +30,24 @@ def _schema(shape: type[BaseModel], mode: Literal["validation", "serialization"]
     definitions = root.pop("$defs", {})
     dropped = {"title"} if mode == "validation" else {"title", "additionalProperties", "default"}
 
-    def flatten(node: JsonSchema) -> JsonSchema:
+    def flatten(node: JsonSchema, *, always_given: bool = False) -> JsonSchema:
         node = dict(node)
         choices = node.get("anyOf", [])
-        if len(choices) == 2 and {"type": "null"} in choices:
+        if nullable := len(choices) == 2 and {"type": "null"} in choices:
             # An optional field is left out rather than null, so its schema is that of its value.
             del node["anyOf"]
             node = next(choice for choice in choices if choice != {"type": "null"}) | node
         if "$ref" in node:
             node = definitions[node.pop("$ref").rpartition("/")[2]] | node
+        if nullable and always_given:
+            node["type"] = [node["type"], "null"]
         if node.get("default") is None or "properties" in node:
             node.pop("default", None)
         if "properties" in node:
-            node["properties"] = {name: flatten(each) for name, each in node["properties"].items()}
+            given = node.get("required", ()) if mode == "serialization" else ()
+            node["properties"] = {
+                name: flatten(each, always_given=name in given) for name, each in node["properties"].items()
+            }
         if node.get("items"):
             node["items"] = flatten(node["items"])
         return {keyword: value for keyword, value in node.items() if keyword not in dropped}

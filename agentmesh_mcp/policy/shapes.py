@@ -78,6 +78,7 @@ class Shape(BaseModel):
         frozen=True,
         defer_build=True,
         hide_input_in_errors=True,
+        json_schema_serialization_defaults_required=True,
     )
 
 

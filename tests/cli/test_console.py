@@ -1,38 +1,13 @@
-import json
-import os
-import signal
-import subprocess
 import sys
 import threading
-from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import urlsplit
 
-import httpx
 import pytest
 
 from agentmesh_mcp.server.beacon import announced
-from tests.harness import AGENTMESH, eventually
-
-
-@contextmanager
-def running(*arguments, env=None):
-    """The command's JSON, while it serves. It must end well on Ctrl-C."""
-    command = [*AGENTMESH, *arguments, "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | (env or {})) as process:
-        try:
-            yield json.loads("".join(iter(lambda: process.stdout.readline() or "}\n", "}\n")) + "}")
-        finally:
-            process.send_signal(signal.SIGINT)
-        assert (process.stdout.read(), process.wait(120)) == ("", 0)
-
-
-@contextmanager
-def browser(url):
-    server, _, token = url.partition("/console/#link=")
-    with httpx.Client(base_url=server, headers={"X-Requested-With": "a"}, trust_env=False, timeout=120) as client:
-        assert client.post("/auth/session", headers={"Authorization": f"Bearer {token}"}).status_code == 200
-        yield lambda path: client.get(path).json()
+from tests.cli.serving import browser, running
+from tests.harness import eventually
 
 
 @pytest.fixture

@@ -1,13 +1,20 @@
-import json
 import sys
+from pathlib import Path
 
-from tests.harness import AGENTMESH, ROOT, process
+from tests.cli.serving import browser, running
+from tests.harness import ROOT, process
 
 
 def test_the_demo_finds_the_right_passages_and_leaves_the_users_home_alone(model, home):
-    done = process(*AGENTMESH, "demo", "--json")
-    assert done.returncode == 0, done.stderr
-    results = [(call["tool"], call["result"]) for call in json.loads(done.stdout)["calls"]]
+    with running("demo", "--console", "--no-browser") as told, browser(told["url"]) as get:
+        assert len(get("/api/community/reviews")["shares"]) == 2
+        assert len(get("/api/community/search")["lessons"]) == 7
+        assert get("/api/community/moderation/queue")["lessons"][0]["flags"] == [{"reason": "spam", "count": 2}]
+        assert {each["status"] for each in get("/api/delegations")["delegations"]} == {"success", "error", "rejected"}
+        assert {each["status"] for each in get("/api/traffic")["refusals"]} >= {400, 401, 403, 404}
+        assert get("/api/audit/verify")["ok"]
+    assert not Path(told["home"]).exists()
+    results = [(call["tool"], call["result"]) for call in told["calls"]]
     best = [result["citations"][0]["chunk_id"] for tool, result in results if tool == "agent_query"]
     assert best == ["payments.md#0000", "caching.md#0001", "caching.md#0000"]
     assert dict(results)["sv_read"]["val"] == {"status": "refunding", "refunds": 12}

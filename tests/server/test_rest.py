@@ -23,7 +23,7 @@ async def test_the_openapi_document_is_valid_and_true_of_real_answers(web):
 
 
 async def test_the_docs_page_and_the_health_check_need_no_key(web):
-    page = await web.http.get("/", follow_redirects=True)
+    page = await web.http.get("/docs")
     assert "<code>POST /agents/v1/query</code>" in page.text
     assert page.headers["Content-Security-Policy"].startswith("default-src 'none'")
     assert (await web.http.get("/healthz")).json() == {"status": "ok"}

@@ -35,7 +35,8 @@ WHERE namespace = :namespace AND number < :before
     AND (:category IS NULL OR category = :category)
     AND (:importance IS NULL OR importance = :importance)
     AND (:tags = '[]' OR NOT EXISTS (
-        SELECT lower(value) FROM json_each(:tags) EXCEPT SELECT lower(value) FROM json_each(lessons.tags)
+        SELECT 1 FROM json_each(:tags) AS wanted
+        WHERE NOT EXISTS (SELECT 1 FROM json_each(lessons.tags) AS own WHERE own.value = wanted.value COLLATE NOCASE)
     ))
 ORDER BY number DESC LIMIT :limit;
 
@@ -47,4 +48,4 @@ WHERE lesson_words MATCH :words AND namespace = :namespace
 ORDER BY score DESC LIMIT :limit;
 
 -- name: namespaces
-SELECT namespace, count(*) FROM lessons GROUP BY namespace ORDER BY namespace;
+SELECT namespace, lessons FROM lesson_use ORDER BY namespace;

@@ -18,7 +18,10 @@ ORDER BY state != 'rejected' LIMIT 1;
 SELECT reason FROM shares INDEXED BY shares_by_digest WHERE digest = ? ORDER BY number DESC LIMIT 1;
 
 -- name: page
-SELECT * FROM shares WHERE number < ? AND state IN (SELECT value FROM json_each(?)) ORDER BY number DESC LIMIT ?;
+SELECT shares.* FROM json_each(?2) AS wanted CROSS JOIN shares ON shares.number IN (
+    SELECT number FROM shares WHERE state = wanted.value AND number < ?1 ORDER BY number DESC LIMIT ?3
+)
+ORDER BY shares.number DESC LIMIT ?3;
 
 -- name: due
 SELECT * FROM shares WHERE state IN ('screening', 'sending') AND due_at <= ? ORDER BY due_at LIMIT 1;

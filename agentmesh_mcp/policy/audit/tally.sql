@@ -6,15 +6,21 @@ SELECT coalesce((SELECT max(id) FROM calls) - max(seq, (SELECT min(id) FROM call
 
 -- name: batch
 -- The second column is NULL for a row that is not counted: an event, a page's own read, or a damaged row.
+WITH batch AS MATERIALIZED (
+    SELECT id, iif(json_valid(record), json_extract(
+        record, '$.door', '$.browsing', '$.timestamp', '$.operation', '$.response.status_code', '$.timings_ms.total',
+        '$.session', '$.type'
+    ), NULL) AS fields
+    FROM calls WHERE id > ? ORDER BY id LIMIT ?
+)
 SELECT id,
-    iif(json_extract(fields, '$.door') NOTNULL AND json_extract(fields, '$.browsing') IS NOT 1,
-        CAST(strftime('%s', json_extract(fields, '$.timestamp')) AS INTEGER), NULL),
-    CAST(coalesce(json_extract(fields, '$.operation'), '') AS TEXT),
-    CAST(coalesce(json_extract(fields, '$.response.status_code'), 0) AS INTEGER),
-    CAST(coalesce(json_extract(fields, '$.timings_ms.total'), 0) AS REAL),
-    json_extract(fields, '$.door') != 'cli' AND json_extract(fields, '$.session') ISNULL
-        AND json_extract(fields, '$.type') != 'admin'
-FROM (SELECT id, iif(json_valid(record), record, '{}') AS fields FROM calls WHERE id > ? ORDER BY id LIMIT ?);
+    iif(json_extract(fields, '$[0]') NOTNULL AND json_extract(fields, '$[1]') IS NOT 1,
+        CAST(strftime('%s', json_extract(fields, '$[2]')) AS INTEGER), NULL),
+    CAST(coalesce(json_extract(fields, '$[3]'), '') AS TEXT),
+    CAST(coalesce(json_extract(fields, '$[4]'), 0) AS INTEGER),
+    CAST(coalesce(json_extract(fields, '$[5]'), 0) AS REAL),
+    json_extract(fields, '$[0]') != 'cli' AND json_extract(fields, '$[6]') ISNULL AND json_extract(fields, '$[7]') != 'admin'
+FROM batch ORDER BY id;
 
 -- name: move_mark
 UPDATE traffic_mark SET seq = ?2, last_agent_call = coalesce(?3, last_agent_call) WHERE seq = ?1;

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+import re
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
@@ -51,12 +52,13 @@ class Selection:
     """Whether to take the plain reads of browsers' sessions too."""
 
     def values(self) -> dict[str, object]:
-        """`clue` is text that every wanted row has, from the filter that is likely to be the narrowest."""
+        """`clue` is a pattern that every wanted row fits, from the filter that is likely to be the narrowest."""
         equal = {name: getattr(self, name) for name in ("trace_id", "key_id", "user_id", "agent")}
-        clues = [_ENCODE({name: value})[1:-1] for name, value in equal.items() if value]
-        clues += [f'"status_code":{self.hundreds}'] if self.hundreds not in (None, 2) else []
-        clues += ['"event_type"' if self.type == "security" else f'"{self.type}'] if self.type else []
-        return vars(self) | {"clue": next(iter(clues), None)}
+        clues = [_ENCODE({name: value})[2:-1] for name, value in equal.items() if value]
+        clues += [f'status_code":{self.hundreds}'] if self.hundreds not in (None, 2) else []
+        clues += ["event_type" if self.type == "security" else self.type] if self.type else []
+        # None starts with a quotation mark, at each of which the search would have to stop.
+        return vars(self) | {"clue": f"*{re.sub(r'[*[]', '?', clues[0])}*" if clues else None}
 
 
 class AuditTrail:

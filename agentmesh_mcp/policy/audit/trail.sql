@@ -11,7 +11,7 @@ SELECT id, record, hash FROM calls WHERE calls.id > :after AND id <= :end AND {w
 CASE
     WHEN :since NOTNULL AND substr(record, instr(record, '"timestamp":"') + 13, 24) < :since THEN 0
     WHEN :before NOTNULL AND substr(record, instr(record, '"timestamp":"') + 13, 24) >= :before THEN 0
-    WHEN :clue NOTNULL AND NOT instr(record, :clue) THEN 0
+    WHEN :clue NOTNULL AND record NOT GLOB :clue THEN 0
     WHEN NOT json_valid(record) THEN 0
     ELSE (:agent IS NULL OR json_extract(record, '$.agent') = :agent)
     AND (:key_id IS NULL OR json_extract(record, '$.key_id') = :key_id)

@@ -1,0 +1,1 @@
+CREATE INDEX shares_in_order ON shares (state, number);

@@ -1,0 +1,85 @@
+"""Times the console's lists over REST, each with many made-up rows that are written straight to the files."""
+
+import argparse
+import json
+import statistics
+import time
+from contextlib import closing
+from pathlib import Path
+
+import httpx2
+from installation import installation
+
+from agentmesh_mcp.clock import iso
+from agentmesh_mcp.policy.audit import chain
+from agentmesh_mcp.storage.sqlite import connect
+from agentmesh_mcp.storage.statements import statements_beside
+
+SQL = statements_beside(__file__)
+
+_MONTH_S = 29 * 86_400
+_PAGES = {
+    "/api/audit?order=newest": [
+        "",
+        "&outcome=refused&agent=agent-7",
+        "&agent=nobody",
+        "&type=sharing",
+        "&to=2020-01-01",
+    ],
+    "/api/traffic?range=": ["1h", "24h", "30d"],
+    "/api/lessons?limit=50": ["", "&after=100", "&category=tool-usage", "&tags=none"],
+    "/api/knowledge/documents?limit=50": ["", "&after=doc-9", "&contains=none"],
+    "/api/delegations?limit=50": ["", "&after=100", "&agent=agent-7&status=error", "&agent=nobody", "&requestId=r7"],
+    "/api/network": ["", "?agent=agent-7", "?taskType=analysis"],
+    "/api/community/": ["shares", "shares?state=shared", "reviews", "status", "activity?kind=flag"],
+}
+
+
+def fill(tenant: Path, rows: int) -> None:
+    now = time.time()
+    with closing(connect(tenant / "engram.db", synchronous="NORMAL", patience_s=30)) as data, data:
+        data.execute("BEGIN")
+        for name in SQL.keys() - {"numbers"}:
+            data.execute(SQL["numbers"] + SQL[name], {"rows": rows, "start": now - _MONTH_S, "step": _MONTH_S / rows})
+    with closing(connect(tenant / "audit.db", synchronous="NORMAL", patience_s=30)) as trail, trail:
+        trail.execute("BEGIN")
+        row = json.loads(trail.execute("SELECT record FROM calls ORDER BY id DESC LIMIT 1").fetchall()[0][0])
+        del row["seq"], row["prev"]
+        for place in range(rows):
+            row |= {
+                "timestamp": iso(now - _MONTH_S * (1 - place / rows)),
+                "agent": f"agent-{place % 200}",
+                "operation": f"operation-{place % 13}",
+                "response": {"status_code": 200 if place % 17 else 403},
+                "timings_ms": {"total": 1.1 ** (place % 61)},
+            }
+            chain.append(trail, json.dumps(row, separators=(",", ":")))
+
+
+def elapsed_ms(client: httpx2.Client, path: str) -> float:
+    return client.get(path).raise_for_status().elapsed.total_seconds() * 1000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=100_000)
+    rows = parser.parse_args().rows
+    with installation() as mesh:
+        headers = {"X-API-Key": mesh.timed("key", "create", "--role", "ADMIN")[0]["key"]}
+        with (
+            mesh.serving() as server,
+            httpx2.Client(base_url=server.url, headers=headers, timeout=120, trust_env=False) as client,
+        ):
+            client.post("/api/knowledge/namespaces", json={"namespace": "default"}).raise_for_status()
+            fill(next((mesh.home / "tenants").iterdir()), rows)
+            started = time.perf_counter()
+            while client.get("/api/traffic").json()["pending"]:
+                pass
+            print(f"Counting the trail for the first time: {time.perf_counter() - started:.1f} s\n")
+            print("| Request | Median of 5 |\n|---|---|")
+            for path in (start + end for start, ends in _PAGES.items() for end in ends):
+                print(f"| `{path}` | {statistics.median(elapsed_ms(client, path) for _ in range(5)):.0f} ms |")
+
+
+if __name__ == "__main__":
+    main()
