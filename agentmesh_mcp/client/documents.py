@@ -6,7 +6,7 @@ from agentmesh_mcp.client.exchange import Exchange, given, segment
 from agentmesh_mcp.client.results import Acknowledged, Documents, DocumentsReceived, DocumentsRemoved, NamespaceList
 
 _DOCUMENTS, _NAMESPACES = "/api/knowledge/documents", "/api/knowledge/namespaces"
-_INDEXING_S = 600
+_INDEXING_S = 1800
 
 
 def add_documents(
