@@ -4,8 +4,8 @@ import json
 import sys
 from pathlib import Path
 
+import interface
 from client_types import client_results
-from cyclopts import App
 
 from agentmesh_mcp.cli.app import app
 from agentmesh_mcp.mesh import OPERATIONS
@@ -33,10 +33,12 @@ def contents() -> dict[str, str]:
             documents[f"schemas/{operation.name}.request.json"] = input_schema(operation.request)
             documents[f"schemas/{operation.name}.result.json"] = output_schema(operation.result)
     pages = {"tools": reference_markdown(OPERATIONS, Settings()), "commands": commands(), "settings": settings()}
+    promises = interface.extended(interface.read(ROOT / interface.RECORD), interface.current())
     return (
         {name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
         | {f"docs/reference/{name}.md": NOTICE + page for name, page in pages.items()}
         | {"agentmesh_mcp/client/results.py": client_results(OPERATIONS)}
+        | {interface.RECORD: interface.text(promises)}
     )
 
 
@@ -51,7 +53,7 @@ def settings() -> str:
 def commands() -> str:
     lines: list[str] = []
     shared: dict[str, None] = {}
-    for name, command in _leaves(app, "agentmesh"):
+    for name, command in interface.leaves(app, "agentmesh"):
         usage, rows = [name], []
         for argument in command.assemble_argument_collection(parse_docstring=True):
             if argument.children:
@@ -74,11 +76,6 @@ def commands() -> str:
         lines += ["", f"## {name}", "", summary, "", f"    {' '.join(usage)}", *table]
     intro = "A failure is a message on stderr and exit code 1, or 2 for a mistyped command. Every command takes:"
     return "\n".join(["# Commands", "", intro, "", "| Option | Meaning |", "|---|---|", *shared, *lines, ""])
-
-
-def _leaves(group: App, name: str) -> list[tuple[str, App]]:
-    children = [child for child in group if not child.startswith("-")]
-    return [leaf for child in children for leaf in _leaves(group[child], f"{name} {child}")] or [(name, group)]
 
 
 def differences(root: Path) -> dict[Path, str | None]:

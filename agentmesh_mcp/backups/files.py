@@ -12,14 +12,14 @@ import anyio.to_thread
 from agentmesh_mcp.backups.carrying import Case, carry_over
 from agentmesh_mcp.backups.encryption import KeyFile
 from agentmesh_mcp.backups.images import Images
-from agentmesh_mcp.backups.vault import Manifest, Part, Reason, Vault, damaged, stamp
+from agentmesh_mcp.backups.vault import Manifest, Part, Reason, Vault, damaged, stamp, too_new
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.policy.audit.trail import SCHEMA as AUDIT_SCHEMA
 from agentmesh_mcp.storage.fence import new_edition, require_unfenced
 from agentmesh_mcp.storage.home import Home
-from agentmesh_mcp.storage.migrations import Schema, migrate
+from agentmesh_mcp.storage.migrations import FromNewerRelease, Schema, migrate
 from agentmesh_mcp.storage.snapshots import damage, open_copy, replace_content, set_aside, snapshot
 from agentmesh_mcp.storage.sqlite import connect, read_only, storage_errors
 
@@ -63,7 +63,10 @@ class TenantFiles:
         for part, schemas in self._schemas.items():
             if problem := await asyncio.to_thread(damage, copies[part]):
                 raise damaged(f"its {part} file fails SQLite's check ({problem})")
-            await asyncio.to_thread(self._migrate_copy, copies[part], schemas)
+            try:
+                await asyncio.to_thread(self._migrate_copy, copies[part], schemas)
+            except FromNewerRelease:
+                raise too_new() from None
         return copies
 
     async def restore(self, copies: Copies, case: Case) -> Outcome:

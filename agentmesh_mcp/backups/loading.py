@@ -114,6 +114,11 @@ def _stored(value: object) -> object:
 
 
 def _header(record: object, schemas: Sequence[Schema]) -> Header:
+    too_new = InvalidRequest("The export was written by a newer release.", hint="Upgrade AgentMesh to import it.")
+    match record:
+        # A later format's header may have other fields.
+        case {"format": str(name), "version": int(version)} if name == FORMAT and version > VERSION:
+            raise too_new
     try:
         header = Header.model_validate(record)
     except ValidationError:
@@ -123,7 +128,7 @@ def _header(record: object, schemas: Sequence[Schema]) -> Header:
         ) from None
     known = {each.name: len(each.scripts()) for each in schemas}
     if header.version > VERSION or any(version > known.get(name, 0) for name, version in header.schemas.items()):
-        raise InvalidRequest("The export was written by a newer release.", hint="Upgrade AgentMesh to import it.")
+        raise too_new
     return header
 
 

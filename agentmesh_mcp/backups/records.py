@@ -11,12 +11,13 @@ from pathlib import Path
 
 from agentmesh_mcp.backups.encryption import KeyFile
 from agentmesh_mcp.backups.scratch import scratch_in
-from agentmesh_mcp.backups.vault import Manifest, Vault, damaged
+from agentmesh_mcp.backups.vault import Manifest, Vault, damaged, too_new
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.storage.home import Home
+from agentmesh_mcp.storage.migrations import FromNewerRelease
 from agentmesh_mcp.storage.objects.store import ObjectStore
 from agentmesh_mcp.storage.snapshots import damage, open_copy, replace_content, snapshot
 
@@ -79,7 +80,10 @@ class Records:
         await self._vault.fetch(await self._vault.manifest(ids[-1]), "db", to)
         if problem := await asyncio.to_thread(damage, to):
             raise damaged(f"its control plane fails SQLite's check ({problem})")
-        return await asyncio.to_thread(self._migrated, to)
+        try:
+            return await asyncio.to_thread(self._migrated, to)
+        except FromNewerRelease:
+            raise too_new() from None
 
     async def adopt(self, copy: Path) -> None:
         def replace() -> None:

@@ -19,6 +19,8 @@ from agentmesh_mcp.storage.objects.store import CHUNK_BYTES, ObjectStore
 Reason = Literal["manual", "scheduled", "replaced", "moved", "stranded"]
 Part = Literal["db", "audit", "images"]
 
+_FORMAT = 1
+"""Raise it when a manifest gains a part, a reason or anything else that a restore must not overlook."""
 _LONGEST_UPLOAD_S = 86_400
 _STAMP = r"[0-9]{8}T[0-9]{9}Z"
 _ID = re.compile(rf"([0-9a-f]{{16}})-({_STAMP})")
@@ -31,7 +33,11 @@ class Sealed(BaseModel, defer_build=True):
     sha256: str
 
 
-class Manifest(BaseModel, defer_build=True):
+class _Versioned(BaseModel, defer_build=True):
+    format: int = _FORMAT
+
+
+class Manifest(_Versioned):
     """It is written last, so a backup that has one is whole. It is not encrypted, and holds no content."""
 
     tenant_id: str = Field(pattern=r"^[0-9a-f]{16}$")
@@ -60,6 +66,13 @@ def stamp(moment: float) -> str:
 
 def damaged(what: str) -> InvalidRequest:
     return InvalidRequest(f"The backup is damaged: {what}. Nothing was changed.", hint="Try an earlier one.")
+
+
+def too_new() -> InvalidRequest:
+    return InvalidRequest(
+        "The backup was made by a newer release of AgentMesh. Nothing was changed.",
+        hint="Upgrade AgentMesh to restore it.",
+    )
 
 
 def no_such_backup() -> NotFound:
@@ -112,7 +125,10 @@ class Vault:
         if not (named := _ID.fullmatch(backup_id)):
             raise no_such_backup()
         try:
-            manifest = Manifest.model_validate_json(await self._store.read(self._manifest_place(named[1], named[2])))
+            text = await self._store.read(self._manifest_place(named[1], named[2]))
+            if _Versioned.model_validate_json(text).format > _FORMAT:
+                raise too_new()
+            manifest = Manifest.model_validate_json(text)
             if manifest.id == backup_id:
                 return manifest
         except NotFound:
@@ -122,7 +138,7 @@ class Vault:
         raise damaged("its manifest cannot be read")
 
     async def manifests(self, ids: list[str]) -> list[Manifest]:
-        """Without those that are damaged, or have been removed since."""
+        """Without those that are damaged, are in a later format, or have been removed since."""
         found = []
         for start in range(0, len(ids), 16):
             for each in await asyncio.gather(*map(self.manifest, ids[start : start + 16]), return_exceptions=True):

@@ -30,10 +30,12 @@ def _schema(shape: type[BaseModel], mode: Literal["validation", "serialization"]
     definitions = root.pop("$defs", {})
     dropped = {"title"} if mode == "validation" else {"title", "additionalProperties", "default"}
 
-    def flatten(node: JsonSchema) -> JsonSchema:
+    def flatten(node: JsonSchema, *, always_sent: bool = False) -> JsonSchema:
         node = dict(node)
         choices = node.get("anyOf", [])
-        if len(choices) == 2 and {"type": "null"} in choices:
+        if choices and always_sent:
+            node["anyOf"] = [flatten(choice) for choice in choices]
+        elif len(choices) == 2 and {"type": "null"} in choices:
             # An optional field is left out rather than null, so its schema is that of its value.
             del node["anyOf"]
             node = next(choice for choice in choices if choice != {"type": "null"}) | node
@@ -42,7 +44,10 @@ def _schema(shape: type[BaseModel], mode: Literal["validation", "serialization"]
         if node.get("default") is None or "properties" in node:
             node.pop("default", None)
         if "properties" in node:
-            node["properties"] = {name: flatten(each) for name, each in node["properties"].items()}
+            always = node.get("required", ()) if mode == "serialization" else ()
+            node["properties"] = {
+                name: flatten(each, always_sent=name in always) for name, each in node["properties"].items()
+            }
         if node.get("items"):
             node["items"] = flatten(node["items"])
         return {keyword: value for keyword, value in node.items() if keyword not in dropped}

@@ -7,6 +7,7 @@ from agentmesh_mcp import __version__
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
 from agentmesh_mcp.policy.shapes import TRACE_ID_PATTERN, ErrorBody
+from agentmesh_mcp.server.examples import example_arguments, example_result
 from agentmesh_mcp.server.exchange import TENANT_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.rest import operations_by_path
 from agentmesh_mcp.server.streams import EVENT_STREAM
@@ -37,7 +38,10 @@ def openapi_document(operations: Sequence[Operation], settings: Settings) -> dic
         for method, feed in methods.items():
             described = paths[path][method.lower()]
             described["description"] += f"\n\nWith `Accept: {EVENT_STREAM}`: {feed.description}"
-            described["responses"]["200"]["content"][EVENT_STREAM] = {"schema": output_schema(feed.result)}
+            described["responses"]["200"]["content"][EVENT_STREAM] = {
+                "schema": output_schema(feed.result),
+                "example": example_result(feed),
+            }
             described["parameters"].append({"name": "Last-Event-ID", "in": "header", "schema": {"type": "integer"}})
     return {
         "openapi": "3.1.0",
@@ -55,7 +59,7 @@ def openapi_document(operations: Sequence[Operation], settings: Settings) -> dic
 
 
 def _describe(operation: Operation, method: str, path: str, settings: Settings) -> dict[str, Any]:
-    schema = input_schema(operation.request)
+    schema, example = input_schema(operation.request), example_arguments(operation)
     in_path = {name: form for name, form in schema["properties"].items() if f"{{{name}}}" in path}
     others = {name: form for name, form in schema["properties"].items() if name not in in_path}
     required = [name for name in schema.get("required", ()) if name in others]
@@ -70,7 +74,8 @@ def _describe(operation: Operation, method: str, path: str, settings: Settings) 
         ],
         "parameters": parameters,
         "responses": {
-            "200": {"description": "The result."} | _json(output_schema(operation.result)),
+            "200": {"description": "The result."}
+            | _json(output_schema(operation.result), example=example_result(operation)),
             "default": {"description": "An error."} | _json({"$ref": "#/components/schemas/Error"}),
         },
     }
@@ -81,10 +86,16 @@ def _describe(operation: Operation, method: str, path: str, settings: Settings) 
             if not operation.request.is_secret(name)
         ]
     elif others:
-        description["requestBody"] = {"required": True} | _json(schema | {"properties": others, "required": required})
+        body = {name: value for name, value in example.items() if name in others}
+        description["requestBody"] = {"required": True} | _json(
+            schema | {"properties": others, "required": required}, example=body
+        )
+    for parameter in parameters:
+        if parameter["name"] in example:
+            parameter["example"] = example[parameter["name"]]
     parameters += [{"$ref": f"#/components/parameters/{name}"} for name in _HEADERS]
     return description
 
 
-def _json(schema: JsonSchema) -> dict[str, Any]:
-    return {"content": {"application/json": {"schema": schema}}}
+def _json(schema: JsonSchema, **more: object) -> dict[str, Any]:
+    return {"content": {"application/json": {"schema": schema, **more}}}

@@ -1,13 +1,16 @@
 """The reference for the operations: as Markdown for the docs, and as the `/docs` page."""
 
 import json
+import shlex
 from collections.abc import Iterable, Iterator
+from urllib.parse import quote, urlencode
 
 from markdown_it import MarkdownIt
 
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
 from agentmesh_mcp.policy.shapes import ErrorBody
+from agentmesh_mcp.server.examples import example_arguments, example_result
 from agentmesh_mcp.server.rest import path_of
 from agentmesh_mcp.server.streams import EVENT_STREAM
 from agentmesh_mcp.settings.sections import Settings
@@ -22,6 +25,8 @@ td { overflow-wrap: anywhere }
 th:nth-child(1) { width: 36% }
 th:nth-child(2) { width: 20% }
 code { background: #8882; padding: .1rem .3rem; border-radius: 4px }
+pre { background: #8882; padding: .6rem; border-radius: 4px; white-space: pre-wrap; overflow-wrap: anywhere }
+pre code { background: none; padding: 0 }
 """
 
 
@@ -34,6 +39,9 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         "other methods from a JSON body. "
         f"Send a key or token in `{settings.auth.api_key_header}` or `Authorization: Bearer`. "
         "A running server has the same facts at `/openapi.json`.",
+        "",
+        "In the examples, `$URL` is the server's address and `$KEY` a key. Ids and results are made up, and a result "
+        "may have more fields.",
     ]
     for operation in operations:
         tool = f"`{operation.tool}`" + (f" with `action: {operation.action}`" if operation.action else "")
@@ -50,6 +58,7 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         lines.append(f"- Lowest role: {operation.access.role}")
         lines += _table("Argument", input_schema(operation.request))
         lines += _table("Result", output_schema(operation.result))
+        lines += _example(operation, settings)
     lines += ["", "## Errors", "", "Every failure has this shape. Over MCP it is the text of a result with `isError`."]
     return "\n".join([*lines, *_table("Field", output_schema(ErrorBody)), ""])
 
@@ -61,6 +70,38 @@ def reference_page(operations: Iterable[Operation], settings: Settings) -> str:
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f'<title>AgentMesh API</title><link rel="icon" href="data:,"><style>{_STYLE}</style><main>{body}</main></html>'
     )
+
+
+def _example(operation: Operation, settings: Settings) -> list[str]:
+    arguments, result = example_arguments(operation), example_result(operation)
+    if route := operation.route:
+        path = path_of(route, settings)
+        for name in [name for name in arguments if f"{{{name}}}" in path]:
+            path = path.replace(f"{{{name}}}", quote(str(arguments.pop(name)), safe=""))
+        query = f"?{urlencode(arguments, doseq=True)}" if arguments and route.method == "GET" else ""
+        call = f'curl{f" -X {route.method}" * (route.method != "GET")} "$URL{path}{query}"'
+        if settings.state.require_key or not operation.access.keyless_route:
+            call += f' -H "{settings.auth.api_key_header}: $KEY"'
+        call += f' -H "Accept: {EVENT_STREAM}"' * operation.feeds
+        if arguments and not query:
+            call += f" \\\n  -d {shlex.quote(json.dumps(arguments))}"
+    else:
+        action = {"action": operation.action} if operation.action else {}
+        call = f"agentmesh call {operation.tool} {shlex.quote(json.dumps(action | arguments))}"
+    shown = ["```", result.strip()] if operation.feeds else ["```json", _laid_out(result)]
+    return ["", "```sh", call, "```", "", *shown, "```"]
+
+
+def _laid_out(value: object, indent: str = "") -> str:
+    """JSON, with whatever fits on a line left on one."""
+    line, deeper = json.dumps(value, ensure_ascii=False), indent + "  "
+    if len(deeper + line) <= 100 or not isinstance(value, dict | list):
+        return line
+    if isinstance(value, dict):
+        parts = [f"{json.dumps(name)}: {_laid_out(each, deeper)}" for name, each in value.items()]
+    else:
+        parts = [_laid_out(each, deeper) for each in value]
+    return f"{line[0]}\n{deeper}" + f",\n{deeper}".join(parts) + f"\n{indent}{line[-1]}"
 
 
 def _table(heading: str, schema: JsonSchema) -> list[str]:
@@ -91,4 +132,6 @@ def _type(form: JsonSchema) -> str:
         return ", ".join(f"`{choice}`" for choice in choices)
     if "items" in form:
         return f"list of {_type(form['items'])}"
+    if len(either := form.get("anyOf", ())) == 2:
+        return " or ".join(map(_type, either))
     return str(form.get("type", "any JSON"))

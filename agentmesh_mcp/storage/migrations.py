@@ -27,8 +27,9 @@ class Schema:
         return sorted(self.folder.glob("[0-9]*.sql"))[: self.version]
 
 
-def written_by_newer_release() -> Unavailable:
-    return Unavailable("This home was written by a newer release of AgentMesh.", hint="Upgrade AgentMesh to open it.")
+class FromNewerRelease(Unavailable):
+    def __init__(self) -> None:
+        super().__init__("This home was written by a newer release of AgentMesh.", hint="Upgrade AgentMesh to open it.")
 
 
 def migrate(connection: Connection, schemas: Sequence[Schema], patience_s: float) -> None:
@@ -51,7 +52,7 @@ def _pending(connection: Connection, schemas: Sequence[Schema]) -> list[tuple[st
         versions = dict(connection.execute("SELECT name, version FROM schemas").fetchall())
     scripts = {schema.name: schema.scripts() for schema in schemas}
     if any(version > len(scripts.get(name, ())) for name, version in versions.items()):
-        raise written_by_newer_release()
+        raise FromNewerRelease
     return [
         (name, version, script)
         for name, paths in scripts.items()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from agentmesh_mcp.storage.migrations import written_by_newer_release
+from agentmesh_mcp.storage.migrations import FromNewerRelease
 
 _MIGRATING = threading.Lock()  # Alembic keeps its context in globals
 
@@ -16,7 +16,7 @@ def is_current(connection: sa.Connection, folder: Path, version_table: str = "al
     if sa.inspect(connection).has_table(version_table):
         current = connection.scalar(sa.text(f"SELECT version_num FROM {version_table}"))
     if current and current not in known:
-        raise written_by_newer_release()
+        raise FromNewerRelease
     return current == known[-1]
 
 

@@ -5,6 +5,7 @@ import jsonschema
 import pytest
 from mcp_types.version import HANDSHAKE_PROTOCOL_VERSIONS
 
+from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.server.tools import Toolbox
 from tests.harness import BY_NAME, MCP_DOORS, tool
@@ -66,6 +67,21 @@ async def test_an_untidy_client_searches_looks_up_and_shares_state(web, door):
         }
         assert "did you mean sv_read" in (await tool(client, "sv_reed"))["reason"]
         assert web.audit()[-1]["response"] == {"status_code": 404, "error": "not_found"}
+
+
+async def test_a_result_that_holds_a_null_fits_its_output_schema(web, monkeypatch):
+    """The SDK's client refuses one that does not."""
+
+    async def down(*_):
+        raise Unavailable("The pool is down.")
+
+    async with web.client("http", "ADMIN") as client:
+        backup = await tool(client, "admin_tenant", action="backup")
+        assert (await tool(client, "admin_tenant", action="restore", id=backup["id"]))["replaced"] is None
+        await tool(client, "agentlens_community", action="search")
+        monkeypatch.setattr(web.mesh.pool, "handle", down)
+        purge = await tool(client, "admin_sharing", action="purge")
+    assert (purge["remaining"], purge["verifiedAt"], purge["pools"][0]["remaining"]) == (None, None, None)
 
 
 async def test_a_tools_result_equals_its_routes_body(web):

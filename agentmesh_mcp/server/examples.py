@@ -1,0 +1,147 @@
+"""An example of each route's request and result, made from its schemas.
+
+A field takes its value from `_VALUES`, or else its default, its first choice, or a plain one of its type. A new
+operation needs an entry only if that would be refused, which a test finds by sending every example to a server.
+"""
+
+import hashlib
+from typing import Any
+
+from agentmesh_mcp.policy.operation import Operation
+from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
+
+_SECRET = "release-42:7f3a9c1e5b8d"
+_ADDRESS = hashlib.sha256(_SECRET.encode()).hexdigest()
+_TIME = "2026-03-02T09:30:00.000Z"
+_LESSON = "Send an idempotency key with each payment, or a retry charges the card twice."
+_PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGNgAAAAAgABSK+kcQAAAABJRU5ErkJggg=="
+_BACKUP = "5d41402abc4b2a76-20260302T093000000Z"
+_AUDIT_ROWS = [{"seq": 1, "timestamp": _TIME, "type": "sharing", "operation": "share.sent"}]
+
+# fmt: off
+_VALUES: dict[str, Any] = {
+    # By a field's name.
+    "address": _ADDRESS, "hash": _ADDRESS, "key": _SECRET, "val": {"status": "building"}, "ts": 1772443800.0,
+    "jws": "eyJhbGciOiJFZERTQSJ9.eyJhY3Rpb24iOiJ3cml0ZSJ9.c2lnbmF0dXJl",
+    "query": "cards charged twice", "namespace": "runbooks", "namespaces": ["runbooks"], "name": "runbooks",
+    "doc_id": "payments.md", "chunk_id": "payments.md#0001", "snippet": _LESSON, "text": _LESSON, "answer": "",
+    "score": 0.87, "trace_id": "2eb46e2f0f05887d1dedb4a1f7d2b3e1", "requests_per_minute": 199,
+    "tokens_per_day": 100_000,
+    "curie": "HP:0001250", "iri": "http://purl.obolibrary.org/obo/HP_0001250", "label": "Seizure", "ontology": "hp",
+    "ontologies": ["hp"], "synonyms": ["Seizures"], "ids": ["payments.md"], "absent": [], "warnings": [], "notes": [],
+    "id": "9b2f6c1d4e8a4730", "lessonId": "9b2f6c1d4e8a4730", "imageId": "c3a1f09e7d5b2468", "title": "Retries",
+    "content": _LESSON, "category": "error-patterns", "categories": ["error-patterns"], "tags": ["payments"],
+    "data": _PIXEL, "mediaType": "image/png", "caption": "Errors by hour", "reputation": 52, "pool": "local",
+    "agent": "translator", "requestId": "job-17", "input": {"text": "Good morning"}, "output": {"text": "Bonjour"},
+    **dict.fromkeys(("anonymousAgentId", "targetAgentId", "sourceAgentId"), "6e0c5a7b19d2f3486e0c5a7b19d2f348"),
+    "inputMimeTypes": ["application/json"], "outputMimeTypes": ["application/json"], "trustScore": 82,
+    "qualityMetrics": {"accuracy": 0.95}, "executionTimeMs": 1500, "timeoutMs": 30_000, "costIncurred": 0.02,
+    "tenant": "default", "slug": "default", "userId": "ada@example.com", "invitationId": "7c9e6679f4a1",
+    "invitation": "am_invite_…", "token": "amp_…", "webhookSecret": "whsec_…", "url": "https://pay.example.com/1",
+    "day": "2026-03-02", "at": _TIME, "remaining": 0, "failed": 0, "refused": 0, "revokedKeys": [],
+    **dict.fromkeys(("rows", "export_audit.streamed"), _AUDIT_ROWS),
+    "export_tenant.streamed": [{"format": "agentmesh-tenant", "version": 1, "tenant": "default"}, {"end": 0}],
+    "head": f"1:{_ADDRESS}", "counts": {"shared": 1}, "bytesByKind": {"lessons": 94},
+    "message": "More lessons than usual have been shared today.", "hint": "The operator can change the plan.",
+    # By the field's owner, which is the field that holds it, an operation or a tool.
+    "documents.id": "payments.md", "agents.id": "translator", "pools.name": "local", "shares.pools": [],
+    "concept_lookup.text": "seizures", "admin_knowledge.remove_namespace.namespace": "drafts",
+    **dict.fromkeys(("agentlens_register.id", "agentlens_inbox.id", "admin_agents.id"), "translator"),
+    "agentlens_register.pools": [], "capabilities.pools": [], "admin_keys.id": "3f9a1c7e5b20",
+    "keys.id": "3f9a1c7e5b20", "admin_keys.key": "am_3f9a1c7e5b20_…", "sv_update.val": {"builds": 1},
+    "agentlens_delegate.status": "success", "attempts.status": "success", "delegations.status": "success",
+    "agentlens_delegate.cancel.status": "cancelled", "agentlens_inbox.accept.status": "accepted",
+    "agentlens_inbox.reject.status": "rejected", "agentlens_inbox.complete.status": "success",
+    "admin_sharing.reject.status": "blocked", "admin_sharing.withdraw.state": "withdrawn",
+    "admin_sharing.test.content": "Ask ada@example.com.", "redacted": "Ask [EMAIL].",
+    "findings": [{"layer": "pii", "category": "email", "start": 4, "end": 19, "replacement": "[EMAIL]"}],
+    **dict.fromkeys(("admin_tenant.backup.id", "admin_tenant.restore.id", "backups.id", "restored.id"), _BACKUP),
+    "admin_tenant.stop_provisioning.enabled": False, "agentlens_delegate.cancel.attempts": [],
+    "admin_sharing.withdraw.pools": [], "sharing.pools": ["*"], "regions": ["*"], "autoShare": [], "perHour": 50,
+    "alertPerDay": 100, "alertWebhook": "https://hooks.example.com/1", "denyList": ["Project Osprey"],
+    "minTrustScore": 60, "importance": "normal", "tokens_gen": 0, "unchanged": 0, "bytes": 4096,
+    "expiresAt": "2026-03-09T09:30:00.000Z",
+    "replaced": 0, "admin_tenant.restore.replaced": None, "admin_tenant.checkout.plan": "pro",
+    **dict.fromkeys(("admin_tenant.invite.role", "admin_tenant.set_role.role"), "member"),
+}
+# fmt: on
+_TRUE = {"ok", "success", "helpful", "changed", "verified", "enabled", "counted", "offered", "discoverable", "used"}
+_TRUE |= {"acceptDelegations", "mayDelegate"}
+_RESULT_EXTRAS = {"ok", "val", "mayDelegate"}
+
+_ARGUMENTS: dict[str, dict[str, Any]] = {
+    "admin_knowledge.add": {"namespace": "runbooks", "documents": [{"id": "payments.md", "text": _LESSON}]},
+    "sv_update": {"field": "builds"},
+    "agentlens_learn.update": {"importance": "high"},
+    "agentlens_community.search": {"query": _VALUES["query"]},
+    "agentlens_community.share": {"lessonId": _VALUES["lessonId"]},
+    "agentlens_register.register": {"discoverable": True, "acceptDelegations": True},
+    "agentlens_discover": {"taskType": "translation"},
+    "agentlens_inbox.complete": {"output": _VALUES["output"]},
+    "admin_sharing.configure": {"sharing": {"denyList": ["Project Osprey"]}},
+    "admin_agents.configure": {"mayDelegate": True},
+    "export_audit": {"type": "sharing", "from": "2026-03-01"},
+}
+"""For an operation whose required arguments alone would be refused, or would show nothing."""
+
+_RESULTS: dict[str, dict[str, Any]] = {
+    **{f"agentlens_delegate.{action}": {"output": _VALUES["output"]} for action in ("delegate", "status")},
+    **{name: {"sharedId": "e4d909c290d0fb1c" * 2} for name in ("agentlens_community.share", "admin_sharing.approve")},
+    "agentlens_learn.update": {"importance": "high"},
+}
+"""Fields that a result has when the call goes well."""
+
+
+def example_arguments(operation: Operation) -> dict[str, Any]:
+    """With those that go in the path."""
+    schema, path = input_schema(operation.request), operation.route.path if operation.route else ""
+    in_path = {name for name in schema["properties"] if f"{{{name}}}" in path}
+    arguments: dict[str, Any] = _example(schema, _owners(operation), "", in_path)
+    return arguments | _ARGUMENTS.get(operation.name, {})
+
+
+def example_result(operation: Operation) -> Any:
+    """It has the fields that are always there."""
+    if operation.feeds:
+        return 'id: 1\ndata: {"changed":true,"val":{"status":"building"},"version":1,"deleted":false}\n\n'
+    schema = output_schema(operation.result)
+    if schema["type"] == "array":
+        return _example(schema, _owners(operation), "streamed", set())
+    result = _example(schema, _owners(operation), "", _RESULT_EXTRAS)
+    return result | _RESULTS.get(operation.name, {})
+
+
+def _owners(operation: Operation) -> tuple[str, ...]:
+    return operation.name, operation.tool or operation.name
+
+
+def _example(form: JsonSchema, owners: tuple[str, ...], name: str, extras: set[str]) -> Any:
+    for key in (*(f"{owner}.{name}" for owner in owners), name):
+        if key in _VALUES and _fits(_VALUES[key], form):
+            return _VALUES[key]
+    if "properties" in form:
+        # An inner object with no required field would be empty.
+        shown = {*form.get("required", form["properties"] if name else ()), *extras}
+        inner = (name,) if name else owners
+        return {key: _example(each, inner, key, extras) for key, each in form["properties"].items() if key in shown}
+    if form.get("type") == "array":
+        return [_example(form["items"], owners, name, extras)] if "properties" in form["items"] else []
+    if choices := form.get("enum"):
+        return choices[0]
+    if "anyOf" in form:
+        return _example(form["anyOf"][0], owners, name, extras)
+    number, text = max(1, form.get("minimum", 1)), _TIME if name.endswith("At") else name
+    plain = {"string": text, "integer": number, "number": number, "boolean": name in _TRUE}
+    return form.get("const", form.get("default", plain.get(form.get("type", ""), {})))
+
+
+def _fits(value: Any, form: JsonSchema) -> bool:
+    """Enough to tell apart fields that share a name."""
+    if "enum" in form:
+        return value in form["enum"]
+    if isinstance(value, list) and "items" in form:
+        return all(_fits(each, form["items"]) for each in value)
+    if isinstance(value, dict) and not value.keys() >= set(form.get("required", ())):
+        return False
+    kinds = {"string": str, "integer": int, "number": int | float, "boolean": bool, "array": list, "object": dict}
+    return value is None or isinstance(value, kinds.get(form.get("type", ""), object))  # type: ignore[arg-type]
