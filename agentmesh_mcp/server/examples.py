@@ -58,7 +58,7 @@ _VALUES: dict[str, Any] = {
     **dict.fromkeys(("admin_tenant.backup.id", "admin_tenant.restore.id", "backups.id", "restored.id"), _BACKUP),
     "admin_tenant.stop_provisioning.enabled": False, "agentlens_delegate.cancel.attempts": [],
     "admin_sharing.withdraw.pools": [], "sharing.pools": ["*"], "regions": ["*"], "autoShare": [], "perHour": 50,
-    "alertPerDay": 100, "alertWebhook": "https://hooks.example.com/1", "denyList": ["Project Osprey"],
+    "alertPerDay": 100, "alertWebhook": "", "denyList": ["Project Osprey"],
     "minTrustScore": 60, "importance": "normal", "tokens_gen": 0, "unchanged": 0, "bytes": 4096,
     "expiresAt": "2026-03-09T09:30:00.000Z",
     "replaced": 0, "admin_tenant.restore.replaced": None, "admin_tenant.checkout.plan": "pro",
