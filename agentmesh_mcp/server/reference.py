@@ -141,5 +141,4 @@ def _type(form: JsonSchema) -> str:
         return f"list of {_type(form['items'])}"
     if len(either := form.get("anyOf", ())) == 2:
         return " or ".join(map(_type, either))
-    kind = form.get("type", "any JSON")
-    return kind if isinstance(kind, str) else " or ".join(kind)
+    return str(form.get("type", "any JSON"))

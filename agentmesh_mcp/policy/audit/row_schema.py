@@ -8,7 +8,8 @@ def _object(*required: str, **properties: JsonSchema) -> JsonSchema:
 
 
 def _or_null(form: JsonSchema) -> JsonSchema:
-    return form | {"type": [form["type"], "null"]}
+    # A bare null would be taken to mean that the field is left out.
+    return {"anyOf": [form, {"type": "null", "description": "The call had none."}]}
 
 
 _TEXT, _WHOLE, _NUMBER = {"type": "string"}, {"type": "integer"}, {"type": "number"}
