@@ -151,6 +151,7 @@ async def _people(call: Opened, home: Path, clock: Clock) -> Json:
         return str((await call("scim", provider, headers={"Content-Type": "application/json"}, **sent))["body"]["id"])
 
     await provide("Group", displayName="staff", members=[{"value": await provide("User", userName="bob")}])
+    await call("admin_audit.traffic")
     # These come from an identity provider, from Stripe and from a cluster, and so are put in by their stores.
     tenant, now = (await call("admin_tenant.get"))["id"], clock.now()
     with closing(ControlStore(home / "control.db", 60)) as store:

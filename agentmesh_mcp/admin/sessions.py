@@ -78,7 +78,7 @@ async def sign_in(call: Call, request: Return) -> SignedIn:
     if request.invitation:
         await accept(call, request.invitation, person)
     token, now, tenant = passes.mint(passes.SESSION), call.use(Clock).now(), call.caller.tenant
-    session = Session(fingerprint(token), tenant.id, "user", now + call.settings.auth.session_s, person.user_id)
+    session = Session(fingerprint(token), tenant.id, person.user_id, now + call.settings.auth.session_s)
     if not await call.use(ControlPlane).run(lambda store: store.sessions.begin(session, person.email, now)):
         raise not_a_member(person.user_id, tenant.slug)
     return SignedIn(userId=person.user_id, session=token)
@@ -91,7 +91,7 @@ async def sign_in_with_key(call: Call, request: Request) -> Pass:
     if caller.key_id is None or caller.session:
         raise Forbidden("Only an API key or a link begins a session here.", cause="not_a_key")
     ends = now + call.settings.auth.session_s
-    session = Session(fingerprint(token), caller.tenant.id, "key", ends, key_id=caller.key_id, key_hash=caller.key_hash)
+    session = Session(fingerprint(token), caller.tenant.id, None, ends, "key", caller.key_id, caller.key_hash)
     await call.use(ControlPlane).run(lambda store: store.sessions.add(session, now))
     return Pass(token=token, expiresAt=iso(ends))
 
@@ -100,7 +100,7 @@ async def sign_in_with_key(call: Call, request: Request) -> Pass:
 async def make_link(call: Call, request: Request) -> Pass:
     """Make a token that signs one browser in as the home's owner."""
     now, token = call.use(Clock).now(), passes.mint(passes.LINK)
-    link = Session(fingerprint(token), call.caller.tenant.id, "link", now + LINK_S)
+    link = Session(fingerprint(token), call.caller.tenant.id, None, now + LINK_S, "link")
     await call.use(ControlPlane).run(lambda store: store.sessions.add(link, now))
     return Pass(token=token, expiresAt=iso(link.expires_at))
 
@@ -109,7 +109,7 @@ async def make_link(call: Call, request: Request) -> Pass:
 async def sign_in_with_link(call: Call, request: Link) -> Pass:
     """Trade a link's token for a session of the owner's."""
     now, token = call.use(Clock).now(), passes.mint(passes.SESSION)
-    session = Session(fingerprint(token), call.caller.tenant.id, "owner", now + call.settings.auth.session_s)
+    session = Session(fingerprint(token), call.caller.tenant.id, None, now + call.settings.auth.session_s, "owner")
     if not await call.use(ControlPlane).run(
         lambda store: store.sessions.trade(fingerprint(request.token), session, now)
     ):

@@ -1,0 +1,134 @@
+"""An admin's decisions on single shares, and the lists to make them from."""
+
+from typing import get_args
+
+from pydantic import Field
+
+from agentmesh_mcp.errors import Conflict
+from agentmesh_mcp.lessons.sharing import gate, shares
+from agentmesh_mcp.lessons.sharing.outbox import Outbox
+from agentmesh_mcp.lessons.sharing.shapes import One, Page, Shared, ShareRecord, State
+from agentmesh_mcp.lessons.sharing.shares import Share
+from agentmesh_mcp.policy import paging
+from agentmesh_mcp.policy.access import TENANT_ADMIN
+from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.shapes import Maybe, Result
+from agentmesh_mcp.storage.database import Database
+from agentmesh_mcp.storage.sqlite import Connection
+
+
+class SharePage(Page):
+    state: State | None = Field(default=None, description="For shares: only those in this state.")
+
+
+class ShareRecords(Result):
+    shares: list[ShareRecord]
+    next: Maybe[int] = Field(default=None, description="Present if there are more.")
+
+
+@operation(
+    tool="admin_sharing",
+    action="reviews",
+    route="GET /api/community/reviews",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def list_reviews(call: Call, request: Page) -> ShareRecords:
+    """List the shares that wait for a decision, newest first, each before and after redaction."""
+    return await _records(call, shares.HELD, request)
+
+
+@operation(
+    tool="admin_sharing",
+    action="approve",
+    route="POST /api/community/reviews/{id}/approve",
+    access=TENANT_ADMIN,
+    audit_type="sharing",
+)
+async def approve_share(call: Call, request: One) -> Shared:
+    """Let a waiting share go on. The switches and the deny-list still apply."""
+    outbox = call.use(Outbox)
+
+    def approve(connection: Connection) -> None:
+        share = _waiting(connection, request.id)
+        if refusal := gate.refusal(connection, call.caller.tenant.slug, share.agent, share.category):
+            raise refusal
+        share.approved = share.state == "review"
+        outbox.resume(connection, share, "sending" if share.approved else "screening")
+
+    await outbox.database.write(approve)
+    return await outbox.carry(request.id)
+
+
+@operation(
+    tool="admin_sharing",
+    action="reject",
+    route="POST /api/community/reviews/{id}/reject",
+    access=TENANT_ADMIN,
+    audit_type="sharing",
+)
+async def reject_share(call: Call, request: One) -> Shared:
+    """Turn a waiting share down. The same text cannot be offered again."""
+    outbox = call.use(Outbox)
+
+    def reject(connection: Connection) -> Shared:
+        share = _waiting(connection, request.id)
+        outbox.end(connection, share, "rejected", "An admin has rejected this text.", withdraw=True)
+        return shares.summary(connection, share)
+
+    return await outbox.database.write(reject)
+
+
+@operation(
+    tool="admin_sharing",
+    action="shares",
+    route="GET /api/community/shares",
+    access=TENANT_ADMIN,
+    read_only=True,
+    audit_type="sharing",
+)
+async def list_shares(call: Call, request: SharePage) -> ShareRecords:
+    """List this tenant's shares, newest first, each before and after redaction and with where it went."""
+    return await _records(call, (request.state,) if request.state else get_args(State), request)
+
+
+@operation(
+    tool="admin_sharing",
+    action="withdraw",
+    route="DELETE /api/community/shares/{id}",
+    access=TENANT_ADMIN,
+    destructive=True,
+    idempotent=True,
+    audit_type="sharing",
+)
+async def withdraw_share(call: Call, request: One) -> ShareRecord:
+    """Take one share out of every pool. A pool that is out of reach is tried until it answers."""
+    outbox = call.use(Outbox)
+
+    def withdraw(connection: Connection) -> ShareRecord:
+        if (share := shares.get(connection, request.id)).live:
+            outbox.end(connection, share, "withdrawn", shares.WITHDRAWN, withdraw=True)
+        return shares.record(connection, share)
+
+    record = await outbox.database.write(withdraw)
+    await outbox.withdrawals.send_due()
+    return record
+
+
+def _waiting(connection: Connection, share_id: str) -> Share:
+    if (share := shares.get(connection, share_id)).state not in shares.HELD:
+        raise Conflict(f"The share waits for no decision: its state is {share.state}.")
+    return share
+
+
+async def _records(call: Call, states: tuple[State, ...], request: Page) -> ShareRecords:
+    def read(connection: Connection) -> ShareRecords:
+        found = shares.page(connection, states, request.after, request.limit + 1)
+        shown, last = paging.page_of(found, request.limit, lambda share: share.number)
+        return ShareRecords(shares=[shares.record(connection, share) for share in shown], next=last)
+
+    return await call.use(Database).read(read)
+
+
+OPERATIONS = (list_reviews, approve_share, reject_share, list_shares, withdraw_share)
