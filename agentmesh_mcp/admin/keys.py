@@ -145,9 +145,7 @@ async def list_keys(call: Call, request: KeyPage) -> Keys:
             break
         after = page[-1].id
     shown, last = paging.page_of(found, request.limit or len(found), lambda each: each.id)
-    return Keys(
-        keys=[KeySummary.of(each, tenant.slug) for each in shown], next=last
-    )
+    return Keys(keys=[KeySummary.of(each, tenant.slug) for each in shown], next=last)
 
 
 @operation(

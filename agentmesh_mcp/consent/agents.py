@@ -53,9 +53,7 @@ async def list_agents(call: Call, request: AgentPage) -> Agents:
     names = {*known, *(key.agent for key in keys if key.agent and key.revoked_at is None)}
     found = sorted(name for name in names if name > request.after)
     shown, last = paging.page_of(found, request.limit or len(found), lambda name: name)
-    return Agents(
-        agents=[known.get(name) or AgentSwitches(id=name) for name in shown], next=last
-    )
+    return Agents(agents=[known.get(name) or AgentSwitches(id=name) for name in shown], next=last)
 
 
 @operation(
