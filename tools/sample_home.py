@@ -284,7 +284,14 @@ async def _unfinished(call: Opened) -> None:
 
 async def _abroad(call: Opened, home: Path) -> None:
     for name in ("abroad", "cancelled"):
-        await call("agentlens_delegate.delegate", "asker/scout", requestId=name, input=f"{name} errand", scope="public", **_TASK)
+        await call(
+            "agentlens_delegate.delegate",
+            "asker/scout",
+            requestId=name,
+            input=f"{name} errand",
+            scope="public",
+            **_TASK,
+        )
 
     async def posted() -> bool:
         return _rows(home / "pool/pool.db", "letters WHERE body LIKE '%errand%'") == 2

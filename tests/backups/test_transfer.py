@@ -16,6 +16,7 @@ AWKWARD = {"big": 2**70, "tiny": 5e-324, "text": "naïve \u2028 \x00 🙂 </scri
 
 async def exported(site, path, tenant="default"):
     key = (await site.ok("store_export", tenant=tenant))["key"]
+    assert key.startswith(f"tenants/{(await site.ok('admin_tenant.get', tenant=tenant))['id']}/")
     path.write_bytes(await site.mesh.objects.read(key))
     return json.loads(path.read_text())
 

@@ -3,6 +3,7 @@
 import json
 import tarfile
 from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -14,6 +15,7 @@ from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.policy.schemas import input_schema
 from agentmesh_mcp.storage.sqlite import sqlite3
+from tests.harness import ROOT
 
 ARCHIVES = sorted(HOMES.glob("*.tar.xz"), key=lambda path: [int(part) for part in path.name.split(".")[:-2]])
 KINDS = {"control": "control.db", "pool": "pool/pool.db", "data": "tenants/*/engram.db", "audit": "tenants/*/audit.db"}
@@ -64,8 +66,8 @@ def only(reads, *prefixes):
 @pytest.mark.anyio
 async def test_a_new_sample_has_rows_in_every_table_and_the_newest_archive_has_them_all(tmp_path):
     await sample_home.write(tmp_path / "new")
-    for path in (tmp_path / "new").rglob("*"):
-        assert not path.is_file() or str(tmp_path).encode() not in path.read_bytes()
+    written = b"".join(path.read_bytes() for path in (tmp_path / "new").rglob("*") if path.is_file())
+    assert [each for each in (tmp_path, ROOT, Path.home() / ".cache") if bytes(each) in written] == []
     columns, filled = tables(tmp_path / "new/home")
     assert {kind for kind, _ in columns} == set(KINDS)
     assert columns.keys() - filled == set(), REWRITE

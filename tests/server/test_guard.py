@@ -41,3 +41,10 @@ async def test_without_strict_cors_local_pages_are_allowed_and_no_others(open_si
     local = await web.http.get("/openapi.json", headers={"Origin": "http://localhost:3000"})
     assert local.headers["Access-Control-Allow-Origin"] == "http://localhost:3000"
     assert (await web.http.get("/openapi.json", headers={"Origin": "http://localhost.evil.example"})).status_code == 403
+
+
+async def test_a_listed_origins_page_may_read_the_quota_header(open_site):
+    web = await open_site(http=True, api={"cors_origins": ["https://app.example"]})
+    response = await web.http.put("/v", json={"key": "k", "val": 1}, headers={"Origin": "https://app.example"})
+    assert "X-Quota-Remaining" in response.headers["Access-Control-Expose-Headers"].split(", ")
+    assert response.headers["X-Quota-Remaining"].isdecimal()
