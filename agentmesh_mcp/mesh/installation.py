@@ -13,12 +13,12 @@ from agentmesh_mcp.backups.service import Backups
 from agentmesh_mcp.chores import Chore, Chores
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.cluster.handover import Handover
-from agentmesh_mcp.cluster.node import Node
+from agentmesh_mcp.cluster.node import Node, NodeTrail
 from agentmesh_mcp.cluster.steward import Steward
 from agentmesh_mcp.consent.pools import TenantPools
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Tenant
-from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.errors import InvalidRequest, how_to_install
 from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.services.generation import Generator
 from agentmesh_mcp.knowledge.services.graph import GraphService
@@ -79,7 +79,10 @@ class Mesh:
         self.chores = Chores(self._home.chores, self._control, self._chore)
         self.objects = object_store(settings.storage.objects, home)
         self.backups = Backups(self._home, settings, self._control, self.objects, TENANT_SCHEMAS, self, self._clock)
-        self.chores.routines |= {"backups": self.backups.run_schedule, "records": self.backups.records.keep_current}
+        self.chores.routines |= {
+            "backups": self.backups.run_schedule,
+            "control_copy": self.backups.control_copy.keep_current,
+        }
         self.limiter = Limiter(settings.quotas, self._clock)
         self.audit_copy = JsonlCopy(settings.audit.log_path) if settings.audit.log_path else None
         self._allowances = Allowances(settings.plans, Holdings(knowledge.HOLDINGS | lessons.HOLDINGS | STATE_HOLDINGS))
@@ -88,7 +91,7 @@ class Mesh:
         self.observers: list[Observer] = [LogLines(), self._meter, *_tracing(settings)]
         self._tenants: dict[str, dict[type, Any]] = {}
         self._node = Node(self._home, settings.cluster, self._control) if settings.cluster.node else None
-        self._node_trail = AuditTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
+        self._node_trail = NodeTrail(self._home.node_audit, settings, self._clock, self.audit_copy)
         self.steward = Steward(Handover(self._node, self.backups, self._control, self._let_go)) if self._node else None
         self._member_checks = members.MemberChecks(checks=(self._allowances.admit_member,))
         deletion_steps: list[DeletionStep] = [
@@ -112,7 +115,6 @@ class Mesh:
             limiter=self.limiter,
             audit_copy=self.audit_copy,
             node=self._node,
-            node_trail=self._node_trail,
         )
         quotas = Quotas(settings, self.limiter, self._service)
         self.pipeline = Pipeline(settings, self._clock, authenticator, quotas, self._service, self.observers)
@@ -169,6 +171,7 @@ class Mesh:
             Backups: self.backups,
             Allowances: self._allowances,
             Meter: self._meter,
+            NodeTrail: self._node_trail,
             Subscriptions: self.subscriptions,
         }
 
@@ -223,6 +226,6 @@ def _tracing(settings: Settings) -> list[Observer]:
         from agentmesh_mcp.policy.telemetry.spans import Spans
     except ImportError:
         raise InvalidRequest(
-            "telemetry.otlp_endpoint needs the OpenTelemetry SDK.", hint='In the clone, run `pip install ".[otel]"`.'
+            "telemetry.otlp_endpoint needs the OpenTelemetry SDK.", hint=how_to_install("otel")
         ) from None
     return [Spans(settings.telemetry.otlp_endpoint)]

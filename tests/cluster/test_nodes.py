@@ -13,7 +13,7 @@ import pytest
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.errors import MeshError
-from agentmesh_mcp.server.running import listen
+from agentmesh_mcp.server.running import HttpServer, listen
 from agentmesh_mcp.settings.loading import load_settings
 from tests.harness import CONTROL_URL, NO_MODEL, ROOT, Site, eventually, serving, tool
 from tests.pools import ROOMY
@@ -123,6 +123,34 @@ async def test_a_command_on_another_node_manages_keys_but_names_the_owner_for_da
     assert (await b.call("remove_node", node="a"))["status"] == 409
 
 
+async def test_a_node_shows_what_it_refused_for_a_tenant_that_is_elsewhere(cluster, cli):
+    a, b = await cluster.opened("a", "http://localhost"), await cluster.opened("b", "http://localhost")
+    await a.ok("create_tenant", slug="acme")
+    await a.ok("sv_write", key="k", val=1, tenant="acme")
+    await b.call("sv_read", key="k", tenant="acme")
+    await b.ok("admin_keys.list", tenant="acme")
+    for site, expected in ((a, []), (b, [("acme", "sv_read", 503)])):
+        done = await asyncio.to_thread(cli, "node", "audit", "--type", "state", "--home", site.home)
+        rows = json.loads(done.out)
+        assert [(row["tenant"], row["operation"], row["response"]["status_code"]) for row in rows] == expected
+
+
+async def test_a_nodes_own_trail_is_pruned_like_a_tenants(cluster, cli, monkeypatch):
+    a, b = await cluster.opened("a", "http://localhost"), await cluster.opened("b", "http://localhost")
+    await a.ok("create_tenant", slug="acme")
+    await a.ok("sv_write", key="k", val=1, tenant="acme")
+    with monkeypatch.context() as long_ago:
+        long_ago.setattr(b.clock, "now", lambda: 1_000_000_000.0)
+        await b.call("sv_read", key="k", tenant="acme")
+    await b.call("sv_delete", key="k", tenant="acme", as_role="POWER")
+
+    async def only_the_new_row_is_left():
+        done = await asyncio.to_thread(cli, "node", "audit", "--type", "state", "--home", b.home)
+        return [row["operation"] for row in json.loads(done.out)] == ["sv_delete"]
+
+    await eventually(only_the_new_row_is_left)
+
+
 async def test_the_old_owner_is_fenced_even_against_a_process_that_has_not_heard(cluster, pair):
     a, b, key = pair
     unaware = await cluster.opened("a", a.url, heartbeat_s=15)
@@ -161,6 +189,15 @@ async def test_a_node_that_could_not_take_a_tenant_over_is_refused_at_its_start(
         site = await cluster.opened(name, a.url, **options)
         with pytest.raises(MeshError, match=cause):
             await site.mesh.steward.running().__aenter__()
+
+
+async def test_a_ca_file_is_looked_for_in_the_home_and_named_if_it_cannot_be_used(cluster):
+    site = await cluster.opened("a", "https://localhost", ca_file="nodes.pem")
+    with pytest.raises(MeshError, match=r"cluster\.ca_file cannot be read"):
+        HttpServer(site.mesh)
+    (site.home / "nodes.pem").write_text("not a certificate")
+    with pytest.raises(MeshError, match=r"cluster\.ca_file holds no PEM"):
+        HttpServer(site.mesh)
 
 
 async def test_a_tenant_moves_under_writes_and_outlives_a_frozen_node_and_a_destroyed_one(cluster):

@@ -11,7 +11,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.errors import Unavailable, how_to_install
 from agentmesh_mcp.pool.store.tables import lessons, vectors
 from agentmesh_mcp.storage.sqlite import Connection, begin_write, connect, sqlite3
 from agentmesh_mcp.storage.statements import statements_beside
@@ -127,9 +127,7 @@ class _HalfVector(sa.types.UserDefinedType[str]):
 class Postgres(Engine):
     def __init__(self, url: str, patience_s: float) -> None:
         if importlib.util.find_spec("psycopg") is None:
-            raise Unavailable(
-                "community.database_url needs psycopg.", hint='In the clone, run `pip install ".[postgres]"`.'
-            )
+            raise Unavailable("community.database_url needs psycopg.", hint=how_to_install("postgres"))
         self.sql = sa.create_engine(
             sa.make_url(url).set(drivername="postgresql+psycopg"),
             pool_size=THREADS,
