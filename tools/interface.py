@@ -10,9 +10,10 @@ import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from cyclopts import App
+from pydantic import BaseModel
 
 from agentmesh_mcp import client, errors
 from agentmesh_mcp.cli.app import app
@@ -105,7 +106,7 @@ def _operations() -> Found:
             continue
         # The name of one without a tool is its function's, but the audit trail and OpenAPI show it.
         name = f"operation {each.name}"
-        traits = [role for role in ROLES if each.access.admits(role)]
+        traits: list[str] = [role for role in ROLES if each.access.admits(role)]
         traits += ["tool"] * bool(each.tool) + ["default"] * each.default_action
         traits += ["keyless"] * each.access.keyless_route
         yield name, [*traits, *([each.resource] if each.resource else [])]
@@ -129,8 +130,9 @@ def _other_doors() -> Found:
         yield from _fields(f"prompt {flow.name}", "argument", input_schema(flow))
     for method in HANDLERS:
         yield (name := f"pool {method.route}"), []
-        yield from _fields(name, "argument", input_schema(method.request))
-        yield from _fields(name, "result", output_schema(method.answer))
+        request, answer = cast(tuple[type[BaseModel], type[BaseModel]], (method.request, method.answer))
+        yield from _fields(name, "argument", input_schema(request))
+        yield from _fields(name, "result", output_schema(answer))
 
 
 def _fields(owner: str, kind: str, schema: JsonSchema) -> Found:

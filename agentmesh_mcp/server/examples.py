@@ -121,7 +121,7 @@ def _example(form: JsonSchema, owners: tuple[str, ...], name: str, extras: set[s
             return _VALUES[key]
     if "properties" in form:
         # An inner object with no required field would be empty.
-        shown = {*form.get("required", form["properties"] if name else ()), *extras}
+        shown = {*(form.get("required") or (form["properties"] if name else [])), *extras}
         inner = (name,) if name else owners
         return {key: _example(each, inner, key, extras) for key, each in form["properties"].items() if key in shown}
     if form.get("type") == "array":
@@ -144,4 +144,4 @@ def _fits(value: Any, form: JsonSchema) -> bool:
     if isinstance(value, dict) and not value.keys() >= set(form.get("required", ())):
         return False
     kinds = {"string": str, "integer": int, "number": int | float, "boolean": bool, "array": list, "object": dict}
-    return value is None or isinstance(value, kinds.get(form.get("type", ""), object))  # type: ignore[arg-type]
+    return value is None or isinstance(value, kinds.get(form.get("type", ""), object))

@@ -83,9 +83,9 @@ def test_a_prompt_names_only_the_tools_it_needs_and_their_real_fields_and_values
             assert not value or f'"{value}"' in schemas
 
 
-@pytest.mark.parametrize("door", ["stdio", "http", "sse-legacy"])
+@pytest.mark.parametrize("door", ["http", "sse-legacy"])
 async def test_instructions_and_prompts_fit_the_callers_role(web, door):
-    for role in ROLES[:1] if door == "stdio" else ROLES:
+    for role in ROLES:
         async with web.client(door, role) as client:
             assert f"Your role is {role}." in client.instructions
             assert ("sv_write" in client.instructions) == (role != "READER")

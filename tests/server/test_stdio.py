@@ -71,6 +71,7 @@ def test_nothing_but_protocol_reaches_stdout():
 def test_listing_tools_loads_no_heavy_library_and_the_default_role_is_power():
     done = process(sys.executable, "-c", REPORTING, "serve", input=session({"method": "tools/list"}))
     assert "loaded: []" in done.stderr
+    assert "Your role is POWER." in answers(done.stdout)[0]["instructions"]
     names = [each["name"] for each in answers(done.stdout)[1]["tools"]]
     assert names == [
         "agent_query",
