@@ -24,7 +24,7 @@ from PIL import Image
 from agentmesh_mcp import __version__
 from agentmesh_mcp.client import Signer
 from agentmesh_mcp.clock import Clock
-from agentmesh_mcp.control import billing, nodes
+from agentmesh_mcp.control import tables
 from agentmesh_mcp.control.accounts import Subscription
 from agentmesh_mcp.control.records import Session
 from agentmesh_mcp.control.store import ControlStore
@@ -155,12 +155,12 @@ async def _people(call: Opened, home: Path, clock: Clock) -> Json:
     tenant, now = (await call("admin_tenant.get"))["id"], clock.now()
     with closing(ControlStore(home / "control.db", 60)) as store:
         store.sessions.begin(Session(fingerprint("a session"), tenant, "ada", now + DAY_S), "ada@example.com", now)
-        billing.open_account(store, tenant, "cus_1")
-        billing.end_reading(store, tenant, 1, Subscription("sub_1", "active", "team", now + 30 * DAY_S, None), "free")
+        store.billing.open_account(tenant, "cus_1")
+        store.billing.end_reading(tenant, 1, Subscription("sub_1", "active", "team", now + 30 * DAY_S, None), "free")
         with store.transaction(write=True) as connection:
             node = {"name": "a", "home": "0" * 16, "url": "https://a.example.com", "served_at": now, "leased_at": now}
-            connection.execute(nodes.nodes.insert().values(node))
-            connection.execute(nodes.placements.insert().values(tenant_id=tenant, node="a", changed_at=now))
+            connection.execute(tables.nodes.insert().values(node))
+            connection.execute(tables.placements.insert().values(tenant_id=tenant, node="a", changed_at=now))
     return {"key": key["key"], "revoked_key": revoked["key"]}
 
 

@@ -10,7 +10,7 @@ import pytest
 import sample_home
 from sample_home import DAY_S, HOMES, SetClock, opened
 
-from agentmesh_mcp.backups import files, records
+from agentmesh_mcp.backups import control_copy, files
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.policy.schemas import input_schema
@@ -180,7 +180,7 @@ def test_a_backup_of_a_newer_release_is_refused_and_changes_nothing(cli, home, t
             change(copy, REVISED if newer == "control" else LATER)
 
     cli("call", "sv_write", '{"key": "k", "val": 1}')
-    for module in (files, records):
+    for module in (files, control_copy):
         monkeypatch.setattr(module, "snapshot", snapshot)
     backup = cli("backup", "create", "--json").json["id"]
     if newer == "manifest":
