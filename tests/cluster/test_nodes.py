@@ -111,6 +111,10 @@ async def test_the_owner_judges_a_forwarded_call_and_knows_its_real_address(pair
     wrong = key[:-1] + ("0" if key[-1] != "0" else "1")
     assert (await b.http.get("/api/lessons", headers={"X-API-Key": wrong})).status_code == 401
     assert (await b.http.put("/v", content=bytes(5_000_000), headers={"X-API-Key": key})).status_code == 413
+    await b.http.post("/auth/session", headers={"X-API-Key": (await b.ok("make_link", tenant="acme"))["token"]})
+    file = b"\n" * 5_000_000 + b"A file may be larger than a body."
+    added = await b.http.post("/api/knowledge/files?name=a.txt", content=file, headers={"X-Requested-With": "a"})
+    assert (added.json()["added"], a.audit("acme")[-1]["session"]) == (1, "owner")
 
 
 async def test_a_command_on_another_node_manages_keys_but_names_the_owner_for_data(pair):
