@@ -56,7 +56,9 @@ def write_settings(home: Path, options: Options) -> None:
 
 async def _search(guide: Guide, responder: Agent, _observer: Agent) -> None:
     guide.stop("Search by meaning, and get citations")
-    found = await responder.call("agent_query", query="customers are being billed twice", budget={"max_chunks": 2})
+    # The first query loads the model, and would make do with words alone if that outlasted its budget.
+    budget = {"max_chunks": 2, "timeout_s": 120}
+    found = await responder.call("agent_query", query="customers are being billed twice", budget=budget)
     _tell_citations(guide, found)
     guide.stop("Get an answer, each sentence with its citation")
     asked = {"query": "how long are product pages cached?", "allow_gen": True, "budget": {"max_tokens_gen": 40}}
