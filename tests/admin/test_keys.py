@@ -1,4 +1,8 @@
+import asyncio
+import threading
+
 import pytest
+from argon2 import PasswordHasher
 
 from tests.harness import BY_NAME, tool
 
@@ -62,3 +66,17 @@ async def test_a_rotated_key_overlaps_with_its_heir_which_has_its_rights_lifetim
     web.clock.time += 30
     assert [await use(old), await use(new)] == [(401, None), (200, "47")]
     assert (await web.call("admin_keys.rotate", id=old["id"]))["error"] == "conflict"
+
+
+async def test_keys_are_hashed_on_one_thread_so_that_argon2s_memory_is_held_once(web, monkeypatch):
+    threads = set()
+    for name in ("hash", "verify"):
+
+        def noting(*arguments, real=getattr(PasswordHasher, name)):  # noqa: B008
+            threads.add(threading.get_ident())
+            return real(*arguments)
+
+        monkeypatch.setattr(PasswordHasher, name, noting)
+    for key in await asyncio.gather(*(web.key() for _ in range(4))):
+        assert (await web.http.get("/agents/v1/status", headers={"X-API-Key": key})).status_code == 200
+    assert len(threads) == 1

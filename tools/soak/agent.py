@@ -11,6 +11,7 @@ from soak.subjects import address_of, note_status, read, shared_text, success
 TASK = "analysis"
 _PIXEL = "R0lGODlhAQABAIAAAAAAAP///yH5BAEAAAAALAAAAAABAAEAAAIBRAA7"
 _SLOTS = 4
+_LONG_MS = 30_000
 _TOPICS = ("timeout", "deadlock", "disk full", "stale cache", "slow query")
 
 
@@ -55,9 +56,14 @@ class Agent:
     async def serve(self, stop: asyncio.Event) -> None:
         while not stop.is_set():
             reply = await self._call("agentlens_inbox.poll", waitMs=2000)
-            for request in reply.body["requests"] if reply.ok else ():
-                await self._work(request["requestId"], bytes(request["input"]["subject"]).decode())
-            if not reply.ok:
+            if reply.ok:
+                await asyncio.gather(
+                    *(
+                        self._work(each["requestId"], bytes(each["input"]["subject"]).decode())
+                        for each in reply.body["requests"]
+                    )
+                )
+            else:
                 await asyncio.sleep(0.3)
 
     async def _work(self, request_id: str, subject: str) -> None:
@@ -96,6 +102,7 @@ class Agent:
             scope="public",
             discoverable=True,
             acceptDelegations=True,
+            acceptTimeoutMs=_LONG_MS,
             estimatedLatencyMs=latency,
         )
         reply.note("wrote", subject, latency)
@@ -161,7 +168,7 @@ class Agent:
             "scope": scope,
             # In bytes, which redaction leaves alone.
             "input": {"subject": list(subject.encode()), "note": self._who.mark if kind == "inside" else ""},
-            "timeoutMs": self._random.choice((500, 3000, 20_000)),
+            "timeoutMs": self._random.choice((500, 3000, _LONG_MS, _LONG_MS, _LONG_MS)),
             "wait": False,
         }
         await self._call("agentlens_discover", taskType=TASK, scope=scope)
