@@ -57,18 +57,13 @@ class Agent:
         while not stop.is_set():
             reply = await self._call("agentlens_inbox.poll", waitMs=2000)
             if reply.ok:
-                await asyncio.gather(
-                    *(
-                        self._work(each["requestId"], bytes(each["input"]["subject"]).decode())
-                        for each in reply.body["requests"]
-                    )
-                )
+                await asyncio.gather(*(self._work(each["requestId"], each["input"]) for each in reply.body["requests"]))
             else:
                 await asyncio.sleep(0.3)
 
-    async def _work(self, request_id: str, subject: str) -> None:
+    async def _work(self, request_id: str, given: dict[str, list[int]]) -> None:
         """Accepts twice at once and completes twice at once, as two workers of one agent would."""
-        whim = self._whim.random()
+        subject, whim = bytes(given["subject"]).decode(), self._whim.random()
         if whim < 0.1:
             await self._call("agentlens_inbox.reject", requestId=request_id)
             return
