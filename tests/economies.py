@@ -1,6 +1,7 @@
 """Work that every test would repeat, done once for each process. Servers and commands in other processes do it all."""
 
 import gc
+import json
 import os
 import pkgutil
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from argon2 import PasswordHasher
 from hypothesis.internal.conjecture import providers
+from jsonschema import Draft202012Validator
 
 from agentmesh_mcp.control.store import ControlStore
 
@@ -36,6 +38,8 @@ def economize(patch):
     for builder in ("agentmesh_mcp.redaction.redactor._build", "agentmesh_mcp.models.embedder._encoder"):
         patch.setattr(builder, _once_for_each_model(pkgutil.resolve_name(builder)))
     patch.setattr("agentmesh_mcp.policy.authentication.keys._HASHER", PasswordHasher(1, 8, 1))
+    # Each new MCP client checks every tool's schema against the metaschema.
+    patch.setattr(Draft202012Validator, "check_schema", _once_for_each_schema(Draft202012Validator.check_schema))
     # It would parse every module imported so far for constants, which also makes its examples depend on earlier tests.
     patch.setattr(providers, "_get_local_constants", lambda: providers._local_constants)
 
@@ -47,6 +51,17 @@ def empty_control_plane():
         with closing(ControlStore(path := Path(folder, "control.db"), 60)):
             pass
         return path.read_bytes()
+
+
+def _once_for_each_schema(check):
+    sound = set()
+
+    def check_once(schema, **options):
+        if (text := json.dumps(schema) + repr(options)) not in sound:
+            check(schema, **options)
+            sound.add(text)
+
+    return staticmethod(check_once)
 
 
 def _once_for_each_model(build):

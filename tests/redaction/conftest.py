@@ -10,7 +10,7 @@ from agentmesh_mcp.settings.sections import Models
 from tests.harness import ROOT
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def redaction_loop():
     """The loop that the real model is loaded on, once for all of these tests."""
     loop = asyncio.new_event_loop()
@@ -18,7 +18,7 @@ def redaction_loop():
     loop.close()
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def redactor(redaction_loop):
     loaded = Redactor(Models().recognizer, ROOT, Clock(), timeout_s=300)
     redaction_loop.run_until_complete(loaded.prepare())
@@ -26,19 +26,19 @@ def redactor(redaction_loop):
     redaction_loop.run_until_complete(loaded.aclose())
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def redact(redactor, redaction_loop):
     return lambda text, **rules: redaction_loop.run_until_complete(redactor.redact(text, Rules(**rules), wait_s=0))
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def redact_json(redactor, redaction_loop):
     return lambda value, **rules: redaction_loop.run_until_complete(
         redactor.redact_json(value, Rules(**rules), wait_s=0)
     )
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def removes(redact):
     """Checks that exactly what is «marked» goes, and that a second redaction changes nothing."""
 
@@ -52,6 +52,6 @@ def removes(redact):
     return check
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def recognizer():
     return Recognizer(locate(name_model(Models().recognizer), ROOT))
