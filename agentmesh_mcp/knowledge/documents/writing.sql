@@ -5,7 +5,7 @@ INSERT INTO namespaces (name, updated_at) VALUES (?, ?);
 SELECT 1 FROM namespaces WHERE id = ? AND name NOTNULL;
 
 -- name: versions
-SELECT id, live, digest, origin, first_chunk, chunks, bytes FROM documents
+SELECT id, live, digest, origin, chunks, bytes FROM documents
 WHERE namespace_id = ? AND doc_id = ? ORDER BY id;
 
 -- name: other_names
@@ -35,6 +35,9 @@ DELETE FROM documents WHERE id = ?;
 
 -- name: condemn
 UPDATE documents SET digest = '', live = 0 WHERE id = ?;
+
+-- name: condemn_abandoned
+UPDATE documents INDEXED BY documents_unfinished SET digest = '' WHERE namespace_id = ? AND NOT live AND updated_at < ?;
 
 -- name: condemned
 SELECT id, first_chunk, chunks FROM documents WHERE namespace_id = ? AND NOT live AND digest = '' LIMIT 1;
