@@ -3,6 +3,7 @@
 Commands import the server and the features only when they run, which keeps `--help` and start-up quick.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -125,7 +126,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    code = run(sys.argv[1:])
+    gc.freeze()  # or the exit would spend a fifth of a short command's time on the libraries' garbage
+    sys.exit(code)
 
 
 def _command_first(arguments: list[str]) -> list[str]:

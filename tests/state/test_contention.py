@@ -1,19 +1,21 @@
 import asyncio
 import json
-import subprocess
 import sys
 
 import pytest
 
 from agentmesh_mcp.client import AgentMeshError, AsyncClient, ConflictError, address_of
-from tests.harness import eventually, serving
+from tests.harness import eventually, process, serving
 
 pytestmark = pytest.mark.anyio
 
 UNLIMITED = {"rate_limits": {"POWER": {"requests_per_minute": 10**6}}}
-COUNTER = """
-import asyncio, sys
+# The eight are forked, so that the imports are paid for once.
+COUNTERS = """
+import asyncio, multiprocessing, sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+import agentmesh_mcp.control.store, agentmesh_mcp.state.backends.redis
 from agentmesh_mcp.logs import configure_logs
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.audit.record import Envelope
@@ -21,29 +23,32 @@ from agentmesh_mcp.policy.identity import Local
 from agentmesh_mcp.settings.loading import load_settings
 from agentmesh_mcp.state.operations import update
 
-async def main(home):
+async def count(home):
     settings = load_settings(home, None, {}, print)
     configure_logs(settings.telemetry)
     envelope = Envelope("stdio", Local("default", "POWER"), "sv_update", "test")
     async with Mesh(home, settings) as mesh:
         await mesh.check_ready()
-        print("ready", flush=True)
-        sys.stdin.read()
+        all_ready.wait()
         incr = {"key": "k", "op": "incr", "field": "n"}
         answers = [await mesh.pipeline.run(update, envelope, incr) for _ in range(500)]
-    print([answer.body.val["n"] for answer in answers])
+    return [answer.body.val["n"] for answer in answers]
 
-asyncio.run(main(Path(sys.argv[1])))
+def main(home):
+    return asyncio.run(count(home))
+
+fork = multiprocessing.get_context("fork")
+all_ready = fork.Barrier(8, timeout=240)
+with ProcessPoolExecutor(8, fork) as counters:
+    print(list(counters.map(main, [Path(sys.argv[1])] * 8)))
 """
 
 
 async def test_eight_processes_adding_500_each_count_every_number_to_4000_once(open_site):
     site = await open_site(quotas=UNLIMITED, telemetry={"log_level": "ERROR"})
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    counters = [subprocess.Popen([sys.executable, "-c", COUNTER, site.home], **pipes) for _ in range(8)]
-    assert [each.stdout.readline() for each in counters] == ["ready\n"] * 8
-    outputs = await asyncio.gather(*(asyncio.to_thread(each.communicate, timeout=300) for each in counters))
-    assert sorted(n for output, _ in outputs for n in json.loads(output)) == list(range(1, 4001))
+    done = process(sys.executable, "-c", COUNTERS, site.home)
+    assert done.returncode == 0, done.stderr
+    assert sorted(n for counted in json.loads(done.stdout) for n in counted) == list(range(1, 4001))
     assert (await site.ok("sv_read", key="k"))["val"] == {"n": 4000}
 
 
