@@ -156,7 +156,7 @@ async def test_a_nodes_own_trail_is_pruned_like_a_tenants(cluster, cli, monkeypa
 
 async def test_the_old_owner_is_fenced_even_against_a_process_that_has_not_heard(cluster, pair):
     a, b, key = pair
-    unaware = await cluster.opened("a", a.url, heartbeat_s=150, lease_s=600)
+    unaware = await cluster.opened("a", a.url, heartbeat_s=150, lease_s=600, recover_after_s=0)
     written = await unaware.ok("sv_write", key="k", val="before", tenant="acme", as_role="POWER")
     watch = f"/v/{written['hash']}/watch?after_version={written['version']}&timeout_s=300"
     waiting = asyncio.create_task(b.http.get(watch, headers={"X-API-Key": key}))
