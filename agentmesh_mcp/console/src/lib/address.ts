@@ -1,0 +1,41 @@
+import { navigate, useHistoryState, useSearch } from "wouter/use-browser-location";
+
+type Changes = Record<string, string | number | undefined>;
+
+/** The cursors of the pages before this one. They live in the history entry, so Back and reloading keep them. */
+interface Trail {
+  trail?: string[];
+}
+
+function go(changes: Changes, state: Trail | null): void {
+  const query = new URLSearchParams(location.search);
+  for (const [name, value] of Object.entries(changes)) {
+    if (value === undefined || value === "") query.delete(name);
+    else query.set(name, String(value));
+  }
+  navigate(location.pathname + (query.size ? `?${query}` : ""), { state });
+}
+
+/** The page's filters, selection and cursor, which are kept in its address. */
+export function useAddress() {
+  const query = new URLSearchParams(useSearch());
+  const trail = useHistoryState<Trail | null>()?.trail ?? [];
+  const text = (name: string) => query.get(name) || undefined;
+  const number = (name: string) => (/^\d{1,15}$/.test(text(name) ?? "") ? Number(text(name)) : undefined);
+  return {
+    text,
+    number,
+    /** The value, if it is one of the choices. */
+    choice<Key extends string>(name: string, choices: Record<Key, unknown>): Key | undefined {
+      const value = text(name);
+      return value !== undefined && Object.hasOwn(choices, value) ? (value as Key) : undefined;
+    },
+    /** Change what is listed, which starts again from the first page. */
+    filter: (changes: Changes) => go({ after: undefined, ...changes }, null),
+    /** Change what is open, and stay on this page of the list. */
+    select: (changes: Changes) => go(changes, { trail }),
+    trail,
+    forward: (cursor: string | number) => go({ after: cursor }, { trail: [...trail, text("after") ?? ""] }),
+    backward: () => go({ after: trail.at(-1) }, { trail: trail.slice(0, -1) }),
+  };
+}

@@ -1,0 +1,68 @@
+import { keepPreviousData } from "@tanstack/react-query";
+import { Share2, Undo2 } from "lucide-react";
+
+import { CATEGORIES, labelsOf, SHARE_STATES } from "@/api/choices";
+import { api, useApi } from "@/api/client";
+import type { Share } from "@/api/types";
+import { useAddress } from "@/lib/address";
+import { Badge, Status } from "@/ui/Badge";
+import { Card } from "@/ui/Card";
+import { Comparison } from "@/ui/Comparison";
+import { Dialog, FormDialog } from "@/ui/Dialog";
+import { Empty } from "@/ui/Empty";
+import { Facts } from "@/ui/Facts";
+import { Loaded } from "@/ui/Loaded";
+import { Filters } from "@/ui/Page";
+import { Pager } from "@/ui/Pager";
+import { Select } from "@/ui/Select";
+import { Detail, Table } from "@/ui/Table";
+import { Time } from "@/ui/Time";
+
+const titleOf = ({ before, after }: Share) => before?.title || after?.title || "Untitled lesson";
+
+function SharePanel({ share, onClose }: { share: Share; onClose: () => void }) {
+  const pools = share.pools.map(({ pool, status, reason }) => <li key={pool}>{pool}: {reason ?? status}</li>);
+  return (
+    <Dialog title={titleOf(share)} place="right" onClose={onClose}>
+      <Facts of={{ State: <Status of={SHARE_STATES[share.state]} />, Reason: share.reason, Agent: share.agent, Category: CATEGORIES[share.category], Offered: <Time exact at={share.createdAt} />, Pools: pools.length > 0 && <ul>{pools}</ul> }} />
+      <Comparison share={share} />
+      {share.state === "shared" && (
+        <div>
+          <FormDialog title="Withdraw this share?" button={{ icon: Undo2, children: "Withdraw" }} submit="Withdraw" variant="danger" action={() => api.DELETE("/api/community/shares/{id}", { params: { path: { id: share.id } } })}>
+            <p>It is taken out of every pool, with its reputation. Your own lesson stays.</p>
+          </FormDialog>
+        </div>
+      )}
+    </Dialog>
+  );
+}
+
+export function Shares() {
+  const address = useAddress();
+  const query = { state: address.choice("state", SHARE_STATES), after: address.number("after"), limit: 25 };
+  const listed = useApi("get", "/api/community/shares", { params: { query } }, { placeholderData: keepPreviousData });
+  const open = listed.data?.shares.find(({ id }) => id === address.text("share"));
+  return (
+    <>
+      <Filters><Select label="State" any="All" options={labelsOf(SHARE_STATES)} value={query.state} onChange={(state) => address.filter({ state })} /></Filters>
+      <Card flush>
+        <Loaded query={listed}>
+          {({ shares, next }) => (
+            <>
+              <Table label="Shares" rows={shares} id={({ id }) => id} empty={<Empty icon={Share2} title={query.state ? "No share is in this state" : "Nothing has been offered yet"} />}
+                columns={[
+                  { title: "Lesson", cell: (share) => <div className="max-w-xl"><button className="link" onClick={() => address.select({ share: share.id })}>{titleOf(share)}</button><Detail>{share.reason ?? share.after?.content}</Detail></div> },
+                  { title: "State", cell: ({ state }) => <Status of={SHARE_STATES[state]} /> },
+                  { title: "Category", cell: ({ category }) => <Badge>{CATEGORIES[category]}</Badge> },
+                  { title: "Agent", cell: ({ agent }) => agent },
+                  { title: "Offered", kind: "number", cell: ({ createdAt }) => <Time at={createdAt} /> },
+                ]} />
+              <Pager next={next} />
+            </>
+          )}
+        </Loaded>
+      </Card>
+      {open && <SharePanel share={open} onClose={() => address.select({ share: undefined })} />}
+    </>
+  );
+}

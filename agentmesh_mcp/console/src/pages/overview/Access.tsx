@@ -1,0 +1,19 @@
+import { useMe } from "@/app/session";
+import { Card } from "@/ui/Card";
+import { Facts } from "@/ui/Facts";
+
+const RIGHTS = {
+  READER: "Search documents and lessons, look up concepts and read state.",
+  POWER: "Search and read, and also write lessons and state, share and delegate.",
+  ADMIN: "Everything in this tenant.",
+};
+
+export function Access() {
+  const me = useMe();
+  const namespaces = me.namespaces.includes("*") ? "All" : me.namespaces.join(", ");
+  return (
+    <Card title="Your access">
+      <Facts of={{ Role: me.role, "You may": RIGHTS[me.role], Namespaces: namespaces, Agent: me.agent, User: me.userId, Key: me.keyId }} />
+    </Card>
+  );
+}

@@ -1,0 +1,57 @@
+import { Link } from "wouter";
+
+import { useApi } from "@/api/client";
+import type { Result } from "@/api/types";
+import { compact, count, duration, NONE, percent } from "@/lib/format";
+import type { Span } from "@/lib/spans";
+import { Card } from "@/ui/Card";
+import type { Series } from "@/ui/Chart";
+import { LazyChart } from "@/ui/LazyChart";
+import { Loaded } from "@/ui/Loaded";
+import { Notice } from "@/ui/Notice";
+import { Stats } from "@/ui/Stats";
+
+type Point = Result<"admin_tenant_traffic">["points"][number];
+
+const clock = new Intl.DateTimeFormat(undefined, { hour: "2-digit", minute: "2-digit", hourCycle: "h23" }).format;
+const day = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" }).format;
+const BY_CLOCK = { at: (point: Point) => Date.parse(point.at), name: (at: number) => `${day(at)}, ${clock(at)}`, tick: clock };
+const BY_DAY = { ...BY_CLOCK, tick: day };
+
+const CALLS: Series<Point>[] = [{ label: "Calls", colour: "brand", value: (point) => point.calls }];
+const LATENCY: Series<Point>[] = [
+  { label: "95th percentile", colour: "warn", value: (point) => point.p95Ms },
+  { label: "Median", colour: "brand", value: (point) => point.p50Ms },
+];
+const REFUSALS: Series<Point>[] = [
+  { label: "Refused or failed", colour: "warn", value: (point) => point.refused + point.failed },
+  { label: "Failed", colour: "bad", value: (point) => point.failed },
+];
+
+export function Traffic({ span }: { span: Span }) {
+  const traffic = useApi("get", "/api/traffic", { params: { query: { range: span } } }, { refetchInterval: ({ state }) => (state.data?.pending && !state.error ? 500 : 30_000) });
+  const when = span.endsWith("h") ? BY_CLOCK : BY_DAY;
+  const time = (ms?: number) => (ms == null ? NONE : duration(ms));
+  return (
+    <Loaded query={traffic}>
+      {({ total, points, pending }) => (
+        <>
+          {pending > 0 && <Notice title={`Still counting ${count(pending)} calls.`} />}
+          <Stats of={[
+              { label: "Calls", value: count(total.calls), note: "Through every door" },
+              { label: "Median latency", value: time(total.p50Ms), note: `95th percentile: ${time(total.p95Ms)}` },
+              { label: "Refused", value: count(total.refused), note: total.calls > 0 && `${percent(total.refused, total.calls)} of calls` },
+              { label: "Failed", value: count(total.failed), note: total.calls > 0 && `${percent(total.failed, total.calls)} of calls` },
+            ]} />
+          <div className="grid items-start gap-5 xl:grid-cols-3">
+            <Card title="Calls"><LazyChart label="calls" kind="bars" points={points} when={when} series={CALLS} format={compact} /></Card>
+            <Card title="Latency"><LazyChart label="latency" kind="lines" points={points} when={when} series={LATENCY} format={duration} /></Card>
+            <Card title="Refusals" actions={<Link href="/audit?outcome=refused" className="link text-[13px]">See them in Audit</Link>}>
+              <LazyChart label="refusals" kind="bars" points={points} when={when} series={REFUSALS} format={compact} />
+            </Card>
+          </div>
+        </>
+      )}
+    </Loaded>
+  );
+}

@@ -1,0 +1,67 @@
+import { Check, Inbox, X } from "lucide-react";
+import { Link } from "wouter";
+
+import { CATEGORIES } from "@/api/choices";
+import { api, result, useApi } from "@/api/client";
+import type { Share } from "@/api/types";
+import { useAddress } from "@/lib/address";
+import { ActionButton, buttonStyle } from "@/ui/Button";
+import { Card } from "@/ui/Card";
+import { Comparison } from "@/ui/Comparison";
+import { FormDialog } from "@/ui/Dialog";
+import { Empty } from "@/ui/Empty";
+import { Loaded } from "@/ui/Loaded";
+import { Page } from "@/ui/Page";
+import { Pager } from "@/ui/Pager";
+import { Time } from "@/ui/Time";
+import { toast, toastError } from "@/ui/Toasts";
+
+function Review({ share }: { share: Share }) {
+  const params = { path: { id: share.id } };
+
+  async function approve() {
+    const { status, reason } = await result(api.POST("/api/community/reviews/{id}/approve", { params }));
+    if (status === "blocked") toastError(new Error(`It was blocked. ${reason ?? ""}`));
+    else toast(status === "shared" ? "Approved and shared." : "Approved.", reason);
+  }
+
+  async function reject() {
+    await api.POST("/api/community/reviews/{id}/reject", { params });
+    toast("Rejected.");
+  }
+
+  return (
+    <Card title={share.before?.title || "Untitled lesson"} description={<>{CATEGORIES[share.category]} · from {share.agent} · <Time at={share.createdAt} /></>}>
+      <Comparison share={share} />
+      <div className="flex justify-end gap-2">
+        <FormDialog title="Reject this share?" button={{ icon: X, children: "Reject" }} submit="Reject" variant="danger" action={reject}>
+          <p>The same text cannot be offered again. The lesson stays in this tenant.</p>
+        </FormDialog>
+        <ActionButton variant="primary" icon={Check} action={approve}>Approve</ActionButton>
+      </div>
+    </Card>
+  );
+}
+
+export function ReviewsPage() {
+  const after = useAddress().number("after");
+  const waiting = useApi("get", "/api/community/reviews", { params: { query: { after, limit: 10 } } });
+  return (
+    <Page title="Review Queue" description="Shares that wait for your decision. Only the text after redaction leaves.">
+      <Loaded query={waiting}>
+        {({ shares, next }) => (
+          <>
+            {/* A proposed share can come back for review under the same id, and must then look new. */}
+            {shares.map((share) => <Review key={share.id + share.state} share={share} />)}
+            {!shares.length && (
+              <Card flush>
+                <Empty icon={Inbox} title="Nothing is waiting" action={<Link href="/sharing?tab=rules" className={buttonStyle({})}>Review settings</Link>}>While review is switched on, each share is held here until an admin decides.</Empty>
+              </Card>
+            )}
+            <Pager next={next} />
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}

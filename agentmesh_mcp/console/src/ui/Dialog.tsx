@@ -1,0 +1,67 @@
+import { X } from "lucide-react";
+import { type ReactNode, useEffect, useState } from "react";
+import { Dialog as AriaDialog, Heading } from "react-aria-components/Dialog";
+import { Modal, ModalOverlay } from "react-aria-components/Modal";
+
+import { Button, type ButtonProps } from "./Button";
+import { Form, type FormProps } from "./Form";
+
+const PLACES = {
+  centre: "m-auto w-[min(34rem,calc(100vw-1.5rem))] max-h-[calc(100dvh-1.5rem)] rounded-2xl border",
+  right: "ml-auto h-dvh w-[min(40rem,100vw)] border-l",
+  left: "h-dvh w-72 border-r",
+};
+
+interface Props {
+  title: string;
+  place?: keyof typeof PLACES;
+  role?: "dialog" | "alertdialog";
+  onClose: () => void;
+  children: ReactNode;
+}
+
+/** Focus goes back to whatever opened a dialog. If the dialog removed that, it goes to the page. */
+function catchFocus(): void {
+  setTimeout(() => {
+    if (document.activeElement === document.body) document.querySelector("main")?.focus({ preventScroll: true });
+  }, 200);
+}
+
+/** Open for as long as it is rendered. A stray click outside closes a side panel, but never a form. */
+export function Dialog({ title, place = "centre", role, onClose, children }: Props) {
+  useEffect(() => catchFocus, []);
+  return (
+    <ModalOverlay isOpen isDismissable={place !== "centre"} onOpenChange={onClose} className="fixed inset-0 z-40 flex bg-black/45">
+      <Modal className={`overflow-y-auto overscroll-contain bg-surface shadow-2xl ${PLACES[place]}`}>
+        <AriaDialog role={role} className="relative flex min-h-full flex-col gap-4 p-5 sm:p-6">
+          <div className="flex items-start justify-between gap-4">
+            <Heading slot="title" className="min-w-0 pt-0.5 text-lg font-semibold tracking-tight wrap-anywhere">{title}</Heading>
+            <Button small variant="quiet" icon={X} aria-label="Close" onPress={onClose} />
+          </div>
+          {children}
+        </AriaDialog>
+      </Modal>
+    </ModalOverlay>
+  );
+}
+
+interface FormDialogProps extends Omit<FormProps, "onDone" | "onCancel"> {
+  title: string;
+  button: ButtonProps;
+}
+
+/** A button that opens a form. With the variant `danger`, it is a confirmation. */
+export function FormDialog({ title, button, ...form }: FormDialogProps) {
+  const [open, setOpen] = useState(false);
+  const close = () => setOpen(false);
+  return (
+    <>
+      <Button {...button} aria-haspopup="dialog" onPress={() => setOpen(true)} />
+      {open && (
+        <Dialog title={title} role={form.variant === "danger" ? "alertdialog" : "dialog"} onClose={close}>
+          <Form {...form} onDone={close} onCancel={close} />
+        </Dialog>
+      )}
+    </>
+  );
+}
