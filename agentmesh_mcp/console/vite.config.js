@@ -34,6 +34,7 @@ export default defineConfig({
     license: { fileName: NOTICES },
     modulePreload: { polyfill: false },
     reportCompressedSize: false,
+    rolldownOptions: { checks: { moduleLevelDirective: false, pluginTimings: false } },
   },
   server: { proxy: { "^/(api|agents|auth|v)(/|$)": server } },
 });

@@ -11,6 +11,8 @@ export type Result<Name extends Operation> = operations[Name]["responses"] exten
 export type Body<Name extends Operation> =
   NonNullable<operations[Name]["requestBody"]> extends { content: { "application/json": infer Json } } ? Json : never;
 
+export type Query<Name extends Operation> = NonNullable<operations[Name]["parameters"]["query"]>;
+
 export type Lesson = Result<"agentlens_learn_get">;
 export type Category = Lesson["category"];
 export type Share = Result<"admin_sharing_withdraw">;

@@ -12,18 +12,19 @@ export function Bar({ share, fill = "bg-brand" }: { share: number; fill?: string
 
 interface Props {
   label: string;
-  used: number;
+  /** Absent if it is not counted. */
+  used?: number;
   limit?: number;
   format?: (value: number) => string;
 }
 
 /** How much of a limit is used. */
 export function Meter({ label, used, limit, format = count }: Props) {
-  if (limit === undefined) {
+  if (limit === undefined || used === undefined) {
     return (
       <div className="flex justify-between gap-3">
         {label}
-        <span className="text-muted tabular-nums">{format(used)}, no limit</span>
+        <span className="text-muted tabular-nums">{used === undefined ? "No limit" : `${format(used)}, no limit`}</span>
       </div>
     );
   }

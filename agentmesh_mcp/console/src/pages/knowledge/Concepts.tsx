@@ -49,7 +49,7 @@ function Matches({ text, ontology }: { text: string; ontology?: string }) {
 export function Concepts() {
   const address = useAddress();
   const [text, ontology, curie] = [address.text("q"), address.text("ontology"), address.text("concept")];
-  const query = { ontology, curie, after: address.text("after"), limit: 25 };
+  const query = { ontology, curie, after: address.number("after"), limit: 25 };
   const browsed = useApi("get", "/api/knowledge/concepts", { params: { query } }, { placeholderData: keepPreviousData });
   const ontologies = browsed.data?.ontologies;
   if (ontologies?.length === 0) {
@@ -69,7 +69,7 @@ export function Concepts() {
               {concept && (
                 <Card title={concept.label || concept.curie} actions={<Button small onPress={() => address.filter({ concept: undefined })}>To the top</Button>}>
                   {concept.definition && <p className="users-text">{concept.definition}</p>}
-                  <Facts of={{ Identifier: concept.curie, Ontology: concept.ontology, IRI: concept.iri, Synonyms: concept.synonyms.join("; "),
+                  <Facts of={{ Status: concept.obsolete && <Badge tone="warn">Obsolete</Badge>, Identifier: concept.curie, Ontology: concept.ontology, IRI: concept.iri, Synonyms: concept.synonyms.join("; "),
                       "A kind of": concept.parents.length > 0 && <ul>{concept.parents.map((parent) => <li key={parent.curie}><ConceptLink {...parent} /></li>)}</ul> }} />
                 </Card>
               )}

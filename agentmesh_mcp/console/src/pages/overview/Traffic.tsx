@@ -11,7 +11,7 @@ import { Loaded } from "@/ui/Loaded";
 import { Notice } from "@/ui/Notice";
 import { Stats } from "@/ui/Stats";
 
-type Point = Result<"admin_tenant_traffic">["points"][number];
+type Point = Result<"admin_audit_traffic">["points"][number];
 
 const clock = new Intl.DateTimeFormat(undefined, { hour: "2-digit", minute: "2-digit", hourCycle: "h23" }).format;
 const day = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" }).format;

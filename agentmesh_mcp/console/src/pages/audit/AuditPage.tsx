@@ -1,0 +1,58 @@
+import { keepPreviousData } from "@tanstack/react-query";
+import { Download, ScrollText } from "lucide-react";
+
+import { api, result, useApi } from "@/api/client";
+import { useAddress } from "@/lib/address";
+import { save } from "@/lib/files";
+import { duration, NONE } from "@/lib/format";
+import { ActionButton } from "@/ui/Button";
+import { Card } from "@/ui/Card";
+import { Empty } from "@/ui/Empty";
+import { Loaded } from "@/ui/Loaded";
+import { Page } from "@/ui/Page";
+import { Pager } from "@/ui/Pager";
+import { Table } from "@/ui/Table";
+import { Time } from "@/ui/Time";
+
+import { AuditFilters, useAuditFilters } from "./AuditFilters";
+import { callerOf, nameOf, Outcome, RowPanel } from "./RowPanel";
+import { Verify } from "./Verify";
+
+export function AuditPage() {
+  const address = useAddress();
+  const filters = useAuditFilters();
+  const query = { ...filters, order: "newest" as const, after: address.number("after"), limit: 50 };
+  const trail = useApi("get", "/api/audit", { params: { query } }, { placeholderData: keepPreviousData, refetchOnWindowFocus: false });
+  const open = address.number("row");
+
+  async function download() {
+    save(await result(api.GET("/api/audit/export", { params: { query: filters }, parseAs: "blob" })), "agentmesh-audit.json");
+  }
+
+  return (
+    <Page title="Audit" description="Every call through every door, in a chain of hashes. An export has the rows that the filters match."
+      actions={<><ActionButton icon={Download} action={download}>Export</ActionButton><Verify /></>}>
+      <AuditFilters />
+      <Card flush>
+        <Loaded query={trail}>
+          {({ rows, next }) => (
+            <>
+              <Table label="Audit trail" rows={rows} id={({ seq }) => seq} empty={<Empty icon={ScrollText} title="No row matches">Try fewer filters.</Empty>}
+                columns={[
+                  { title: "Operation", cell: (row) => <button className="link" onClick={() => address.select({ row: row.seq })}>{nameOf(row)}</button> },
+                  { title: "Caller", cell: callerOf },
+                  { title: "Door", cell: ({ door }) => <span className="text-muted">{door ?? NONE}</span> },
+                  { title: "Outcome", cell: (row) => <Outcome row={row} /> },
+                  { title: "Took", kind: "number", cell: ({ timings_ms }) => (timings_ms ? duration(timings_ms.total) : NONE) },
+                  { title: "Time", kind: "number", cell: ({ timestamp }) => <Time exact at={timestamp} /> },
+                  { title: "Row", kind: "number", cell: ({ seq }) => <span className="text-muted">{seq}</span> },
+                ]} />
+              <Pager next={next} />
+            </>
+          )}
+        </Loaded>
+      </Card>
+      {open !== undefined && <RowPanel seq={open} onClose={() => address.select({ row: undefined })} />}
+    </Page>
+  );
+}

@@ -1,0 +1,47 @@
+import { SearchX } from "lucide-react";
+
+import { useApi } from "@/api/client";
+import type { Result } from "@/api/types";
+import { NONE, words } from "@/lib/format";
+import { Badge, Status } from "@/ui/Badge";
+import { Json } from "@/ui/Code";
+import { Dialog } from "@/ui/Dialog";
+import { Empty } from "@/ui/Empty";
+import { Facts } from "@/ui/Facts";
+import { Loaded } from "@/ui/Loaded";
+import { Notice } from "@/ui/Notice";
+import { Time } from "@/ui/Time";
+
+type Row = Result<"admin_audit_list">["rows"][number];
+
+export const nameOf = ({ operation, endpoint, type }: Row) => operation ?? endpoint ?? type ?? "Event";
+
+export function callerOf({ agent, user_id, key_id, session, door }: Row): string {
+  return agent ?? user_id ?? key_id ?? (session === "owner" || door === "cli" ? "Owner" : NONE);
+}
+
+export function Outcome({ row: { response } }: { row: Row }) {
+  if (!response) return <Badge>Event</Badge>;
+  const { status_code: status, error } = response;
+  return <Status of={status < 400 ? ["OK", "good"] : [`${status} ${words(error ?? "")}`, status < 500 ? "warn" : "bad"]} />;
+}
+
+export function RowPanel({ seq, onClose }: { seq: number; onClose: () => void }) {
+  const query = { after: Math.max(0, seq - 1), limit: 1 };
+  const read = useApi("get", "/api/audit", { params: { query } });
+  return (
+    <Dialog title={`Row ${seq}`} place="right" onClose={onClose}>
+      <Loaded query={read}>
+        {({ rows: [row] }) =>
+          row?.seq === seq ? (
+            <>
+              {row.security_events?.map(({ event_type, reason }) => <Notice key={event_type} tone="warn" title={words(event_type)}>{reason}</Notice>)}
+              <Facts of={{ Operation: nameOf(row), Outcome: <Outcome row={row} />, Time: <Time exact at={row.timestamp} />, Caller: callerOf(row), Role: row.role, Address: row.ip_address, Namespace: row.namespace, Trace: row.trace_id }} />
+              <Json label="the whole row" value={row} />
+            </>
+          ) : <Empty icon={SearchX} title="There is no such row">It may have been pruned.</Empty>
+        }
+      </Loaded>
+    </Dialog>
+  );
+}
