@@ -15,7 +15,9 @@ export function upload(namespace: string, file: File, onProgress: (share: number
     sending.upload.onprogress = ({ loaded, total }) => onProgress(total ? loaded / total : 1);
     sending.onerror = () => reject(unreachable());
     sending.onload = () =>
-      sending.status === 200 ? resolve(JSON.parse(sending.responseText)) : reject(refusal(sending.status, sending.responseText));
+      sending.status === 200
+        ? resolve(JSON.parse(sending.responseText))
+        : reject(refusal(sending.status, sending.responseText));
     sending.send(file);
   });
 }

@@ -12,9 +12,20 @@ import { Doorway, SignIn } from "./SignIn";
 
 function Gate() {
   const session = useSession();
-  if (!session.data) return <Doorway><Loaded query={session}>{() => null}</Loaded></Doorway>;
+  if (!session.data)
+    return (
+      <Doorway>
+        <Loaded query={session}>{() => null}</Loaded>
+      </Doorway>
+    );
   const { me, name } = session.data;
-  return me ? <MeContext key={name} value={me}><Shell /></MeContext> : <SignIn session={session.data} />;
+  return me ? (
+    <MeContext key={name} value={me}>
+      <Shell />
+    </MeContext>
+  ) : (
+    <SignIn session={session.data} />
+  );
 }
 
 export function App() {

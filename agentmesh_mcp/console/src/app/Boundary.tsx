@@ -14,6 +14,18 @@ export class Boundary extends Component<{ children: ReactNode }, { error?: Error
   render() {
     const { error } = this.state;
     if (!error) return this.props.children;
-    return <Notice tone="bad" title="This page could not be shown." action={<Button small onPress={() => location.reload()}>Reload</Button>}>{error.message}</Notice>;
+    return (
+      <Notice
+        tone="bad"
+        title="This page could not be shown."
+        action={
+          <Button small onPress={() => location.reload()}>
+            Reload
+          </Button>
+        }
+      >
+        {error.message}
+      </Notice>
+    );
   }
 }

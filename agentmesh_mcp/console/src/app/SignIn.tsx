@@ -26,11 +26,34 @@ export function SignIn({ session: { ways, linkError, ended } }: { session: Sessi
     <Doorway>
       <title>Sign in · AgentMesh</title>
       <h1 className="text-xl font-semibold tracking-tight">Sign in</h1>
-      {linkError != null ? <Failure error={linkError} /> : ended && <Notice tone="warn" title="Your session has ended.">Sign in to go on where you were.</Notice>}
-      {ways.includes("oidc") && <a href={`/auth/login?${login}`} className={buttonStyle({ variant: "primary" })}>Continue with single sign-on</a>}
+      {linkError != null ? (
+        <Failure error={linkError} />
+      ) : (
+        ended && (
+          <Notice tone="warn" title="Your session has ended.">
+            Sign in to go on where you were.
+          </Notice>
+        )
+      )}
+      {ways.includes("oidc") && (
+        <a href={`/auth/login?${login}`} className={buttonStyle({ variant: "primary" })}>
+          Continue with single sign-on
+        </a>
+      )}
       {ways.includes("key") && (
-        <Form submit="Sign in" variant={ways.includes("oidc") ? "secondary" : "primary"} action={(form) => signIn(form.text("key")).then(refreshSession)}>
-          <Field label="API key" name="key" type="password" placeholder="am_…" isRequired description="The browser keeps a session, and not the key." />
+        <Form
+          submit="Sign in"
+          variant={ways.includes("oidc") ? "secondary" : "primary"}
+          action={(form) => signIn(form.text("key")).then(refreshSession)}
+        >
+          <Field
+            label="API key"
+            name="key"
+            type="password"
+            placeholder="am_…"
+            isRequired
+            description="The browser keeps a session, and not the key."
+          />
         </Form>
       )}
       {ways.includes("link") && (

@@ -1,4 +1,23 @@
-import { Activity, Archive, ArrowLeftRight, Blocks, BookOpen, ChartColumn, Database, Flag, Globe, Inbox, KeyRound, LayoutDashboard, Lightbulb, type LucideIcon, ScrollText, SlidersHorizontal, Users, Waypoints } from "lucide-react";
+import {
+  Activity,
+  Archive,
+  ArrowLeftRight,
+  Blocks,
+  BookOpen,
+  ChartColumn,
+  Database,
+  Flag,
+  Globe,
+  Inbox,
+  KeyRound,
+  LayoutDashboard,
+  Lightbulb,
+  type LucideIcon,
+  ScrollText,
+  SlidersHorizontal,
+  Users,
+  Waypoints,
+} from "lucide-react";
 import type { ComponentType } from "react";
 
 import type { Operation } from "@/api/types";

@@ -43,7 +43,10 @@ async function followLink(): Promise<unknown> {
   const token = new URLSearchParams(location.hash.slice(1)).get("link");
   if (!token) return undefined;
   history.replaceState(null, "", location.pathname + location.search);
-  return signIn(token).then(() => undefined, (error: unknown) => error);
+  return signIn(token).then(
+    () => undefined,
+    (error: unknown) => error,
+  );
 }
 
 const nameOf = (me?: Me) => me && JSON.stringify([me.tenant, me.role, me.keyId, me.userId]);
@@ -55,7 +58,8 @@ async function readSession() {
   const { signedIn, ways, basePath } = await result(api.GET("/auth/session"));
   moveSearchRoutes(basePath);
   const me = signedIn ? await result(api.GET("/api/me")) : undefined;
-  if (nameOf(me) !== nameOf(wasSignedIn)) cache.removeQueries({ predicate: ({ queryKey }) => queryKey[0] !== SESSION[0] });
+  if (nameOf(me) !== nameOf(wasSignedIn))
+    cache.removeQueries({ predicate: ({ queryKey }) => queryKey[0] !== SESSION[0] });
   wasSignedIn = me ?? wasSignedIn;
   return { me, name: nameOf(me), ways, linkError, ended: !me && wasSignedIn !== undefined };
 }

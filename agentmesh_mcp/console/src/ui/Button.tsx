@@ -30,7 +30,11 @@ export interface ButtonProps extends Look, Omit<AriaProps, "children" | "classNa
 export function Button({ variant, small, icon: Icon, children, ...rest }: ButtonProps) {
   return (
     <AriaButton {...rest} className={buttonStyle({ variant, small }, !children)}>
-      {rest.isPending ? <LoaderCircle className="size-4 motion-safe:animate-spin" /> : Icon && <Icon className="size-4" />}
+      {rest.isPending ? (
+        <LoaderCircle className="size-4 motion-safe:animate-spin" />
+      ) : (
+        Icon && <Icon className="size-4" />
+      )}
       {children}
     </AriaButton>
   );

@@ -29,7 +29,12 @@ interface Props<Point> {
 const HEIGHT = 190;
 const WHOLE_STEPS = Array.from({ length: 12 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
 
-function options<Point>({ when, kind, series, format }: Omit<Props<Point>, "label" | "points">): Omit<uPlot.Options, "width"> {
+function options<Point>({
+  when,
+  kind,
+  series,
+  format,
+}: Omit<Props<Point>, "label" | "points">): Omit<uPlot.Options, "width"> {
   const axis = { stroke: colour("muted"), font: "11px Inter, sans-serif", ticks: { show: false } };
   return {
     height: HEIGHT,
@@ -41,18 +46,39 @@ function options<Point>({ when, kind, series, format }: Omit<Props<Point>, "labe
       y: { range: (_, __, most) => [0, (most || 1) * 1.1] },
     },
     axes: [
-      { ...axis, grid: { show: false }, size: 28, space: 80, incrs: [1, 2, 3, 4, 6, 12, 24, 48], values: (chart, places) => places.map((place) => {
-        const at = chart.data.at(-1)?.[place];
-        return at == null ? "" : when.tick(at);
-      }) },
-      { ...axis, grid: { stroke: colour("line"), width: 1 }, size: 52, space: 36, ...(kind === "bars" && { incrs: WHOLE_STEPS }), values: (_, ticks) => ticks.map(format) },
+      {
+        ...axis,
+        grid: { show: false },
+        size: 28,
+        space: 80,
+        incrs: [1, 2, 3, 4, 6, 12, 24, 48],
+        values: (chart, places) =>
+          places.map((place) => {
+            const at = chart.data.at(-1)?.[place];
+            return at == null ? "" : when.tick(at);
+          }),
+      },
+      {
+        ...axis,
+        grid: { stroke: colour("line"), width: 1 },
+        size: 52,
+        space: 36,
+        ...(kind === "bars" && { incrs: WHOLE_STEPS }),
+        values: (_, ticks) => ticks.map(format),
+      },
     ],
     series: [
       {},
       ...series.map((one): uPlot.Series => {
         const stroke = colour(one.colour);
         return kind === "bars"
-          ? { fill: stroke, stroke, width: 0, points: { show: false }, paths: uPlot.paths.bars?.({ size: [0.72, 28], radius: 0.15 }) }
+          ? {
+              fill: stroke,
+              stroke,
+              width: 0,
+              points: { show: false },
+              paths: uPlot.paths.bars?.({ size: [0.72, 28], radius: 0.15 }),
+            }
           : { stroke, width: 2, points: { show: true, size: 5, fill: stroke } };
       }),
     ],
@@ -70,9 +96,17 @@ export function Chart<Point>({ label, points, when, kind, series, format }: Prop
     const element = box.current;
     if (!element) return;
     // Points are evenly spaced, so x is their position. Their times follow the series, and are not drawn.
-    const data: uPlot.AlignedData = [points.map((_, place) => place), ...series.map((one) => points.map((point) => one.value(point) ?? null)), points.map(when.at)];
+    const data: uPlot.AlignedData = [
+      points.map((_, place) => place),
+      ...series.map((one) => points.map((point) => one.value(point) ?? null)),
+      points.map(when.at),
+    ];
     const hooks = { setCursor: [(chart: uPlot) => setPointed(chart.cursor.idx)] };
-    const chart = new uPlot({ ...options({ when, kind, series, format }), hooks, width: element.clientWidth }, data, element);
+    const chart = new uPlot(
+      { ...options({ when, kind, series, format }), hooks, width: element.clientWidth },
+      data,
+      element,
+    );
     const resizing = new ResizeObserver(() => chart.setSize({ width: element.clientWidth, height: HEIGHT }));
     resizing.observe(element);
     return () => {
@@ -96,14 +130,36 @@ export function Chart<Point>({ label, points, when, kind, series, format }: Prop
           </span>
         ))}
       </div>
-      <div ref={box} role="img" aria-label={`Chart of ${label}`} className="overflow-hidden" style={{ height: HEIGHT }} />
+      <div
+        ref={box}
+        role="img"
+        aria-label={`Chart of ${label}`}
+        className="overflow-hidden"
+        style={{ height: HEIGHT }}
+      />
       <div className="relative">
-        <span aria-hidden className="absolute right-0 text-xs text-muted">{point && when.name(when.at(point))}</span>
+        <span aria-hidden className="absolute right-0 text-xs text-muted">
+          {point && when.name(when.at(point))}
+        </span>
         <details onToggle={(event) => setTabled(event.currentTarget.open)}>
-          <summary className="w-fit cursor-pointer rounded-sm text-xs text-muted hover:text-ink">Table of {label}</summary>
+          <summary className="w-fit cursor-pointer rounded-sm text-xs text-muted hover:text-ink">
+            Table of {label}
+          </summary>
           {tabled && (
             <div className="mt-2 rounded-lg border *:max-h-64">
-              <Table label={label} rows={points.toReversed()} id={when.at} columns={[{ title: "From", cell: (row) => when.name(when.at(row)) }, ...series.map((one) => ({ title: one.label, kind: "number" as const, cell: (row: Point) => shown(one, row) }))]} />
+              <Table
+                label={label}
+                rows={points.toReversed()}
+                id={when.at}
+                columns={[
+                  { title: "From", cell: (row) => when.name(when.at(row)) },
+                  ...series.map((one) => ({
+                    title: one.label,
+                    kind: "number" as const,
+                    cell: (row: Point) => shown(one, row),
+                  })),
+                ]}
+              />
             </div>
           )}
         </details>

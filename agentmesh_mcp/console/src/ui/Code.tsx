@@ -23,10 +23,26 @@ export function Code({ label, children }: { label: string; children: string }) {
 
   return (
     <div className="flex min-w-0 items-start rounded-lg border bg-canvas">
-      <pre ref={text} role="group" aria-label={label} tabIndex={0} className="users-text max-h-96 min-w-0 flex-1 overflow-y-auto rounded-lg px-3 py-2.5 font-mono text-xs">{children}</pre>
+      <pre
+        ref={text}
+        role="group"
+        aria-label={label}
+        tabIndex={0}
+        className="users-text max-h-96 min-w-0 flex-1 overflow-y-auto rounded-lg px-3 py-2.5 font-mono text-xs"
+      >
+        {children}
+      </pre>
       <div className="relative p-1">
-        <Button small variant="quiet" icon={copied === children ? Check : Copy} aria-label={`Copy ${label}`} onPress={copy} />
-        <span role="status" className="sr-only">{copied === children && "Copied"}</span>
+        <Button
+          small
+          variant="quiet"
+          icon={copied === children ? Check : Copy}
+          aria-label={`Copy ${label}`}
+          onPress={copy}
+        />
+        <span role="status" className="sr-only">
+          {copied === children && "Copied"}
+        </span>
       </div>
     </div>
   );

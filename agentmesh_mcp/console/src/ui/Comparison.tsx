@@ -9,7 +9,9 @@ import { After, Before, type Finding } from "./Marked";
 export function Pane({ label, children }: { label: string; children: ReactNode }) {
   return (
     <div role="group" aria-label={label} className="min-w-0 overflow-hidden rounded-lg border">
-      <p aria-hidden className="border-b bg-canvas px-3.5 py-2 text-xs font-medium text-muted">{label}</p>
+      <p aria-hidden className="border-b bg-canvas px-3.5 py-2 text-xs font-medium text-muted">
+        {label}
+      </p>
       <div className="users-text flex flex-col gap-1 px-3.5 py-3">{children}</div>
     </div>
   );
@@ -20,7 +22,11 @@ export function Findings({ findings }: { findings: Finding[] }) {
   return (
     <p className="flex flex-wrap items-center gap-1.5 text-[13px] text-muted">
       {kinds.length ? "Found:" : "Redaction found nothing to remove."}
-      {kinds.map((kind) => <Badge key={kind}>{words(kind.toLowerCase())} × {findings.filter(({ category }) => category === kind).length}</Badge>)}
+      {kinds.map((kind) => (
+        <Badge key={kind}>
+          {words(kind.toLowerCase())} × {findings.filter(({ category }) => category === kind).length}
+        </Badge>
+      ))}
     </p>
   );
 }
@@ -34,18 +40,32 @@ export function Comparison({ share: { before, after, state } }: { share: Share }
         <Pane label="Before redaction">
           {before ? (
             <>
-              <p className="font-semibold"><Before text={before.title} findings={within("title")} /></p>
-              <p><Before text={before.content} findings={within("content")} /></p>
+              <p className="font-semibold">
+                <Before text={before.title} findings={within("title")} />
+              </p>
+              <p>
+                <Before text={before.content} findings={within("content")} />
+              </p>
             </>
-          ) : <p className="text-muted">The original is not kept.</p>}
+          ) : (
+            <p className="text-muted">The original is not kept.</p>
+          )}
         </Pane>
         <Pane label="After redaction">
           {after ? (
             <>
-              <p className="font-semibold"><After text={after.title} findings={within("title")} /></p>
-              <p><After text={after.content} findings={within("content")} /></p>
+              <p className="font-semibold">
+                <After text={after.title} findings={within("title")} />
+              </p>
+              <p>
+                <After text={after.content} findings={within("content")} />
+              </p>
             </>
-          ) : <p className="text-muted">{state === "proposed" ? "It is redacted once you approve it." : "There is no redacted text."}</p>}
+          ) : (
+            <p className="text-muted">
+              {state === "proposed" ? "It is redacted once you approve it." : "There is no redacted text."}
+            </p>
+          )}
         </Pane>
       </div>
       {after && <Findings findings={after.findings} />}

@@ -2,7 +2,15 @@ import { useState } from "react";
 
 import { LABEL } from "./Field";
 
-export function DayField({ label, value = "", onChange }: { label: string; value?: string; onChange: (day: string) => void }) {
+export function DayField({
+  label,
+  value = "",
+  onChange,
+}: {
+  label: string;
+  value?: string;
+  onChange: (day: string) => void;
+}) {
   const [typed, setTyped] = useState({ over: value, day: value });
   if (typed.over !== value) setTyped({ over: value, day: value });
 
@@ -15,7 +23,13 @@ export function DayField({ label, value = "", onChange }: { label: string; value
   return (
     <label className="flex flex-col gap-1.5">
       <span className={LABEL}>{label}</span>
-      <input type="date" max="2999-12-31" value={typed.day} onChange={(event) => change(event.target.value)} className="control h-9" />
+      <input
+        type="date"
+        max="2999-12-31"
+        value={typed.day}
+        onChange={(event) => change(event.target.value)}
+        className="control h-9"
+      />
     </label>
   );
 }

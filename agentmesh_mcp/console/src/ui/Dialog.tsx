@@ -31,11 +31,18 @@ function catchFocus(): void {
 export function Dialog({ title, place = "centre", role, onClose, children }: Props) {
   useEffect(() => catchFocus, []);
   return (
-    <ModalOverlay isOpen isDismissable={place !== "centre"} onOpenChange={onClose} className="fixed inset-0 z-40 flex bg-black/45">
+    <ModalOverlay
+      isOpen
+      isDismissable={place !== "centre"}
+      onOpenChange={onClose}
+      className="fixed inset-0 z-40 flex bg-black/45"
+    >
       <Modal className={`overflow-y-auto overscroll-contain bg-surface shadow-2xl ${PLACES[place]}`}>
         <AriaDialog role={role} className="relative flex min-h-full flex-col gap-4 p-5 sm:p-6">
           <div className="flex items-start justify-between gap-4">
-            <Heading slot="title" className="min-w-0 pt-0.5 text-lg font-semibold tracking-tight wrap-anywhere">{title}</Heading>
+            <Heading slot="title" className="min-w-0 pt-0.5 text-lg font-semibold tracking-tight wrap-anywhere">
+              {title}
+            </Heading>
             <Button small variant="quiet" icon={X} aria-label="Close" onPress={onClose} />
           </div>
           {children}

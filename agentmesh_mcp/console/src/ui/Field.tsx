@@ -18,8 +18,16 @@ export function Field({ label, description, placeholder, rows, range, ...rest }:
   return (
     <TextField autoComplete="off" {...rest} className="flex min-w-0 flex-col gap-1.5">
       <Label className={LABEL}>{label}</Label>
-      {rows ? <TextArea rows={rows} placeholder={placeholder} className="control" /> : <Input {...number} placeholder={placeholder} className="control" />}
-      {description && <Text slot="description" className="text-xs text-muted">{description}</Text>}
+      {rows ? (
+        <TextArea rows={rows} placeholder={placeholder} className="control" />
+      ) : (
+        <Input {...number} placeholder={placeholder} className="control" />
+      )}
+      {description && (
+        <Text slot="description" className="text-xs text-muted">
+          {description}
+        </Text>
+      )}
       <FieldError className="text-xs text-bad" />
     </TextField>
   );

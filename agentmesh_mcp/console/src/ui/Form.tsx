@@ -17,7 +17,11 @@ function entered(form: HTMLFormElement) {
     /** The value of a Select, which can only be one of its options. */
     chosen: <Key extends string>(name: string) => text(name) as Key,
     checked: <Key extends string>(name: string) => data.getAll(name) as Key[],
-    list: (name: string) => text(name).split(",").map((item) => item.trim()).filter(Boolean),
+    list: (name: string) =>
+      text(name)
+        .split(",")
+        .map((item) => item.trim())
+        .filter(Boolean),
   };
 }
 export type Entered = ReturnType<typeof entered>;
@@ -35,17 +39,22 @@ export interface FormProps {
 export function Form({ submit, variant = "primary", action, onDone, onCancel, children }: FormProps) {
   const { mutate, isPending, error } = useMutation({ mutationFn: action, onSuccess: onDone, gcTime: 0 });
   return (
-    <AriaForm className="flex flex-col gap-4" onSubmit={(event) => {
+    <AriaForm
+      className="flex flex-col gap-4"
+      onSubmit={(event) => {
         event.preventDefault();
         // React passes events up through portals, so a dialog's would reach a form around its button.
         event.stopPropagation();
         if (!isPending) mutate(entered(event.currentTarget));
-      }}>
+      }}
+    >
       {children}
       {error && <Failure error={error} />}
       <div className="flex flex-wrap justify-end gap-2">
         {onCancel && <Button onPress={onCancel}>Cancel</Button>}
-        <Button type="submit" variant={variant} isPending={isPending}>{submit}</Button>
+        <Button type="submit" variant={variant} isPending={isPending}>
+          {submit}
+        </Button>
       </div>
     </AriaForm>
   );

@@ -6,5 +6,9 @@ const Later = lazy(async () => ({ default: (await import("./Chart")).Chart })) a
 
 /** Chart, whose library is fetched only when one is shown. */
 export function LazyChart<Point>(props: ComponentProps<typeof Drawn<Point>>) {
-  return <Suspense fallback={<div aria-busy className="h-[230px]" />}><Later {...props} /></Suspense>;
+  return (
+    <Suspense fallback={<div aria-busy className="h-[230px]" />}>
+      <Later {...props} />
+    </Suspense>
+  );
 }

@@ -12,10 +12,18 @@ interface Query<Data> {
 
 /** A query's result, its failure, or a placeholder until one of them comes. */
 export function Loaded<Data>({ query, children }: { query: Query<Data>; children: (data: Data) => ReactNode }) {
-  const retry = <Button small isPending={query.isFetching} onPress={() => query.refetch()}>Try again</Button>;
+  const retry = (
+    <Button small isPending={query.isFetching} onPress={() => query.refetch()}>
+      Try again
+    </Button>
+  );
   return (
     <>
-      {query.error != null && <div className="p-3"><Failure error={query.error} action={retry} /></div>}
+      {query.error != null && (
+        <div className="p-3">
+          <Failure error={query.error} action={retry} />
+        </div>
+      )}
       {query.data !== undefined ? children(query.data) : query.error == null && <Loading />}
     </>
   );

@@ -7,7 +7,11 @@ function wrapped(text: string, pattern: RegExp, wrap: (match: string, key: numbe
   return text.split(pattern).map((part, index) => (index % 2 ? wrap(part, index) : part));
 }
 
-const COMMON = new Set("a an and are as at be by can do does for from how i if in is it my of on or should that the this to was we what when where which who why with".split(" "));
+const COMMON = new Set(
+  "a an and are as at be by can do does for from how i if in is it my of on or should that the this to was we what when where which who why with".split(
+    " ",
+  ),
+);
 const UNSPACED = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Thai}]/u;
 
 /** Marks the words of a query, whatever their endings. It approximates the server's stemming. */
@@ -38,7 +42,12 @@ export function Before({ text, findings }: { text: string; findings: Finding[] }
   for (const { start, end, category } of findings.toSorted((a, b) => a.start - b.start)) {
     if (end <= done) continue;
     const from = Math.max(start, done);
-    parts.push(letters.slice(done, from).join(""), <del key={from} title={category} className="rounded-sm bg-bad-soft px-0.5 text-bad">{letters.slice(from, end).join("")}</del>);
+    parts.push(
+      letters.slice(done, from).join(""),
+      <del key={from} title={category} className="rounded-sm bg-bad-soft px-0.5 text-bad">
+        {letters.slice(from, end).join("")}
+      </del>,
+    );
     done = end;
   }
   return [...parts, letters.slice(done).join("")];
@@ -48,6 +57,16 @@ export function Before({ text, findings }: { text: string; findings: Finding[] }
 export function After({ text, findings }: { text: string; findings: Finding[] }) {
   const placeholders = [...new Set(findings.map(({ replacement }) => replacement))].filter(Boolean);
   if (!placeholders.length) return text;
-  const pattern = new RegExp(`(${placeholders.sort((a, b) => b.length - a.length).map(escaped).join("|")})`, "g");
-  return wrapped(text, pattern, (match, key) => <ins key={key} className="rounded-sm bg-good-soft px-0.5 font-medium text-good no-underline">{match}</ins>);
+  const pattern = new RegExp(
+    `(${placeholders
+      .sort((a, b) => b.length - a.length)
+      .map(escaped)
+      .join("|")})`,
+    "g",
+  );
+  return wrapped(text, pattern, (match, key) => (
+    <ins key={key} className="rounded-sm bg-good-soft px-0.5 font-medium text-good no-underline">
+      {match}
+    </ins>
+  ));
 }

@@ -31,7 +31,12 @@ export function Meter({ label, used, limit, format = count }: Props) {
   const share = limit ? used / limit : 1;
   const text = `${format(used)} of ${format(limit)}`;
   return (
-    <AriaMeter value={100 * share} valueLabel={text} className="flex flex-col gap-1.5" render={(props) => <div {...props} role="meter" />}>
+    <AriaMeter
+      value={100 * share}
+      valueLabel={text}
+      className="flex flex-col gap-1.5"
+      render={(props) => <div {...props} role="meter" />}
+    >
       <div className="flex justify-between gap-3">
         <Label className="min-w-0 truncate">{label}</Label>
         <span className="shrink-0 text-muted tabular-nums">{text}</span>
@@ -46,7 +51,9 @@ export function Score({ value }: { value: number }) {
   return (
     <span className="inline-flex items-center gap-2 font-medium text-ink tabular-nums">
       {value}
-      <span aria-hidden className="w-14"><Bar share={value / 100} /></span>
+      <span aria-hidden className="w-14">
+        <Bar share={value / 100} />
+      </span>
     </span>
   );
 }

@@ -17,7 +17,10 @@ interface Props {
 export function Notice({ tone = "accent", title, action, children }: Props) {
   const Icon = ICONS[tone];
   return (
-    <div role={tone === "bad" ? "alert" : "status"} className={`flex flex-wrap items-start gap-3 rounded-lg px-3.5 py-3 ${TONES[tone]}`}>
+    <div
+      role={tone === "bad" ? "alert" : "status"}
+      className={`flex flex-wrap items-start gap-3 rounded-lg px-3.5 py-3 ${TONES[tone]}`}
+    >
       <Icon className="mt-0.5 size-4 shrink-0" />
       <div className="min-w-0 flex-1 basis-48 wrap-anywhere">
         <p className="font-medium">{title}</p>
@@ -36,7 +39,13 @@ export function Failure({ error, action }: { error: unknown; action?: ReactNode 
     <Notice tone="bad" title={reason} action={action}>
       {known && (
         <>
-          {known.details.filter(({ message }) => !reason.includes(message)).map(({ path, message }) => <p key={path + message}>{path}: {message}</p>)}
+          {known.details
+            .filter(({ message }) => !reason.includes(message))
+            .map(({ path, message }) => (
+              <p key={path + message}>
+                {path}: {message}
+              </p>
+            ))}
           {known.hint && <p>{known.hint}</p>}
           {known.traceId && <p className="font-mono text-xs text-muted">Trace {known.traceId}</p>}
         </>

@@ -13,9 +13,15 @@ export function Pager({ next }: { next: string | number | null | undefined }) {
   const known = first || address.trail[0] === "";
   return (
     <nav aria-label="Pages" className="flex items-center gap-2 border-t px-4 py-3 sm:px-5">
-      <span role="status" className="flex-1 text-[13px] text-muted">{known ? `Page ${address.trail.length + 1}` : "A later page"}</span>
-      <Button small icon={ChevronLeft} isDisabled={first} onPress={address.backward}>{first || address.trail.length ? "Previous" : "First"}</Button>
-      <Button small isDisabled={next == null} onPress={() => next != null && address.forward(next)}>Next <ChevronRight className="size-4" /></Button>
+      <span role="status" className="flex-1 text-[13px] text-muted">
+        {known ? `Page ${address.trail.length + 1}` : "A later page"}
+      </span>
+      <Button small icon={ChevronLeft} isDisabled={first} onPress={address.backward}>
+        {first || address.trail.length ? "Previous" : "First"}
+      </Button>
+      <Button small isDisabled={next == null} onPress={() => next != null && address.forward(next)}>
+        Next <ChevronRight className="size-4" />
+      </Button>
     </nav>
   );
 }

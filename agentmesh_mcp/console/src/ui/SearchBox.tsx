@@ -16,12 +16,20 @@ export function SearchBox({ label, placeholder, value = "", onSearch }: Props) {
   const [typed, setTyped] = useState({ over: value, text: value });
   if (typed.over !== value) setTyped({ over: value, text: value });
   return (
-    <SearchField value={typed.text} onChange={(text) => setTyped({ over: value, text })} onSubmit={(text) => onSearch(text.trim())} onClear={() => onSearch("")} className="group flex grow basis-64! flex-col gap-1.5">
+    <SearchField
+      value={typed.text}
+      onChange={(text) => setTyped({ over: value, text })}
+      onSubmit={(text) => onSearch(text.trim())}
+      onClear={() => onSearch("")}
+      className="group flex grow basis-64! flex-col gap-1.5"
+    >
       <Label className={LABEL}>{label}</Label>
       <div className="relative">
         <Search className="pointer-events-none absolute top-2.5 left-3 size-4 text-muted" />
         <Input placeholder={placeholder} className="control px-9 [&::-webkit-search-cancel-button]:hidden" />
-        <Button className="absolute top-1.5 right-1.5 cursor-pointer p-1 text-muted group-data-empty:hidden"><X className="size-4" /></Button>
+        <Button className="absolute top-1.5 right-1.5 cursor-pointer p-1 text-muted group-data-empty:hidden">
+          <X className="size-4" />
+        </Button>
       </div>
     </SearchField>
   );

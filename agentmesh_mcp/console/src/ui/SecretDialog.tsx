@@ -13,9 +13,15 @@ interface Props {
 export function SecretDialog({ noun, secret, onClose }: Props) {
   return (
     <Dialog title={`Copy the ${noun}`} onClose={onClose}>
-      <Notice tone="warn" title="It is shown only this once.">The server cannot show it again, so keep it somewhere safe.</Notice>
+      <Notice tone="warn" title="It is shown only this once.">
+        The server cannot show it again, so keep it somewhere safe.
+      </Notice>
       <Code label={`the ${noun}`}>{secret}</Code>
-      <div className="flex justify-end"><Button variant="primary" onPress={onClose}>Done</Button></div>
+      <div className="flex justify-end">
+        <Button variant="primary" onPress={onClose}>
+          Done
+        </Button>
+      </div>
     </Dialog>
   );
 }

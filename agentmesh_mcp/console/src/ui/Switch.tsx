@@ -30,7 +30,11 @@ export function Switch({ label, hideLabel, description, on = false, save }: Prop
           <span className="size-4 rounded-full bg-white shadow-sm group-data-selected:translate-x-4 motion-safe:transition-transform forced-colors:border-8" />
         </span>
       </SwitchButton>
-      {description && <Text slot="description" className="mt-0.5 block pr-12 text-[13px] text-muted">{description}</Text>}
+      {description && (
+        <Text slot="description" className="mt-0.5 block pr-12 text-[13px] text-muted">
+          {description}
+        </Text>
+      )}
     </SwitchField>
   );
 }

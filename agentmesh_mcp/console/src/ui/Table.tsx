@@ -15,7 +15,12 @@ interface Props<Row> {
   empty?: ReactNode;
 }
 
-const ALIGN = { text: "text-left", number: "text-right whitespace-nowrap tabular-nums", mark: "text-center", actions: "text-right" };
+const ALIGN = {
+  text: "text-left",
+  number: "text-right whitespace-nowrap tabular-nums",
+  mark: "text-center",
+  actions: "text-right",
+};
 const CELL = "px-3 first:pl-5 last:pr-5";
 
 export function Table<Row>({ label, rows, id, empty, ...props }: Props<Row>) {
@@ -38,12 +43,24 @@ export function Table<Row>({ label, rows, id, empty, ...props }: Props<Row>) {
             <tr key={id(row, index)} className="hover:bg-canvas/60">
               {columns.map(({ title, cell, kind }, position) =>
                 position === 0 ? (
-                  <th key={title} scope="row" className={`py-2.5 text-left font-medium wrap-anywhere sm:min-w-36 ${CELL}`}>
+                  <th
+                    key={title}
+                    scope="row"
+                    className={`py-2.5 text-left font-medium wrap-anywhere sm:min-w-36 ${CELL}`}
+                  >
                     <div className="min-w-0">{cell(row)}</div>
                   </th>
                 ) : (
-                  <td key={title} data-label={kind === "actions" ? undefined : title} className={`py-2.5 ${CELL} ${ALIGN[kind ?? "text"]}`}>
-                    <div className={kind === "actions" ? "flex grow justify-end gap-1.5" : "min-w-0 max-sm:wrap-anywhere"}>{cell(row)}</div>
+                  <td
+                    key={title}
+                    data-label={kind === "actions" ? undefined : title}
+                    className={`py-2.5 ${CELL} ${ALIGN[kind ?? "text"]}`}
+                  >
+                    <div
+                      className={kind === "actions" ? "flex grow justify-end gap-1.5" : "min-w-0 max-sm:wrap-anywhere"}
+                    >
+                      {cell(row)}
+                    </div>
                   </td>
                 ),
               )}
@@ -57,5 +74,7 @@ export function Table<Row>({ label, rows, id, empty, ...props }: Props<Row>) {
 
 /** A second line in a cell. */
 export function Detail({ children }: { children: ReactNode }) {
-  return children ? <div className="mt-0.5 line-clamp-2 text-xs font-normal wrap-anywhere text-muted">{children}</div> : null;
+  return children ? (
+    <div className="mt-0.5 line-clamp-2 text-xs font-normal wrap-anywhere text-muted">{children}</div>
+  ) : null;
 }

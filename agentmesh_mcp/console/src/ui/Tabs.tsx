@@ -17,13 +17,27 @@ export function Tabs({ label, clears = [], ...props }: Props) {
   const current = tabs.find(({ id }) => id === address.text("tab")) ?? tabs[0];
   const cleared = Object.fromEntries(clears.map((name) => [name, undefined]));
   return (
-    <AriaTabs selectedKey={current?.id} onSelectionChange={(tab) => tab !== current?.id && address.filter({ ...cleared, tab })} className="flex flex-col gap-5">
+    <AriaTabs
+      selectedKey={current?.id}
+      onSelectionChange={(tab) => tab !== current?.id && address.filter({ ...cleared, tab })}
+      className="flex flex-col gap-5"
+    >
       <TabList aria-label={label} className="flex flex-wrap gap-x-6 border-b">
         {tabs.map(({ id, title }) => (
-          <Tab key={id} id={id} className="-mb-px cursor-pointer border-b-2 border-transparent py-2 font-medium text-muted hover:text-ink data-selected:border-accent data-selected:text-ink">{title}</Tab>
+          <Tab
+            key={id}
+            id={id}
+            className="-mb-px cursor-pointer border-b-2 border-transparent py-2 font-medium text-muted hover:text-ink data-selected:border-accent data-selected:text-ink"
+          >
+            {title}
+          </Tab>
         ))}
       </TabList>
-      {tabs.map(({ id, content }) => <TabPanel key={id} id={id} className="flex flex-col gap-5">{content}</TabPanel>)}
+      {tabs.map(({ id, content }) => (
+        <TabPanel key={id} id={id} className="flex flex-col gap-5">
+          {content}
+        </TabPanel>
+      ))}
     </AriaTabs>
   );
 }

@@ -10,5 +10,13 @@ function everyHalfMinute(tick: () => void) {
 /** How long ago, with the exact time on hover; or the exact time alone. */
 export function Time({ at, exact }: { at: string; exact?: boolean }) {
   const text = useSyncExternalStore(everyHalfMinute, () => (exact ? dateTime(at) : ago(at)));
-  return <time dateTime={at} title={exact ? at : dateTime(at)} className="font-normal whitespace-nowrap text-muted tabular-nums">{text}</time>;
+  return (
+    <time
+      dateTime={at}
+      title={exact ? at : dateTime(at)}
+      className="font-normal whitespace-nowrap text-muted tabular-nums"
+    >
+      {text}
+    </time>
+  );
 }

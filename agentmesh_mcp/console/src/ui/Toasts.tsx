@@ -1,5 +1,12 @@
 import { CircleAlert, CircleCheck, X } from "lucide-react";
-import { Button, Text, UNSTABLE_Toast as Toast, UNSTABLE_ToastContent as Content, UNSTABLE_ToastQueue as Queue, UNSTABLE_ToastRegion as Region } from "react-aria-components/Toast";
+import {
+  Button,
+  Text,
+  UNSTABLE_Toast as Toast,
+  UNSTABLE_ToastContent as Content,
+  UNSTABLE_ToastQueue as Queue,
+  UNSTABLE_ToastRegion as Region,
+} from "react-aria-components/Toast";
 
 import { ApiError } from "@/api/errors";
 
@@ -17,15 +24,30 @@ export function toastError(error: Error): void {
 
 export function Toasts() {
   return (
-    <Region queue={queue} className="fixed bottom-4 left-4 z-50 flex w-[min(22rem,calc(100vw-2rem))] flex-col-reverse gap-2">
+    <Region
+      queue={queue}
+      className="fixed bottom-4 left-4 z-50 flex w-[min(22rem,calc(100vw-2rem))] flex-col-reverse gap-2"
+    >
       {({ toast: item }) => (
         <Toast toast={item} className="flex items-start gap-3 rounded-xl border bg-surface p-3.5 shadow-lg">
-          {item.content.failed ? <CircleAlert className="size-5 shrink-0 text-bad" /> : <CircleCheck className="size-5 shrink-0 text-good" />}
+          {item.content.failed ? (
+            <CircleAlert className="size-5 shrink-0 text-bad" />
+          ) : (
+            <CircleCheck className="size-5 shrink-0 text-good" />
+          )}
           <Content className="grid min-w-0 flex-1 gap-1 wrap-anywhere">
-            <Text slot="title" className="font-medium">{item.content.title}</Text>
-            {item.content.more && <Text slot="description" className="text-muted">{item.content.more}</Text>}
+            <Text slot="title" className="font-medium">
+              {item.content.title}
+            </Text>
+            {item.content.more && (
+              <Text slot="description" className="text-muted">
+                {item.content.more}
+              </Text>
+            )}
           </Content>
-          <Button slot="close" className="cursor-pointer rounded-sm p-0.5 text-muted"><X className="size-4" /></Button>
+          <Button slot="close" className="cursor-pointer rounded-sm p-0.5 text-muted">
+            <X className="size-4" />
+          </Button>
         </Toast>
       )}
     </Region>

@@ -2,5 +2,12 @@ import { Field } from "./Field";
 
 /** Holds a form back until the word has been typed. For what cannot be undone. */
 export function TypeToConfirm({ word }: { word: string }) {
-  return <Field label={`Type ${word} to confirm`} isRequired autoFocus validate={(typed) => (typed.trim() === word ? null : `That is not ${word}.`)} />;
+  return (
+    <Field
+      label={`Type ${word} to confirm`}
+      isRequired
+      autoFocus
+      validate={(typed) => (typed.trim() === word ? null : `That is not ${word}.`)}
+    />
+  );
 }

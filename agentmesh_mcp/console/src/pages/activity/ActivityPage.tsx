@@ -7,10 +7,14 @@ import { Shares } from "./Shares";
 export function ActivityPage() {
   return (
     <Page title="Sharing Activity" description="What this tenant has sent to the pools, asked of them and rated.">
-      <Tabs label="Sharing activity" clears={["kind", "state", "share"]} tabs={[
+      <Tabs
+        label="Sharing activity"
+        clears={["kind", "state", "share"]}
+        tabs={[
           { id: "feed", title: "Feed", content: <Feed /> },
           { id: "shares", title: "Shares", content: <Shares /> },
-        ]} />
+        ]}
+      />
     </Page>
   );
 }

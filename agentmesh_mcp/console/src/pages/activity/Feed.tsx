@@ -18,7 +18,13 @@ import { Time } from "@/ui/Time";
 
 type Event = Result<"admin_sharing_activity">["events"][number];
 
-const KINDS: Record<Event["kind"], string> = { share: "Shares", search: "Searches", reputation: "Reputation", flag: "Flags", purge: "Purges" };
+const KINDS: Record<Event["kind"], string> = {
+  share: "Shares",
+  search: "Searches",
+  reputation: "Reputation",
+  flag: "Flags",
+  purge: "Purges",
+};
 const ICONS = { share: Share2, search: Search, reputation: Star, flag: Flag, purge: OctagonX };
 
 function sentence({ kind, agent, query, change = 0, reputation }: Event): string {
@@ -42,13 +48,22 @@ function Entry({ event }: { event: Event }) {
   const Icon = ICONS[kind];
   return (
     <li className="flex items-center gap-3.5 px-4 py-3 sm:px-5">
-      <span className={`grid size-8 shrink-0 place-items-center rounded-full ${kind === "purge" ? "bg-bad-soft text-bad" : "bg-sunken text-muted"}`}><Icon className="size-4" /></span>
+      <span
+        className={`grid size-8 shrink-0 place-items-center rounded-full ${kind === "purge" ? "bg-bad-soft text-bad" : "bg-sunken text-muted"}`}
+      >
+        <Icon className="size-4" />
+      </span>
       <div className="flex min-w-0 flex-1 flex-wrap items-center gap-x-3 gap-y-1">
-        <div className="min-w-0 grow basis-56 wrap-anywhere">{sentence(event)}<Detail>{event.lessonId ?? event.shareId}</Detail></div>
+        <div className="min-w-0 grow basis-56 wrap-anywhere">
+          {sentence(event)}
+          <Detail>{event.lessonId ?? event.shareId}</Detail>
+        </div>
         {state && <Status of={SHARE_STATES[state]} />}
         {results != null && <Badge>{plural(results, kind === "purge" ? "lesson" : "result")}</Badge>}
         {change ? <Badge tone={change > 0 ? "good" : "bad"}>{change > 0 ? `+${change}` : change}</Badge> : null}
-        <span className="sm:w-24 sm:text-right"><Time at={at} /></span>
+        <span className="sm:w-24 sm:text-right">
+          <Time at={at} />
+        </span>
       </div>
     </li>
   );
@@ -60,12 +75,30 @@ export function Feed() {
   const feed = useApi("get", "/api/community/activity", { params: { query } }, { placeholderData: keepPreviousData });
   return (
     <>
-      <Filters><Select label="Kind" any="All" options={KINDS} value={query.kind} onChange={(kind) => address.filter({ kind })} /></Filters>
+      <Filters>
+        <Select
+          label="Kind"
+          any="All"
+          options={KINDS}
+          value={query.kind}
+          onChange={(kind) => address.filter({ kind })}
+        />
+      </Filters>
       <Card flush>
         <Loaded query={feed}>
           {({ events, next }) => (
             <>
-              {events.length ? <ol aria-label="Events" className="divide-y">{events.map((event, index) => <Entry key={index} event={event} />)}</ol> : <Empty icon={Activity} title="No activity">Shares, searches of the pools and ratings appear here.</Empty>}
+              {events.length ? (
+                <ol aria-label="Events" className="divide-y">
+                  {events.map((event, index) => (
+                    <Entry key={index} event={event} />
+                  ))}
+                </ol>
+              ) : (
+                <Empty icon={Activity} title="No activity">
+                  Shares, searches of the pools and ratings appear here.
+                </Empty>
+              )}
               <Pager next={next} />
             </>
           )}

@@ -21,14 +21,33 @@ import { Time } from "@/ui/Time";
 const titleOf = ({ before, after }: Share) => before?.title || after?.title || "Untitled lesson";
 
 function SharePanel({ share, onClose }: { share: Share; onClose: () => void }) {
-  const pools = share.pools.map(({ pool, status, reason }) => <li key={pool}>{pool}: {reason ?? status}</li>);
+  const pools = share.pools.map(({ pool, status, reason }) => (
+    <li key={pool}>
+      {pool}: {reason ?? status}
+    </li>
+  ));
   return (
     <Dialog title={titleOf(share)} place="right" onClose={onClose}>
-      <Facts of={{ State: <Status of={SHARE_STATES[share.state]} />, Reason: share.reason, Agent: share.agent, Category: CATEGORIES[share.category], Offered: <Time exact at={share.createdAt} />, Pools: pools.length > 0 && <ul>{pools}</ul> }} />
+      <Facts
+        of={{
+          State: <Status of={SHARE_STATES[share.state]} />,
+          Reason: share.reason,
+          Agent: share.agent,
+          Category: CATEGORIES[share.category],
+          Offered: <Time exact at={share.createdAt} />,
+          Pools: pools.length > 0 && <ul>{pools}</ul>,
+        }}
+      />
       <Comparison share={share} />
       {share.state === "shared" && (
         <div>
-          <FormDialog title="Withdraw this share?" button={{ icon: Undo2, children: "Withdraw" }} submit="Withdraw" variant="danger" action={() => api.DELETE("/api/community/shares/{id}", { params: { path: { id: share.id } } })}>
+          <FormDialog
+            title="Withdraw this share?"
+            button={{ icon: Undo2, children: "Withdraw" }}
+            submit="Withdraw"
+            variant="danger"
+            action={() => api.DELETE("/api/community/shares/{id}", { params: { path: { id: share.id } } })}
+          >
             <p>It is taken out of every pool, with its reputation. Your own lesson stays.</p>
           </FormDialog>
         </div>
@@ -44,19 +63,47 @@ export function Shares() {
   const open = listed.data?.shares.find(({ id }) => id === address.text("share"));
   return (
     <>
-      <Filters><Select label="State" any="All" options={labelsOf(SHARE_STATES)} value={query.state} onChange={(state) => address.filter({ state })} /></Filters>
+      <Filters>
+        <Select
+          label="State"
+          any="All"
+          options={labelsOf(SHARE_STATES)}
+          value={query.state}
+          onChange={(state) => address.filter({ state })}
+        />
+      </Filters>
       <Card flush>
         <Loaded query={listed}>
           {({ shares, next }) => (
             <>
-              <Table label="Shares" rows={shares} id={({ id }) => id} empty={<Empty icon={Share2} title={query.state ? "No share is in this state" : "Nothing has been offered yet"} />}
+              <Table
+                label="Shares"
+                rows={shares}
+                id={({ id }) => id}
+                empty={
+                  <Empty
+                    icon={Share2}
+                    title={query.state ? "No share is in this state" : "Nothing has been offered yet"}
+                  />
+                }
                 columns={[
-                  { title: "Lesson", cell: (share) => <div className="max-w-xl"><button className="link" onClick={() => address.select({ share: share.id })}>{titleOf(share)}</button><Detail>{share.reason ?? share.after?.content}</Detail></div> },
+                  {
+                    title: "Lesson",
+                    cell: (share) => (
+                      <div className="max-w-xl">
+                        <button className="link" onClick={() => address.select({ share: share.id })}>
+                          {titleOf(share)}
+                        </button>
+                        <Detail>{share.reason ?? share.after?.content}</Detail>
+                      </div>
+                    ),
+                  },
                   { title: "State", cell: ({ state }) => <Status of={SHARE_STATES[state]} /> },
                   { title: "Category", cell: ({ category }) => <Badge>{CATEGORIES[category]}</Badge> },
                   { title: "Agent", cell: ({ agent }) => agent },
                   { title: "Offered", kind: "number", cell: ({ createdAt }) => <Time at={createdAt} /> },
-                ]} />
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

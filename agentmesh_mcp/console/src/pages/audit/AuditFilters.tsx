@@ -5,7 +5,16 @@ import { Filters } from "@/ui/Page";
 import { SearchBox } from "@/ui/SearchBox";
 import { Select } from "@/ui/Select";
 
-const TYPES = { knowledge: "Knowledge", state: "State", lessons: "Lessons", sharing: "Sharing", discovery: "Discovery", delegation: "Delegation", admin: "Administration", security: "Security events" };
+const TYPES = {
+  knowledge: "Knowledge",
+  state: "State",
+  lessons: "Lessons",
+  sharing: "Sharing",
+  discovery: "Discovery",
+  delegation: "Delegation",
+  admin: "Administration",
+  security: "Security events",
+};
 const OUTCOMES = { ok: "Succeeded", refused: "Refused", failed: "Failed" };
 const FIELDS = { agent: "Agent", keyId: "Key id", userId: "User id", trace: "Trace id" };
 
@@ -29,14 +38,42 @@ export function AuditFilters() {
   return (
     <>
       <Filters>
-        <Select label="Find by" options={FIELDS} value={by} onChange={(chosen) => address.filter({ by: chosen, q: undefined })} />
-        <SearchBox label={FIELDS[by]} placeholder="All of it, then Enter" value={address.text("q")} onSearch={(q) => address.filter({ q })} />
-        <Select<string> label="Type" any="All" options={TYPES} value={type} onChange={(chosen) => address.filter({ type: chosen })} />
-        <Select label="Outcome" any="Any" options={OUTCOMES} value={outcome} onChange={(chosen) => address.filter({ outcome: chosen })} />
+        <Select
+          label="Find by"
+          options={FIELDS}
+          value={by}
+          onChange={(chosen) => address.filter({ by: chosen, q: undefined })}
+        />
+        <SearchBox
+          label={FIELDS[by]}
+          placeholder="All of it, then Enter"
+          value={address.text("q")}
+          onSearch={(q) => address.filter({ q })}
+        />
+        <Select<string>
+          label="Type"
+          any="All"
+          options={TYPES}
+          value={type}
+          onChange={(chosen) => address.filter({ type: chosen })}
+        />
+        <Select
+          label="Outcome"
+          any="Any"
+          options={OUTCOMES}
+          value={outcome}
+          onChange={(chosen) => address.filter({ outcome: chosen })}
+        />
         <DayField label="From (UTC)" value={from} onChange={(day) => address.filter({ from: day })} />
         <DayField label="To (UTC)" value={to} onChange={(day) => address.filter({ to: day })} />
       </Filters>
-      <div className="-mt-1 flex"><Checkbox label="Include the console’s own reads" checked={browsing} onChange={() => address.filter({ browsing: browsing ? undefined : 1 })} /></div>
+      <div className="-mt-1 flex">
+        <Checkbox
+          label="Include the console’s own reads"
+          checked={browsing}
+          onChange={() => address.filter({ browsing: browsing ? undefined : 1 })}
+        />
+      </div>
     </>
   );
 }

@@ -22,31 +22,69 @@ export function AuditPage() {
   const address = useAddress();
   const filters = useAuditFilters();
   const query = { ...filters, order: "newest" as const, after: address.number("after"), limit: 50 };
-  const trail = useApi("get", "/api/audit", { params: { query } }, { placeholderData: keepPreviousData, refetchOnWindowFocus: false });
+  const trail = useApi(
+    "get",
+    "/api/audit",
+    { params: { query } },
+    { placeholderData: keepPreviousData, refetchOnWindowFocus: false },
+  );
   const open = address.number("row");
 
   async function download() {
-    save(await result(api.GET("/api/audit/export", { params: { query: filters }, parseAs: "blob" })), "agentmesh-audit.json");
+    save(
+      await result(api.GET("/api/audit/export", { params: { query: filters }, parseAs: "blob" })),
+      "agentmesh-audit.json",
+    );
   }
 
   return (
-    <Page title="Audit" description="Every call through every door, in a chain of hashes. An export has the rows that the filters match."
-      actions={<><ActionButton icon={Download} action={download}>Export</ActionButton><Verify /></>}>
+    <Page
+      title="Audit"
+      description="Every call through every door, in a chain of hashes. An export has the rows that the filters match."
+      actions={
+        <>
+          <ActionButton icon={Download} action={download}>
+            Export
+          </ActionButton>
+          <Verify />
+        </>
+      }
+    >
       <AuditFilters />
       <Card flush>
         <Loaded query={trail}>
           {({ rows, next }) => (
             <>
-              <Table label="Audit trail" rows={rows} id={({ seq }) => seq} empty={<Empty icon={ScrollText} title="No row matches">Try fewer filters.</Empty>}
+              <Table
+                label="Audit trail"
+                rows={rows}
+                id={({ seq }) => seq}
+                empty={
+                  <Empty icon={ScrollText} title="No row matches">
+                    Try fewer filters.
+                  </Empty>
+                }
                 columns={[
-                  { title: "Operation", cell: (row) => <button className="link" onClick={() => address.select({ row: row.seq })}>{nameOf(row)}</button> },
+                  {
+                    title: "Operation",
+                    cell: (row) => (
+                      <button className="link" onClick={() => address.select({ row: row.seq })}>
+                        {nameOf(row)}
+                      </button>
+                    ),
+                  },
                   { title: "Caller", cell: callerOf },
                   { title: "Door", cell: ({ door }) => <span className="text-muted">{door ?? NONE}</span> },
                   { title: "Outcome", cell: (row) => <Outcome row={row} /> },
-                  { title: "Took", kind: "number", cell: ({ timings_ms }) => (timings_ms ? duration(timings_ms.total) : NONE) },
+                  {
+                    title: "Took",
+                    kind: "number",
+                    cell: ({ timings_ms }) => (timings_ms ? duration(timings_ms.total) : NONE),
+                  },
                   { title: "Time", kind: "number", cell: ({ timestamp }) => <Time exact at={timestamp} /> },
                   { title: "Row", kind: "number", cell: ({ seq }) => <span className="text-muted">{seq}</span> },
-                ]} />
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

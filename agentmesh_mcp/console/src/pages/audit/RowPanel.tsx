@@ -23,7 +23,9 @@ export function callerOf({ agent, user_id, key_id, session, door }: Row): string
 export function Outcome({ row: { response } }: { row: Row }) {
   if (!response) return <Badge>Event</Badge>;
   const { status_code: status, error } = response;
-  return <Status of={status < 400 ? ["OK", "good"] : [`${status} ${words(error ?? "")}`, status < 500 ? "warn" : "bad"]} />;
+  return (
+    <Status of={status < 400 ? ["OK", "good"] : [`${status} ${words(error ?? "")}`, status < 500 ? "warn" : "bad"]} />
+  );
 }
 
 export function RowPanel({ seq, onClose }: { seq: number; onClose: () => void }) {
@@ -35,11 +37,30 @@ export function RowPanel({ seq, onClose }: { seq: number; onClose: () => void })
         {({ rows: [row] }) =>
           row?.seq === seq ? (
             <>
-              {row.security_events?.map(({ event_type, reason }) => <Notice key={event_type} tone="warn" title={words(event_type)}>{reason}</Notice>)}
-              <Facts of={{ Operation: nameOf(row), Outcome: <Outcome row={row} />, Time: <Time exact at={row.timestamp} />, Caller: callerOf(row), Role: row.role, Address: row.ip_address, Namespace: row.namespace, Trace: row.trace_id }} />
+              {row.security_events?.map(({ event_type, reason }) => (
+                <Notice key={event_type} tone="warn" title={words(event_type)}>
+                  {reason}
+                </Notice>
+              ))}
+              <Facts
+                of={{
+                  Operation: nameOf(row),
+                  Outcome: <Outcome row={row} />,
+                  Time: <Time exact at={row.timestamp} />,
+                  Caller: callerOf(row),
+                  Role: row.role,
+                  Address: row.ip_address,
+                  Namespace: row.namespace,
+                  Trace: row.trace_id,
+                }}
+              />
               <Json label="the whole row" value={row} />
             </>
-          ) : <Empty icon={SearchX} title="There is no such row">It may have been pruned.</Empty>
+          ) : (
+            <Empty icon={SearchX} title="There is no such row">
+              It may have been pruned.
+            </Empty>
+          )
         }
       </Loaded>
     </Dialog>

@@ -22,11 +22,25 @@ function Verifying() {
   return (
     <Form submit="Verify" action={verify}>
       <p>This finds the first row that was changed, removed or reordered.</p>
-      <Field label="An earlier head, if you kept one" name="head" autoFocus description="Only with it can a cut or rewritten end be seen." />
-      {found?.ok === false && <Notice tone="bad" title={found.brokenAt == null ? "The chain is broken." : `The chain is broken at row ${found.brokenAt}.`}>{found.reason}</Notice>}
+      <Field
+        label="An earlier head, if you kept one"
+        name="head"
+        autoFocus
+        description="Only with it can a cut or rewritten end be seen."
+      />
+      {found?.ok === false && (
+        <Notice
+          tone="bad"
+          title={found.brokenAt == null ? "The chain is broken." : `The chain is broken at row ${found.brokenAt}.`}
+        >
+          {found.reason}
+        </Notice>
+      )}
       {found?.ok && (
         <>
-          <Notice tone="good" title={`The chain is whole: ${plural(found.checked, "row")} checked.`}>Keep this head where the server cannot write.</Notice>
+          <Notice tone="good" title={`The chain is whole: ${plural(found.checked, "row")} checked.`}>
+            Keep this head where the server cannot write.
+          </Notice>
           <Code label="the head">{found.head}</Code>
         </>
       )}
@@ -38,8 +52,14 @@ export function Verify() {
   const [open, setOpen] = useState(false);
   return (
     <>
-      <Button variant="primary" icon={ShieldCheck} aria-haspopup="dialog" onPress={() => setOpen(true)}>Verify the chain</Button>
-      {open && <Dialog title="Verify the chain" onClose={() => setOpen(false)}><Verifying /></Dialog>}
+      <Button variant="primary" icon={ShieldCheck} aria-haspopup="dialog" onPress={() => setOpen(true)}>
+        Verify the chain
+      </Button>
+      {open && (
+        <Dialog title="Verify the chain" onClose={() => setOpen(false)}>
+          <Verifying />
+        </Dialog>
+      )}
     </>
   );
 }

@@ -40,38 +40,91 @@ export function BackupsPage() {
 
   async function restore(id: string) {
     const { notes, replaced } = await result(api.POST("/api/backups/{id}/restore", { params: { path: { id } } }));
-    setNews({ title: "The backup is restored.", notes: replaced ? [`What it replaced is in ${replaced}.`, ...notes] : notes });
+    setNews({
+      title: "The backup is restored.",
+      notes: replaced ? [`What it replaced is in ${replaced}.`, ...notes] : notes,
+    });
   }
 
-  const download = async () => save(await result(api.GET("/api/export", { parseAs: "blob" })), `agentmesh-${tenant}.json`);
+  const download = async () =>
+    save(await result(api.GET("/api/export", { parseAs: "blob" })), `agentmesh-${tenant}.json`);
   return (
-    <Page title="Backups" description="Encrypted copies of this tenant’s data, made while calls go on."
+    <Page
+      title="Backups"
+      description="Encrypted copies of this tenant’s data, made while calls go on."
       actions={
         <>
           {may("export_tenant") && (
-            <FormDialog title="Export everything" button={{ icon: Download, children: "Export" }} submit="Download" action={download}>
-              <p>The file has all that this tenant has stored, as JSON. It is not encrypted, and it holds state and purge tokens, so keep it private.</p>
+            <FormDialog
+              title="Export everything"
+              button={{ icon: Download, children: "Export" }}
+              submit="Download"
+              action={download}
+            >
+              <p>
+                The file has all that this tenant has stored, as JSON. It is not encrypted, and it holds state and purge
+                tokens, so keep it private.
+              </p>
             </FormDialog>
           )}
-          <ActionButton variant="primary" icon={Plus} action={backUp}>Back up now</ActionButton>
+          <ActionButton variant="primary" icon={Plus} action={backUp}>
+            Back up now
+          </ActionButton>
         </>
-      }>
-      {news && <Notice tone="good" title={news.title}>{news.notes.map((note) => <p key={note}>{note}</p>)}</Notice>}
+      }
+    >
+      {news && (
+        <Notice tone="good" title={news.title}>
+          {news.notes.map((note) => (
+            <p key={note}>{note}</p>
+          ))}
+        </Notice>
+      )}
       <Card flush>
         <Loaded query={listed}>
           {() => (
-            <Table label="Backups" rows={page} id={({ id }) => id} empty={<Empty icon={Archive} title="No backups yet">Make one now, and it will be listed here.</Empty>}
+            <Table
+              label="Backups"
+              rows={page}
+              id={({ id }) => id}
+              empty={
+                <Empty icon={Archive} title="No backups yet">
+                  Make one now, and it will be listed here.
+                </Empty>
+              }
               columns={[
-                { title: "Backup", cell: ({ id, createdAt }) => <>{dateTime(createdAt)}<Detail>{id}</Detail></> },
+                {
+                  title: "Backup",
+                  cell: ({ id, createdAt }) => (
+                    <>
+                      {dateTime(createdAt)}
+                      <Detail>{id}</Detail>
+                    </>
+                  ),
+                },
                 { title: "Why", cell: ({ reason }) => <Badge>{REASONS[reason]}</Badge> },
                 { title: "Size", kind: "number", cell: (backup) => bytes(backup.bytes) },
-                may("admin_tenant_restore") && { title: "Actions", kind: "actions", cell: ({ id, createdAt }) => (
-                    <FormDialog title="Restore this backup?" button={{ small: true, children: "Restore", "aria-label": `Restore ${id}` }} submit="Restore" variant="danger" action={() => restore(id)}>
-                      <p>The tenant’s data goes back to {dateTime(createdAt)}. What is there now is backed up first. Keys, members, sharing and the audit trail stay as they are.</p>
+                may("admin_tenant_restore") && {
+                  title: "Actions",
+                  kind: "actions",
+                  cell: ({ id, createdAt }) => (
+                    <FormDialog
+                      title="Restore this backup?"
+                      button={{ small: true, children: "Restore", "aria-label": `Restore ${id}` }}
+                      submit="Restore"
+                      variant="danger"
+                      action={() => restore(id)}
+                    >
+                      <p>
+                        The tenant’s data goes back to {dateTime(createdAt)}. What is there now is backed up first.
+                        Keys, members, sharing and the audit trail stay as they are.
+                      </p>
                       <TypeToConfirm word={tenant} />
                     </FormDialog>
-                  ) },
-              ]} />
+                  ),
+                },
+              ]}
+            />
           )}
         </Loaded>
         <Pager next={next} />

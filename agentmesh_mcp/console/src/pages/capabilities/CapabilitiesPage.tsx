@@ -10,11 +10,19 @@ export function CapabilitiesPage() {
   const may = useMay();
   return (
     <Page title="Capability Registry" description="The work that agents offer to do, and how far each can be trusted.">
-      <Tabs label="Capabilities" clears={["agent", "capability"]} tabs={[
-          { id: "own", title: "This tenant", content: may("admin_agents_capabilities") ? <Registered /> : <Discovered scope="internal" /> },
+      <Tabs
+        label="Capabilities"
+        clears={["agent", "capability"]}
+        tabs={[
+          {
+            id: "own",
+            title: "This tenant",
+            content: may("admin_agents_capabilities") ? <Registered /> : <Discovered scope="internal" />,
+          },
           { id: "public", title: "Other tenants", content: <Discovered scope="public" /> },
           may("admin_agents_configure") && { id: "permissions", title: "Permissions", content: <Permissions /> },
-        ]} />
+        ]}
+      />
     </Page>
   );
 }

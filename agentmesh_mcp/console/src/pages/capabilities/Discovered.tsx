@@ -24,24 +24,78 @@ export function Discovered({ scope }: { scope: "internal" | "public" }) {
   const settings = useApi("get", "/api/settings", {}, { enabled: asks });
   const closed = asks && settings.data && !settings.data.discovery.public;
   const query = { scope, taskType: address.choice("task", TASK_TYPES), minTrustScore: 0 };
-  const found = useApi("get", "/api/agents/discover", { params: { query } }, { enabled: !asks || (!settings.isPending && !closed), refetchOnWindowFocus: false });
+  const found = useApi(
+    "get",
+    "/api/agents/discover",
+    { params: { query } },
+    { enabled: !asks || (!settings.isPending && !closed), refetchOnWindowFocus: false },
+  );
   if (closed) {
     return (
       <Card flush>
-        <Empty icon={Lock} title="Discovery across tenants is off" action={<Link href="/capabilities?tab=permissions" className={buttonStyle({})}>Open the permissions</Link>}>Turn it on to see what other tenants’ agents offer.</Empty>
+        <Empty
+          icon={Lock}
+          title="Discovery across tenants is off"
+          action={
+            <Link href="/capabilities?tab=permissions" className={buttonStyle({})}>
+              Open the permissions
+            </Link>
+          }
+        >
+          Turn it on to see what other tenants’ agents offer.
+        </Empty>
       </Card>
     );
   }
   return (
     <>
-      <Filters><Select label="Task type" any="All" options={TASK_TYPES} value={query.taskType} onChange={(task) => address.filter({ task })} /></Filters>
-      <Card flush title="The best offers" description="Up to 20, by trust, cost and speed. Ids change each day, and the figures beside trust are each agent’s own claims.">
+      <Filters>
+        <Select
+          label="Task type"
+          any="All"
+          options={TASK_TYPES}
+          value={query.taskType}
+          onChange={(task) => address.filter({ task })}
+        />
+      </Filters>
+      <Card
+        flush
+        title="The best offers"
+        description="Up to 20, by trust, cost and speed. Ids change each day, and the figures beside trust are each agent’s own claims."
+      >
         <Loaded query={found}>
           {({ results, reason, hint }) => (
             <>
-              {reason && <div className="p-3"><Notice tone="warn" title="Not every pool answered.">{reason}</Notice></div>}
-              <Table label="Offers" rows={results} id={(_, index) => index} empty={<Empty icon={Blocks} title="No agent offers this now">{hint}</Empty>}
-                columns={[{ title: "Task", cell: (one) => <>{taskName(one)}<Detail>{one.anonymousAgentId}</Detail></> }, { title: "Claims", cell: (one) => claims(one) || NONE }, ...OFFER_COLUMNS]} />
+              {reason && (
+                <div className="p-3">
+                  <Notice tone="warn" title="Not every pool answered.">
+                    {reason}
+                  </Notice>
+                </div>
+              )}
+              <Table
+                label="Offers"
+                rows={results}
+                id={(_, index) => index}
+                empty={
+                  <Empty icon={Blocks} title="No agent offers this now">
+                    {hint}
+                  </Empty>
+                }
+                columns={[
+                  {
+                    title: "Task",
+                    cell: (one) => (
+                      <>
+                        {taskName(one)}
+                        <Detail>{one.anonymousAgentId}</Detail>
+                      </>
+                    ),
+                  },
+                  { title: "Claims", cell: (one) => claims(one) || NONE },
+                  ...OFFER_COLUMNS,
+                ]}
+              />
             </>
           )}
         </Loaded>

@@ -15,15 +15,46 @@ import { Switch } from "@/ui/Switch";
 import { type Column, Table } from "@/ui/Table";
 
 function switchColumn(title: string, name: "mayDelegate" | "discoverable" | "acceptDelegations"): Column<Agent> {
-  return { title, kind: "mark", cell: (agent) => <Switch hideLabel label={`${title}: ${agent.id}`} on={agent[name]} save={(on) => configureAgent(agent.id, { [name]: on })} /> };
+  return {
+    title,
+    kind: "mark",
+    cell: (agent) => (
+      <Switch
+        hideLabel
+        label={`${title}: ${agent.id}`}
+        on={agent[name]}
+        save={(on) => configureAgent(agent.id, { [name]: on })}
+      />
+    ),
+  };
 }
 
 function Limits({ agent: { id, inboundPerMinute, outboundPerMinute } }: { agent: Agent }) {
   return (
-    <FormDialog title={`Limits of ${id}`} button={{ small: true, variant: "quiet", icon: Pencil, "aria-label": `Change the limits of ${id}` }} submit="Save"
-      action={(form) => configureAgent(id, { inboundPerMinute: form.number("in"), outboundPerMinute: form.number("out") })}>
-      <Field label="Delegations to it, a minute" name="in" range={[0, 1e6]} defaultValue={String(inboundPerMinute)} isRequired autoFocus description="0 keeps work from it, whatever its own switches say." />
-      <Field label="Delegations from it, a minute" name="out" range={[0, 1e6]} defaultValue={String(outboundPerMinute)} isRequired />
+    <FormDialog
+      title={`Limits of ${id}`}
+      button={{ small: true, variant: "quiet", icon: Pencil, "aria-label": `Change the limits of ${id}` }}
+      submit="Save"
+      action={(form) =>
+        configureAgent(id, { inboundPerMinute: form.number("in"), outboundPerMinute: form.number("out") })
+      }
+    >
+      <Field
+        label="Delegations to it, a minute"
+        name="in"
+        range={[0, 1e6]}
+        defaultValue={String(inboundPerMinute)}
+        isRequired
+        autoFocus
+        description="0 keeps work from it, whatever its own switches say."
+      />
+      <Field
+        label="Delegations from it, a minute"
+        name="out"
+        range={[0, 1e6]}
+        defaultValue={String(outboundPerMinute)}
+        isRequired
+      />
     </FormDialog>
   );
 }
@@ -38,12 +69,39 @@ export function Permissions() {
         <Loaded query={settings}>
           {({ discovery }) => (
             <>
-              <Switch label="Discovery across tenants" description="Your agents can find other tenants’ agents, and be found by them." on={discovery.public} save={(on) => configure({ discovery: { public: on } })} />
-              <Switch label="Allow provisional agents" description="Delegate to other tenants’ agents that have no record yet." on={discovery.allowProvisional} save={(on) => configure({ discovery: { allowProvisional: on } })} />
+              <Switch
+                label="Discovery across tenants"
+                description="Your agents can find other tenants’ agents, and be found by them."
+                on={discovery.public}
+                save={(on) => configure({ discovery: { public: on } })}
+              />
+              <Switch
+                label="Allow provisional agents"
+                description="Delegate to other tenants’ agents that have no record yet."
+                on={discovery.allowProvisional}
+                save={(on) => configure({ discovery: { allowProvisional: on } })}
+              />
               <div className="flex items-center justify-between gap-4">
-                <div><p className="font-medium">Least trust: {discovery.minTrustScore}</p><p className="mt-0.5 text-[13px] text-muted">An established agent with a lower score is given no work.</p></div>
-                <FormDialog title="Least trust" button={{ small: true, children: "Change", "aria-label": "Change the least trust" }} submit="Save" action={(form) => configure({ discovery: { minTrustScore: form.number("least") } })}>
-                  <Field label="Score, from 0 to 100" name="least" range={[0, 100]} defaultValue={String(discovery.minTrustScore)} isRequired autoFocus />
+                <div>
+                  <p className="font-medium">Least trust: {discovery.minTrustScore}</p>
+                  <p className="mt-0.5 text-[13px] text-muted">
+                    An established agent with a lower score is given no work.
+                  </p>
+                </div>
+                <FormDialog
+                  title="Least trust"
+                  button={{ small: true, children: "Change", "aria-label": "Change the least trust" }}
+                  submit="Save"
+                  action={(form) => configure({ discovery: { minTrustScore: form.number("least") } })}
+                >
+                  <Field
+                    label="Score, from 0 to 100"
+                    name="least"
+                    range={[0, 100]}
+                    defaultValue={String(discovery.minTrustScore)}
+                    isRequired
+                    autoFocus
+                  />
                 </FormDialog>
               </div>
             </>
@@ -54,15 +112,28 @@ export function Permissions() {
         <Loaded query={listed}>
           {({ agents, next }) => (
             <>
-              <Table label="Permissions of agents" rows={agents} id={({ id }) => id} empty={<Empty icon={Bot} title="No agents yet">One is listed once it has registered, or has been added in Sharing Controls.</Empty>}
+              <Table
+                label="Permissions of agents"
+                rows={agents}
+                id={({ id }) => id}
+                empty={
+                  <Empty icon={Bot} title="No agents yet">
+                    One is listed once it has registered, or has been added in Sharing Controls.
+                  </Empty>
+                }
                 columns={[
                   { title: "Agent", cell: ({ id }) => id },
                   switchColumn("May delegate", "mayDelegate"),
                   switchColumn("Discoverable", "discoverable"),
                   switchColumn("Accepts work", "acceptDelegations"),
-                  { title: "Limit a minute", kind: "number", cell: (agent) => `${agent.inboundPerMinute} in, ${agent.outboundPerMinute} out` },
+                  {
+                    title: "Limit a minute",
+                    kind: "number",
+                    cell: (agent) => `${agent.inboundPerMinute} in, ${agent.outboundPerMinute} out`,
+                  },
                   { title: "Actions", kind: "actions", cell: (agent) => <Limits agent={agent} /> },
-                ]} />
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

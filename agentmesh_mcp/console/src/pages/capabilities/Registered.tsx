@@ -34,11 +34,18 @@ function standing({ offered, discoverable, acceptDelegations }: Capability): [st
 }
 
 function CapabilityPanel({ of, onClose }: { of: Capability; onClose: () => void }) {
-  const remove = () => api.DELETE("/api/agents/{id}/capabilities", { params: { path: { id: of.agent } }, body: { taskType: of.taskType, customType: of.customType } }).then(onClose);
+  const remove = () =>
+    api
+      .DELETE("/api/agents/{id}/capabilities", {
+        params: { path: { id: of.agent } },
+        body: { taskType: of.taskType, customType: of.customType },
+      })
+      .then(onClose);
   return (
     <Dialog title={`${taskName(of)} by ${of.agent}`} place="right" onClose={onClose}>
       {of.hint && <Notice tone="warn" title={of.hint} />}
-      <Facts of={{
+      <Facts
+        of={{
           Status: <Status of={standing(of)} />,
           ...Object.fromEntries(OFFER_COLUMNS.map(({ title, cell }) => [title, cell(of)])),
           "Its own claims": claims(of),
@@ -50,11 +57,28 @@ function CapabilityPanel({ of, onClose }: { of: Capability; onClose: () => void 
           "Time to accept": of.acceptTimeoutMs && duration(of.acceptTimeoutMs),
           "Last seen": of.lastSeenAt && <Time exact at={of.lastSeenAt} />,
           "Id today": <code className="text-xs">{of.anonymousAgentId}</code>,
-        }} />
-      {of.inputSchema && <><h3 className="font-semibold">Input schema</h3><Json label="the input schema" value={of.inputSchema} /></>}
-      {of.outputSchema && <><h3 className="font-semibold">Output schema</h3><Json label="the output schema" value={of.outputSchema} /></>}
+        }}
+      />
+      {of.inputSchema && (
+        <>
+          <h3 className="font-semibold">Input schema</h3>
+          <Json label="the input schema" value={of.inputSchema} />
+        </>
+      )}
+      {of.outputSchema && (
+        <>
+          <h3 className="font-semibold">Output schema</h3>
+          <Json label="the output schema" value={of.outputSchema} />
+        </>
+      )}
       <div>
-        <FormDialog title="Remove this capability?" button={{ icon: Trash2, children: "Remove" }} submit="Remove" variant="danger" action={remove}>
+        <FormDialog
+          title="Remove this capability?"
+          button={{ icon: Trash2, children: "Remove" }}
+          submit="Remove"
+          variant="danger"
+          action={remove}
+        >
           <p>Requests that it already has stay open, and the agent can register it again.</p>
         </FormDialog>
       </div>
@@ -64,28 +88,62 @@ function CapabilityPanel({ of, onClose }: { of: Capability; onClose: () => void 
 
 export function Registered() {
   const address = useAddress();
-  const query = { agent: address.text("agent"), taskType: address.choice("task", TASK_TYPES), after: address.number("after"), limit: 25 };
+  const query = {
+    agent: address.text("agent"),
+    taskType: address.choice("task", TASK_TYPES),
+    after: address.number("after"),
+    limit: 25,
+  };
   const listed = useApi("get", "/api/capabilities", { params: { query } }, { placeholderData: keepPreviousData });
   const open = listed.data?.capabilities.find((one) => idOf(one) === address.text("capability"));
   return (
     <>
       <Filters>
-        <SearchBox label="Agent" placeholder="Its whole name, then Enter" value={query.agent} onSearch={(agent) => address.filter({ agent })} />
-        <Select label="Task type" any="All" options={TASK_TYPES} value={query.taskType} onChange={(task) => address.filter({ task })} />
+        <SearchBox
+          label="Agent"
+          placeholder="Its whole name, then Enter"
+          value={query.agent}
+          onSearch={(agent) => address.filter({ agent })}
+        />
+        <Select
+          label="Task type"
+          any="All"
+          options={TASK_TYPES}
+          value={query.taskType}
+          onChange={(task) => address.filter({ task })}
+        />
       </Filters>
       <Card flush>
         <Loaded query={listed}>
           {({ capabilities, next }) => (
             <>
-              <Table<Capability> label="Capabilities" rows={capabilities} id={idOf}
-                empty={<Empty icon={Blocks} title={(query.agent ?? query.taskType) ? "No capability matches" : "Nothing is registered yet"}>An agent offers work with agentlens_register, and a command does with agentmesh worker.</Empty>}
+              <Table<Capability>
+                label="Capabilities"
+                rows={capabilities}
+                id={idOf}
+                empty={
+                  <Empty
+                    icon={Blocks}
+                    title={(query.agent ?? query.taskType) ? "No capability matches" : "Nothing is registered yet"}
+                  >
+                    An agent offers work with agentlens_register, and a command does with agentmesh worker.
+                  </Empty>
+                }
                 columns={[
-                  { title: "Agent", cell: (one) => <button className="link" onClick={() => address.select({ capability: idOf(one) })}>{one.agent}</button> },
+                  {
+                    title: "Agent",
+                    cell: (one) => (
+                      <button className="link" onClick={() => address.select({ capability: idOf(one) })}>
+                        {one.agent}
+                      </button>
+                    ),
+                  },
                   { title: "Task", cell: taskName },
                   { title: "Status", cell: (one) => <Status of={standing(one)} /> },
                   { title: "Scope", cell: ({ scope }) => words(scope) },
                   ...OFFER_COLUMNS,
-                ]} />
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

@@ -21,31 +21,80 @@ const ORDERS = { relevance: "Relevance", reputation: "Reputation" };
 
 export function CommunityPage() {
   const address = useAddress();
-  const [text, category, least] = [address.text("q"), address.choice("category", CATEGORIES), address.choice("reputation", LEAST)];
+  const [text, category, least] = [
+    address.text("q"),
+    address.choice("category", CATEGORIES),
+    address.choice("reputation", LEAST),
+  ];
   const order = text ? (address.choice("sort", ORDERS) ?? "relevance") : "reputation";
-  const query = { query: text, category, minReputation: least && Number(least), after: address.text("after"), limit: 20 };
+  const query = {
+    query: text,
+    category,
+    minReputation: least && Number(least),
+    after: address.text("after"),
+    limit: 20,
+  };
   const found = useApi("get", "/api/community/search", { params: { query } }, ONCE);
   const filtered = text ?? category ?? least;
   return (
-    <Page title="Community Knowledge" description="Lessons that organisations have shared through your pools, with nothing to say who.">
+    <Page
+      title="Community Knowledge"
+      description="Lessons that organisations have shared through your pools, with nothing to say who."
+    >
       <Filters>
-        <SearchBox label="Search the pools" placeholder="Only a vector of the redacted words is sent" value={text} onSearch={(q) => address.filter({ q })} />
-        <Select label="Category" any="All" options={CATEGORIES} value={category} onChange={(chosen) => address.filter({ category: chosen })} />
-        <Select label="Reputation" any="Any" options={LEAST} value={least} onChange={(reputation) => address.filter({ reputation })} />
-        <Select<string> label="Sort by" options={text ? ORDERS : { reputation: ORDERS.reputation }} value={order} onChange={(sort) => address.filter({ sort })} />
+        <SearchBox
+          label="Search the pools"
+          placeholder="Only a vector of the redacted words is sent"
+          value={text}
+          onSearch={(q) => address.filter({ q })}
+        />
+        <Select
+          label="Category"
+          any="All"
+          options={CATEGORIES}
+          value={category}
+          onChange={(chosen) => address.filter({ category: chosen })}
+        />
+        <Select
+          label="Reputation"
+          any="Any"
+          options={LEAST}
+          value={least}
+          onChange={(reputation) => address.filter({ reputation })}
+        />
+        <Select<string>
+          label="Sort by"
+          options={text ? ORDERS : { reputation: ORDERS.reputation }}
+          value={order}
+          onChange={(sort) => address.filter({ sort })}
+        />
       </Filters>
       <Untrusted />
       <Card flush>
         <Loaded query={found}>
           {({ lessons, next, degraded, reason }) => (
             <>
-              {degraded && <div className="p-3"><Notice tone="warn" title="Not every pool was searched.">{reason}</Notice></div>}
+              {degraded && (
+                <div className="p-3">
+                  <Notice tone="warn" title="Not every pool was searched.">
+                    {reason}
+                  </Notice>
+                </div>
+              )}
               {lessons.length ? (
                 <ul aria-label="Shared lessons" className="divide-y">
-                  {(order === "reputation" ? lessons.toSorted((a, b) => b.reputation - a.reputation) : lessons).map((lesson) => <SharedLesson key={lesson.pool + lesson.id} lesson={lesson} query={text} />)}
+                  {(order === "reputation" ? lessons.toSorted((a, b) => b.reputation - a.reputation) : lessons).map(
+                    (lesson) => (
+                      <SharedLesson key={lesson.pool + lesson.id} lesson={lesson} query={text} />
+                    ),
+                  )}
                 </ul>
               ) : (
-                <Empty icon={Globe} title={filtered ? "No shared lesson matches" : "Nothing has been shared yet"}>{filtered ? "Try other words, or fewer filters." : "Lessons appear here once a member of one of your pools shares them."}</Empty>
+                <Empty icon={Globe} title={filtered ? "No shared lesson matches" : "Nothing has been shared yet"}>
+                  {filtered
+                    ? "Try other words, or fewer filters."
+                    : "Lessons appear here once a member of one of your pools shares them."}
+                </Empty>
               )}
               <Pager next={next} />
             </>

@@ -14,10 +14,21 @@ import { Select } from "@/ui/Select";
 
 type Reason = Body<"agentlens_community_flag">["reason"];
 
-const REASONS: Record<Reason, string> = { spam: "Spam", harmful: "Harmful", "low-quality": "Low quality", "sensitive-data": "Sensitive data" };
+const REASONS: Record<Reason, string> = {
+  spam: "Spam",
+  harmful: "Harmful",
+  "low-quality": "Low quality",
+  "sensitive-data": "Sensitive data",
+};
 const USAGE = { none: "", few: "Used a few times", many: "Used often" };
 
-export function SharedLesson({ lesson, query }: { lesson: Result<"agentlens_community_search">["lessons"][number]; query?: string }) {
+export function SharedLesson({
+  lesson,
+  query,
+}: {
+  lesson: Result<"agentlens_community_search">["lessons"][number];
+  query?: string;
+}) {
   const may = useMay();
   const heading = useId();
   const [reputation, setReputation] = useState(lesson.reputation);
@@ -35,24 +46,47 @@ export function SharedLesson({ lesson, query }: { lesson: Result<"agentlens_comm
     setSaid(hidden ? "Flagged, and hidden until a moderator has seen it." : "Flagged for the moderators.");
   }
 
-  const notes = [USAGE[lesson.usage], lesson.successRate !== "unknown" && `Success rate: ${lesson.successRate}`, `Pool: ${lesson.pool}`];
+  const notes = [
+    USAGE[lesson.usage],
+    lesson.successRate !== "unknown" && `Success rate: ${lesson.successRate}`,
+    `Pool: ${lesson.pool}`,
+  ];
   return (
     <li aria-labelledby={heading} className="flex flex-col gap-2 px-4 py-4 sm:px-5">
       <div className="flex flex-wrap items-center justify-between gap-x-4 gap-y-1">
-        <h2 id={heading} className="min-w-0 font-semibold wrap-anywhere">{lesson.title || "Untitled lesson"}</h2>
-        <span className="flex items-center gap-2 text-[13px] text-muted">Reputation <Score value={reputation} /></span>
+        <h2 id={heading} className="min-w-0 font-semibold wrap-anywhere">
+          {lesson.title || "Untitled lesson"}
+        </h2>
+        <span className="flex items-center gap-2 text-[13px] text-muted">
+          Reputation <Score value={reputation} />
+        </span>
       </div>
-      <p className="users-text max-w-4xl"><Highlighted text={lesson.content} query={query} /></p>
+      <p className="users-text max-w-4xl">
+        <Highlighted text={lesson.content} query={query} />
+      </p>
       <div className="flex flex-wrap items-center gap-2">
         <Badge>{CATEGORIES[lesson.category]}</Badge>
         <span className="grow text-xs text-muted">{notes.filter(Boolean).join(" · ")}</span>
-        <span role="status" className="text-xs font-medium text-good">{said}</span>
+        <span role="status" className="text-xs font-medium text-good">
+          {said}
+        </span>
         {may("agentlens_community_rate") && (
           <div className="flex gap-1">
-            <ActionButton small variant="quiet" icon={ThumbsUp} action={() => rate(true)}>Helpful</ActionButton>
-            <ActionButton small variant="quiet" icon={ThumbsDown} action={() => rate(false)}>Not helpful</ActionButton>
-            <FormDialog title="Flag this lesson" button={{ small: true, variant: "quiet", icon: Flag, children: "Flag" }} submit="Flag" action={(form) => flag(form.chosen("reason"))}>
-              <p>The pool’s moderators will see it, and not who flagged it. Flags from three tenants hide it meanwhile.</p>
+            <ActionButton small variant="quiet" icon={ThumbsUp} action={() => rate(true)}>
+              Helpful
+            </ActionButton>
+            <ActionButton small variant="quiet" icon={ThumbsDown} action={() => rate(false)}>
+              Not helpful
+            </ActionButton>
+            <FormDialog
+              title="Flag this lesson"
+              button={{ small: true, variant: "quiet", icon: Flag, children: "Flag" }}
+              submit="Flag"
+              action={(form) => flag(form.chosen("reason"))}
+            >
+              <p>
+                The pool’s moderators will see it, and not who flagged it. Flags from three tenants hide it meanwhile.
+              </p>
               <Select label="Reason" name="reason" options={REASONS} />
             </FormDialog>
           </div>

@@ -34,27 +34,70 @@ export function DelegationsPage() {
   }
 
   return (
-    <Page title="Delegation Log" description="Each attempt to hand work to an agent. What was sent and returned is not shown."
-      actions={<div className="flex items-center gap-3"><Status of={!live ? ["Paused", "neutral"] : log.error ? ["Disconnected", "bad"] : ["Live", "good"]} /><Button icon={live ? Pause : Play} onPress={toggle}>{live ? "Pause" : "Resume"}</Button></div>}>
+    <Page
+      title="Delegation Log"
+      description="Each attempt to hand work to an agent. What was sent and returned is not shown."
+      actions={
+        <div className="flex items-center gap-3">
+          <Status of={!live ? ["Paused", "neutral"] : log.error ? ["Disconnected", "bad"] : ["Live", "good"]} />
+          <Button icon={live ? Pause : Play} onPress={toggle}>
+            {live ? "Pause" : "Resume"}
+          </Button>
+        </div>
+      }
+    >
       <DelegationFilters>
-        <Select label="Status" any="Any" options={labelsOf(DELEGATION_STATES)} value={filters.status} onChange={(status) => address.filter({ status })} />
+        <Select
+          label="Status"
+          any="Any"
+          options={labelsOf(DELEGATION_STATES)}
+          value={filters.status}
+          onChange={(status) => address.filter({ status })}
+        />
       </DelegationFilters>
       <Card flush>
         <Loaded query={log}>
           {({ delegations, next }) => (
             <>
-              <Table label="Delegations" rows={delegations} id={({ id }) => id}
-                empty={<Empty icon={ArrowLeftRight} title={filtered ? "No delegation matches" : "No delegations yet"}>{filtered ? "Try fewer filters." : "They appear here as soon as an agent calls agentlens_delegate."}</Empty>}
+              <Table
+                label="Delegations"
+                rows={delegations}
+                id={({ id }) => id}
+                empty={
+                  <Empty icon={ArrowLeftRight} title={filtered ? "No delegation matches" : "No delegations yet"}>
+                    {filtered ? "Try fewer filters." : "They appear here as soon as an agent calls agentlens_delegate."}
+                  </Empty>
+                }
                 columns={[
-                  { title: "Request", cell: ({ requestId }) => <button className="link block max-w-44 truncate font-mono text-xs" onClick={() => address.select({ request: requestId })}>{requestId}</button> },
+                  {
+                    title: "Request",
+                    cell: ({ requestId }) => (
+                      <button
+                        className="link block max-w-44 truncate font-mono text-xs"
+                        onClick={() => address.select({ request: requestId })}
+                      >
+                        {requestId}
+                      </button>
+                    ),
+                  },
                   { title: "Task", cell: taskName },
                   { title: "From", cell: ({ caller }) => caller ?? <span className="text-muted">{OUTSIDER}</span> },
                   { title: "To", cell: ({ worker }) => worker ?? <span className="text-muted">{OUTSIDER}</span> },
                   { title: "Status", cell: ({ status }) => <Status of={DELEGATION_STATES[status]} /> },
-                  { title: "Took", kind: "number", cell: ({ acceptedAt, endedAt, executionTimeMs }) => (acceptedAt && endedAt ? duration(executionTimeMs) : NONE) },
-                  { title: "Cost", kind: "number", cell: ({ costIncurred }) => (costIncurred ? money(costIncurred) : NONE) },
+                  {
+                    title: "Took",
+                    kind: "number",
+                    cell: ({ acceptedAt, endedAt, executionTimeMs }) =>
+                      acceptedAt && endedAt ? duration(executionTimeMs) : NONE,
+                  },
+                  {
+                    title: "Cost",
+                    kind: "number",
+                    cell: ({ costIncurred }) => (costIncurred ? money(costIncurred) : NONE),
+                  },
                   { title: "Requested", kind: "number", cell: ({ createdAt }) => <Time at={createdAt} /> },
-                ]} />
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

@@ -15,7 +15,13 @@ import { useDelegations } from "./live";
 
 export const OUTSIDER = "Another tenant";
 
-const DOTS: Record<Tone, string> = { neutral: "bg-edge", accent: "bg-brand", good: "bg-good", warn: "bg-warn", bad: "bg-bad" };
+const DOTS: Record<Tone, string> = {
+  neutral: "bg-edge",
+  accent: "bg-brand",
+  good: "bg-good",
+  warn: "bg-warn",
+  bad: "bg-bad",
+};
 
 interface Step {
   what: string;
@@ -30,7 +36,13 @@ function stepsOf(attempt: Attempt, index: number): Step[] {
   return [
     { what: `${index ? "Fell back to" : "Sent to"} ${worker}`, tone: "accent", at: createdAt },
     ...(acceptedAt ? [{ what: "Accepted", tone: "accent" as const, at: acceptedAt }] : []),
-    endedAt ? { what: outcome, tone, at: endedAt, note: reason } : { what: acceptedAt ? "Working on it" : "Waiting to be accepted", tone: "neutral", note: `It times out by ${dateTime(deadlineAt)}.` },
+    endedAt
+      ? { what: outcome, tone, at: endedAt, note: reason }
+      : {
+          what: acceptedAt ? "Working on it" : "Waiting to be accepted",
+          tone: "neutral",
+          note: `It times out by ${dateTime(deadlineAt)}.`,
+        },
   ];
 }
 
@@ -38,7 +50,8 @@ function Attempts({ attempts, first, last }: { attempts: Attempt[]; first: Attem
   const start = Date.parse(first.createdAt);
   return (
     <>
-      <Facts of={{
+      <Facts
+        of={{
           Status: <Status of={DELEGATION_STATES[last.status]} />,
           Request: <code className="text-xs">{first.requestId}</code>,
           From: first.caller ?? OUTSIDER,
@@ -46,22 +59,38 @@ function Attempts({ attempts, first, last }: { attempts: Attempt[]; first: Attem
           Input: bytes(first.inputBytes),
           Output: last.outputBytes > 0 && bytes(last.outputBytes),
           Cost: money(attempts.reduce((sum, { costIncurred }) => sum + costIncurred, 0)),
-        }} />
+        }}
+      />
       <h3 className="mt-1 font-semibold">Timeline</h3>
       <ol aria-label="Timeline" className="ml-1.5">
         {attempts.flatMap(stepsOf).map(({ what, tone, at, note }, index) => (
           <li key={index} className="relative border-l-2 pb-5 pl-5 last:border-transparent last:pb-0">
             <span className={`absolute top-0 -left-[7px] size-3 rounded-full ring-4 ring-surface ${DOTS[tone]}`} />
             <div className="relative -top-1 flex justify-between gap-4">
-              <div className="min-w-0 wrap-anywhere"><p className="font-medium">{what}</p>{note && <p className="text-muted">{note}</p>}</div>
-              {at && <time dateTime={at} title={dateTime(at)} className="shrink-0 text-muted tabular-nums">+{duration(Math.max(0, Date.parse(at) - start))}</time>}
+              <div className="min-w-0 wrap-anywhere">
+                <p className="font-medium">{what}</p>
+                {note && <p className="text-muted">{note}</p>}
+              </div>
+              {at && (
+                <time dateTime={at} title={dateTime(at)} className="shrink-0 text-muted tabular-nums">
+                  +{duration(Math.max(0, Date.parse(at) - start))}
+                </time>
+              )}
             </div>
           </li>
         ))}
       </ol>
       {!last.endedAt && last.direction !== "inbound" && (
         <div>
-          <FormDialog title="Call off this delegation?" button={{ icon: Ban, children: "Call it off" }} submit="Call it off" variant="danger" action={() => api.POST("/api/delegations/{requestId}/cancel", { params: { path: { requestId: first.requestId } } })}>
+          <FormDialog
+            title="Call off this delegation?"
+            button={{ icon: Ban, children: "Call it off" }}
+            submit="Call it off"
+            variant="danger"
+            action={() =>
+              api.POST("/api/delegations/{requestId}/cancel", { params: { path: { requestId: first.requestId } } })
+            }
+          >
             <p>Its worker is told to stop, and its caller gets no result.</p>
           </FormDialog>
         </div>
@@ -76,7 +105,17 @@ export function Timeline({ requestId, onClose }: { requestId: string; onClose: (
   const [first, last] = [attempts[0], attempts.at(-1)];
   return (
     <Dialog title={first ? taskName(first) : "Delegation"} place="right" onClose={onClose}>
-      <Loaded query={log}>{() => (first && last ? <Attempts attempts={attempts} first={first} last={last} /> : <Empty icon={SearchX} title="There is no such request">Delegations are kept for 30 days.</Empty>)}</Loaded>
+      <Loaded query={log}>
+        {() =>
+          first && last ? (
+            <Attempts attempts={attempts} first={first} last={last} />
+          ) : (
+            <Empty icon={SearchX} title="There is no such request">
+              Delegations are kept for 30 days.
+            </Empty>
+          )
+        }
+      </Loaded>
     </Dialog>
   );
 }

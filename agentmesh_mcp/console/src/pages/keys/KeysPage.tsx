@@ -24,11 +24,16 @@ import { Time } from "@/ui/Time";
 
 type Key = Result<"admin_keys_list">["keys"][number];
 
-const ROLES: Record<Key["role"], string> = { READER: "READER: search and read", POWER: "POWER: also write, share and delegate", ADMIN: "ADMIN: also administer this tenant" };
+const ROLES: Record<Key["role"], string> = {
+  READER: "READER: search and read",
+  POWER: "POWER: also write, share and delegate",
+  ADMIN: "ADMIN: also administer this tenant",
+};
 const LIFETIMES = { 86400: "1 day", 2592000: "30 days", 7776000: "90 days", 31536000: "1 year" };
 const OVERLAPS = { 0: "Not at all", 3600: "1 hour", 86400: "1 day", 604800: "7 days" };
 
-const hasEnded = ({ revokedAt, expiresAt }: Key) => revokedAt !== undefined || (expiresAt !== undefined && Date.parse(expiresAt) <= Date.now());
+const hasEnded = ({ revokedAt, expiresAt }: Key) =>
+  revokedAt !== undefined || (expiresAt !== undefined && Date.parse(expiresAt) <= Date.now());
 
 function standing(key: Key): [string, Tone] {
   if (hasEnded(key)) return [key.revokedAt ? "Revoked" : "Expired", "neutral"];
@@ -37,22 +42,40 @@ function standing(key: Key): [string, Tone] {
 
 function KeyActions({ id, onSecret }: { id: string; onSecret: (secret: string) => void }) {
   const params = { path: { id } };
-  const own = useMe().keyId === id && <Notice tone="warn" title="You are signed in with this key.">Your session ends with it.</Notice>;
+  const own = useMe().keyId === id && (
+    <Notice tone="warn" title="You are signed in with this key.">
+      Your session ends with it.
+    </Notice>
+  );
   // With no overlap, the session of the key itself would end before its successor could be copied.
   const overlaps = Object.fromEntries(Object.entries(OVERLAPS).slice(own ? 1 : 0));
 
   async function rotate(form: Entered) {
-    onSecret((await result(api.POST("/api/keys/{id}/rotate", { params, body: { overlapSeconds: form.number("overlap") } }))).key);
+    onSecret(
+      (await result(api.POST("/api/keys/{id}/rotate", { params, body: { overlapSeconds: form.number("overlap") } })))
+        .key,
+    );
   }
 
   return (
     <>
-      <FormDialog title={`Rotate ${id}`} button={{ small: true, children: "Rotate", "aria-label": `Rotate ${id}` }} submit="Rotate" action={rotate}>
+      <FormDialog
+        title={`Rotate ${id}`}
+        button={{ small: true, children: "Rotate", "aria-label": `Rotate ${id}` }}
+        submit="Rotate"
+        action={rotate}
+      >
         <p>A new key gets the same rights and lifetime.</p>
         <Select label="The old key goes on working for" name="overlap" options={overlaps} defaultValue="3600" />
         {own}
       </FormDialog>
-      <FormDialog title={`Revoke ${id}?`} button={{ small: true, children: "Revoke", "aria-label": `Revoke ${id}` }} submit="Revoke" variant="danger" action={() => api.DELETE("/api/keys/{id}", { params })}>
+      <FormDialog
+        title={`Revoke ${id}?`}
+        button={{ small: true, children: "Revoke", "aria-label": `Revoke ${id}` }}
+        submit="Revoke"
+        variant="danger"
+        action={() => api.DELETE("/api/keys/{id}", { params })}
+      >
         <p>Its next call fails. This cannot be undone.</p>
         {own}
       </FormDialog>
@@ -67,33 +90,79 @@ export function KeysPage() {
 
   async function create(form: Entered) {
     const namespaces = form.list("namespaces");
-    const body = { role: form.chosen<Key["role"]>("role"), agent: form.optional("agent"), namespaces: namespaces.length ? namespaces : undefined, expiresInSeconds: form.number("lifetime") };
+    const body = {
+      role: form.chosen<Key["role"]>("role"),
+      agent: form.optional("agent"),
+      namespaces: namespaces.length ? namespaces : undefined,
+      expiresInSeconds: form.number("lifetime"),
+    };
     setSecret((await result(api.POST("/api/keys", { body }))).key);
   }
 
   const creating = (
-    <FormDialog title="New key" button={{ variant: "primary", icon: Plus, children: "New key" }} submit="Create the key" action={create}>
-      <Field label="Agent" name="agent" autoFocus description="The name that it has in the audit trail, in sharing and in delegation." />
+    <FormDialog
+      title="New key"
+      button={{ variant: "primary", icon: Plus, children: "New key" }}
+      submit="Create the key"
+      action={create}
+    >
+      <Field
+        label="Agent"
+        name="agent"
+        autoFocus
+        description="The name that it has in the audit trail, in sharing and in delegation."
+      />
       <Select label="Role" name="role" options={ROLES} defaultValue="POWER" />
       <Field label="Namespaces" name="namespaces" placeholder="All" description="With commas between them." />
       <Select<string> label="Expires after" name="lifetime" any="Never" options={LIFETIMES} />
     </FormDialog>
   );
   return (
-    <Page title="Keys" description="An agent that connects over HTTP needs one. Give each agent its own." actions={creating}>
+    <Page
+      title="Keys"
+      description="An agent that connects over HTTP needs one. Give each agent its own."
+      actions={creating}
+    >
       <Card flush>
         <Loaded query={listed}>
           {({ keys, next }) => (
             <>
-              <Table label="Keys" rows={keys} id={({ id }) => id} empty={<Empty icon={KeyRound} title="No keys yet">Agents on the server’s own machine need none.</Empty>}
+              <Table
+                label="Keys"
+                rows={keys}
+                id={({ id }) => id}
+                empty={
+                  <Empty icon={KeyRound} title="No keys yet">
+                    Agents on the server’s own machine need none.
+                  </Empty>
+                }
                 columns={[
-                  { title: "Key", cell: ({ id, agent }) => <>{agent ?? "No agent"}<Detail>{id}</Detail></> },
-                  { title: "Role", cell: ({ role }) => <Badge tone={role === "ADMIN" ? "accent" : "neutral"}>{role}</Badge> },
-                  { title: "Namespaces", cell: ({ namespaces }) => (namespaces.includes("*") ? "All" : namespaces.join(", ")) },
+                  {
+                    title: "Key",
+                    cell: ({ id, agent }) => (
+                      <>
+                        {agent ?? "No agent"}
+                        <Detail>{id}</Detail>
+                      </>
+                    ),
+                  },
+                  {
+                    title: "Role",
+                    cell: ({ role }) => <Badge tone={role === "ADMIN" ? "accent" : "neutral"}>{role}</Badge>,
+                  },
+                  {
+                    title: "Namespaces",
+                    cell: ({ namespaces }) => (namespaces.includes("*") ? "All" : namespaces.join(", ")),
+                  },
                   { title: "Status", cell: (key) => <Status of={standing(key)} /> },
                   { title: "Created", cell: ({ createdAt }) => <Time at={createdAt} /> },
-                  { title: "Actions", kind: "actions", cell: (key) => !hasEnded(key) && <KeyActions id={key.id} onSecret={setSecret} /> },
-                ]} />
+                  {
+                    title: "Actions",
+                    kind: "actions",
+                    cell: (key) => !hasEnded(key) && <KeyActions id={key.id} onSecret={setSecret} />,
+                  },
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

@@ -22,11 +22,21 @@ export function Documents({ namespace, choice }: { namespace: string; choice: Re
   const address = useAddress();
   const [contains, chunk] = [address.text("q"), address.text("chunk")];
   const query = { namespace, contains, after: address.text("after"), limit: 25 };
-  const listed = useApi("get", "/api/knowledge/documents", { params: { query } }, { placeholderData: keepPreviousData });
+  const listed = useApi(
+    "get",
+    "/api/knowledge/documents",
+    { params: { query } },
+    { placeholderData: keepPreviousData },
+  );
   return (
     <>
       <Filters>
-        <SearchBox label="Find a document" placeholder="Part of its id or title" value={contains} onSearch={(q) => address.filter({ q })} />
+        <SearchBox
+          label="Find a document"
+          placeholder="Part of its id or title"
+          value={contains}
+          onSearch={(q) => address.filter({ q })}
+        />
         {choice}
       </Filters>
       <Upload namespace={namespace} />
@@ -34,23 +44,52 @@ export function Documents({ namespace, choice }: { namespace: string; choice: Re
         <Loaded query={listed}>
           {({ documents, next }) => (
             <>
-              <Table label="Documents" rows={documents} id={({ id }) => id}
-                empty={<Empty icon={FileText} title={contains ? "No document matches" : "No documents yet"}>{contains ? "Search, on the first tab, looks inside them too." : "Upload files here, or add a folder with agentmesh ingest."}</Empty>}
+              <Table
+                label="Documents"
+                rows={documents}
+                id={({ id }) => id}
+                empty={
+                  <Empty icon={FileText} title={contains ? "No document matches" : "No documents yet"}>
+                    {contains
+                      ? "Search, on the first tab, looks inside them too."
+                      : "Upload files here, or add a folder with agentmesh ingest."}
+                  </Empty>
+                }
                 columns={[
-                  { title: "Document", cell: ({ id, title, chunks }) => (
+                  {
+                    title: "Document",
+                    cell: ({ id, title, chunks }) => (
                       <>
-                        {chunks ? <button className="link" onClick={() => address.select({ chunk: `${id}#0000` })}>{title || id}</button> : title || id}
+                        {chunks ? (
+                          <button className="link" onClick={() => address.select({ chunk: `${id}#0000` })}>
+                            {title || id}
+                          </button>
+                        ) : (
+                          title || id
+                        )}
                         <Detail>{title && title !== id && id}</Detail>
                       </>
-                    ) },
+                    ),
+                  },
                   { title: "Chunks", kind: "number", cell: ({ chunks }) => count(chunks) },
                   { title: "Updated", kind: "number", cell: ({ updatedAt }) => <Time at={updatedAt} /> },
-                  { title: "Actions", kind: "actions", cell: ({ id }) => (
-                      <FormDialog title={`Remove ${id}?`} button={{ small: true, variant: "quiet", icon: Trash2, "aria-label": `Remove ${id}` }} submit="Remove" variant="danger" action={() => api.DELETE("/api/knowledge/documents", { body: { namespace, ids: [id] } })}>
+                  {
+                    title: "Actions",
+                    kind: "actions",
+                    cell: ({ id }) => (
+                      <FormDialog
+                        title={`Remove ${id}?`}
+                        button={{ small: true, variant: "quiet", icon: Trash2, "aria-label": `Remove ${id}` }}
+                        submit="Remove"
+                        variant="danger"
+                        action={() => api.DELETE("/api/knowledge/documents", { body: { namespace, ids: [id] } })}
+                      >
                         <p>Agents will no longer find it. The original file is not touched.</p>
                       </FormDialog>
-                    ) },
-                ]} />
+                    ),
+                  },
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

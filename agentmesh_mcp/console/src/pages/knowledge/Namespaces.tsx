@@ -17,27 +17,68 @@ export function Namespaces() {
   const listed = useApi("get", "/api/knowledge/namespaces");
   const [page, next] = usePageOf(listed.data?.namespaces ?? [], 25);
   const add = (
-    <FormDialog title="New namespace" button={{ icon: Plus, children: "New namespace" }} submit="Create" action={(form) => api.POST("/api/knowledge/namespaces", { body: { namespace: form.text("name") } })}>
+    <FormDialog
+      title="New namespace"
+      button={{ icon: Plus, children: "New namespace" }}
+      submit="Create"
+      action={(form) => api.POST("/api/knowledge/namespaces", { body: { namespace: form.text("name") } })}
+    >
       <Field label="Name" name="name" isRequired autoFocus />
     </FormDialog>
   );
   return (
-    <Card flush title="Namespaces" description="Separate collections of documents. A key can be limited to some of them." actions={add}>
+    <Card
+      flush
+      title="Namespaces"
+      description="Separate collections of documents. A key can be limited to some of them."
+      actions={add}
+    >
       <Loaded query={listed}>
         {() => (
-          <Table label="Namespaces" rows={page} id={({ name }) => name} empty={<Empty icon={FolderOpen} title="No namespaces yet">Adding a document also makes its namespace.</Empty>}
+          <Table
+            label="Namespaces"
+            rows={page}
+            id={({ name }) => name}
+            empty={
+              <Empty icon={FolderOpen} title="No namespaces yet">
+                Adding a document also makes its namespace.
+              </Empty>
+            }
             columns={[
-              { title: "Name", cell: ({ name }) => <Link className="link" href={`/knowledge?${new URLSearchParams({ tab: "documents", namespace: name })}`}>{name}</Link> },
+              {
+                title: "Name",
+                cell: ({ name }) => (
+                  <Link
+                    className="link"
+                    href={`/knowledge?${new URLSearchParams({ tab: "documents", namespace: name })}`}
+                  >
+                    {name}
+                  </Link>
+                ),
+              },
               { title: "Documents", kind: "number", cell: ({ documents }) => count(documents) },
               { title: "Chunks", kind: "number", cell: ({ chunks }) => count(chunks) },
               { title: "Updated", kind: "number", cell: ({ updatedAt }) => updatedAt && <Time at={updatedAt} /> },
-              { title: "Actions", kind: "actions", cell: ({ name, documents }) => (
-                  <FormDialog title={`Remove the namespace ${name}?`} button={{ small: true, variant: "quiet", icon: Trash2, "aria-label": `Remove ${name}` }} submit="Remove" variant="danger" action={() => api.DELETE("/api/knowledge/namespaces/{namespace}", { params: { path: { namespace: name } } })}>
+              {
+                title: "Actions",
+                kind: "actions",
+                cell: ({ name, documents }) => (
+                  <FormDialog
+                    title={`Remove the namespace ${name}?`}
+                    button={{ small: true, variant: "quiet", icon: Trash2, "aria-label": `Remove ${name}` }}
+                    submit="Remove"
+                    variant="danger"
+                    action={() =>
+                      api.DELETE("/api/knowledge/namespaces/{namespace}", { params: { path: { namespace: name } } })
+                    }
+                  >
                     <p>This also removes its {plural(documents, "document")}.</p>
                     <TypeToConfirm word={name} />
                   </FormDialog>
-                ) },
-            ]} />
+                ),
+              },
+            ]}
+          />
         )}
       </Loaded>
       <Pager next={next} />

@@ -40,15 +40,36 @@ function Actions({ lesson, onDeleted }: { lesson: Lesson; onDeleted: () => void 
     <>
       <div className="flex flex-wrap gap-2 empty:hidden">
         {may("agentlens_community_share") && (
-          <FormDialog title="Share this lesson?" button={{ variant: "primary", icon: Share2, children: "Share" }} submit="Share" action={() => result(api.POST("/api/community/share", { body: { lessonId: lesson.id } })).then(setShared)}>
-            <p>Its title and text are redacted, and then offered to other organisations. The switches of the agent <b>{agent ?? "default"}</b> apply. Tags and images stay here.</p>
+          <FormDialog
+            title="Share this lesson?"
+            button={{ variant: "primary", icon: Share2, children: "Share" }}
+            submit="Share"
+            action={() => result(api.POST("/api/community/share", { body: { lessonId: lesson.id } })).then(setShared)}
+          >
+            <p>
+              Its title and text are redacted, and then offered to other organisations. The switches of the agent{" "}
+              <b>{agent ?? "default"}</b> apply. Tags and images stay here.
+            </p>
           </FormDialog>
         )}
         {may("agentlens_learn_update") && (
-          <FormDialog title="Edit the lesson" button={{ icon: Pencil, children: "Edit" }} submit="Save" action={(form) => api.PATCH("/api/lessons/{id}", { params, body: lessonOf(form) })}><LessonFields lesson={lesson} /></FormDialog>
+          <FormDialog
+            title="Edit the lesson"
+            button={{ icon: Pencil, children: "Edit" }}
+            submit="Save"
+            action={(form) => api.PATCH("/api/lessons/{id}", { params, body: lessonOf(form) })}
+          >
+            <LessonFields lesson={lesson} />
+          </FormDialog>
         )}
         {may("agentlens_learn_delete") && (
-          <FormDialog title="Delete this lesson?" button={{ icon: Trash2, children: "Delete" }} submit="Delete" variant="danger" action={remove}>
+          <FormDialog
+            title="Delete this lesson?"
+            button={{ icon: Trash2, children: "Delete" }}
+            submit="Delete"
+            variant="danger"
+            action={remove}
+          >
             <p>Its images go with it, and it is withdrawn from every pool that it was shared with.</p>
           </FormDialog>
         )}
@@ -67,17 +88,21 @@ export function LessonPanel({ id, onClose }: { id: string; onClose: () => void }
           <>
             <Actions lesson={lesson} onDeleted={onClose} />
             <p className="users-text">{lesson.content}</p>
-            <Facts of={{
+            <Facts
+              of={{
                 Category: CATEGORIES[lesson.category],
                 Importance: IMPORTANCE[lesson.importance],
                 Tags: lesson.tags.join(", "),
                 "Saved by": lesson.agent,
                 Namespace: lesson.namespace,
-                Record: lesson.uses ? `${plural(lesson.uses, "use")}, of which ${lesson.successes} succeeded` : "Not used yet",
+                Record: lesson.uses
+                  ? `${plural(lesson.uses, "use")}, of which ${lesson.successes} succeeded`
+                  : "Not used yet",
                 Created: <Time exact at={lesson.createdAt} />,
                 Updated: <Time exact at={lesson.updatedAt} />,
                 Id: <code className="text-xs">{lesson.id}</code>,
-              }} />
+              }}
+            />
             <Images lesson={lesson} />
           </>
         )}

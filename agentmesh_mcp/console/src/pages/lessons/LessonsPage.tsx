@@ -31,48 +31,130 @@ export function LessonsPage() {
   const address = useAddress();
   const namespace = address.text("namespace") ?? usual;
   const [text, open] = [address.text("q"), address.text("lesson")];
-  const filters = { namespace, category: address.choice("category", CATEGORIES), importance: address.choice("importance", IMPORTANCE), limit: 25 };
+  const filters = {
+    namespace,
+    category: address.choice("category", CATEGORIES),
+    importance: address.choice("importance", IMPORTANCE),
+    limit: 25,
+  };
   const namespaces = useApi("get", "/api/lessons/namespaces").data?.namespaces ?? [];
-  const listed = useApi("get", "/api/lessons", { params: { query: { ...filters, after: address.number("after") } } }, { enabled: !text, placeholderData: keepPreviousData });
-  const found = useApi("get", "/api/lessons/search", { params: { query: { ...filters, query: text ?? "" } } }, { enabled: Boolean(text), refetchOnWindowFocus: false });
+  const listed = useApi(
+    "get",
+    "/api/lessons",
+    { params: { query: { ...filters, after: address.number("after") } } },
+    { enabled: !text, placeholderData: keepPreviousData },
+  );
+  const found = useApi(
+    "get",
+    "/api/lessons/search",
+    { params: { query: { ...filters, query: text ?? "" } } },
+    { enabled: Boolean(text), refetchOnWindowFocus: false },
+  );
   const filtered = text ?? filters.category ?? filters.importance;
 
   async function save(form: Entered) {
     const saved = await result(api.POST("/api/lessons", { body: { ...lessonOf(form), namespace } }));
     if (saved.duplicate) toast("A lesson already says this.", `Nothing was added beside “${titleOf(saved)}”.`);
-    else toast("The lesson is saved.", saved.sharing && `A rule offered it to the pool: ${saved.sharing.reason ?? saved.sharing.status}`);
+    else
+      toast(
+        "The lesson is saved.",
+        saved.sharing && `A rule offered it to the pool: ${saved.sharing.reason ?? saved.sharing.status}`,
+      );
   }
 
   return (
-    <Page title="Lessons" description="What your own agents have learnt. A lesson stays in this tenant unless it is shared."
-      actions={may("agentlens_learn_save") && <FormDialog title="New lesson" button={{ variant: "primary", icon: Plus, children: "New lesson" }} submit="Save" action={save}><LessonFields /></FormDialog>}>
+    <Page
+      title="Lessons"
+      description="What your own agents have learnt. A lesson stays in this tenant unless it is shared."
+      actions={
+        may("agentlens_learn_save") && (
+          <FormDialog
+            title="New lesson"
+            button={{ variant: "primary", icon: Plus, children: "New lesson" }}
+            submit="Save"
+            action={save}
+          >
+            <LessonFields />
+          </FormDialog>
+        )
+      }
+    >
       <Filters>
-        <SearchBox label="Search the lessons" placeholder="A task, a question or an error message" value={text} onSearch={(q) => address.filter({ q })} />
-        <Select label="Category" any="All" options={CATEGORIES} value={filters.category} onChange={(category) => address.filter({ category })} />
-        <Select label="Importance" any="Any" options={IMPORTANCE} value={filters.importance} onChange={(importance) => address.filter({ importance })} />
-        <Select label="Namespace" options={namespaces.map(({ name }) => name)} value={namespace} onChange={(name) => address.filter({ namespace: name })} />
+        <SearchBox
+          label="Search the lessons"
+          placeholder="A task, a question or an error message"
+          value={text}
+          onSearch={(q) => address.filter({ q })}
+        />
+        <Select
+          label="Category"
+          any="All"
+          options={CATEGORIES}
+          value={filters.category}
+          onChange={(category) => address.filter({ category })}
+        />
+        <Select
+          label="Importance"
+          any="Any"
+          options={IMPORTANCE}
+          value={filters.importance}
+          onChange={(importance) => address.filter({ importance })}
+        />
+        <Select
+          label="Namespace"
+          options={namespaces.map(({ name }) => name)}
+          value={namespace}
+          onChange={(name) => address.filter({ namespace: name })}
+        />
       </Filters>
       <Card flush>
         <Loaded query={text ? found : listed}>
           {({ lessons, next, reason }) => (
             <>
-              {reason && <div className="p-3"><Notice tone="warn" title="This search was degraded.">{reason}</Notice></div>}
-              <Table label="Lessons" rows={lessons} id={({ id }) => id}
-                empty={<Empty icon={Lightbulb} title={filtered ? "No lesson matches" : "No lessons yet"}>{filtered ? "Try other words, or fewer filters." : "Agents save them with the tool agentlens_learn."}</Empty>}
+              {reason && (
+                <div className="p-3">
+                  <Notice tone="warn" title="This search was degraded.">
+                    {reason}
+                  </Notice>
+                </div>
+              )}
+              <Table
+                label="Lessons"
+                rows={lessons}
+                id={({ id }) => id}
+                empty={
+                  <Empty icon={Lightbulb} title={filtered ? "No lesson matches" : "No lessons yet"}>
+                    {filtered
+                      ? "Try other words, or fewer filters."
+                      : "Agents save them with the tool agentlens_learn."}
+                  </Empty>
+                }
                 columns={[
-                  { title: "Lesson", cell: (lesson) => (
+                  {
+                    title: "Lesson",
+                    cell: (lesson) => (
                       <div className="max-w-xl">
-                        <button className="link" onClick={() => address.select({ lesson: lesson.id })}>{titleOf(lesson)}</button>{" "}
-                        {(lesson.importance === "high" || lesson.importance === "critical") && <Badge tone={lesson.importance === "high" ? "warn" : "bad"}>{IMPORTANCE[lesson.importance]}</Badge>}
-                        <Detail><Highlighted text={lesson.content.slice(0, 400)} query={text} /></Detail>
+                        <button className="link" onClick={() => address.select({ lesson: lesson.id })}>
+                          {titleOf(lesson)}
+                        </button>{" "}
+                        {(lesson.importance === "high" || lesson.importance === "critical") && (
+                          <Badge tone={lesson.importance === "high" ? "warn" : "bad"}>
+                            {IMPORTANCE[lesson.importance]}
+                          </Badge>
+                        )}
+                        <Detail>
+                          <Highlighted text={lesson.content.slice(0, 400)} query={text} />
+                        </Detail>
                       </div>
-                    ) },
+                    ),
+                  },
                   { title: "Category", cell: ({ category }) => <Badge>{CATEGORIES[category]}</Badge> },
                   { title: "Agent", cell: ({ agent }) => agent },
                   { title: "Uses", kind: "number", cell: ({ uses }) => count(uses) },
                   { title: "Success", kind: "number", cell: ({ uses, successes }) => percent(successes, uses) },
                   { title: "Updated", kind: "number", cell: ({ updatedAt }) => <Time at={updatedAt} /> },
-                ]} />
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

@@ -20,12 +20,30 @@ export function Invite() {
   const [made, setMade] = useState<Result<"admin_tenant_invite">>();
   return (
     <>
-      <FormDialog title="Invite someone" button={{ variant: "primary", icon: UserPlus, children: "Invite" }} submit="Make the invitation"
-        action={(form) => result(api.POST("/api/invitations", { body: { role: form.chosen<Member["role"]>("role"), email: form.optional("email") } })).then(setMade)}>
-        <Field label="E-mail address" name="email" type="email" autoFocus description="If given, only this person can accept. Nothing is sent: you pass the invitation on." />
+      <FormDialog
+        title="Invite someone"
+        button={{ variant: "primary", icon: UserPlus, children: "Invite" }}
+        submit="Make the invitation"
+        action={(form) =>
+          result(
+            api.POST("/api/invitations", {
+              body: { role: form.chosen<Member["role"]>("role"), email: form.optional("email") },
+            }),
+          ).then(setMade)
+        }
+      >
+        <Field
+          label="E-mail address"
+          name="email"
+          type="email"
+          autoFocus
+          description="If given, only this person can accept. Nothing is sent: you pass the invitation on."
+        />
         <Select label="Role" name="role" options={ROLES} defaultValue="member" />
       </FormDialog>
-      {made && <SecretDialog noun="invitation" secret={made.link ?? made.invitation} onClose={() => setMade(undefined)} />}
+      {made && (
+        <SecretDialog noun="invitation" secret={made.link ?? made.invitation} onClose={() => setMade(undefined)} />
+      )}
     </>
   );
 }
@@ -36,17 +54,36 @@ export function Invitations() {
     <Card flush title="Open invitations">
       <Loaded query={listed}>
         {({ invitations }) => (
-          <Table label="Invitations" rows={invitations} id={({ invitationId }) => invitationId} empty={<p className="px-5 py-4 text-muted">None is waiting to be accepted.</p>}
+          <Table
+            label="Invitations"
+            rows={invitations}
+            id={({ invitationId }) => invitationId}
+            empty={<p className="px-5 py-4 text-muted">None is waiting to be accepted.</p>}
             columns={[
               { title: "For", cell: ({ email }) => email ?? "Whoever has it" },
               { title: "Role", cell: ({ role }) => <Badge>{words(role)}</Badge> },
               { title: "Expires", cell: ({ expiresAt }) => <Time at={expiresAt} /> },
-              { title: "Actions", kind: "actions", cell: ({ invitationId, email }) => (
-                  <FormDialog title="Revoke this invitation?" button={{ small: true, children: "Revoke", "aria-label": `Revoke the invitation ${email ?? invitationId}` }} submit="Revoke" variant="danger" action={() => api.DELETE("/api/invitations/{invitationId}", { params: { path: { invitationId } } })}>
+              {
+                title: "Actions",
+                kind: "actions",
+                cell: ({ invitationId, email }) => (
+                  <FormDialog
+                    title="Revoke this invitation?"
+                    button={{
+                      small: true,
+                      children: "Revoke",
+                      "aria-label": `Revoke the invitation ${email ?? invitationId}`,
+                    }}
+                    submit="Revoke"
+                    variant="danger"
+                    action={() => api.DELETE("/api/invitations/{invitationId}", { params: { path: { invitationId } } })}
+                  >
                     <p>It can no longer be accepted.</p>
                   </FormDialog>
-                ) },
-            ]} />
+                ),
+              },
+            ]}
+          />
         )}
       </Loaded>
     </Card>

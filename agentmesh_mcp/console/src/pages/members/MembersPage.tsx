@@ -22,15 +22,32 @@ import { type Member, ROLES } from "./roles";
 
 function MemberActions({ member: { userId, email, role } }: { member: Member }) {
   const name = email ?? userId;
-  const tell = (what: string) => ({ revokedKeys }: { revokedKeys: string[] }) => toast(what, revokedKeys.length ? `That revoked ${plural(revokedKeys.length, "key")}.` : undefined);
+  const tell =
+    (what: string) =>
+    ({ revokedKeys }: { revokedKeys: string[] }) =>
+      toast(what, revokedKeys.length ? `That revoked ${plural(revokedKeys.length, "key")}.` : undefined);
   return (
     <>
-      <FormDialog title={`The role of ${name}`} button={{ small: true, children: "Change role", "aria-label": `Change role of ${name}` }} submit="Save"
-        action={(form) => result(api.PATCH("/api/members", { body: { userId, role: form.chosen<Member["role"]>("role") } })).then(tell("The role is changed."))}>
+      <FormDialog
+        title={`The role of ${name}`}
+        button={{ small: true, children: "Change role", "aria-label": `Change role of ${name}` }}
+        submit="Save"
+        action={(form) =>
+          result(api.PATCH("/api/members", { body: { userId, role: form.chosen<Member["role"]>("role") } })).then(
+            tell("The role is changed."),
+          )
+        }
+      >
         <Select label="Role" name="role" options={ROLES} defaultValue={role} />
         <p className="text-muted">Keys that they made with more rights than this are revoked.</p>
       </FormDialog>
-      <FormDialog title={`Remove ${name}?`} button={{ small: true, children: "Remove", "aria-label": `Remove ${name}` }} submit="Remove" variant="danger" action={() => result(api.DELETE("/api/members", { body: { userId } })).then(tell("The member is removed."))}>
+      <FormDialog
+        title={`Remove ${name}?`}
+        button={{ small: true, children: "Remove", "aria-label": `Remove ${name}` }}
+        submit="Remove"
+        variant="danger"
+        action={() => result(api.DELETE("/api/members", { body: { userId } })).then(tell("The member is removed."))}
+      >
         <p>Their sessions end at once, with the keys and invitations that they made.</p>
       </FormDialog>
     </>
@@ -41,18 +58,47 @@ export function MembersPage() {
   const query = { after: useAddress().text("after"), limit: 25 };
   const listed = useApi("get", "/api/members", { params: { query } }, { placeholderData: keepPreviousData });
   return (
-    <Page title="Members" description="The people who may sign in to this tenant through your identity provider." actions={<Invite />}>
+    <Page
+      title="Members"
+      description="The people who may sign in to this tenant through your identity provider."
+      actions={<Invite />}
+    >
       <Card flush>
         <Loaded query={listed}>
           {({ members, next }) => (
             <>
-              <Table label="Members" rows={members} id={({ userId }) => userId} empty={<Empty icon={Users} title="No members yet">Invite someone, once the server has auth.oidc set. Keys work without members.</Empty>}
+              <Table
+                label="Members"
+                rows={members}
+                id={({ userId }) => userId}
+                empty={
+                  <Empty icon={Users} title="No members yet">
+                    Invite someone, once the server has auth.oidc set. Keys work without members.
+                  </Empty>
+                }
                 columns={[
-                  { title: "Member", cell: ({ userId, email }) => <>{email ?? userId}<Detail>{email && userId}</Detail></> },
-                  { title: "Role", cell: ({ role, provisioned }) => <><Badge tone={role === "owner" || role === "admin" ? "accent" : "neutral"}>{words(role)}</Badge> {provisioned && <Badge>By SCIM</Badge>}</> },
+                  {
+                    title: "Member",
+                    cell: ({ userId, email }) => (
+                      <>
+                        {email ?? userId}
+                        <Detail>{email && userId}</Detail>
+                      </>
+                    ),
+                  },
+                  {
+                    title: "Role",
+                    cell: ({ role, provisioned }) => (
+                      <>
+                        <Badge tone={role === "owner" || role === "admin" ? "accent" : "neutral"}>{words(role)}</Badge>{" "}
+                        {provisioned && <Badge>By SCIM</Badge>}
+                      </>
+                    ),
+                  },
                   { title: "Joined", cell: ({ createdAt }) => <Time at={createdAt} /> },
                   { title: "Actions", kind: "actions", cell: (member) => <MemberActions member={member} /> },
-                ]} />
+                ]}
+              />
               <Pager next={next} />
             </>
           )}

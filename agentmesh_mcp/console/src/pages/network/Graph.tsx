@@ -15,7 +15,15 @@ const PANS: Partial<Record<string, { x: number; y: number }>> = {
   ArrowDown: { x: 0, y: -60 },
 };
 
-export function Graph({ network, focus, onFocus }: { network: Network; focus?: string; onFocus: (name?: string) => void }) {
+export function Graph({
+  network,
+  focus,
+  onFocus,
+}: {
+  network: Network;
+  focus?: string;
+  onFocus: (name?: string) => void;
+}) {
   const box = useRef<HTMLDivElement>(null);
   const graph = useRef<Core>(null);
   const theme = useTheme();
@@ -47,13 +55,28 @@ export function Graph({ network, focus, onFocus }: { network: Network; focus?: s
 
   return (
     <>
-      <div role="img" aria-label="Graph of delegations. The arrow keys move it, and the table of links says the same." tabIndex={0} onKeyDown={pan} className="p-0.5 -outline-offset-2">
+      <div
+        role="img"
+        aria-label="Graph of delegations. The arrow keys move it, and the table of links says the same."
+        tabIndex={0}
+        onKeyDown={pan}
+        className="p-0.5 -outline-offset-2"
+      >
         <div ref={box} className="relative h-96 sm:h-[34rem]" />
       </div>
       <div className="flex flex-wrap items-center gap-x-4 gap-y-2 border-t px-4 py-2.5 text-xs text-muted sm:px-5">
-        <span className="flex items-center gap-1.5"><span className="size-2.5 rounded-full bg-brand" />Agent, sized by traffic</span>
-        <span className="flex items-center gap-1.5"><span className="size-2 rotate-45 bg-bad" />Fails a quarter or more</span>
-        <span className="flex items-center gap-1.5"><span className="size-2.5 rounded-xs bg-edge" />Other tenants</span>
+        <span className="flex items-center gap-1.5">
+          <span className="size-2.5 rounded-full bg-brand" />
+          Agent, sized by traffic
+        </span>
+        <span className="flex items-center gap-1.5">
+          <span className="size-2 rotate-45 bg-bad" />
+          Fails a quarter or more
+        </span>
+        <span className="flex items-center gap-1.5">
+          <span className="size-2.5 rounded-xs bg-edge" />
+          Other tenants
+        </span>
         <div className="ml-auto flex gap-1 text-ink">
           <Button small icon={ZoomIn} aria-label="Zoom in" onPress={onGraph((drawn) => zoomBy(drawn, 1.5))} />
           <Button small icon={ZoomOut} aria-label="Zoom out" onPress={onGraph((drawn) => zoomBy(drawn, 1 / 1.5))} />

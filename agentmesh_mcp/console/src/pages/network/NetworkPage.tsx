@@ -24,26 +24,62 @@ const Graph = lazy(async () => ({ default: (await import("./Graph")).Graph }));
 function Links({ edges, focus, onFocus }: { edges: Edge[]; focus?: string; onFocus: (name?: string) => void }) {
   const shown = focus ? edges.filter((edge) => ends(edge).includes(focus)) : edges;
   const [page, next] = usePageOf(shown, 9);
-  const agent = (name: string) => <button className="link" aria-pressed={name === focus} onClick={() => onFocus(name === focus ? undefined : name)}>{name}</button>;
+  const agent = (name: string) => (
+    <button className="link" aria-pressed={name === focus} onClick={() => onFocus(name === focus ? undefined : name)}>
+      {name}
+    </button>
+  );
   const actions = focus && (
     <>
-      {focus !== OUTSIDE && <Link href={`/delegations?${new URLSearchParams({ agent: focus })}`} className={buttonStyle({ small: true })}>Its log</Link>}
-      <Button small onPress={() => onFocus()}>Show all</Button>
+      {focus !== OUTSIDE && (
+        <Link href={`/delegations?${new URLSearchParams({ agent: focus })}`} className={buttonStyle({ small: true })}>
+          Its log
+        </Link>
+      )}
+      <Button small onPress={() => onFocus()}>
+        Show all
+      </Button>
     </>
   );
   return (
-    <Card flush title={focus ? `Links of ${focus}` : "Links"} description="The busiest first. Choose a name to pick it out." actions={actions}>
-      <Table label="Delegations between agents" rows={page} id={(edge) => [...ends(edge), edge.taskType, edge.customType].join("\n")}
+    <Card
+      flush
+      title={focus ? `Links of ${focus}` : "Links"}
+      description="The busiest first. Choose a name to pick it out."
+      actions={actions}
+    >
+      <Table
+        label="Delegations between agents"
+        rows={page}
+        id={(edge) => [...ends(edge), edge.taskType, edge.customType].join("\n")}
         columns={[
-          { title: "From and to", cell: (edge) => (
+          {
+            title: "From and to",
+            cell: (edge) => (
               <>
                 {agent(ends(edge)[0])} <span className="font-normal text-muted">to</span> {agent(ends(edge)[1])}
-                <Detail>{[taskName(edge), duration(edge.meanExecutionTimeMs), edge.costIncurred > 0 && money(edge.costIncurred)].filter(Boolean).join(" · ")}</Detail>
+                <Detail>
+                  {[
+                    taskName(edge),
+                    duration(edge.meanExecutionTimeMs),
+                    edge.costIncurred > 0 && money(edge.costIncurred),
+                  ]
+                    .filter(Boolean)
+                    .join(" · ")}
+                </Detail>
               </>
-            ) },
+            ),
+          },
           { title: "Sent", kind: "number", cell: ({ delegations }) => count(delegations) },
-          { title: "Failed", kind: "number", cell: ({ failed }) => <span className={failed ? "font-medium text-bad" : "text-muted"}>{count(failed)}</span> },
-        ]} />
+          {
+            title: "Failed",
+            kind: "number",
+            cell: ({ failed }) => (
+              <span className={failed ? "font-medium text-bad" : "text-muted"}>{count(failed)}</span>
+            ),
+          },
+        ]}
+      />
       <Pager next={next} />
     </Card>
   );
@@ -57,8 +93,14 @@ function Mesh({ edges }: { edges: Edge[] }) {
   const total = edges.reduce((sum, { delegations }) => sum + delegations, 0);
   return (
     <div className="grid items-start gap-5 xl:grid-cols-[1fr_25rem]">
-      <Card flush title="Graph" description={`${plural(network.agents.length, "agent")}, ${plural(total, "delegation")}. Arrows point to the agent that did the work.`}>
-        <Suspense fallback={<Loading />}><Graph network={network} focus={focus} onFocus={onFocus} /></Suspense>
+      <Card
+        flush
+        title="Graph"
+        description={`${plural(network.agents.length, "agent")}, ${plural(total, "delegation")}. Arrows point to the agent that did the work.`}
+      >
+        <Suspense fallback={<Loading />}>
+          <Graph network={network} focus={focus} onFocus={onFocus} />
+        </Suspense>
       </Card>
       <Links edges={edges} focus={focus} onFocus={onFocus} />
     </div>
@@ -67,7 +109,12 @@ function Mesh({ edges }: { edges: Edge[] }) {
 
 export function NetworkPage() {
   const query = useDelegationFilters();
-  const network = useApi("get", "/api/network", { params: { query } }, { placeholderData: keepPreviousData, refetchOnWindowFocus: false });
+  const network = useApi(
+    "get",
+    "/api/network",
+    { params: { query } },
+    { placeholderData: keepPreviousData, refetchOnWindowFocus: false },
+  );
   const filtered = Object.values(query).some(Boolean);
   return (
     <Page title="Agent Network" description="Which agents hand work to which, and how it goes.">
@@ -75,9 +122,17 @@ export function NetworkPage() {
       <Loaded query={network}>
         {({ edges, truncated }) => (
           <>
-            {truncated && <Notice title={`These are the ${count(edges.length)} busiest links.`}>Filter to see the others.</Notice>}
-            {edges.length ? <Mesh edges={edges} /> : (
-              <Card flush><Empty icon={Waypoints} title={filtered ? "No delegation matches" : "No delegations yet"}>{filtered ? "Try fewer filters." : "The graph grows as your agents delegate to each other."}</Empty></Card>
+            {truncated && (
+              <Notice title={`These are the ${count(edges.length)} busiest links.`}>Filter to see the others.</Notice>
+            )}
+            {edges.length ? (
+              <Mesh edges={edges} />
+            ) : (
+              <Card flush>
+                <Empty icon={Waypoints} title={filtered ? "No delegation matches" : "No delegations yet"}>
+                  {filtered ? "Try fewer filters." : "The graph grows as your agents delegate to each other."}
+                </Empty>
+              </Card>
             )}
           </>
         )}

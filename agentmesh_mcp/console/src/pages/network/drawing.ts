@@ -43,15 +43,38 @@ function styles(graph: Core): StylesheetJson {
   const line = (tint: string) => ({ "line-color": tint, "target-arrow-color": tint });
   return [
     { selector: "core", style: { "active-bg-opacity": 0 } as cytoscape.Css.Core },
-    { selector: "node", style: {
-        width: size, height: size, "background-color": colour("brand"), "border-color": surface, "border-width": 1.5 / zoom, "overlay-opacity": 0,
-        color: ink, "font-family": "Inter, sans-serif", "font-size": FONT / zoom, "font-weight": 500, "text-valign": "bottom", "text-margin-y": 3 / zoom,
-        "text-outline-color": surface, "text-outline-width": 2.5 / zoom,
-      } },
-    { selector: "edge", style: {
-        ...line(colour("edge")), width: (edge: EdgeSingular) => edge.data("width") / zoom, "curve-style": "bezier", "control-point-step-size": 18 / zoom,
-        "target-arrow-shape": "triangle", "arrow-scale": (crowded ? 0.45 : 0.8) / Math.sqrt(zoom), "line-opacity": crowded ? 0.35 : 0.7, events: "no",
-      } },
+    {
+      selector: "node",
+      style: {
+        width: size,
+        height: size,
+        "background-color": colour("brand"),
+        "border-color": surface,
+        "border-width": 1.5 / zoom,
+        "overlay-opacity": 0,
+        color: ink,
+        "font-family": "Inter, sans-serif",
+        "font-size": FONT / zoom,
+        "font-weight": 500,
+        "text-valign": "bottom",
+        "text-margin-y": 3 / zoom,
+        "text-outline-color": surface,
+        "text-outline-width": 2.5 / zoom,
+      },
+    },
+    {
+      selector: "edge",
+      style: {
+        ...line(colour("edge")),
+        width: (edge: EdgeSingular) => edge.data("width") / zoom,
+        "curve-style": "bezier",
+        "control-point-step-size": 18 / zoom,
+        "target-arrow-shape": "triangle",
+        "arrow-scale": (crowded ? 0.45 : 0.8) / Math.sqrt(zoom),
+        "line-opacity": crowded ? 0.35 : 0.7,
+        events: "no",
+      },
+    },
     { selector: "node.outside", style: { "background-color": colour("edge"), shape: "round-rectangle" } },
     { selector: "node.failing", style: { "background-color": bad, shape: "diamond" } },
     { selector: "edge.failing", style: line(bad) },
@@ -59,7 +82,10 @@ function styles(graph: Core): StylesheetJson {
     { selector: "node.far", style: { "background-opacity": 0.15, "border-opacity": 0 } },
     { selector: "edge.far", style: { "line-opacity": 0.06 } },
     { selector: "node.named, node.pointed", style: { label: "data(label)", "z-index": 2 } },
-    { selector: "node.pointed, node.focus", style: { "border-color": ink, "border-opacity": 1, "font-weight": 700, "z-index": 3 } },
+    {
+      selector: "node.pointed, node.focus",
+      style: { "border-color": ink, "border-opacity": 1, "font-weight": 700, "z-index": 3 },
+    },
   ];
 }
 
@@ -70,7 +96,10 @@ function label(graph: Core): void {
   for (const node of graph.nodes(".focus").union(graph.nodes().not(".far")).toArray() as NodeSingular[]) {
     const { x, y } = node.renderedPosition();
     const box = { x, y: y + node.data("size") / 2, half: node.data("label").length * FONT * 0.3 + 10 };
-    if (taken.some((other) => Math.abs(other.x - box.x) < other.half + box.half && Math.abs(other.y - box.y) < FONT * 2.6)) continue;
+    if (
+      taken.some((other) => Math.abs(other.x - box.x) < other.half + box.half && Math.abs(other.y - box.y) < FONT * 2.6)
+    )
+      continue;
     taken.push(box);
     node.addClass("named");
   }
@@ -96,19 +125,46 @@ export function fit(graph: Core): void {
   const places = graph.nodes().map((node) => node.position());
   const [xs, ys] = [places.map(({ x }) => x), places.map(({ y }) => y)];
   const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
-  const zoom = Math.min(2.5, (graph.width() - 3 * PADDING) / (right - left || 1), (graph.height() - 2 * PADDING) / (bottom - top || 1));
+  const zoom = Math.min(
+    2.5,
+    (graph.width() - 3 * PADDING) / (right - left || 1),
+    (graph.height() - 2 * PADDING) / (bottom - top || 1),
+  );
   graph.minZoom(zoom / 2).maxZoom(zoom * 12);
-  graph.viewport({ zoom, pan: { x: (graph.width() - zoom * (left + right)) / 2, y: (graph.height() - zoom * (top + bottom)) / 2 } });
+  graph.viewport({
+    zoom,
+    pan: { x: (graph.width() - zoom * (left + right)) / 2, y: (graph.height() - zoom * (top + bottom)) / 2 },
+  });
 }
 
 export function zoomBy(graph: Core, factor: number): void {
   const focus = graph.nodes(".focus")[0];
-  graph.zoom({ level: graph.zoom() * factor, renderedPosition: focus?.renderedPosition() ?? { x: graph.width() / 2, y: graph.height() / 2 } });
+  graph.zoom({
+    level: graph.zoom() * factor,
+    renderedPosition: focus?.renderedPosition() ?? { x: graph.width() / 2, y: graph.height() / 2 },
+  });
 }
 
 export function draw(container: HTMLElement, network: Network): Core {
-  const graph = cytoscape({ container, elements: elements(network), layout: { name: "preset" }, style: [], autounselectify: true, boxSelectionEnabled: false });
-  const layout: FcoseLayoutOptions = { name: "fcose", quality: "proof", randomize: false, animate: false, fit: false, nodeRepulsion: () => 12_000, idealEdgeLength: () => 70, numIter: 600, packComponents: false };
+  const graph = cytoscape({
+    container,
+    elements: elements(network),
+    layout: { name: "preset" },
+    style: [],
+    autounselectify: true,
+    boxSelectionEnabled: false,
+  });
+  const layout: FcoseLayoutOptions = {
+    name: "fcose",
+    quality: "proof",
+    randomize: false,
+    animate: false,
+    fit: false,
+    nodeRepulsion: () => 12_000,
+    idealEdgeLength: () => 70,
+    numIter: 600,
+    packComponents: false,
+  };
   graph.layout(layout).run();
   fit(graph);
   let timer: number;

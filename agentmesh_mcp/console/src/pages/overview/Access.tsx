@@ -13,7 +13,16 @@ export function Access() {
   const namespaces = me.namespaces.includes("*") ? "All" : me.namespaces.join(", ");
   return (
     <Card title="Your access">
-      <Facts of={{ Role: me.role, "You may": RIGHTS[me.role], Namespaces: namespaces, Agent: me.agent, User: me.userId, Key: me.keyId }} />
+      <Facts
+        of={{
+          Role: me.role,
+          "You may": RIGHTS[me.role],
+          Namespaces: namespaces,
+          Agent: me.agent,
+          User: me.userId,
+          Key: me.keyId,
+        }}
+      />
     </Card>
   );
 }

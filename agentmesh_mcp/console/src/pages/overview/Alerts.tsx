@@ -9,20 +9,39 @@ import { Notice } from "@/ui/Notice";
 import { Time } from "@/ui/Time";
 
 export function Alerts() {
-  const alerts = useApi("get", "/api/community/alerts", {}, { refetchInterval: 60_000, select: (data) => data.alerts.filter(({ dismissed }) => !dismissed) });
+  const alerts = useApi(
+    "get",
+    "/api/community/alerts",
+    {},
+    { refetchInterval: 60_000, select: (data) => data.alerts.filter(({ dismissed }) => !dismissed) },
+  );
   return (
     <Card title="Alerts" className="md:max-xl:col-span-2">
       <Loaded query={alerts}>
         {(open) =>
           open.length ? (
             open.map(({ id, kind, message, createdAt, undelivered }) => (
-              <Notice key={id} tone={kind === "volume" ? "warn" : "bad"} title={message} action={<ActionButton small action={() => api.POST("/api/community/alerts/{id}/dismiss", { params: { path: { id } } })}>Dismiss</ActionButton>}>
+              <Notice
+                key={id}
+                tone={kind === "volume" ? "warn" : "bad"}
+                title={message}
+                action={
+                  <ActionButton
+                    small
+                    action={() => api.POST("/api/community/alerts/{id}/dismiss", { params: { path: { id } } })}
+                  >
+                    Dismiss
+                  </ActionButton>
+                }
+              >
                 {undelivered && <p>{undelivered}</p>}
                 <Time at={createdAt} />
               </Notice>
             ))
           ) : (
-            <Empty icon={BellOff} title="No open alerts">Unusual sharing and failed redaction are reported here.</Empty>
+            <Empty icon={BellOff} title="No open alerts">
+              Unusual sharing and failed redaction are reported here.
+            </Empty>
           )
         }
       </Loaded>

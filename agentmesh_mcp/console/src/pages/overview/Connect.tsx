@@ -9,7 +9,12 @@ import { Select } from "@/ui/Select";
 
 type Clients = Result<"admin_tenant_setup">["clients"];
 
-const NAMES: Partial<Record<string, string>> = { "claude-code": "Claude Code", "claude-desktop": "Claude Desktop", cursor: "Cursor", vscode: "VS Code" };
+const NAMES: Partial<Record<string, string>> = {
+  "claude-code": "Claude Code",
+  "claude-desktop": "Claude Desktop",
+  cursor: "Cursor",
+  vscode: "VS Code",
+};
 const PLACEHOLDER = "YOUR_KEY";
 
 /** The setting that connects a client, with a new key in it where it needs one. */
@@ -20,7 +25,10 @@ export function Connect({ clients }: { clients: Clients }) {
   if (!chosen) return null;
   const { client, setting, where } = chosen;
   const key = keys[client];
-  const names = clients.map((one, at) => [String(at), `${NAMES[one.client] ?? one.client}, ${one.transport === "stdio" ? "on the server’s machine" : "over HTTP"}`]);
+  const names = clients.map((one, at) => [
+    String(at),
+    `${NAMES[one.client] ?? one.client}, ${one.transport === "stdio" ? "on the server’s machine" : "over HTTP"}`,
+  ]);
 
   async function makeKey() {
     const made = await result(api.POST("/api/keys", { body: { role: "POWER", agent: client } }));
@@ -32,7 +40,18 @@ export function Connect({ clients }: { clients: Clients }) {
       <Select<string> label="Client" options={Object.fromEntries(names)} value={position} onChange={setPosition} />
       <p className="wrap-anywhere text-muted">{where}</p>
       <Code label="the setting">{setting.replaceAll(PLACEHOLDER, key ?? PLACEHOLDER)}</Code>
-      {setting.includes(PLACEHOLDER) && (key ? <p role="status" className="text-warn">The key in it is shown only this once.</p> : <div><ActionButton icon={KeyRound} action={makeKey}>Fill in a new POWER key</ActionButton></div>)}
+      {setting.includes(PLACEHOLDER) &&
+        (key ? (
+          <p role="status" className="text-warn">
+            The key in it is shown only this once.
+          </p>
+        ) : (
+          <div>
+            <ActionButton icon={KeyRound} action={makeKey}>
+              Fill in a new POWER key
+            </ActionButton>
+          </div>
+        ))}
     </div>
   );
 }

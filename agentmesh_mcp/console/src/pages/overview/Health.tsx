@@ -4,7 +4,11 @@ import { Status } from "@/ui/Badge";
 import { Card } from "@/ui/Card";
 import { Loaded } from "@/ui/Loaded";
 
-const NAMES: Partial<Record<string, string>> = { hybrid_search: "Search", knowledge_graph: "Concepts", rag_service: "Retrieval" };
+const NAMES: Partial<Record<string, string>> = {
+  hybrid_search: "Search",
+  knowledge_graph: "Concepts",
+  rag_service: "Retrieval",
+};
 
 export function Health() {
   const status = useApi("get", "/agents/v1/status", {}, { refetchInterval: 60_000 });

@@ -18,15 +18,31 @@ export function OverviewPage() {
   if (!useMay()("admin_sharing_alerts")) {
     return (
       <Page title="Overview" description={`How the tenant ${tenant} stands, and what you may do in it.`}>
-        <div className="grid items-start gap-5 lg:grid-cols-2"><Health /><Access /></div>
+        <div className="grid items-start gap-5 lg:grid-cols-2">
+          <Health />
+          <Access />
+        </div>
       </Page>
     );
   }
   return (
-    <Page title="Overview" description={`Traffic, health and limits of the tenant ${tenant}.`} actions={<><Select label="Time range" options={SPANS} value={span} onChange={(range) => address.filter({ range })} /><SetupButton /></>}>
+    <Page
+      title="Overview"
+      description={`Traffic, health and limits of the tenant ${tenant}.`}
+      actions={
+        <>
+          <Select label="Time range" options={SPANS} value={span} onChange={(range) => address.filter({ range })} />
+          <SetupButton />
+        </>
+      }
+    >
       <Setup />
       <Traffic span={span} />
-      <div className="grid gap-5 md:grid-cols-2 xl:grid-cols-3"><Health /><Quota /><Alerts /></div>
+      <div className="grid gap-5 md:grid-cols-2 xl:grid-cols-3">
+        <Health />
+        <Quota />
+        <Alerts />
+      </div>
     </Page>
   );
 }

@@ -8,7 +8,14 @@ import { Loaded } from "@/ui/Loaded";
 export function Quota() {
   const plan = useApi("get", "/api/plan");
   return (
-    <Card title="Quota use" actions={<Link href="/usage" className="link text-[13px]">See usage</Link>}>
+    <Card
+      title="Quota use"
+      actions={
+        <Link href="/usage" className="link text-[13px]">
+          See usage
+        </Link>
+      }
+    >
       <Loaded query={plan}>{(data) => <Limits plan={data} />}</Loaded>
     </Card>
   );

@@ -15,7 +15,11 @@ type Point = Result<"admin_audit_traffic">["points"][number];
 
 const clock = new Intl.DateTimeFormat(undefined, { hour: "2-digit", minute: "2-digit", hourCycle: "h23" }).format;
 const day = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" }).format;
-const BY_CLOCK = { at: (point: Point) => Date.parse(point.at), name: (at: number) => `${day(at)}, ${clock(at)}`, tick: clock };
+const BY_CLOCK = {
+  at: (point: Point) => Date.parse(point.at),
+  name: (at: number) => `${day(at)}, ${clock(at)}`,
+  tick: clock,
+};
 const BY_DAY = { ...BY_CLOCK, tick: day };
 
 const CALLS: Series<Point>[] = [{ label: "Calls", colour: "brand", value: (point) => point.calls }];
@@ -29,7 +33,12 @@ const REFUSALS: Series<Point>[] = [
 ];
 
 export function Traffic({ span }: { span: Span }) {
-  const traffic = useApi("get", "/api/traffic", { params: { query: { range: span } } }, { refetchInterval: ({ state }) => (state.data?.pending && !state.error ? 500 : 30_000) });
+  const traffic = useApi(
+    "get",
+    "/api/traffic",
+    { params: { query: { range: span } } },
+    { refetchInterval: ({ state }) => (state.data?.pending && !state.error ? 500 : 30_000) },
+  );
   const when = span.endsWith("h") ? BY_CLOCK : BY_DAY;
   const time = (ms?: number) => (ms == null ? NONE : duration(ms));
   return (
@@ -37,16 +46,37 @@ export function Traffic({ span }: { span: Span }) {
       {({ total, points, pending }) => (
         <>
           {pending > 0 && <Notice title={`Still counting ${count(pending)} calls.`} />}
-          <Stats of={[
+          <Stats
+            of={[
               { label: "Calls", value: count(total.calls), note: "Through every door" },
               { label: "Median latency", value: time(total.p50Ms), note: `95th percentile: ${time(total.p95Ms)}` },
-              { label: "Refused", value: count(total.refused), note: total.calls > 0 && `${percent(total.refused, total.calls)} of calls` },
-              { label: "Failed", value: count(total.failed), note: total.calls > 0 && `${percent(total.failed, total.calls)} of calls` },
-            ]} />
+              {
+                label: "Refused",
+                value: count(total.refused),
+                note: total.calls > 0 && `${percent(total.refused, total.calls)} of calls`,
+              },
+              {
+                label: "Failed",
+                value: count(total.failed),
+                note: total.calls > 0 && `${percent(total.failed, total.calls)} of calls`,
+              },
+            ]}
+          />
           <div className="grid items-start gap-5 xl:grid-cols-3">
-            <Card title="Calls"><LazyChart label="calls" kind="bars" points={points} when={when} series={CALLS} format={compact} /></Card>
-            <Card title="Latency"><LazyChart label="latency" kind="lines" points={points} when={when} series={LATENCY} format={duration} /></Card>
-            <Card title="Refusals" actions={<Link href="/audit?outcome=refused" className="link text-[13px]">See them in Audit</Link>}>
+            <Card title="Calls">
+              <LazyChart label="calls" kind="bars" points={points} when={when} series={CALLS} format={compact} />
+            </Card>
+            <Card title="Latency">
+              <LazyChart label="latency" kind="lines" points={points} when={when} series={LATENCY} format={duration} />
+            </Card>
+            <Card
+              title="Refusals"
+              actions={
+                <Link href="/audit?outcome=refused" className="link text-[13px]">
+                  See them in Audit
+                </Link>
+              }
+            >
               <LazyChart label="refusals" kind="bars" points={points} when={when} series={REFUSALS} format={compact} />
             </Card>
           </div>

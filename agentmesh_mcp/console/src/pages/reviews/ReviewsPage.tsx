@@ -31,13 +31,28 @@ function Review({ share }: { share: Share }) {
   }
 
   return (
-    <Card title={share.before?.title || "Untitled lesson"} description={<>{CATEGORIES[share.category]} · from {share.agent} · <Time at={share.createdAt} /></>}>
+    <Card
+      title={share.before?.title || "Untitled lesson"}
+      description={
+        <>
+          {CATEGORIES[share.category]} · from {share.agent} · <Time at={share.createdAt} />
+        </>
+      }
+    >
       <Comparison share={share} />
       <div className="flex justify-end gap-2">
-        <FormDialog title="Reject this share?" button={{ icon: X, children: "Reject" }} submit="Reject" variant="danger" action={reject}>
+        <FormDialog
+          title="Reject this share?"
+          button={{ icon: X, children: "Reject" }}
+          submit="Reject"
+          variant="danger"
+          action={reject}
+        >
           <p>The same text cannot be offered again. The lesson stays in this tenant.</p>
         </FormDialog>
-        <ActionButton variant="primary" icon={Check} action={approve}>Approve</ActionButton>
+        <ActionButton variant="primary" icon={Check} action={approve}>
+          Approve
+        </ActionButton>
       </div>
     </Card>
   );
@@ -52,10 +67,22 @@ export function ReviewsPage() {
         {({ shares, next }) => (
           <>
             {/* A proposed share can come back for review under the same id, and must then look new. */}
-            {shares.map((share) => <Review key={share.id + share.state} share={share} />)}
+            {shares.map((share) => (
+              <Review key={share.id + share.state} share={share} />
+            ))}
             {!shares.length && (
               <Card flush>
-                <Empty icon={Inbox} title="Nothing is waiting" action={<Link href="/sharing?tab=rules" className={buttonStyle({})}>Review settings</Link>}>While review is switched on, each share is held here until an admin decides.</Empty>
+                <Empty
+                  icon={Inbox}
+                  title="Nothing is waiting"
+                  action={
+                    <Link href="/sharing?tab=rules" className={buttonStyle({})}>
+                      Review settings
+                    </Link>
+                  }
+                >
+                  While review is switched on, each share is held here until an admin decides.
+                </Empty>
               </Card>
             )}
             <Pager next={next} />

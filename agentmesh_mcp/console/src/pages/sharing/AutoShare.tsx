@@ -14,34 +14,78 @@ import { changeList, type Sharing } from "./change";
 
 type Rule = NonNullable<Sharing["autoShare"]>[number];
 
-const add = (form: Entered) => changeList("autoShare", (rules) => [...rules, { categories: form.checked<Category>("categories"), agents: form.list("agents"), tags: form.list("tags") }]);
-const remove = (rule: Rule) => changeList("autoShare", (rules) => rules.filter((one) => JSON.stringify(one) !== JSON.stringify(rule)));
+const add = (form: Entered) =>
+  changeList("autoShare", (rules) => [
+    ...rules,
+    { categories: form.checked<Category>("categories"), agents: form.list("agents"), tags: form.list("tags") },
+  ]);
+const remove = (rule: Rule) =>
+  changeList("autoShare", (rules) => rules.filter((one) => JSON.stringify(one) !== JSON.stringify(rule)));
 
 export function AutoShare({ rules }: { rules: Rule[] }) {
   const adding = (
-    <FormDialog title="New rule" button={{ small: true, icon: Plus, children: "New rule" }} submit="Add the rule" action={add}>
+    <FormDialog
+      title="New rule"
+      button={{ small: true, icon: Plus, children: "New rule" }}
+      submit="Add the rule"
+      action={add}
+    >
       <p className="text-muted">A lesson matches if it has something from each list that you fill in.</p>
       <fieldset className="grid gap-2 sm:grid-cols-2">
         <legend className={`mb-2 ${LABEL}`}>Categories</legend>
-        {keysOf(CATEGORIES).map((category) => <Checkbox key={category} name="categories" value={category} label={CATEGORIES[category]} />)}
+        {keysOf(CATEGORIES).map((category) => (
+          <Checkbox key={category} name="categories" value={category} label={CATEGORIES[category]} />
+        ))}
       </fieldset>
       <Field label="Agents" name="agents" description="With commas between them." />
       <Field label="Tags" name="tags" description="With commas between them." />
     </FormDialog>
   );
   return (
-    <Card flush title="Automatic sharing" description="A lesson that matches a rule is offered when it is saved. The switches and the review still apply." actions={adding}>
-      <Table label="Rules" rows={rules} id={(rule, index) => `${index}${JSON.stringify(rule)}`} empty={<Empty icon={Workflow} title="No rules">A lesson is shared only when an agent or a person asks for it.</Empty>}
+    <Card
+      flush
+      title="Automatic sharing"
+      description="A lesson that matches a rule is offered when it is saved. The switches and the review still apply."
+      actions={adding}
+    >
+      <Table
+        label="Rules"
+        rows={rules}
+        id={(rule, index) => `${index}${JSON.stringify(rule)}`}
+        empty={
+          <Empty icon={Workflow} title="No rules">
+            A lesson is shared only when an agent or a person asks for it.
+          </Empty>
+        }
         columns={[
-          { title: "Categories", cell: ({ categories }) => categories.map((one) => CATEGORIES[one]).join(", ") || "Any" },
+          {
+            title: "Categories",
+            cell: ({ categories }) => categories.map((one) => CATEGORIES[one]).join(", ") || "Any",
+          },
           { title: "Agents", cell: ({ agents }) => agents.join(", ") || "Any" },
           { title: "Tags", cell: ({ tags }) => tags.join(", ") || "Any" },
-          { title: "Actions", kind: "actions", cell: (rule) => (
-              <FormDialog title="Remove this rule?" button={{ small: true, variant: "quiet", icon: Trash2, "aria-label": `Remove rule ${rules.indexOf(rule) + 1}` }} submit="Remove" variant="danger" action={() => remove(rule)}>
+          {
+            title: "Actions",
+            kind: "actions",
+            cell: (rule) => (
+              <FormDialog
+                title="Remove this rule?"
+                button={{
+                  small: true,
+                  variant: "quiet",
+                  icon: Trash2,
+                  "aria-label": `Remove rule ${rules.indexOf(rule) + 1}`,
+                }}
+                submit="Remove"
+                variant="danger"
+                action={() => remove(rule)}
+              >
                 <p>What it has already shared stays in the pools.</p>
               </FormDialog>
-            ) },
-        ]} />
+            ),
+          },
+        ]}
+      />
     </Card>
   );
 }

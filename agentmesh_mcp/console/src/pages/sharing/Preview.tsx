@@ -18,21 +18,47 @@ export function Preview({ rules }: { rules: unknown }) {
   const tried = useQuery({
     ...ONCE,
     queryKey: ["preview", content, rules],
-    queryFn: async ({ signal }) => ({ content, ...(await result(api.POST("/api/community/redaction/test", { body: { content }, signal }))) }),
+    queryFn: async ({ signal }) => ({
+      content,
+      ...(await result(api.POST("/api/community/redaction/test", { body: { content }, signal }))),
+    }),
     enabled: content.trim() !== "",
     placeholderData: keepPreviousData,
   });
   return (
-    <Card title="Redaction preview" description="See what would leave under the rules above. Nothing is shared, and sharing may be off.">
-      <Field label="Text to try" rows={4} value={typed} onChange={setTyped} placeholder="Type or paste a lesson, with a name, an address or a key in it" />
+    <Card
+      title="Redaction preview"
+      description="See what would leave under the rules above. Nothing is shared, and sharing may be off."
+    >
+      <Field
+        label="Text to try"
+        rows={4}
+        value={typed}
+        onChange={setTyped}
+        placeholder="Type or paste a lesson, with a name, an address or a key in it"
+      />
       <div aria-live="polite" className="flex flex-col gap-3 empty:-mt-4">
         {content.trim() && (
           <Loaded query={tried}>
             {({ content, redacted, blocked, findings, reason }) => (
               <>
                 <div className="grid gap-3 md:grid-cols-2">
-                  <Pane label="Before redaction"><p><Before text={content} findings={findings} /></p></Pane>
-                  {blocked ? <Notice tone="bad" title="Blocked: none of it would leave.">{reason}</Notice> : <Pane label="After redaction"><p><After text={redacted} findings={findings} /></p></Pane>}
+                  <Pane label="Before redaction">
+                    <p>
+                      <Before text={content} findings={findings} />
+                    </p>
+                  </Pane>
+                  {blocked ? (
+                    <Notice tone="bad" title="Blocked: none of it would leave.">
+                      {reason}
+                    </Notice>
+                  ) : (
+                    <Pane label="After redaction">
+                      <p>
+                        <After text={redacted} findings={findings} />
+                      </p>
+                    </Pane>
+                  )}
                 </div>
                 {!blocked && <Findings findings={findings} />}
               </>

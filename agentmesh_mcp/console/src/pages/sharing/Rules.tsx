@@ -26,19 +26,63 @@ export function Rules({ sharing }: { sharing: Sharing }) {
   return (
     <>
       <Card title="Review" description="A share that is held waits in the review queue.">
-        <Switch label="Review after redaction" description="An admin sees exactly what would leave, and decides." on={sharing.humanReview} save={(humanReview) => configure({ sharing: { humanReview } })} />
-        <Switch label="Approve before redaction" description="An admin decides whether a lesson is offered at all." on={sharing.manual} save={(manual) => configure({ sharing: { manual } })} />
+        <Switch
+          label="Review after redaction"
+          description="An admin sees exactly what would leave, and decides."
+          on={sharing.humanReview}
+          save={(humanReview) => configure({ sharing: { humanReview } })}
+        />
+        <Switch
+          label="Approve before redaction"
+          description="An admin decides whether a lesson is offered at all."
+          on={sharing.manual}
+          save={(manual) => configure({ sharing: { manual } })}
+        />
       </Card>
       <AutoShare rules={sharing.autoShare ?? []} />
       <Card title="Limits and alerts">
         <Form submit="Save limits" action={saveLimits}>
           <div className="grid gap-4 sm:grid-cols-2">
-            <Field label="Most shares in an hour" name="perHour" range={[0, 1e6]} isRequired defaultValue={String(sharing.perHour)} />
-            <Field label="Alert above this many in a day" name="alertPerDay" range={[0, 1e9]} isRequired defaultValue={String(sharing.alertPerDay)} />
-            <Field label="Pools to use" name="pools" defaultValue={sharing.pools?.join(", ")} description="With commas between them, or * for all." />
-            <Field label="Regions to use" name="regions" defaultValue={sharing.regions?.join(", ")} description="With commas between them, or * for all." />
-            <Field label="Mail alerts to" name="alertEmails" defaultValue={sharing.alertEmails?.join(", ")} description="With commas between them." />
-            <Field label="Post alerts to" name="alertWebhook" type="url" placeholder="https://" defaultValue={sharing.alertWebhook ?? ""} description="It must be on the operator’s allow-list." />
+            <Field
+              label="Most shares in an hour"
+              name="perHour"
+              range={[0, 1e6]}
+              isRequired
+              defaultValue={String(sharing.perHour)}
+            />
+            <Field
+              label="Alert above this many in a day"
+              name="alertPerDay"
+              range={[0, 1e9]}
+              isRequired
+              defaultValue={String(sharing.alertPerDay)}
+            />
+            <Field
+              label="Pools to use"
+              name="pools"
+              defaultValue={sharing.pools?.join(", ")}
+              description="With commas between them, or * for all."
+            />
+            <Field
+              label="Regions to use"
+              name="regions"
+              defaultValue={sharing.regions?.join(", ")}
+              description="With commas between them, or * for all."
+            />
+            <Field
+              label="Mail alerts to"
+              name="alertEmails"
+              defaultValue={sharing.alertEmails?.join(", ")}
+              description="With commas between them."
+            />
+            <Field
+              label="Post alerts to"
+              name="alertWebhook"
+              type="url"
+              placeholder="https://"
+              defaultValue={sharing.alertWebhook ?? ""}
+              description="It must be on the operator’s allow-list."
+            />
           </div>
         </Form>
       </Card>

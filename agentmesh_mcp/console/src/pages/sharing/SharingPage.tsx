@@ -19,7 +19,10 @@ export function SharingPage() {
       {(data) => (
         <>
           <StatusPanel status={data} />
-          <div className="grid items-start gap-5 lg:grid-cols-2"><StopSharing status={data} /><KillSwitch /></div>
+          <div className="grid items-start gap-5 lg:grid-cols-2">
+            <StopSharing status={data} />
+            <KillSwitch />
+          </div>
           <Pools status={data} />
         </>
       )}
@@ -40,11 +43,19 @@ export function SharingPage() {
   );
   return (
     <Page title="Sharing Controls" description="Decide what may leave this tenant, and take it back.">
-      <Tabs label="Sharing controls" clears={["q"]} tabs={[
+      <Tabs
+        label="Sharing controls"
+        clears={["q"]}
+        tabs={[
           { id: "status", title: "Status", content: switches },
-          { id: "rules", title: "Rules", content: <Loaded query={settings}>{({ sharing }) => <Rules sharing={sharing} />}</Loaded> },
+          {
+            id: "rules",
+            title: "Rules",
+            content: <Loaded query={settings}>{({ sharing }) => <Rules sharing={sharing} />}</Loaded>,
+          },
           { id: "redaction", title: "Deny-list and redaction", content: redaction },
-        ]} />
+        ]}
+      />
     </Page>
   );
 }

@@ -34,7 +34,15 @@ function CategoryBox({ agent, category }: { agent: Agent; category: Category }) 
     const others = agents.find(({ id }) => id === agent.id)?.categories?.filter((one) => one !== category) ?? [];
     await configureAgent(agent.id, { categories: on ? [...others, category] : others });
   });
-  return <input type="checkbox" aria-label={`${CATEGORIES[category]} for ${agent.id}`} checked={agent.categories?.includes(category) ?? false} onChange={(event) => save(event.target.checked)} className="size-4 cursor-pointer align-middle accent-brand" />;
+  return (
+    <input
+      type="checkbox"
+      aria-label={`${CATEGORIES[category]} for ${agent.id}`}
+      checked={agent.categories?.includes(category) ?? false}
+      onChange={(event) => save(event.target.checked)}
+      className="size-4 cursor-pointer align-middle accent-brand"
+    />
+  );
 }
 
 export function StatusPanel({ status: { enabled, agents, counts, sentToday } }: { status: SharingStatus }) {
@@ -44,26 +52,81 @@ export function StatusPanel({ status: { enabled, agents, counts, sentToday } }: 
   // The console shares under this name, so it is listed before it has any settings.
   const own = me.agent ?? "default";
   const all: Agent[] = agents.some(({ id }) => id === own) ? agents : [{ id: own }, ...agents];
-  const [page, next] = usePageOf(all.filter(({ id }) => id.toLowerCase().includes(text?.toLowerCase() ?? "")), PAGE);
+  const [page, next] = usePageOf(
+    all.filter(({ id }) => id.toLowerCase().includes(text?.toLowerCase() ?? "")),
+    PAGE,
+  );
   const add = (
-    <FormDialog title="Add an agent" button={{ small: true, icon: Plus, children: "Add an agent" }} submit="Add" action={(form) => configureAgent(form.text("name"), {})}>
-      <Field label="Name" name="name" isRequired autoFocus description="As its key or serve --agent gives it. It starts with every switch off." />
+    <FormDialog
+      title="Add an agent"
+      button={{ small: true, icon: Plus, children: "Add an agent" }}
+      submit="Add"
+      action={(form) => configureAgent(form.text("name"), {})}
+    >
+      <Field
+        label="Name"
+        name="name"
+        isRequired
+        autoFocus
+        description="As its key or serve --agent gives it. It starts with every switch off."
+      />
     </FormDialog>
   );
   return (
-    <Card flush title="Sharing Status" description="A lesson leaves only if the tenant, its agent and its category are all switched on." actions={add}>
+    <Card
+      flush
+      title="Sharing Status"
+      description="A lesson leaves only if the tenant, its agent and its category are all switched on."
+      actions={add}
+    >
       <div className="flex flex-col gap-4 border-b px-4 py-4 sm:px-5">
-        <Switch label="Sharing for this tenant" on={enabled} save={(on) => configure({ sharing: { enabled: on } })}
-          description={<><Status of={enabled ? ["On", "good"] : ["Off", "neutral"]} /> <span className="ml-1">{plural(Number(counts.shared ?? 0), "lesson")} in the pools, {count(sentToday)} sent in the last 24 hours.</span></>} />
-        {(all.length > PAGE || text) && <div className="flex max-w-sm"><SearchBox label="Find an agent" value={text} onSearch={(q) => address.filter({ q })} /></div>}
+        <Switch
+          label="Sharing for this tenant"
+          on={enabled}
+          save={(on) => configure({ sharing: { enabled: on } })}
+          description={
+            <>
+              <Status of={enabled ? ["On", "good"] : ["Off", "neutral"]} />{" "}
+              <span className="ml-1">
+                {plural(Number(counts.shared ?? 0), "lesson")} in the pools, {count(sentToday)} sent in the last 24
+                hours.
+              </span>
+            </>
+          }
+        />
+        {(all.length > PAGE || text) && (
+          <div className="flex max-w-sm">
+            <SearchBox label="Find an agent" value={text} onSearch={(q) => address.filter({ q })} />
+          </div>
+        )}
       </div>
-      <Table label="Switches of agents and categories" rows={page} id={({ id }) => id} empty={<Empty icon={Bot} title="No agent matches" />}
+      <Table
+        label="Switches of agents and categories"
+        rows={page}
+        id={({ id }) => id}
+        empty={<Empty icon={Bot} title="No agent matches" />}
         columns={[
           { title: "Agent", cell: ({ id }) => id },
-          { title: "May share", kind: "mark", cell: ({ id, sharing }) => <Switch hideLabel label={`Sharing for ${id}`} on={sharing} save={(on) => configureAgent(id, { sharing: on })} /> },
-          ...keysOf(CATEGORIES).map((category) => ({ title: CATEGORIES[category], kind: "mark" as const, cell: (agent: Agent) => <CategoryBox agent={agent} category={category} /> })),
+          {
+            title: "May share",
+            kind: "mark",
+            cell: ({ id, sharing }) => (
+              <Switch
+                hideLabel
+                label={`Sharing for ${id}`}
+                on={sharing}
+                save={(on) => configureAgent(id, { sharing: on })}
+              />
+            ),
+          },
+          ...keysOf(CATEGORIES).map((category) => ({
+            title: CATEGORIES[category],
+            kind: "mark" as const,
+            cell: (agent: Agent) => <CategoryBox agent={agent} category={category} />,
+          })),
           { title: "In effect", cell: (agent) => <Status of={effect(enabled, agent)} /> },
-        ]} />
+        ]}
+      />
       <Pager next={next} />
     </Card>
   );

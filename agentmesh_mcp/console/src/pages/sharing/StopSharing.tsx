@@ -11,10 +11,14 @@ export function StopSharing({ status: { enabled } }: { status: SharingStatus }) 
     <Card title="Stop sharing" description="For the future only. You can start again at any time.">
       <ul className="list-disc space-y-1 pl-5">
         <li>Nothing more leaves, and what is queued stops.</li>
-        <li>Lessons that were already shared <b className="font-semibold">stay in the pools</b>.</li>
+        <li>
+          Lessons that were already shared <b className="font-semibold">stay in the pools</b>.
+        </li>
       </ul>
       <div>
-        <ActionButton icon={enabled ? Pause : Play} action={() => configure({ sharing: { enabled: !enabled } })}>{enabled ? "Stop sharing" : "Start sharing"}</ActionButton>
+        <ActionButton icon={enabled ? Pause : Play} action={() => configure({ sharing: { enabled: !enabled } })}>
+          {enabled ? "Stop sharing" : "Start sharing"}
+        </ActionButton>
       </div>
     </Card>
   );

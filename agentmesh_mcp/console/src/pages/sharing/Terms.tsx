@@ -37,7 +37,13 @@ export function Terms({ list, terms }: { list: keyof typeof LISTS; terms: string
   });
   return (
     <Card title={title} description={description}>
-      <form className="grid grid-cols-[1fr_auto] items-end gap-2" onSubmit={(event) => { event.preventDefault(); if (typed.trim()) adding.mutate(typed.trim()); }}>
+      <form
+        className="grid grid-cols-[1fr_auto] items-end gap-2"
+        onSubmit={(event) => {
+          event.preventDefault();
+          if (typed.trim()) adding.mutate(typed.trim());
+        }}
+      >
         <Field label={field} value={typed} onChange={setTyped} />
         <Button type="submit">Add</Button>
       </form>
@@ -47,11 +53,21 @@ export function Terms({ list, terms }: { list: keyof typeof LISTS; terms: string
           {terms.map((term) => (
             <li key={term} className="flex items-center rounded-lg bg-sunken pl-2.5 font-mono text-xs wrap-anywhere">
               {term}
-              <FormDialog title={`Remove ${term}?`} button={{ small: true, variant: "quiet", icon: X, "aria-label": `Remove ${term}` }} submit="Remove" variant="danger" action={() => changeList(list, (all) => all.filter((one) => one !== term))}><p>{without}</p></FormDialog>
+              <FormDialog
+                title={`Remove ${term}?`}
+                button={{ small: true, variant: "quiet", icon: X, "aria-label": `Remove ${term}` }}
+                submit="Remove"
+                variant="danger"
+                action={() => changeList(list, (all) => all.filter((one) => one !== term))}
+              >
+                <p>{without}</p>
+              </FormDialog>
             </li>
           ))}
         </ul>
-      ) : <p className="text-muted">The list is empty.</p>}
+      ) : (
+        <p className="text-muted">The list is empty.</p>
+      )}
     </Card>
   );
 }

@@ -19,12 +19,23 @@ import { type Change, useChanges } from "./watch";
 const ADDRESS = /^[0-9a-f]{64}$/i;
 
 function Current({ change }: { change?: Change }) {
-  if (!change) return <Empty icon={Hourglass} title="Nothing is stored here">The value appears as soon as it is written.</Empty>;
+  if (!change)
+    return (
+      <Empty icon={Hourglass} title="Nothing is stored here">
+        The value appears as soon as it is written.
+      </Empty>
+    );
   if (change.deleted) return <Empty icon={Trash2} title="It was deleted, or has expired" />;
   return (
     <>
       <Json label="the value" value={change.val ?? null} />
-      <Facts of={{ Version: change.version, Written: <Time exact at={change.seenAt} />, Expires: change.expires_at ? <Time exact at={new Date(change.expires_at * 1000).toISOString()} /> : "Never" }} />
+      <Facts
+        of={{
+          Version: change.version,
+          Written: <Time exact at={change.seenAt} />,
+          Expires: change.expires_at ? <Time exact at={new Date(change.expires_at * 1000).toISOString()} /> : "Never",
+        }}
+      />
     </>
   );
 }
@@ -35,14 +46,41 @@ function Watching({ address, namespace }: { address: string; namespace?: string 
     <Loaded query={changes}>
       {(seen) => (
         <div className="grid items-start gap-5 lg:grid-cols-2">
-          <Card title="Value" actions={<><Status of={changes.error ? ["Disconnected", "bad"] : ["Watching", "good"]} /><Button small onPress={() => navigate(location.pathname)}>Stop</Button></>}><Current change={seen[0]} /></Card>
+          <Card
+            title="Value"
+            actions={
+              <>
+                <Status of={changes.error ? ["Disconnected", "bad"] : ["Watching", "good"]} />
+                <Button small onPress={() => navigate(location.pathname)}>
+                  Stop
+                </Button>
+              </>
+            }
+          >
+            <Current change={seen[0]} />
+          </Card>
           <Card flush title="Changes seen" description="Since watching began. Quick writes can show as one.">
-            <Table label="Changes" rows={seen} id={({ number }) => number} empty={<Empty icon={Eye} title="None yet" />}
+            <Table
+              label="Changes"
+              rows={seen}
+              id={({ number }) => number}
+              empty={<Empty icon={Eye} title="None yet" />}
               columns={[
-                { title: "Value", cell: ({ deleted, val }) => (deleted ? <Badge tone="warn">Gone</Badge> : <code className="line-clamp-2 text-xs font-normal">{JSON.stringify(val ?? null).slice(0, 300)}</code>) },
+                {
+                  title: "Value",
+                  cell: ({ deleted, val }) =>
+                    deleted ? (
+                      <Badge tone="warn">Gone</Badge>
+                    ) : (
+                      <code className="line-clamp-2 text-xs font-normal">
+                        {JSON.stringify(val ?? null).slice(0, 300)}
+                      </code>
+                    ),
+                },
                 { title: "Version", kind: "number", cell: ({ deleted, version }) => !deleted && version },
                 { title: "When", kind: "number", cell: ({ seenAt }) => <Time at={seenAt} /> },
-              ]} />
+              ]}
+            />
           </Card>
         </div>
       )}
@@ -62,15 +100,45 @@ export function StatePage() {
   }
 
   return (
-    <Page title="State" description="Watch a shared value change as agents write it. Entries cannot be listed: you need the address.">
-      <Form onSubmit={(event) => { event.preventDefault(); watch(new FormData(event.currentTarget)); }} className="grid items-start gap-3 sm:grid-cols-[1fr_12rem_auto]">
-        <Field key={`address ${address}`} label="Address" name="address" defaultValue={address} placeholder="The hash that sv_write returned" isRequired
-          validate={(typed) => (!typed || ADDRESS.test(typed.trim()) ? null : "An address is 64 hexadecimal digits. Do not enter the secret.")} />
+    <Page
+      title="State"
+      description="Watch a shared value change as agents write it. Entries cannot be listed: you need the address."
+    >
+      <Form
+        onSubmit={(event) => {
+          event.preventDefault();
+          watch(new FormData(event.currentTarget));
+        }}
+        className="grid items-start gap-3 sm:grid-cols-[1fr_12rem_auto]"
+      >
+        <Field
+          key={`address ${address}`}
+          label="Address"
+          name="address"
+          defaultValue={address}
+          placeholder="The hash that sv_write returned"
+          isRequired
+          validate={(typed) =>
+            !typed || ADDRESS.test(typed.trim())
+              ? null
+              : "An address is 64 hexadecimal digits. Do not enter the secret."
+          }
+        />
         <Field key={`namespace ${namespace}`} label="Namespace, if any" name="namespace" defaultValue={namespace} />
-        <div className="sm:pt-[25px]"><Button type="submit" variant="primary" icon={Eye}>Watch</Button></div>
+        <div className="sm:pt-[25px]">
+          <Button type="submit" variant="primary" icon={Eye}>
+            Watch
+          </Button>
+        </div>
       </Form>
-      {ADDRESS.test(address) ? <Watching address={address.toLowerCase()} namespace={namespace} /> : (
-        <Card flush><Empty icon={Database} title="No address is being watched">An address can read an entry, and can never change it.</Empty></Card>
+      {ADDRESS.test(address) ? (
+        <Watching address={address.toLowerCase()} namespace={namespace} />
+      ) : (
+        <Card flush>
+          <Empty icon={Database} title="No address is being watched">
+            An address can read an entry, and can never change it.
+          </Empty>
+        </Card>
       )}
     </Page>
   );

@@ -14,7 +14,11 @@ export function useChanges(address: string, namespace: string | undefined) {
     queryFn: async ({ client, queryKey, signal }): Promise<Change[]> => {
       const state = client.getQueryState<Change[]>(queryKey);
       const before = state?.data ?? [];
-      const query = { namespace, after_version: before[0]?.version ?? 0, timeout_s: state?.data && !state.error ? undefined : 0 };
+      const query = {
+        namespace,
+        after_version: before[0]?.version ?? 0,
+        timeout_s: state?.data && !state.error ? undefined : 0,
+      };
       const seen = await result(api.GET("/v/{address}/watch", { params: { path: { address }, query }, signal }));
       if (typeof seen === "string" || !seen.changed) return before; // only an event stream is text
       const seenAt = new Date(seen.ts ? seen.ts * 1000 : Date.now()).toISOString();

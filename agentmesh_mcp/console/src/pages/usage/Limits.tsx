@@ -18,8 +18,12 @@ export const planName = (plan: Plan["plan"]) => (plan === "self-hosted" ? "Self-
 export function Limits({ plan: { plan, limits, used } }: { plan: Plan }) {
   return (
     <div className="flex flex-col gap-2.5">
-      <div className="flex justify-between gap-3">Plan <Badge tone="accent">{planName(plan)}</Badge></div>
-      {LIMITS.map(({ name, label, format }) => <Meter key={name} label={label} used={used[name]} limit={limits[name]} format={format} />)}
+      <div className="flex justify-between gap-3">
+        Plan <Badge tone="accent">{planName(plan)}</Badge>
+      </div>
+      {LIMITS.map(({ name, label, format }) => (
+        <Meter key={name} label={label} used={used[name]} limit={limits[name]} format={format} />
+      ))}
     </div>
   );
 }

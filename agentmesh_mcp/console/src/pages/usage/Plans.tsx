@@ -18,10 +18,30 @@ function Subscription() {
   const billing = useApi("get", "/api/billing");
   if (billing.data?.enabled === false) return null;
   return (
-    <Card title="Subscription" actions={billing.data?.hasPortal && <ActionButton small icon={CreditCard} action={() => visit(api.POST("/api/billing/portal"))}>Invoices and payment</ActionButton>}>
+    <Card
+      title="Subscription"
+      actions={
+        billing.data?.hasPortal && (
+          <ActionButton small icon={CreditCard} action={() => visit(api.POST("/api/billing/portal"))}>
+            Invoices and payment
+          </ActionButton>
+        )
+      }
+    >
       <Loaded query={billing}>
         {({ subscription: held }) =>
-          held ? <Facts of={{ Status: words(held.status), Plan: held.plan && planName(held.plan), "Period ends": held.periodEndsAt && <Time exact at={held.periodEndsAt} />, Cancels: held.cancelsAt && <Time exact at={held.cancelsAt} /> }} /> : <p className="text-muted">This tenant has none.</p>
+          held ? (
+            <Facts
+              of={{
+                Status: words(held.status),
+                Plan: held.plan && planName(held.plan),
+                "Period ends": held.periodEndsAt && <Time exact at={held.periodEndsAt} />,
+                Cancels: held.cancelsAt && <Time exact at={held.cancelsAt} />,
+              }}
+            />
+          ) : (
+            <p className="text-muted">This tenant has none.</p>
+          )
         }
       </Loaded>
     </Card>
@@ -34,17 +54,60 @@ export function Plans() {
       {(current) => (
         <>
           <div className="grid gap-5 lg:grid-cols-2">
-            <Card title="Your limits" description={current.limits.callsPerDay !== undefined && <>The day’s calls start again <Time at={current.callsResetAt} /></>}><Limits plan={current} /></Card>
-            <Card title="What is stored"><Facts of={Object.fromEntries(Object.entries(current.bytesByKind).map(([kind, size]) => [words(kind), bytes(Number(size))]))} /></Card>
+            <Card
+              title="Your limits"
+              description={
+                current.limits.callsPerDay !== undefined && (
+                  <>
+                    The day’s calls start again <Time at={current.callsResetAt} />
+                  </>
+                )
+              }
+            >
+              <Limits plan={current} />
+            </Card>
+            <Card title="What is stored">
+              <Facts
+                of={Object.fromEntries(
+                  Object.entries(current.bytesByKind).map(([kind, size]) => [words(kind), bytes(Number(size))]),
+                )}
+              />
+            </Card>
           </div>
           <Subscription />
           <Card flush title="Plans" description={current.hint}>
-            <Table<Plan["plans"][number]> label="Plans" rows={current.plans} id={({ plan }) => plan}
+            <Table<Plan["plans"][number]>
+              label="Plans"
+              rows={current.plans}
+              id={({ plan }) => plan}
               columns={[
-                { title: "Plan", cell: ({ plan }) => <>{planName(plan)} {plan === current.plan && <Badge tone="accent">Yours</Badge>}</> },
-                ...LIMITS.map(({ name, label, format }) => ({ title: label, kind: "number" as const, cell: ({ limits }: Plan["plans"][number]) => (limits[name] === undefined ? "No limit" : format(limits[name])) })),
-                current.plans.some(({ forSale }) => forSale) && { title: "Actions", kind: "actions", cell: ({ plan, forSale }) => forSale && plan !== current.plan && <ActionButton small action={() => visit(api.POST("/api/billing/checkout", { body: { plan } }))}>Choose {planName(plan)}</ActionButton> },
-              ]} />
+                {
+                  title: "Plan",
+                  cell: ({ plan }) => (
+                    <>
+                      {planName(plan)} {plan === current.plan && <Badge tone="accent">Yours</Badge>}
+                    </>
+                  ),
+                },
+                ...LIMITS.map(({ name, label, format }) => ({
+                  title: label,
+                  kind: "number" as const,
+                  cell: ({ limits }: Plan["plans"][number]) =>
+                    limits[name] === undefined ? "No limit" : format(limits[name]),
+                })),
+                current.plans.some(({ forSale }) => forSale) && {
+                  title: "Actions",
+                  kind: "actions",
+                  cell: ({ plan, forSale }) =>
+                    forSale &&
+                    plan !== current.plan && (
+                      <ActionButton small action={() => visit(api.POST("/api/billing/checkout", { body: { plan } }))}>
+                        Choose {planName(plan)}
+                      </ActionButton>
+                    ),
+                },
+              ]}
+            />
           </Card>
         </>
       )}

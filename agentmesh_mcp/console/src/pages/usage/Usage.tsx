@@ -29,27 +29,61 @@ const MOST = 12;
 function Busiest({ by, rows }: { by: "tool" | "agent"; rows: (Used["total"] & { tool?: string; agent?: string })[] }) {
   const address = useAddress();
   return (
-    <Card flush title={`By ${by}`} description={rows.length > MOST && `The ${MOST} busiest of ${count(rows.length)}. Filter to see another.`}>
-      <Table label={`Calls by ${by}`} rows={rows.slice(0, MOST)} id={(row) => row[by] ?? ""} empty={<p className="px-5 py-4 text-muted">No calls match.</p>}
+    <Card
+      flush
+      title={`By ${by}`}
+      description={rows.length > MOST && `The ${MOST} busiest of ${count(rows.length)}. Filter to see another.`}
+    >
+      <Table
+        label={`Calls by ${by}`}
+        rows={rows.slice(0, MOST)}
+        id={(row) => row[by] ?? ""}
+        empty={<p className="px-5 py-4 text-muted">No calls match.</p>}
         columns={[
-          { title: "Name", cell: (row) => (row[by] ? <button className="link" onClick={() => address.filter({ [by]: row[by] })}>{row[by]}</button> : <span className="font-normal text-muted">No {by}</span>) },
+          {
+            title: "Name",
+            cell: (row) =>
+              row[by] ? (
+                <button className="link" onClick={() => address.filter({ [by]: row[by] })}>
+                  {row[by]}
+                </button>
+              ) : (
+                <span className="font-normal text-muted">No {by}</span>
+              ),
+          },
           { title: "Calls", kind: "number", cell: ({ calls }) => count(calls) },
           { title: "Errors", kind: "number", cell: ({ refused, failed }) => count(refused + failed) },
           { title: "Mean", kind: "number", cell: ({ meanMs }) => duration(meanMs) },
-        ]} />
+        ]}
+      />
     </Card>
   );
 }
 
 export function Usage() {
   const address = useAddress();
-  const query = { from: address.text("from"), to: address.text("to"), tool: address.text("tool"), agent: address.text("agent") };
+  const query = {
+    from: address.text("from"),
+    to: address.text("to"),
+    tool: address.text("tool"),
+    agent: address.text("agent"),
+  };
   const usage = useApi("get", "/api/usage", { params: { query } }, { placeholderData: keepPreviousData });
   return (
     <>
       <Filters>
-        <SearchBox label="Tool" placeholder="Its whole name, then Enter" value={query.tool} onSearch={(tool) => address.filter({ tool })} />
-        <SearchBox label="Agent" placeholder="Its whole name, then Enter" value={query.agent} onSearch={(agent) => address.filter({ agent })} />
+        <SearchBox
+          label="Tool"
+          placeholder="Its whole name, then Enter"
+          value={query.tool}
+          onSearch={(tool) => address.filter({ tool })}
+        />
+        <SearchBox
+          label="Agent"
+          placeholder="Its whole name, then Enter"
+          value={query.agent}
+          onSearch={(agent) => address.filter({ agent })}
+        />
         <DayField label="From (UTC)" value={query.from} onChange={(from) => address.filter({ from })} />
         <DayField label="To (UTC)" value={query.to} onChange={(to) => address.filter({ to })} />
       </Filters>
@@ -57,14 +91,37 @@ export function Usage() {
         {({ total, days, tools, agents, warning }) => (
           <>
             {warning && <Notice tone="warn" title={warning} />}
-            <Stats of={[
-                { label: "Calls", value: count(total.calls), note: `In ${days.length === 1 ? "one day" : `${days.length} days`}` },
-                { label: "Mean time", value: total.calls ? duration(total.meanMs) : NONE, note: "With the waits of long polls" },
-                { label: "Refused", value: count(total.refused), note: total.calls > 0 && `${percent(total.refused, total.calls)}, for access or limits` },
-                { label: "Other errors", value: count(total.failed), note: total.calls > 0 && `${percent(total.failed, total.calls)} of calls` },
-              ]} />
-            <Card title="Calls by day"><LazyChart label="calls by day" kind="bars" points={days} when={WHEN} series={SERIES} format={compact} /></Card>
-            <div className="grid items-start gap-5 xl:grid-cols-2"><Busiest by="tool" rows={tools} /><Busiest by="agent" rows={agents} /></div>
+            <Stats
+              of={[
+                {
+                  label: "Calls",
+                  value: count(total.calls),
+                  note: `In ${days.length === 1 ? "one day" : `${days.length} days`}`,
+                },
+                {
+                  label: "Mean time",
+                  value: total.calls ? duration(total.meanMs) : NONE,
+                  note: "With the waits of long polls",
+                },
+                {
+                  label: "Refused",
+                  value: count(total.refused),
+                  note: total.calls > 0 && `${percent(total.refused, total.calls)}, for access or limits`,
+                },
+                {
+                  label: "Other errors",
+                  value: count(total.failed),
+                  note: total.calls > 0 && `${percent(total.failed, total.calls)} of calls`,
+                },
+              ]}
+            />
+            <Card title="Calls by day">
+              <LazyChart label="calls by day" kind="bars" points={days} when={WHEN} series={SERIES} format={compact} />
+            </Card>
+            <div className="grid items-start gap-5 xl:grid-cols-2">
+              <Busiest by="tool" rows={tools} />
+              <Busiest by="agent" rows={agents} />
+            </div>
           </>
         )}
       </Loaded>

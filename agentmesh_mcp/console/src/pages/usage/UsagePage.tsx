@@ -7,10 +7,13 @@ import { Usage } from "./Usage";
 export function UsagePage() {
   return (
     <Page title="Usage and Plan" description="What this tenant has used, and what its plan allows.">
-      <Tabs label="Usage and plan" tabs={[
+      <Tabs
+        label="Usage and plan"
+        tabs={[
           { id: "usage", title: "Usage", content: <Usage /> },
           { id: "plan", title: "Plan", content: <Plans /> },
-        ]} />
+        ]}
+      />
     </Page>
   );
 }

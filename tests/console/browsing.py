@@ -1,0 +1,187 @@
+"""A person at a browser, who notices whatever the console should never do."""
+
+import re
+from contextlib import contextmanager
+
+from console import MODULES, chromium
+from playwright.sync_api import expect, sync_playwright
+
+PATIENCE_MS = 120_000
+DESKTOP = {"width": 1440, "height": 900}
+PHONE = {"width": 360, "height": 740}
+_FLAGS = ["--disable-gpu", "--disable-quic"]
+_WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]
+# The browser logs every answer that is not a success, and those are judged by their status instead.
+_LOGGED_STATUS = "Failed to load resource: the server responded with a status of"
+_REPORT_POLICY = "addEventListener('securitypolicyviolation', (e) => console.error('CSP', e.violatedDirective))"
+
+_AXE = """async (tags) => {
+    const options = {runOnly: tags, resultTypes: ["violations"], preload: false};
+    const {violations} = await axe.run(document, options);
+    return violations.flatMap(({id, nodes}) => nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`));
+}"""
+_HAS_VISIBLE_FOCUS = """(element) => {
+    const ringed = [element, ...(element.closest("label")?.querySelectorAll("span") ?? [])];
+    return ringed.some((each) => getComputedStyle(each).outlineStyle !== "none");
+}"""
+
+
+@contextmanager
+def launched():
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium(), args=_FLAGS, timeout=PATIENCE_MS)
+
+
+class Visitor:
+    def __init__(self, browser, url):
+        self.url = url
+        self.context = browser.new_context(
+            base_url=url,
+            viewport=DESKTOP,
+            locale="en-GB",
+            reduced_motion="reduce",
+            permissions=["clipboard-read", "clipboard-write"],
+        )
+        self.context.set_default_timeout(PATIENCE_MS)
+        self.context.add_init_script(_REPORT_POLICY)
+        self.page = self.context.new_page()
+        self.main = self.page.get_by_role("main")
+        self.dialog = self.page.locator("section[role=dialog], section[role=alertdialog]").last
+        self.faults = []
+        self.expected_statuses = set()
+        self.page.on("pageerror", lambda error: self.faults.append(f"exception: {error}"))
+        self.page.on("dialog", lambda dialog: self.faults.append(f"a script ran: {dialog.message}"))
+        self.page.on("console", self._logged)
+        self.page.on("response", self._answered)
+        self.page.on("request", self._requested)
+
+    def _logged(self, message):
+        if message.type in ("error", "warning") and not message.text.startswith(_LOGGED_STATUS):
+            self.faults.append(f"console: {message.text}")
+
+    def _answered(self, response):
+        if response.status >= 400 and response.status not in self.expected_statuses:
+            self.faults.append(f"{response.status} from {response.url}")
+
+    def _requested(self, request):
+        if not request.url.startswith((f"{self.url}/", "data:", "blob:")):
+            self.faults.append(f"left the origin: {request.url}")
+
+    def as_owner(self, tenant, path=""):
+        self.page.goto(f"/console/{path}#link={tenant.ok('make_link')['token']}")
+        self.settled()
+        return self
+
+    def with_key(self, key, path=""):
+        assert self.context.request.post("/auth/session", headers={"Authorization": f"Bearer {key}"}).ok
+        self.page.goto(f"/console/{path}")
+        self.settled()
+        return self
+
+    def visit(self, path):
+        """Go to an address as a link in the console would, with no page load."""
+        self.page.evaluate(
+            """async (path) => {
+                history.pushState(null, "", path);
+                await new Promise(requestAnimationFrame);
+            }""",
+            f"/console/{path}",
+        )
+        self.settled()
+
+    def settled(self):
+        self.page.locator("h1").wait_for(state="attached")
+        self.page.locator("[aria-busy=true]").first.wait_for(state="detached")
+
+    def button(self, name, within=None):
+        return (within or self.page).get_by_role("button", name=name, exact=True)
+
+    def field(self, name, within=None):
+        return (within or self.page).get_by_label(name, exact=True)
+
+    def row(self, text, table=None):
+        within = self.page.get_by_role("table", name=table) if table else self.page
+        return within.get_by_role("row").filter(has_text=text)
+
+    def card(self, title):
+        return self.page.get_by_role("region", name=title, exact=True)
+
+    def sees(self, text, within=None):
+        expect((within or self.page).get_by_text(text).first).to_be_visible()
+
+    def reach(self, target):
+        """Tab to a control, which must then show that it has the focus."""
+        expect(target).to_be_enabled()
+        handle = target.element_handle()
+        where = """(target) => target === document.activeElement ? null
+            : target.compareDocumentPosition(document.activeElement) & Node.DOCUMENT_POSITION_FOLLOWING
+            ? "Shift+Tab" : "Tab" """
+        for _ in range(80):
+            if (key := handle.evaluate(where)) is None:
+                return
+            self.page.keyboard.press(key)
+        raise AssertionError(f"The keyboard cannot reach {target}")
+
+    def press(self, target, key="Enter"):
+        self.reach(target)
+        assert target.evaluate(_HAS_VISIBLE_FOCUS), f"{target} does not show its focus"
+        self.page.keyboard.press(key)
+
+    def type(self, target, text, then=None):
+        self.reach(target)
+        self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.insert_text(text)
+        if then:
+            self.page.keyboard.press(then)
+
+    def choose(self, target, label):
+        """Pick an option with the arrow keys."""
+        self.reach(target)
+        expect(target.get_by_role("option", name=label, exact=True)).to_be_attached()
+        steps = target.evaluate("(list, label) => [...list].findIndex((o) => o.text === label) - list.selectedIndex", label)
+        for _ in range(abs(steps)):
+            self.page.keyboard.press("ArrowDown" if steps > 0 else "ArrowUp")
+
+    def confirm(self, name):
+        """Press a dialog's last word, and wait for that dialog to close."""
+        dialog = self.dialog.element_handle()
+        self.press(self.button(name, self.dialog))
+        dialog.wait_for_element_state("hidden")
+
+    def open_tab(self, name):
+        tabs = self.page.get_by_role("tab")
+        self.reach(self.page.get_by_role("tab", selected=True))
+        names = tabs.all_inner_texts()
+        steps = names.index(name) - names.index(self.page.get_by_role("tab", selected=True).inner_text())
+        for _ in range(steps % len(names)):
+            self.page.keyboard.press("ArrowRight")
+        expect(self.page.get_by_role("tabpanel", name=name)).to_be_visible()
+        self.settled()
+
+    def follow(self, title):
+        self.press(self.page.get_by_role("navigation", name="Console").get_by_role("link", name=re.compile(f"^{title}")))
+        expect(self.page.get_by_role("heading", level=1)).to_have_text(title)
+        expect(self.main).to_be_focused()
+        self.settled()
+
+    def use_theme(self, theme):
+        self.page.emulate_media(color_scheme=theme)
+        expect(self.page.locator("html")).to_have_attribute("data-theme", theme)
+
+    def violations(self):
+        """What axe finds against WCAG 2.1 AA, in either theme."""
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate((MODULES / "axe-core" / "axe.min.js").read_text(encoding="utf-8") + ";0")
+        found = []
+        for theme in ("dark", "light"):
+            self.use_theme(theme)
+            found += [f"{theme}: {each}" for each in self.page.evaluate(_AXE, _WCAG)]
+        return found
+
+    def scrolls_sideways(self):
+        return self.page.evaluate(
+            """() => [document.documentElement, ...document.querySelectorAll("[data-rac], [role=group]")]
+                .filter((each) => each === document.documentElement || getComputedStyle(each).overflowX === "auto")
+                .some((each) => each.scrollWidth > each.clientWidth)"""
+        )
