@@ -108,7 +108,7 @@ class Visitor:
         return self.page.get_by_role("region", name=title, exact=True)
 
     def sees(self, text, within=None):
-        expect((within or self.page).get_by_text(text).first).to_be_visible()
+        expect((within or self.page).get_by_text(text).filter(visible=True).first).to_be_visible()
 
     def reach(self, target):
         """Tab to a control, which must then show that it has the focus."""

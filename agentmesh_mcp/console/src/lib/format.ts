@@ -20,9 +20,10 @@ export function duration(ms: number): string {
   return ms < 7_200_000 ? `${short.format(ms / 60_000)} min` : `${short.format(ms / 3_600_000)} h`;
 }
 
+/** In powers of 1,024, as the server states its limits. */
 export function bytes(size: number): string {
-  const power = Math.min(4, Math.floor(Math.log10(Math.max(size, 1)) / 3));
-  return `${short.format(size / 1000 ** power)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(size, 1)) / 10));
+  return `${short.format(size / 1024 ** power)} ${["B", "KB", "MB", "GB", "TB"][power]}`;
 }
 
 const UNITS = [
@@ -42,5 +43,5 @@ export function ago(at: string | number): string {
 /** A code such as `hybrid_search`, as words. */
 export function words(code: string): string {
   const spaced = code.replace(/[-_]/g, " ").replace(/(?<=[a-z])[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
-  return spaced.charAt(0).toUpperCase() + spaced.slice(1);
+  return spaced.replace(/\b(api|ip|url)\b|^./g, (start) => start.toUpperCase());
 }

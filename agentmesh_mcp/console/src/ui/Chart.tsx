@@ -10,7 +10,7 @@ import { Table } from "./Table";
 
 export interface Series<Point> {
   label: string;
-  colour: "brand" | "accent" | "good" | "warn" | "bad";
+  colour: "brand" | "amber" | "bad";
   value: (point: Point) => number | null | undefined;
 }
 

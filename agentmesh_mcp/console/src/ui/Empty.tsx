@@ -1,11 +1,13 @@
 import type { LucideIcon } from "lucide-react";
 import type { ReactNode } from "react";
 
+import { Message } from "./Message";
+
 interface Props {
   icon: LucideIcon;
   title: string;
   action?: ReactNode;
-  children?: ReactNode;
+  children?: string | null;
 }
 
 export function Empty({ icon: Icon, title, action, children }: Props) {
@@ -15,7 +17,7 @@ export function Empty({ icon: Icon, title, action, children }: Props) {
         <Icon className="size-5" />
       </div>
       <p className="font-medium wrap-anywhere">{title}</p>
-      {children && <p className="mt-1 max-w-md text-muted">{children}</p>}
+      {children && <p className="mt-1 max-w-md text-muted"><Message>{children}</Message></p>}
       {action && <div className="mt-4">{action}</div>}
     </div>
   );

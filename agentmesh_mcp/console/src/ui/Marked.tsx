@@ -8,7 +8,7 @@ function wrapped(text: string, pattern: RegExp, wrap: (match: string, key: numbe
 }
 
 const COMMON = new Set(
-  "a an and are as at be by can do does for from how i if in is it my of on or should that the this to was we what when where which who why with".split(
+  "a an and are as at be by can do does for from how i if in is it my of on or should that the this to was we what when where which who why with you your".split(
     " ",
   ),
 );

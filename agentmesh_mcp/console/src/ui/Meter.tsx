@@ -41,7 +41,7 @@ export function Meter({ label, used, limit, format = count }: Props) {
         <Label className="min-w-0 truncate">{label}</Label>
         <span className="shrink-0 text-muted tabular-nums">{text}</span>
       </div>
-      <Bar share={share} fill={share >= 1 ? "bg-bad" : share >= 0.8 ? "bg-warn" : undefined} />
+      <Bar share={share} fill={share >= 1 ? "bg-bad" : share >= 0.8 ? "bg-amber" : undefined} />
     </AriaMeter>
   );
 }

@@ -4,12 +4,13 @@ import type { ReactNode } from "react";
 import { ApiError } from "@/api/errors";
 
 import { type Tone, TONES } from "./Badge";
+import { Message } from "./Message";
 
 const ICONS = { neutral: Info, accent: Info, good: CircleCheck, warn: TriangleAlert, bad: CircleAlert };
 
 interface Props {
   tone?: Tone;
-  title: ReactNode;
+  title: string;
   action?: ReactNode;
   children?: ReactNode;
 }
@@ -23,8 +24,8 @@ export function Notice({ tone = "accent", title, action, children }: Props) {
     >
       <Icon className="mt-0.5 size-4 shrink-0" />
       <div className="min-w-0 flex-1 basis-48 wrap-anywhere">
-        <p className="font-medium">{title}</p>
-        {children && <div className="mt-0.5 flex flex-col gap-1 text-ink">{children}</div>}
+        <p className="font-medium"><Message>{title}</Message></p>
+        {children && <div className="mt-0.5 flex flex-col gap-1 text-ink">{typeof children === "string" ? <p><Message>{children}</Message></p> : children}</div>}
       </div>
       {action && <div className="self-center text-ink">{action}</div>}
     </div>
@@ -46,7 +47,7 @@ export function Failure({ error, action }: { error: unknown; action?: ReactNode 
                 {path}: {message}
               </p>
             ))}
-          {known.hint && <p>{known.hint}</p>}
+          {known.hint && <p><Message>{known.hint}</Message></p>}
           {known.traceId && <p className="font-mono text-xs text-muted">Trace {known.traceId}</p>}
         </>
       )}

@@ -22,7 +22,7 @@ export function Tabs({ label, clears = [], ...props }: Props) {
       onSelectionChange={(tab) => tab !== current?.id && address.filter({ ...cleared, tab })}
       className="flex flex-col gap-5"
     >
-      <TabList aria-label={label} className="flex flex-wrap gap-x-6 border-b">
+      <TabList aria-label={label} className="flex flex-wrap gap-x-4 sm:gap-x-6 max-sm:text-[13px] border-b">
         {tabs.map(({ id, title }) => (
           <Tab
             key={id}

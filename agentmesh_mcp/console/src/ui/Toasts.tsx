@@ -10,6 +10,8 @@ import {
 
 import { ApiError } from "@/api/errors";
 
+import { Message } from "./Message";
+
 const queue = new Queue<{ title: string; more?: string; failed?: boolean }>({ maxVisibleToasts: 3 });
 
 export function toast(title: string, more?: string): void {
@@ -26,7 +28,7 @@ export function Toasts() {
   return (
     <Region
       queue={queue}
-      className="fixed bottom-4 left-4 z-50 flex w-[min(22rem,calc(100vw-2rem))] flex-col-reverse gap-2"
+      className="fixed bottom-4 left-4 lg:left-64 z-50 flex w-[min(22rem,calc(100vw-2rem))] flex-col-reverse gap-2"
     >
       {({ toast: item }) => (
         <Toast toast={item} className="flex items-start gap-3 rounded-xl border bg-surface p-3.5 shadow-lg">
@@ -37,12 +39,10 @@ export function Toasts() {
           )}
           <Content className="grid min-w-0 flex-1 gap-1 wrap-anywhere">
             <Text slot="title" className="font-medium">
-              {item.content.title}
-            </Text>
+              <Message>{item.content.title}</Message></Text>
             {item.content.more && (
               <Text slot="description" className="text-muted">
-                {item.content.more}
-              </Text>
+                <Message>{item.content.more}</Message></Text>
             )}
           </Content>
           <Button slot="close" className="cursor-pointer rounded-sm p-0.5 text-muted">

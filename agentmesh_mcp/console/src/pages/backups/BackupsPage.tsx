@@ -12,6 +12,7 @@ import { Card } from "@/ui/Card";
 import { FormDialog } from "@/ui/Dialog";
 import { Empty } from "@/ui/Empty";
 import { Loaded } from "@/ui/Loaded";
+import { Message } from "@/ui/Message";
 import { Notice } from "@/ui/Notice";
 import { Page } from "@/ui/Page";
 import { Pager, usePageOf } from "@/ui/Pager";
@@ -76,7 +77,7 @@ export function BackupsPage() {
       {news && (
         <Notice tone="good" title={news.title}>
           {news.notes.map((note) => (
-            <p key={note}>{note}</p>
+            <p key={note}><Message>{note}</Message></p>
           ))}
         </Notice>
       )}

@@ -5,6 +5,7 @@ import { useApi } from "@/api/client";
 import { configure, configureAgent } from "@/api/settings";
 import type { Agent } from "@/api/types";
 import { useAddress } from "@/lib/address";
+import { count } from "@/lib/format";
 import { Card } from "@/ui/Card";
 import { FormDialog } from "@/ui/Dialog";
 import { Empty } from "@/ui/Empty";
@@ -129,7 +130,7 @@ export function Permissions() {
                   {
                     title: "Limit a minute",
                     kind: "number",
-                    cell: (agent) => `${agent.inboundPerMinute} in, ${agent.outboundPerMinute} out`,
+                    cell: (agent) => `${count(agent.inboundPerMinute)} in, ${count(agent.outboundPerMinute)} out`,
                   },
                   { title: "Actions", kind: "actions", cell: (agent) => <Limits agent={agent} /> },
                 ]}

@@ -126,7 +126,7 @@ export function Registered() {
                     icon={Blocks}
                     title={(query.agent ?? query.taskType) ? "No capability matches" : "Nothing is registered yet"}
                   >
-                    An agent offers work with agentlens_register, and a command does with agentmesh worker.
+                    An agent offers work with `agentlens_register`, and a command does with `agentmesh worker`.
                   </Empty>
                 }
                 columns={[

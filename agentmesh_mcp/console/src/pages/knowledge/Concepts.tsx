@@ -88,7 +88,7 @@ export function Concepts() {
     return (
       <Card flush>
         <Empty icon={ListTree} title="No ontology is loaded">
-          Add an OBO or OWL file with agentmesh ontology add, and its concepts appear here.
+          Add an OBO or OWL file with `agentmesh ontology add`, and its concepts appear here.
         </Empty>
       </Card>
     );

@@ -52,7 +52,7 @@ export function Documents({ namespace, choice }: { namespace: string; choice: Re
                   <Empty icon={FileText} title={contains ? "No document matches" : "No documents yet"}>
                     {contains
                       ? "Search, on the first tab, looks inside them too."
-                      : "Upload files here, or add a folder with agentmesh ingest."}
+                      : "Upload files here, or add a folder with `agentmesh ingest`."}
                   </Empty>
                 }
                 columns={[

@@ -126,7 +126,7 @@ export function LessonsPage() {
                   <Empty icon={Lightbulb} title={filtered ? "No lesson matches" : "No lessons yet"}>
                     {filtered
                       ? "Try other words, or fewer filters."
-                      : "Agents save them with the tool agentlens_learn."}
+                      : "Agents save them with the tool `agentlens_learn`."}
                   </Empty>
                 }
                 columns={[

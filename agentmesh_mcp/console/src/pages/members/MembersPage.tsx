@@ -73,7 +73,7 @@ export function MembersPage() {
                 id={({ userId }) => userId}
                 empty={
                   <Empty icon={Users} title="No members yet">
-                    Invite someone, once the server has auth.oidc set. Keys work without members.
+                    Invite someone, once the server has `auth.oidc` set. Keys work without members.
                   </Empty>
                 }
                 columns={[

@@ -100,7 +100,7 @@ export function ModerationPage() {
           ) : (
             <Card flush>
               <Empty icon={ShieldCheck} title="Nothing is flagged">
-                Lessons that members of the pool {pool} report appear here.
+                {`Lessons that members of the pool ${pool} report appear here.`}
               </Empty>
             </Card>
           )

@@ -61,7 +61,7 @@ function Links({ edges, focus, onFocus }: { edges: Edge[]; focus?: string; onFoc
                 <Detail>
                   {[
                     taskName(edge),
-                    duration(edge.meanExecutionTimeMs),
+                    edge.succeeded > 0 && duration(edge.meanExecutionTimeMs),
                     edge.costIncurred > 0 && money(edge.costIncurred),
                   ]
                     .filter(Boolean)

@@ -125,8 +125,7 @@ export function fit(graph: Core): void {
   const places = graph.nodes().map((node) => node.position());
   const [xs, ys] = [places.map(({ x }) => x), places.map(({ y }) => y)];
   const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
-  const zoom = Math.min(
-    2.5,
+  const zoom = Math.min(2,
     (graph.width() - 3 * PADDING) / (right - left || 1),
     (graph.height() - 2 * PADDING) / (bottom - top || 1),
   );

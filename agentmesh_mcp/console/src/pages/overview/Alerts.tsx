@@ -5,8 +5,11 @@ import { ActionButton } from "@/ui/Button";
 import { Card } from "@/ui/Card";
 import { Empty } from "@/ui/Empty";
 import { Loaded } from "@/ui/Loaded";
+import { Message } from "@/ui/Message";
 import { Notice } from "@/ui/Notice";
 import { Time } from "@/ui/Time";
+
+const KINDS = { volume: "Unusually many shares", redaction_failed: "Redaction failed", purged: "A pool was purged" };
 
 export function Alerts() {
   const alerts = useApi(
@@ -24,7 +27,7 @@ export function Alerts() {
               <Notice
                 key={id}
                 tone={kind === "volume" ? "warn" : "bad"}
-                title={message}
+                title={KINDS[kind]}
                 action={
                   <ActionButton
                     small
@@ -34,7 +37,8 @@ export function Alerts() {
                   </ActionButton>
                 }
               >
-                {undelivered && <p>{undelivered}</p>}
+                <p><Message>{message}</Message></p>
+{undelivered && <p>{undelivered}</p>}
                 <Time at={createdAt} />
               </Notice>
             ))

@@ -3,6 +3,7 @@ import { words } from "@/lib/format";
 import { Status } from "@/ui/Badge";
 import { Card } from "@/ui/Card";
 import { Loaded } from "@/ui/Loaded";
+import { Message } from "@/ui/Message";
 
 const NAMES: Partial<Record<string, string>> = {
   hybrid_search: "Search",
@@ -23,7 +24,7 @@ export function Health() {
                   {NAMES[name] ?? words(name)}
                   <Status of={degraded ? ["Degraded", "warn"] : ["Healthy", "good"]} />
                 </div>
-                {reason && <p className="mt-1 text-xs wrap-anywhere text-muted">{reason}</p>}
+                {reason && <p className="mt-1 text-xs wrap-anywhere text-muted"><Message>{reason}</Message></p>}
               </li>
             ))}
           </ul>

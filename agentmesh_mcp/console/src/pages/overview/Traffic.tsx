@@ -24,11 +24,11 @@ const BY_DAY = { ...BY_CLOCK, tick: day };
 
 const CALLS: Series<Point>[] = [{ label: "Calls", colour: "brand", value: (point) => point.calls }];
 const LATENCY: Series<Point>[] = [
-  { label: "95th percentile", colour: "warn", value: (point) => point.p95Ms },
+  { label: "95th percentile", colour: "amber", value: (point) => point.p95Ms },
   { label: "Median", colour: "brand", value: (point) => point.p50Ms },
 ];
 const REFUSALS: Series<Point>[] = [
-  { label: "Refused or failed", colour: "warn", value: (point) => point.refused + point.failed },
+  { label: "Refused or failed", colour: "amber", value: (point) => point.refused + point.failed },
   { label: "Failed", colour: "bad", value: (point) => point.failed },
 ];
 

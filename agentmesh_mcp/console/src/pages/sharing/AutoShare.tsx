@@ -12,7 +12,7 @@ import { Table } from "@/ui/Table";
 
 import { changeList, type Sharing } from "./change";
 
-type Rule = NonNullable<Sharing["autoShare"]>[number];
+type Rule = Sharing["autoShare"][number];
 
 const add = (form: Entered) =>
   changeList("autoShare", (rules) => [

@@ -39,7 +39,7 @@ export function Rules({ sharing }: { sharing: Sharing }) {
           save={(manual) => configure({ sharing: { manual } })}
         />
       </Card>
-      <AutoShare rules={sharing.autoShare ?? []} />
+      <AutoShare rules={sharing.autoShare} />
       <Card title="Limits and alerts">
         <Form submit="Save limits" action={saveLimits}>
           <div className="grid gap-4 sm:grid-cols-2">
@@ -60,19 +60,19 @@ export function Rules({ sharing }: { sharing: Sharing }) {
             <Field
               label="Pools to use"
               name="pools"
-              defaultValue={sharing.pools?.join(", ")}
+              defaultValue={sharing.pools.join(", ")}
               description="With commas between them, or * for all."
             />
             <Field
               label="Regions to use"
               name="regions"
-              defaultValue={sharing.regions?.join(", ")}
+              defaultValue={sharing.regions.join(", ")}
               description="With commas between them, or * for all."
             />
             <Field
               label="Mail alerts to"
               name="alertEmails"
-              defaultValue={sharing.alertEmails?.join(", ")}
+              defaultValue={sharing.alertEmails.join(", ")}
               description="With commas between them."
             />
             <Field

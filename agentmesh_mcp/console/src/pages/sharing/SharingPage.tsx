@@ -33,8 +33,8 @@ export function SharingPage() {
       {({ sharing }) => (
         <>
           <div className="grid gap-5 lg:grid-cols-2">
-            <Terms list="denyList" terms={sharing.denyList ?? []} />
-            <Terms list="privateTerms" terms={sharing.privateTerms ?? []} />
+            <Terms list="denyList" terms={sharing.denyList} />
+            <Terms list="privateTerms" terms={sharing.privateTerms} />
           </div>
           <Preview rules={[sharing.denyList, sharing.privateTerms]} />
         </>

@@ -19,26 +19,28 @@ import { Table } from "@/ui/Table";
 
 export type SharingStatus = Result<"admin_sharing_status">;
 
+type Switches = Pick<Agent, "id" | "sharing" | "categories">;
+
 const PAGE = 8;
 
 /** What the three switches come to, for one agent. */
-function effect(enabled: boolean, { sharing, categories = [] }: Agent): [string, Tone] {
+function effect(enabled: boolean, { sharing, categories }: Switches): [string, Tone] {
   if (!sharing) return ["Not sharing", "neutral"];
   if (!categories.length) return ["No category", "warn"];
   return enabled ? ["Sharing", "good"] : ["Tenant is off", "warn"];
 }
 
-function CategoryBox({ agent, category }: { agent: Agent; category: Category }) {
+function CategoryBox({ agent, category }: { agent: Switches; category: Category }) {
   const save = useSaving(async (on: boolean) => {
     const { agents } = await result(api.GET("/api/community/status"));
-    const others = agents.find(({ id }) => id === agent.id)?.categories?.filter((one) => one !== category) ?? [];
+    const others = agents.find(({ id }) => id === agent.id)?.categories.filter((one) => one !== category) ?? [];
     await configureAgent(agent.id, { categories: on ? [...others, category] : others });
   });
   return (
     <input
       type="checkbox"
       aria-label={`${CATEGORIES[category]} for ${agent.id}`}
-      checked={agent.categories?.includes(category) ?? false}
+      checked={agent.categories.includes(category)}
       onChange={(event) => save(event.target.checked)}
       className="size-4 cursor-pointer align-middle accent-brand"
     />
@@ -51,7 +53,7 @@ export function StatusPanel({ status: { enabled, agents, counts, sentToday } }: 
   const text = address.text("q");
   // The console shares under this name, so it is listed before it has any settings.
   const own = me.agent ?? "default";
-  const all: Agent[] = agents.some(({ id }) => id === own) ? agents : [{ id: own }, ...agents];
+  const all: Switches[] = agents.some(({ id }) => id === own) ? agents : [{ id: own, sharing: false, categories: [] }, ...agents];
   const [page, next] = usePageOf(
     all.filter(({ id }) => id.toLowerCase().includes(text?.toLowerCase() ?? "")),
     PAGE,
@@ -122,7 +124,7 @@ export function StatusPanel({ status: { enabled, agents, counts, sentToday } }: 
           ...keysOf(CATEGORIES).map((category) => ({
             title: CATEGORIES[category],
             kind: "mark" as const,
-            cell: (agent: Agent) => <CategoryBox agent={agent} category={category} />,
+            cell: (agent: Switches) => <CategoryBox agent={agent} category={category} />,
           })),
           { title: "In effect", cell: (agent) => <Status of={effect(enabled, agent)} /> },
         ]}

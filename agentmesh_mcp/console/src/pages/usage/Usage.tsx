@@ -22,7 +22,7 @@ const dayName = new Intl.DateTimeFormat(undefined, { month: "short", day: "numer
 const WHEN = { at: ({ day }: Day) => Date.parse(day), name: dayName, tick: dayName };
 const SERIES: Series<Day>[] = [
   { label: "Calls", colour: "brand", value: ({ calls }) => calls },
-  { label: "Refused or failed", colour: "warn", value: ({ refused, failed }) => refused + failed },
+  { label: "Refused or failed", colour: "amber", value: ({ refused, failed }) => refused + failed },
 ];
 const MOST = 12;
 

@@ -1,0 +1,62 @@
+import pytest
+from playwright.sync_api import expect
+
+from tests.console.browsing import DESKTOP, PHONE
+from tests.console.furniture import INJECTED
+from tests.console.views import SECTIONS, each_shown
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_each_view_meets_wcag_in_both_themes_fits_a_phone_and_keeps_markup_as_text(visitor, furnished, section):
+    visitor.as_owner(furnished.tenant, "state")
+    faults = []
+    for view in each_shown(visitor, furnished, SECTIONS[section]):
+        found = visitor.violations()
+        if visitor.page.locator(INJECTED).count():
+            found.append("markup became elements")
+        visitor.page.set_viewport_size(PHONE)
+        if visitor.scrolls_sideways():
+            found.append("it scrolls sideways on a phone")
+        visitor.page.set_viewport_size(DESKTOP)
+        faults += [f"{view}: {each}" for each in found]
+    assert faults == []
+
+
+def test_the_views_cover_the_menu_and_an_empty_tenant_has_each_page(visitor, tenant):
+    visitor.as_owner(tenant)
+    links = visitor.page.get_by_role("navigation", name="Console").get_by_role("link")
+    pages = {link.get_attribute("href").removeprefix("/console/"): link.inner_text() for link in links.all()}
+    viewed = {view.path.partition("?")[0].partition("#")[0] for views in SECTIONS.values() for view in views}
+    assert viewed - {"no-such-page"} == set(pages)
+    for path, title in pages.items():
+        visitor.visit(path)
+        expect(visitor.page).to_have_title(f"{title} · AgentMesh")
+        assert visitor.main.locator("[role=alert]").count() == 0, path
+
+
+def test_the_checks_see_a_fault_that_is_put_there(visitor):
+    visitor.page.goto("/console/")
+    visitor.settled()
+    assert (visitor.violations(), visitor.scrolls_sideways()) == ([], False)
+    visitor.page.locator("h1").evaluate("(h1) => Object.assign(h1.style, {color: '#eee', width: '200vw'})")
+    assert [each.split(": ")[:2] for each in visitor.violations()] == [["light", "color-contrast"]]
+    assert visitor.scrolls_sideways()
+    with visitor.page.expect_console_message(lambda message: message.text.startswith("CSP")):
+        visitor.page.evaluate("document.head.append(Object.assign(document.createElement('style'), {textContent: 'a{}'}))")
+    assert "console: CSP style-src-elem" in visitor.faults
+    visitor.page.close()
+    visitor.faults.clear()
+
+
+def test_a_phone_has_the_menu_and_remembers_the_theme(visitor, tenant):
+    visitor.page.set_viewport_size(PHONE)
+    visitor.as_owner(tenant, "keys")
+    visitor.press(visitor.button("Menu"))
+    assert visitor.violations() == []
+    visitor.press(visitor.button("Theme: system. Change to light"))
+    visitor.press(visitor.button("Theme: light. Change to dark"))
+    visitor.press(visitor.dialog.get_by_role("link", name="Backups"))
+    expect(visitor.dialog).to_be_hidden()
+    visitor.page.reload()
+    visitor.sees("No backups yet")
+    expect(visitor.page.locator("html")).to_have_attribute("data-theme", "dark")
