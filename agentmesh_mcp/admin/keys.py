@@ -10,6 +10,7 @@ from agentmesh_mcp.clock import Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import ALL_NAMESPACES, Key
 from agentmesh_mcp.errors import Conflict, NotFound
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import ADMIN, require_namespace
 from agentmesh_mcp.policy.authentication.keys import mint
 from agentmesh_mcp.policy.identity import Caller
@@ -143,10 +144,8 @@ async def list_keys(call: Call, request: KeyPage) -> Keys:
         if not size or len(page) < size:
             break
         after = page[-1].id
-    shown = found[: request.limit]
-    return Keys(
-        keys=[KeySummary.of(each, tenant.slug) for each in shown], next=shown[-1].id if found != shown else None
-    )
+    shown, last = paging.page_of(found, request.limit or len(found), lambda each: each.id)
+    return Keys(keys=[KeySummary.of(each, tenant.slug) for each in shown], next=last)
 
 
 @operation(

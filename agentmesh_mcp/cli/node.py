@@ -1,7 +1,9 @@
-from cyclopts import App
+from typing import Annotated
+
+from cyclopts import App, Parameter
 
 from agentmesh_mcp.cli.options import DEFAULTS, Options
-from agentmesh_mcp.cli.output import confirm, report, table
+from agentmesh_mcp.cli.output import report, say_streamed, table
 
 app = App(name="node", help="See the nodes of an installation that has several.")
 
@@ -32,26 +34,27 @@ async def remove(name: str, /, *, options: Options = DEFAULTS) -> None:
     report(options, await run_once(options, remove_node, node=name), f"Removed the node {name}.")
 
 
-async def move(
-    slug: str, /, to: str, *, from_backup: bool = False, yes: bool = False, options: Options = DEFAULTS
+@app.command
+async def audit(
+    *,
+    kind: Annotated[str | None, Parameter(name="--type")] = None,
+    since: Annotated[str | None, Parameter(name="--from")] = None,
+    to: str | None = None,
+    options: Options = DEFAULTS,
 ) -> None:
-    """Move a tenant to another node. Its calls wait meanwhile, and no answered write is lost.
+    """Print what this node has done or refused for tenants that it does not own, as one JSON array.
 
     Parameters
     ----------
-    slug
-        The tenant.
+    kind
+        As for `audit export`.
+    since
+        Only from this ISO 8601 date or time, which is in UTC unless it says otherwise.
     to
-        The node.
-    from_backup
-        If its node is dead, start it from its latest backup, or empty if it has none.
-    yes
-        Do not ask before that.
+        Only up to and including this one.
     """
-    from agentmesh_mcp.cli.owner import run_once
-    from agentmesh_mcp.cluster.operations import move_tenant
+    from agentmesh_mcp.cli.owner import as_owner
+    from agentmesh_mcp.cluster.operations import export_node_audit
 
-    if from_backup:
-        confirm(f"Go on without what {slug} has written since its latest backup?", yes=yes)
-    moved = await run_once(options, move_tenant, slug=slug, node=to, fromBackup=from_backup)
-    report(options, moved, f"The tenant {slug} is on {moved.node}.")
+    async with as_owner(options) as owner:
+        await say_streamed(await owner.run(export_node_audit, **{"type": kind, "from": since, "to": to}))

@@ -5,6 +5,7 @@ from pydantic import Field
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.consent.switches import AgentSwitches
 from agentmesh_mcp.control.plane import ControlPlane
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AgentName, AuditFields, Maybe, Request, Result
@@ -51,10 +52,8 @@ async def list_agents(call: Call, request: AgentPage) -> Agents:
     keys = await call.use(ControlPlane).run(lambda records: records.keys_of(call.caller.tenant.id))
     names = {*known, *(key.agent for key in keys if key.agent and key.revoked_at is None)}
     found = sorted(name for name in names if name > request.after)
-    shown = found[: request.limit]
-    return Agents(
-        agents=[known.get(name) or AgentSwitches(id=name) for name in shown], next=shown[-1] if found != shown else None
-    )
+    shown, last = paging.page_of(found, request.limit or len(found), lambda name: name)
+    return Agents(agents=[known.get(name) or AgentSwitches(id=name) for name in shown], next=last)
 
 
 @operation(

@@ -7,6 +7,7 @@ from agentmesh_mcp import __version__
 from agentmesh_mcp.policy.operation import Operation
 from agentmesh_mcp.policy.schemas import JsonSchema, input_schema, output_schema
 from agentmesh_mcp.policy.shapes import TRACE_ID_PATTERN, ErrorBody, Result
+from agentmesh_mcp.server.examples import FILE, example_arguments, example_of, example_result
 from agentmesh_mcp.server.exchange import TENANT_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.rest import operations_by_path
 from agentmesh_mcp.server.sign_in import DESCRIBED
@@ -38,10 +39,14 @@ def openapi_document(operations: Sequence[Operation], settings: Settings) -> dic
         for method, feed in methods.items():
             described = paths[path][method.lower()]
             described["description"] += f"\n\nWith `Accept: {EVENT_STREAM}`: {feed.description}"
-            described["responses"]["200"]["content"][EVENT_STREAM] = {"schema": output_schema(feed.result)}
+            described["responses"]["200"]["content"][EVENT_STREAM] = {
+                "schema": output_schema(feed.result),
+                "example": example_result(feed),
+            }
             described["parameters"].append({"name": "Last-Event-ID", "in": "header", "schema": {"type": "integer"}})
     for (method, path), (name, text, result) in DESCRIBED.items():
-        described = {"operationId": name, "description": text, "parameters": [], "responses": _responses(result)}
+        responses = _responses(result, example_of(result))
+        described = {"operationId": name, "description": text, "parameters": [], "responses": responses}
         paths.setdefault(path, {})[method] = described
     return {
         "openapi": "3.1.0",
@@ -59,7 +64,7 @@ def openapi_document(operations: Sequence[Operation], settings: Settings) -> dic
 
 
 def _describe(operation: Operation, method: str, path: str, settings: Settings) -> dict[str, Any]:
-    schema = input_schema(operation.request)
+    schema, example = input_schema(operation.request), example_arguments(operation)
     in_path = {name: form for name, form in schema["properties"].items() if f"{{{name}}}" in path}
     others = {name: form for name, form in schema["properties"].items() if name not in in_path}
     required = [name for name in schema.get("required", ()) if name in others]
@@ -73,10 +78,10 @@ def _describe(operation: Operation, method: str, path: str, settings: Settings) 
             {"bearer": []},
         ],
         "parameters": parameters,
-        "responses": _responses(operation.result),
+        "responses": _responses(operation.result, example_result(operation)),
     }
     if operation.takes_file:
-        content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+        content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}, "example": FILE}}
         description["requestBody"] = {"required": True, "content": content}
     if method == "GET" or operation.takes_file:
         parameters += [
@@ -85,17 +90,23 @@ def _describe(operation: Operation, method: str, path: str, settings: Settings) 
             if not operation.request.is_secret(name)
         ]
     elif others:
-        description["requestBody"] = {"required": True} | _json(schema | {"properties": others, "required": required})
+        body = {name: value for name, value in example.items() if name in others}
+        description["requestBody"] = {"required": True} | _json(
+            schema | {"properties": others, "required": required}, example=body
+        )
+    for parameter in parameters:
+        if parameter["name"] in example:
+            parameter["example"] = example[parameter["name"]]
     parameters += [{"$ref": f"#/components/parameters/{name}"} for name in _HEADERS]
     return description
 
 
-def _responses(result: type[Result]) -> dict[str, Any]:
+def _responses(result: type[Result], example: object) -> dict[str, Any]:
     return {
-        "200": {"description": "The result."} | _json(output_schema(result)),
+        "200": {"description": "The result."} | _json(output_schema(result), example=example),
         "default": {"description": "An error."} | _json({"$ref": "#/components/schemas/Error"}),
     }
 
 
-def _json(schema: JsonSchema) -> dict[str, Any]:
-    return {"content": {"application/json": {"schema": schema}}}
+def _json(schema: JsonSchema, **more: object) -> dict[str, Any]:
+    return {"content": {"application/json": {"schema": schema, **more}}}

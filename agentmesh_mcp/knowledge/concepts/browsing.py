@@ -9,6 +9,7 @@ from agentmesh_mcp.errors import NotFound, suggest
 from agentmesh_mcp.knowledge.concepts.catalogue import Catalogue, Stored
 from agentmesh_mcp.knowledge.concepts.shapes import OntologySummary, Relative
 from agentmesh_mcp.knowledge.concepts.store import OntologyStore, ontology_of
+from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import READER
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result
@@ -63,12 +64,12 @@ async def browse_concepts(call: Call, request: Browse) -> ConceptLevel:
         found: list[Stored] = []
         for each in [ontology_of(opened.id)] if opened else sorted(catalogue.chosen):
             found += catalogue.level(each, request.curie, request.after, request.limit + 1 - len(found))
-        shown = found[: request.limit]
+        shown, last = paging.page_of(found, request.limit, lambda each: each.id)
         return ConceptLevel(
             ontologies=loaded,
             concept=_opened(catalogue, opened) if opened else None,
             children=[_branch(catalogue, each) for each in shown],
-            next=shown[-1].id if found != shown else None,
+            next=last,
         )
 
     return await call.use(Database).read(read)

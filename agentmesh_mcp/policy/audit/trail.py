@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+import re
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
@@ -51,12 +52,13 @@ class Selection:
     """Whether to take the plain reads of browsers' sessions too."""
 
     def values(self) -> dict[str, object]:
-        """`clue` is text that every wanted row has, from the filter that is likely to be the narrowest."""
+        """`clue` is a pattern that every wanted row fits, from the filter that is likely to be the narrowest."""
         equal = {name: getattr(self, name) for name in ("trace_id", "key_id", "user_id", "agent")}
-        clues = [_ENCODE({name: value})[1:-1] for name, value in equal.items() if value]
-        clues += [f'"status_code":{self.hundreds}'] if self.hundreds not in (None, 2) else []
-        clues += ['"event_type"' if self.type == "security" else f'"{self.type}'] if self.type else []
-        return vars(self) | {"clue": next(iter(clues), None)}
+        clues = [_ENCODE({name: value})[2:-1] for name, value in equal.items() if value]
+        clues += [f'status_code":{self.hundreds}'] if self.hundreds not in (None, 2) else []
+        clues += ["event_type" if self.type == "security" else self.type] if self.type else []
+        # None starts with a quotation mark, at each of which the search would have to stop.
+        return vars(self) | {"clue": f"*{re.sub(r'[*[]', '?', clues[0])}*" if clues else None}
 
 
 class AuditTrail:
@@ -99,19 +101,20 @@ class AuditTrail:
         if not self._settings.enabled:
             return
         fields = _ENCODE(record.row(redact_queries=self._settings.redact_queries, max_query_length=self._max_query))
+        # A command may have been run without the server's settings.
+        may_prune = not (record.caller and record.caller.operator)
         try:
             await self._add(fields)
         except Elsewhere:
             await self._add_to_stand_in(fields)
+            if may_prune and self.stand_in:
+                self.stand_in._prune_if_due()
             # What the call read from the tenant's file here may be out of date.
             if record.error is None and record.type != "admin" and not (record.caller and record.caller.operator):
                 raise
             return
-        # A command may have been run without the server's settings.
-        may_prune = self._settings.retention_days and not (self._readers or (record.caller and record.caller.operator))
-        if may_prune and self._clock.monotonic() - self._pruned_at >= _BETWEEN_PRUNINGS_S:
-            self._pruned_at = self._clock.monotonic()
-            self._pruning = self._pruning or asyncio.create_task(self._prune())
+        if may_prune:
+            self._prune_if_due()
 
     async def note(self, tenant: Tenant, kind: str, event: str, fields: AuditFields) -> None:
         """A row for something that happened apart from any one call, such as a retried delivery."""
@@ -203,6 +206,12 @@ class AuditTrail:
         if not self.stand_in:
             raise Unavailable("The tenant's files are fenced, and this home is not a node.")
         await self.stand_in._add(fields)
+
+    def _prune_if_due(self) -> None:
+        now = self._clock.monotonic()
+        if now - self._pruned_at >= _BETWEEN_PRUNINGS_S and self._settings.retention_days and not self._readers:
+            self._pruned_at = now
+            self._pruning = self._pruning or asyncio.create_task(self._prune())
 
     async def _prune(self) -> None:
         now, keep_s = self._clock.now(), self._settings.retention_days * 86_400
