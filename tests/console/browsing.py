@@ -7,19 +7,28 @@ from console import MODULES, chromium
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 120_000
-DESKTOP = {"width": 1440, "height": 900}
+DESKTOP = {"width": 1280, "height": 720}
 PHONE = {"width": 360, "height": 740}
-_FLAGS = ["--disable-gpu", "--disable-quic"]
+DIALOGS = "section[role=dialog], section[role=alertdialog]"
+_FLAGS = ["--disable-gpu", "--disable-software-rasterizer", "--disable-quic", "--disable-smooth-scrolling"]
 _WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]
 # The browser logs every answer that is not a success, and those are judged by their status instead.
 _LOGGED_STATUS = "Failed to load resource: the server responded with a status of"
 _REPORT_POLICY = "addEventListener('securitypolicyviolation', (e) => console.error('CSP', e.violatedDirective))"
 
-_AXE = """async (tags) => {
-    const options = {runOnly: tags, resultTypes: ["violations"], preload: false};
-    const {violations} = await axe.run(document, options);
+# Only these rules look at colours, so only they are run again in the second theme.
+_COLOUR_RULES = ["color-contrast", "link-in-text-block"]
+
+_AXE = """async ([part, runOnly]) => {
+    const {violations} = await axe.run(part ?? document, {runOnly, resultTypes: ["violations"], preload: false});
     return violations.flatMap(({id, nodes}) => nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`));
 }"""
+_NEXT_KEY = """(target) => {
+    if (!target.isConnected || target.matches(":disabled, [aria-disabled=true]")) return "wait";
+    if (target === document.activeElement) return "there";
+    return target.compareDocumentPosition(document.activeElement) & Node.DOCUMENT_POSITION_FOLLOWING ? "Shift+Tab" : "Tab";
+}"""
+_FRAMES = "async (count) => { while (count--) await new Promise(requestAnimationFrame); }"
 _HAS_VISIBLE_FOCUS = """(element) => {
     const ringed = [element, ...(element.closest("label")?.querySelectorAll("span") ?? [])];
     return ringed.some((each) => getComputedStyle(each).outlineStyle !== "none");
@@ -46,8 +55,8 @@ class Visitor:
         self.context.set_default_timeout(PATIENCE_MS)
         self.context.add_init_script(_REPORT_POLICY)
         self.page = self.context.new_page()
-        self.main = self.page.get_by_role("main")
-        self.dialog = self.page.locator("section[role=dialog], section[role=alertdialog]").last
+        self.main = self.page.locator("main")
+        self.dialog = self.page.locator(DIALOGS).last
         self.faults = []
         self.expected_statuses = set()
         self.page.on("pageerror", lambda error: self.faults.append(f"exception: {error}"))
@@ -55,6 +64,18 @@ class Visitor:
         self.page.on("console", self._logged)
         self.page.on("response", self._answered)
         self.page.on("request", self._requested)
+
+    def forget(self):
+        """Become a stranger again. The window and its caches stay, since new ones are slow to make."""
+        self.context.set_offline(False)
+        self.page.unroute_all(behavior="ignoreErrors")
+        self.page.evaluate("location.protocol === 'http:' && localStorage.clear()")
+        self.page.goto("/console/icon.svg")
+        self.context.clear_cookies()
+        self.page.set_viewport_size(DESKTOP)
+        self.page.emulate_media(color_scheme="light")
+        faults, self.faults, self.expected_statuses = self.faults, [], set()
+        return faults
 
     def _logged(self, message):
         if message.type in ("error", "warning") and not message.text.startswith(_LOGGED_STATUS):
@@ -111,21 +132,21 @@ class Visitor:
         expect((within or self.page).get_by_text(text).filter(visible=True).first).to_be_visible()
 
     def reach(self, target):
-        """Tab to a control, which must then show that it has the focus."""
-        expect(target).to_be_enabled()
+        """Tab to a control."""
         handle = target.element_handle()
-        where = """(target) => target === document.activeElement ? null
-            : target.compareDocumentPosition(document.activeElement) & Node.DOCUMENT_POSITION_FOLLOWING
-            ? "Shift+Tab" : "Tab" """
-        for _ in range(80):
-            if (key := handle.evaluate(where)) is None:
-                return
-            self.page.keyboard.press(key)
+        for _ in range(100):
+            match handle.evaluate(_NEXT_KEY):
+                case "there":
+                    return handle
+                case "wait":
+                    expect(target).to_be_enabled()
+                    handle = target.element_handle()
+                case key:
+                    self.page.keyboard.press(key)
         raise AssertionError(f"The keyboard cannot reach {target}")
 
     def press(self, target, key="Enter"):
-        self.reach(target)
-        assert target.evaluate(_HAS_VISIBLE_FOCUS), f"{target} does not show its focus"
+        assert self.reach(target).evaluate(_HAS_VISIBLE_FOCUS), f"{target} does not show its focus"
         self.page.keyboard.press(key)
 
     def type(self, target, text, then=None):
@@ -148,6 +169,7 @@ class Visitor:
         dialog = self.dialog.element_handle()
         self.press(self.button(name, self.dialog))
         dialog.wait_for_element_state("hidden")
+        self.page.evaluate(_FRAMES, 3)  # in which the focus is given back
 
     def open_tab(self, name):
         tabs = self.page.get_by_role("tab")
@@ -169,15 +191,14 @@ class Visitor:
         self.page.emulate_media(color_scheme=theme)
         expect(self.page.locator("html")).to_have_attribute("data-theme", theme)
 
-    def violations(self):
-        """What axe finds against WCAG 2.1 AA, in either theme."""
+    def violations(self, part=None):
+        """What axe finds against WCAG 2.1 AA in either theme, in the whole page or in what a selector names."""
         if not self.page.evaluate("'axe' in window"):
             self.page.evaluate((MODULES / "axe-core" / "axe.min.js").read_text(encoding="utf-8") + ";0")
-        found = []
-        for theme in ("dark", "light"):
-            self.use_theme(theme)
-            found += [f"{theme}: {each}" for each in self.page.evaluate(_AXE, _WCAG)]
-        return found
+        first = self.page.evaluate("document.documentElement.dataset.theme")
+        found = [f"{first}: {each}" for each in self.page.evaluate(_AXE, [part, _WCAG])]
+        self.use_theme(second := "dark" if first == "light" else "light")
+        return found + [f"{second}: {each}" for each in self.page.evaluate(_AXE, [part, _COLOUR_RULES])]
 
     def scrolls_sideways(self):
         return self.page.evaluate(

@@ -19,7 +19,8 @@ def shared(request, tmp_path_factory, loaded_once):
         folder.addfinalizer(stack.close)
         installation = stack.enter_context(installed(tmp_path_factory.mktemp("console") / "home"))
         browser = stack.enter_context(launched())
-        folder.stash[_SHARED] = SimpleNamespace(installation=installation, browser=browser, furnished=None)
+        person = Visitor(browser, installation.url)
+        folder.stash[_SHARED] = SimpleNamespace(installation=installation, browser=browser, person=person, furnished=None)
         stack.callback(folder.stash.__delitem__, _SHARED)
     return folder.stash[_SHARED]
 
@@ -40,7 +41,5 @@ def furnished(shared):
 @pytest.fixture
 def visitor(shared):
     """Fails its test on a script error, a breach of the security policy, a failed call or a request to elsewhere."""
-    person = Visitor(shared.browser, shared.installation.url)
-    yield person
-    person.context.close()
-    assert person.faults == []
+    yield shared.person
+    assert shared.person.forget() == []

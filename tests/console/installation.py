@@ -1,10 +1,12 @@
 """A real server on a thread of its own, and its tenants, for tests that drive a browser."""
 
 import itertools
+import time
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
+import anyio
 from anyio.from_thread import start_blocking_portal
 
 from agentmesh_mcp.clock import Clock
@@ -19,6 +21,16 @@ LONG_MS = 3_600_000
 PATIENT = {"model_wait_s": 120, "pool_timeout_s": 120}
 
 
+class Daytime(Clock):
+    """Real time, but past midnight if that is near: at midnight UTC agents' ids and the day's counts change."""
+
+    def __init__(self):
+        self._ahead = 1800 if time.time() % 86400 > 86400 - 1800 else 0
+
+    def now(self):
+        return time.time() + self._ahead
+
+
 class Installation:
     def __init__(self, portal, site):
         self.portal, self.site, self.url = portal, site, site.url
@@ -29,6 +41,12 @@ class Installation:
         self.portal.call(partial(self.site.ok, "create_tenant", slug=slug, **more))
         return Tenant(self, slug)
 
+    def until(self, condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, "It never happened."
+            self.portal.call(anyio.sleep, 0.05)
+
 
 @contextmanager
 def installed(home, **settings):
@@ -36,7 +54,7 @@ def installed(home, **settings):
     async def serving():
         listener = listen("127.0.0.1", 0)
         api = {"public_url": f"http://127.0.0.1:{listener.getsockname()[1]}"} | settings.pop("api", {})
-        site = Site(home, Clock(), api=api, quotas=ROOMY, community=PATIENT, **settings)
+        site = Site(home, Daytime(), api=api, quotas=ROOMY, community=PATIENT, **settings)
         async with site.mesh, AsyncExitStack() as stack:
             await site.serve(stack, listener)
             yield site

@@ -16,8 +16,8 @@ def test_a_network_of_200_agents_is_drawn_paged_and_filtered(visitor, tenant):
         tenant.send(f"agent-{number}", *targets[number % 8])
     visitor.as_owner(tenant, "network")
     visitor.sees("200 agents, 192 delegations.")
-    assert any(visitor.page.evaluate(f"new Promise(requestAnimationFrame).then({PAINTED})") for _ in range(600))
     visitor.press(visitor.button("Zoom in"))
+    tenant.installation.until(lambda: visitor.page.evaluate(PAINTED))
 
     visitor.choose(visitor.field("Task type"), "Translation")
     visitor.sees("100 agents, 96 delegations.")
@@ -85,6 +85,7 @@ def test_the_registry_shows_other_tenants_once_discovery_is_on(visitor, tenant, 
     assert tenant.ok("admin_agents.list")["agents"][0]["inboundPerMinute"] == 0
 
     stranger.hire("auditor", "custom", customType="invoice-check", scope="public", qualityMetrics={"accuracy": 0.9})
+    tenant.installation.until(lambda: tenant.ok("agentlens_discover", scope="public", minTrustScore=0)["results"])
     visitor.visit("capabilities?tab=public")
     expect(visitor.row("invoice-check")).to_contain_text("accuracy 0.9")
     expect(visitor.main).not_to_contain_text("auditor")

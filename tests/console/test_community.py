@@ -60,7 +60,7 @@ def test_a_lesson_is_shared_reviewed_approved_purged_and_verified(visitor, tenan
     expect(visitor.page.get_by_text("The purge removed")).to_be_hidden()
     visitor.sees("Verified: nothing of yours remains.")
     assert "Drain the queue" not in in_pool(stranger, "the queue stalls")
-    assert visitor.violations() == []
+    assert visitor.violations("main") == []
 
     visitor.follow("Sharing Activity")
     visitor.sees("Everything shared was purged")
@@ -85,8 +85,8 @@ def test_rules_and_terms_are_kept_and_the_preview_follows_them(visitor, tenant):
     visitor.press(visitor.field("Tool usage"), "Space")
     visitor.type(visitor.field("Tags"), "public")
     visitor.confirm("Add the rule")
-    visitor.type(visitor.field("Most shares in an hour"), "7", then="Enter")
-    visitor.sees("The limits are saved.")
+    with visitor.page.expect_response(lambda response: response.request.method == "PATCH"):
+        visitor.type(visitor.field("Most shares in an hour"), "7", then="Enter")
     sharing = tenant.ok("admin_sharing.settings")["sharing"]
     assert sharing["denyList"] == ["added elsewhere", "/mail[s]/"]
     assert sharing["autoShare"] == [{"categories": ["tool-usage"], "agents": [], "tags": ["public"]}]

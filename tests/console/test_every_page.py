@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.browsing import DESKTOP, PHONE
+from tests.console.browsing import DESKTOP, DIALOGS, PHONE
 from tests.console.furniture import INJECTED
 from tests.console.views import SECTIONS, each_shown
 
@@ -9,15 +9,17 @@ from tests.console.views import SECTIONS, each_shown
 @pytest.mark.parametrize("section", SECTIONS)
 def test_each_view_meets_wcag_in_both_themes_fits_a_phone_and_keeps_markup_as_text(visitor, furnished, section):
     visitor.as_owner(furnished.tenant, "state")
-    faults = []
+    faults = visitor.violations()
+    sizes = [DESKTOP, PHONE]
     for view in each_shown(visitor, furnished, SECTIONS[section]):
-        found = visitor.violations()
-        if visitor.page.locator(INJECTED).count():
-            found.append("markup became elements")
-        visitor.page.set_viewport_size(PHONE)
-        if visitor.scrolls_sideways():
-            found.append("it scrolls sideways on a phone")
-        visitor.page.set_viewport_size(DESKTOP)
+        found = ["markup became elements"] if visitor.page.locator(INJECTED).count() else []
+        for size in sizes:
+            visitor.page.set_viewport_size(size)
+            if size is DESKTOP:
+                found += visitor.violations(DIALOGS if visitor.dialog.count() else "main")
+            elif visitor.scrolls_sideways():
+                found.append("it scrolls sideways on a phone")
+        sizes.reverse()  # resizing is slow, so the next view starts at this size
         faults += [f"{view}: {each}" for each in found]
     assert faults == []
 
@@ -44,8 +46,7 @@ def test_the_checks_see_a_fault_that_is_put_there(visitor):
     with visitor.page.expect_console_message(lambda message: message.text.startswith("CSP")):
         visitor.page.evaluate("document.head.append(Object.assign(document.createElement('style'), {textContent: 'a{}'}))")
     assert "console: CSP style-src-elem" in visitor.faults
-    visitor.page.close()
-    visitor.faults.clear()
+    visitor.forget()
 
 
 def test_a_phone_has_the_menu_and_remembers_the_theme(visitor, tenant):

@@ -9,7 +9,10 @@ from tests.console.installation import installed
 from tests.harness import NO_MODEL, TOUR
 
 FIRST_LOAD_BYTES = 300_000
-READERS = ["Overview", "Knowledge", "Lessons", "State"]
+_FETCHED = """document.fonts.ready.then(() => Object.fromEntries(
+    ["navigation", "resource"].flatMap((kind) => performance.getEntriesByType(kind))
+        .map((entry) => [entry.name, entry.encodedBodySize])))"""
+READERS = ["Overview", "Knowledge", "Lessons", "State", "Community Knowledge"]
 
 
 def menu(visitor):
@@ -18,13 +21,10 @@ def menu(visitor):
 
 def test_a_link_signs_in_once_and_the_first_load_is_small(visitor, furnished):
     link = f"/console/#link={furnished.tenant.ok('make_link')['token']}"
-    finished = []
-    visitor.page.on("requestfinished", lambda request: finished.append(request))
     visitor.page.goto(link)
     visitor.sees("Table of refusals")
-    visitor.page.evaluate("document.fonts.ready.then(() => null)")
-    sizes = {request.url: request.sizes()["responseBodySize"] for request in list(finished)}
-    assert {"js", "css", "woff2"} <= {url.rpartition(".")[2] for url in sizes}
+    sizes = visitor.page.evaluate(_FETCHED)
+    assert {"js", "css", "woff2"} <= {url.rpartition(".")[2] for url, size in sizes.items() if size}
     assert 100_000 < sum(sizes.values()) < FIRST_LOAD_BYTES, sizes
     assert visitor.page.url == f"{visitor.url}/console/"
     assert visitor.page.evaluate("document.cookie") == ""
@@ -59,14 +59,13 @@ def test_each_role_is_shown_only_what_it_may_do(visitor, tenant):
     lesson = tenant.ok("agentlens_learn.save", title="Kept", content="Only for the namespace ops.", namespace="ops")
     for role, pages, buttons in (
         ("READER", READERS, []),
-        ("POWER", [*READERS, "Community Knowledge", "Capability Registry"], ["Share", "Edit", "Delete"]),
+        ("POWER", [*READERS, "Capability Registry"], ["Share", "Edit", "Delete"]),
     ):
         key = tenant.ok("admin_keys.create", role=role, namespaces=["ops"])["key"]
         visitor.page.goto("about:blank")
         visitor.with_key(key)
         visitor.sees("Your access")
-        shown = set(menu(visitor).all_inner_texts())
-        assert shown - {"Community Knowledge"} == set(pages) - {"Community Knowledge"}
+        expect(menu(visitor)).to_have_text(pages)
         for link in menu(visitor).all():
             visitor.visit(link.get_attribute("href").removeprefix("/console/"))
         visitor.visit("knowledge?tab=documents")

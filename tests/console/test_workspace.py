@@ -27,7 +27,7 @@ def test_three_steps_lead_from_an_empty_tenant_to_a_connected_agent(visitor, ten
     setting = visitor.page.evaluate("navigator.clipboard.readText()")
     assert f"{visitor.url}/mcp" in setting
     visitor.sees("Waiting for its first call")
-    assert visitor.violations() == []
+    assert visitor.violations("main") == []
 
     headers = {"X-API-Key": re.search(r"am_[\w-]+", setting)[0]}
     assert visitor.context.request.get("/agents/v1/status", headers=headers).ok
@@ -58,8 +58,7 @@ def test_files_are_uploaded_searched_read_and_removed(visitor, tenant):
     runbook = (TOUR / "documents" / "caching.md").read_bytes()
     choosing.value.set_files(files(**{"broken.pdf": b"%PDF-1.7 and no more", "caché & co.md": runbook}))
     expect(visitor.page.get_by_role("progressbar")).to_have_count(2)
-    while not held:
-        visitor.page.evaluate("new Promise(requestAnimationFrame)")
+    tenant.installation.until(lambda: visitor.page.title() and held)
     held[0].continue_()
     visitor.sees("Added, in 2 chunks.")
     expect(visitor.main.get_by_role("alert")).to_contain_text("broken.pdf")

@@ -13,7 +13,7 @@ export function Code({ label, children }: { label: string; children: string }) {
     try {
       await navigator.clipboard.writeText(children);
       setCopied(children);
-      setTimeout(() => setCopied(undefined), 4000);
+      
     } catch {
       // Browsers keep the clipboard from a page that is served without TLS.
       if (text.current) getSelection()?.selectAllChildren(text.current);
@@ -38,7 +38,7 @@ export function Code({ label, children }: { label: string; children: string }) {
           variant="quiet"
           icon={copied === children ? Check : Copy}
           aria-label={`Copy ${label}`}
-          onPress={copy}
+          onPress={copy} onBlur={() => setCopied(undefined)}
         />
         <span role="status" className="sr-only">
           {copied === children && "Copied"}

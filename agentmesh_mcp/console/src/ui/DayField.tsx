@@ -26,7 +26,7 @@ export function DayField({
       <input
         type="date"
         max="2999-12-31"
-        value={typed.day}
+        value={/^\d{4}-\d\d-\d\d/.exec(typed.day)?.[0] ?? ""}
         onChange={(event) => change(event.target.value)}
         className="control h-9"
       />

@@ -22,9 +22,9 @@ interface Props {
 
 /** Focus goes back to whatever opened a dialog. If the dialog removed that, it goes to the page. */
 function catchFocus(): void {
-  setTimeout(() => {
-    if (document.activeElement === document.body) document.querySelector("main")?.focus({ preventScroll: true });
-  }, 200);
+  const main = document.querySelector("main");
+  // React Aria gives it back in the next frame.
+  requestAnimationFrame(() => requestAnimationFrame(() => document.activeElement === document.body && main?.focus({ preventScroll: true })));
 }
 
 /** Open for as long as it is rendered. A stray click outside closes a side panel, but never a form. */
