@@ -3,17 +3,19 @@
 import json
 import tarfile
 from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import sample_home
 from sample_home import DAY_S, HOMES, SetClock, opened
 
-from agentmesh_mcp.backups import files, records
+from agentmesh_mcp.backups import control_copy, files
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.policy.schemas import input_schema
 from agentmesh_mcp.storage.sqlite import sqlite3
+from tests.harness import ROOT
 
 ARCHIVES = sorted(HOMES.glob("*.tar.xz"), key=lambda path: [int(part) for part in path.name.split(".")[:-2]])
 KINDS = {"control": "control.db", "pool": "pool/pool.db", "data": "tenants/*/engram.db", "audit": "tenants/*/audit.db"}
@@ -64,8 +66,8 @@ def only(reads, *prefixes):
 @pytest.mark.anyio
 async def test_a_new_sample_has_rows_in_every_table_and_the_newest_archive_has_them_all(tmp_path):
     await sample_home.write(tmp_path / "new")
-    for path in (tmp_path / "new").rglob("*"):
-        assert not path.is_file() or str(tmp_path).encode() not in path.read_bytes()
+    written = b"".join(path.read_bytes() for path in (tmp_path / "new").rglob("*") if path.is_file())
+    assert [each for each in (tmp_path, ROOT, Path.home() / ".cache") if bytes(each) in written] == []
     columns, filled = tables(tmp_path / "new/home")
     assert {kind for kind, _ in columns} == set(KINDS)
     assert columns.keys() - filled == set(), REWRITE
@@ -178,7 +180,7 @@ def test_a_backup_of_a_newer_release_is_refused_and_changes_nothing(cli, home, t
             change(copy, REVISED if newer == "control" else LATER)
 
     cli("call", "sv_write", '{"key": "k", "val": 1}')
-    for module in (files, records):
+    for module in (files, control_copy):
         monkeypatch.setattr(module, "snapshot", snapshot)
     backup = cli("backup", "create", "--json").json["id"]
     if newer == "manifest":
