@@ -66,7 +66,9 @@ def check() -> None:
     with tempfile.TemporaryDirectory(prefix="agentmesh-console-") as folder:
         _bundle(Path(folder))
         if stale := differences(Path(folder), STATIC):
-            sys.exit(f"The console's built files are out of date: {', '.join(stale)}. Run python tools/console.py build")
+            sys.exit(
+                f"The console's built files are out of date: {', '.join(stale)}. Run python tools/console.py build"
+            )
 
 
 def differences(one: Path, other: Path) -> list[str]:

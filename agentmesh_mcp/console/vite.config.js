@@ -20,8 +20,6 @@ const styleNotices = {
   },
 };
 
-const server = process.env.AGENTMESH_URL ?? "http://127.0.0.1:8080";
-
 export default defineConfig({
   base: "/console/",
   plugins: [tailwindcss(), styleNotices],
@@ -36,5 +34,4 @@ export default defineConfig({
     reportCompressedSize: false,
     rolldownOptions: { checks: { moduleLevelDirective: false, pluginTimings: false } },
   },
-  server: { proxy: { "^/(api|agents|auth|v)(/|$)": server } },
 });

@@ -160,7 +160,9 @@ class Visitor:
         """Pick an option with the arrow keys."""
         self.reach(target)
         expect(target.get_by_role("option", name=label, exact=True)).to_be_attached()
-        steps = target.evaluate("(list, label) => [...list].findIndex((o) => o.text === label) - list.selectedIndex", label)
+        steps = target.evaluate(
+            "(list, label) => [...list].findIndex((o) => o.text === label) - list.selectedIndex", label
+        )
         for _ in range(abs(steps)):
             self.page.keyboard.press("ArrowDown" if steps > 0 else "ArrowUp")
 
@@ -182,7 +184,9 @@ class Visitor:
         self.settled()
 
     def follow(self, title):
-        self.press(self.page.get_by_role("navigation", name="Console").get_by_role("link", name=re.compile(f"^{title}")))
+        self.press(
+            self.page.get_by_role("navigation", name="Console").get_by_role("link", name=re.compile(f"^{title}"))
+        )
         expect(self.page.get_by_role("heading", level=1)).to_have_text(title)
         expect(self.main).to_be_focused()
         self.settled()

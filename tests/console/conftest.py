@@ -20,7 +20,9 @@ def shared(request, tmp_path_factory, loaded_once):
         installation = stack.enter_context(installed(tmp_path_factory.mktemp("console") / "home"))
         browser = stack.enter_context(launched())
         person = Visitor(browser, installation.url)
-        folder.stash[_SHARED] = SimpleNamespace(installation=installation, browser=browser, person=person, furnished=None)
+        folder.stash[_SHARED] = SimpleNamespace(
+            installation=installation, browser=browser, person=person, furnished=None
+        )
         stack.callback(folder.stash.__delitem__, _SHARED)
     return folder.stash[_SHARED]
 

@@ -19,10 +19,14 @@ def png():
 
 
 def _knowledge(tenant):
-    documents = [{"id": name, "text": (TOUR / "documents" / name).read_text()} for name in ("caching.md", "database.md")]
-    documents.append({"id": f"{UNBROKEN}.txt", "title": MARKUP, "text": f"A stale cache once showed {MARKUP} to users."})
+    documents = [
+        {"id": name, "text": (TOUR / "documents" / name).read_text()} for name in ("caching.md", "database.md")
+    ]
+    documents.append(
+        {"id": f"{UNBROKEN}.txt", "title": MARKUP, "text": f"A stale cache once showed {MARKUP} to users."}
+    )
     tenant.ok("admin_knowledge.add", documents=documents)
-    marked = f'\n[Term]\nid: FAULT:0099\nname: {MARKUP}\nis_a: FAULT:0002\n'
+    marked = f"\n[Term]\nid: FAULT:0099\nname: {MARKUP}\nis_a: FAULT:0002\n"
     tenant.ok("add_ontology", content=(TOUR / "faults.obo").read_text() + marked, file_name="faults.obo")
 
 

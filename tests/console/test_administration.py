@@ -91,7 +91,9 @@ def test_usage_is_counted_and_a_backup_is_made_and_restored(visitor, shared):
     tenant.ok("agentlens_learn.get", by="planner", id=kept["id"])
     visitor.as_owner(tenant, "usage")
     visitor.press(visitor.button("planner"))
-    expect(visitor.page.get_by_role("table", name="Calls by tool").get_by_role("rowheader")).to_have_text(["agentlens_learn"])
+    expect(visitor.page.get_by_role("table", name="Calls by tool").get_by_role("rowheader")).to_have_text(
+        ["agentlens_learn"]
+    )
     expect(visitor.row("agentlens_learn").get_by_role("cell").first).to_have_text("2")
     visitor.open_tab("Plan")
     expect(visitor.page.get_by_role("meter", name="Lessons")).to_have_attribute("aria-valuetext", "1 of 1,000")

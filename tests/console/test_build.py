@@ -7,7 +7,10 @@ from console import SOURCE, STATIC, differences
 
 
 def test_a_changed_missing_or_extra_file_is_drift(tmp_path):
-    for folder, contents in (("new", {"same": "a", "changed": "b", "missing": ""}), ("old", {"same": "a", "changed": "c", "extra": ""})):
+    for folder, contents in (
+        ("new", {"same": "a", "changed": "b", "missing": ""}),
+        ("old", {"same": "a", "changed": "c", "extra": ""}),
+    ):
         (tmp_path / folder / "assets").mkdir(parents=True)
         for name, text in contents.items():
             (tmp_path / folder / "assets" / name).write_text(text)

@@ -41,7 +41,9 @@ def test_a_lesson_is_shared_reviewed_approved_purged_and_verified(visitor, tenan
     expect(visitor.main.locator("ins")).to_have_text("[EMAIL]")
     visitor.press(visitor.button("Approve"))
     visitor.sees("Nothing is waiting")
-    assert in_pool(stranger, "the queue stalls")["Drain the queue"]["content"] == text.replace("ops@example.com", "[EMAIL]")
+    assert in_pool(stranger, "the queue stalls")["Drain the queue"]["content"] == text.replace(
+        "ops@example.com", "[EMAIL]"
+    )
 
     visitor.follow("Sharing Controls")
     visitor.press(visitor.button("Stop sharing"))
@@ -137,7 +139,11 @@ def test_a_share_is_rejected_another_withdrawn_and_an_alert_dismissed(visitor, t
     visitor.press(visitor.button("Cap the retries"))
     visitor.press(visitor.button("Withdraw"))
     visitor.confirm("Withdraw")
-    assert [each["state"] for each in tenant.ok("admin_sharing.shares")["shares"]] == ["rejected", "shared", "withdrawn"]
+    assert [each["state"] for each in tenant.ok("admin_sharing.shares")["shares"]] == [
+        "rejected",
+        "shared",
+        "withdrawn",
+    ]
     visitor.visit("")
     visitor.press(visitor.button("Dismiss"))
     visitor.sees("No open alerts")

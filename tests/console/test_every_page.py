@@ -44,7 +44,9 @@ def test_the_checks_see_a_fault_that_is_put_there(visitor):
     assert [each.split(": ")[:2] for each in visitor.violations()] == [["light", "color-contrast"]]
     assert visitor.scrolls_sideways()
     with visitor.page.expect_console_message(lambda message: message.text.startswith("CSP")):
-        visitor.page.evaluate("document.head.append(Object.assign(document.createElement('style'), {textContent: 'a{}'}))")
+        visitor.page.evaluate(
+            "document.head.append(Object.assign(document.createElement('style'), {textContent: 'a{}'}))"
+        )
     assert "console: CSP style-src-elem" in visitor.faults
     visitor.forget()
 

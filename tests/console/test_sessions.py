@@ -86,7 +86,9 @@ def test_each_role_is_shown_only_what_it_may_do(visitor, tenant):
 def test_a_failure_shows_its_reason_and_can_be_tried_again(visitor, tenant):
     visitor.expected_statuses = {400}
     visitor.as_owner(tenant, "audit?from=yesterday")
-    expect(visitor.main.get_by_role("alert")).to_contain_text(tenant.call("admin_audit.list", **{"from": "yesterday"})["reason"].replace("`", ""))
+    expect(visitor.main.get_by_role("alert")).to_contain_text(
+        tenant.call("admin_audit.list", **{"from": "yesterday"})["reason"].replace("`", "")
+    )
 
     visitor.context.set_offline(True)
     visitor.follow("Keys")
@@ -104,7 +106,9 @@ def test_a_member_signs_in_by_oidc_and_searches_under_a_moved_base_path(shared, 
         with installed(tmp_path / "other", auth={"oidc": oidc}, api={"base_path": "/moved"}, models=NO_MODEL) as other:
             tenant = other.new_tenant()
             tenant.ok("add_member", userId="ann", role="viewer")
-            tenant.ok("admin_knowledge.add", documents=[{"id": "a.md", "text": (TOUR / "documents/caching.md").read_text()}])
+            tenant.ok(
+                "admin_knowledge.add", documents=[{"id": "a.md", "text": (TOUR / "documents/caching.md").read_text()}]
+            )
             visitor = Visitor(shared.browser, other.url)
             with visitor.context:
                 visitor.page.goto(f"/console/knowledge?q=cache&tenant={tenant.slug}")

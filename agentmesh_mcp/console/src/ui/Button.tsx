@@ -30,12 +30,13 @@ export interface ButtonProps extends Look, Omit<AriaProps, "children" | "classNa
 // React Aria's own pending state leaves a nameless announcement behind if the button goes away, as a dialog's does.
 export function Button({ variant, small, icon: Icon, children, isPending, onPress, ...rest }: ButtonProps) {
   return (
-    <AriaButton {...rest} aria-disabled={isPending || undefined} onPress={isPending ? undefined : onPress} className={buttonStyle({ variant, small }, !children)}>
-      {isPending ? (
-        <LoaderCircle className="size-4 motion-safe:animate-spin" />
-      ) : (
-        Icon && <Icon className="size-4" />
-      )}
+    <AriaButton
+      {...rest}
+      aria-disabled={isPending || undefined}
+      onPress={isPending ? undefined : onPress}
+      className={buttonStyle({ variant, small }, !children)}
+    >
+      {isPending ? <LoaderCircle className="size-4 motion-safe:animate-spin" /> : Icon && <Icon className="size-4" />}
       {children}
     </AriaButton>
   );

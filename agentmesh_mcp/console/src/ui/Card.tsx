@@ -27,7 +27,11 @@ export function Card({ title, description, actions, flush, className = "", child
             <h2 id={heading} className="text-[15px] font-semibold">
               {title}
             </h2>
-            {description && <p className="mt-0.5 text-[13px] text-muted">{typeof description === "string" ? <Message>{description}</Message> : description}</p>}
+            {description && (
+              <p className="mt-0.5 text-[13px] text-muted">
+                {typeof description === "string" ? <Message>{description}</Message> : description}
+              </p>
+            )}
           </div>
           {actions && <div className="flex flex-wrap items-center gap-2">{actions}</div>}
         </div>

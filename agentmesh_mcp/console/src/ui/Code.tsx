@@ -13,7 +13,6 @@ export function Code({ label, children }: { label: string; children: string }) {
     try {
       await navigator.clipboard.writeText(children);
       setCopied(children);
-      
     } catch {
       // Browsers keep the clipboard from a page that is served without TLS.
       if (text.current) getSelection()?.selectAllChildren(text.current);
@@ -38,7 +37,8 @@ export function Code({ label, children }: { label: string; children: string }) {
           variant="quiet"
           icon={copied === children ? Check : Copy}
           aria-label={`Copy ${label}`}
-          onPress={copy} onBlur={() => setCopied(undefined)}
+          onPress={copy}
+          onBlur={() => setCopied(undefined)}
         />
         <span role="status" className="sr-only">
           {copied === children && "Copied"}

@@ -24,7 +24,9 @@ interface Props {
 function catchFocus(): void {
   const main = document.querySelector("main");
   // React Aria gives it back in the next frame.
-  requestAnimationFrame(() => requestAnimationFrame(() => document.activeElement === document.body && main?.focus({ preventScroll: true })));
+  requestAnimationFrame(() =>
+    requestAnimationFrame(() => document.activeElement === document.body && main?.focus({ preventScroll: true })),
+  );
 }
 
 /** Open for as long as it is rendered. A stray click outside closes a side panel, but never a form. */

@@ -17,7 +17,11 @@ export function Empty({ icon: Icon, title, action, children }: Props) {
         <Icon className="size-5" />
       </div>
       <p className="font-medium wrap-anywhere">{title}</p>
-      {children && <p className="mt-1 max-w-md text-muted"><Message>{children}</Message></p>}
+      {children && (
+        <p className="mt-1 max-w-md text-muted">
+          <Message>{children}</Message>
+        </p>
+      )}
       {action && <div className="mt-4">{action}</div>}
     </div>
   );

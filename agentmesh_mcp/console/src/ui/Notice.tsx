@@ -24,8 +24,20 @@ export function Notice({ tone = "accent", title, action, children }: Props) {
     >
       <Icon className="mt-0.5 size-4 shrink-0" />
       <div className="min-w-0 flex-1 basis-48 wrap-anywhere">
-        <p className="font-medium"><Message>{title}</Message></p>
-        {children && <div className="mt-0.5 flex flex-col gap-1 text-ink">{typeof children === "string" ? <p><Message>{children}</Message></p> : children}</div>}
+        <p className="font-medium">
+          <Message>{title}</Message>
+        </p>
+        {children && (
+          <div className="mt-0.5 flex flex-col gap-1 text-ink">
+            {typeof children === "string" ? (
+              <p>
+                <Message>{children}</Message>
+              </p>
+            ) : (
+              children
+            )}
+          </div>
+        )}
       </div>
       {action && <div className="self-center text-ink">{action}</div>}
     </div>
@@ -47,7 +59,11 @@ export function Failure({ error, action }: { error: unknown; action?: ReactNode 
                 {path}: {message}
               </p>
             ))}
-          {known.hint && <p><Message>{known.hint}</Message></p>}
+          {known.hint && (
+            <p>
+              <Message>{known.hint}</Message>
+            </p>
+          )}
           {known.traceId && <p className="font-mono text-xs text-muted">Trace {known.traceId}</p>}
         </>
       )}

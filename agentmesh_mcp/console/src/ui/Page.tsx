@@ -25,5 +25,7 @@ export function Page({ title, description, actions, children }: Props) {
 
 /** A row of filters. */
 export function Filters({ children }: { children: ReactNode }) {
-  return <div className="flex flex-wrap items-end gap-3 *:min-w-0 *:basis-36 max-sm:*:grow sm:*:basis-44">{children}</div>;
+  return (
+    <div className="flex flex-wrap items-end gap-3 *:min-w-0 *:basis-36 max-sm:*:grow sm:*:basis-40">{children}</div>
+  );
 }

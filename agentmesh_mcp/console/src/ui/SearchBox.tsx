@@ -21,7 +21,7 @@ export function SearchBox({ label, placeholder, value = "", onSearch }: Props) {
       onChange={(text) => setTyped({ over: value, text })}
       onSubmit={(text) => onSearch(text.trim())}
       onClear={() => onSearch("")}
-      className="group flex max-w-2xl grow basis-56! flex-col gap-1.5"
+      className="group flex grow basis-56! flex-col gap-1.5"
     >
       <Label className={LABEL}>{label}</Label>
       <div className="relative">

@@ -39,10 +39,12 @@ export function Toasts() {
           )}
           <Content className="grid min-w-0 flex-1 gap-1 wrap-anywhere">
             <Text slot="title" className="font-medium">
-              <Message>{item.content.title}</Message></Text>
+              <Message>{item.content.title}</Message>
+            </Text>
             {item.content.more && (
               <Text slot="description" className="text-muted">
-                <Message>{item.content.more}</Message></Text>
+                <Message>{item.content.more}</Message>
+              </Text>
             )}
           </Content>
           <Button slot="close" className="cursor-pointer rounded-sm p-0.5 text-muted">

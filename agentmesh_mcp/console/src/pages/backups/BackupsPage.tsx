@@ -77,7 +77,9 @@ export function BackupsPage() {
       {news && (
         <Notice tone="good" title={news.title}>
           {news.notes.map((note) => (
-            <p key={note}><Message>{note}</Message></p>
+            <p key={note}>
+              <Message>{note}</Message>
+            </p>
           ))}
         </Notice>
       )}

@@ -65,7 +65,9 @@ export function DelegationsPage() {
                 id={({ id }) => id}
                 empty={
                   <Empty icon={ArrowLeftRight} title={filtered ? "No delegation matches" : "No delegations yet"}>
-                    {filtered ? "Try fewer filters." : "They appear here as soon as an agent calls `agentlens_delegate`."}
+                    {filtered
+                      ? "Try fewer filters."
+                      : "They appear here as soon as an agent calls `agentlens_delegate`."}
                   </Empty>
                 }
                 columns={[

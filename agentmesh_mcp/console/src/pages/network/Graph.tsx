@@ -5,7 +5,7 @@ import { type KeyboardEvent, useEffect, useEffectEvent, useRef } from "react";
 import { useTheme } from "@/lib/theme";
 import { Button } from "@/ui/Button";
 
-import { draw, fit, pickOut, zoomBy } from "./drawing";
+import { draw, fit, pickOut, repaint, zoomBy } from "./drawing";
 import type { Network } from "./model";
 
 const PANS: Partial<Record<string, { x: number; y: number }>> = {
@@ -44,7 +44,11 @@ export function Graph({
 
   useEffect(() => {
     if (graph.current) pickOut(graph.current, focus);
-  }, [network, focus, theme]);
+  }, [network, focus]);
+
+  useEffect(() => {
+    if (graph.current) repaint(graph.current);
+  }, [theme]);
 
   function pan(event: KeyboardEvent) {
     const step = PANS[event.key];

@@ -1,6 +1,12 @@
 /** The graph on its canvas. Marks keep about their size on the screen, so zooming in makes room between them. */
 
-import cytoscape, { type Core, type EdgeSingular, type NodeSingular, type StylesheetJson } from "cytoscape";
+import cytoscape, {
+  type Core,
+  type EdgeSingular,
+  type NodeSingular,
+  type Position,
+  type StylesheetJson,
+} from "cytoscape";
 import fcose, { type FcoseLayoutOptions } from "cytoscape-fcose";
 
 import { colour } from "@/lib/theme";
@@ -11,22 +17,51 @@ cytoscape.use(fcose);
 
 const PADDING = 40;
 const FONT = 11;
+const ALWAYS_NAMED = 12;
 const LONGEST_LABEL = 26;
 
+const around = (centre: Position, radius: number, turn: number): Position => ({
+  x: centre.x + radius * Math.cos(2.4 * turn),
+  y: centre.y + radius * Math.sin(2.4 * turn),
+});
+
+/** Where the layout starts, the same each time: hubs on a wide spiral, and each other agent beside its hub. */
+function seeds({ agents, links }: Network): Map<string, Position> {
+  const neighbours = new Map(agents.map(({ name }): [string, string[]] => [name, []]));
+  for (const { from, to } of links) {
+    neighbours.get(from)?.push(to);
+    neighbours.get(to)?.push(from);
+  }
+  const degree = (name: string) => neighbours.get(name)?.length ?? 0;
+  const places = new Map<string, Position>();
+  let hubs = 0;
+  for (const name of [...neighbours.keys()].sort((a, b) => degree(b) - degree(a))) {
+    const hub = neighbours.get(name)?.find((other) => degree(other) >= 2 * degree(name));
+    const beside = hub && places.get(hub);
+    places.set(
+      name,
+      beside
+        ? around(beside, 60 + (places.size % 50), places.size)
+        : around({ x: 0, y: 0 }, 260 * Math.sqrt(hubs + 0.5), hubs++),
+    );
+  }
+  return places;
+}
+
 function elements({ agents, links }: Network) {
+  const places = seeds({ agents, links });
   const busiest = agents[0]?.delegations ?? 1;
   const thickest = Math.max(...links.map(({ delegations }) => delegations));
   const [least, most] = agents.length > 60 ? [7, 24] : [14, 34];
   return [
-    ...agents.map(({ name, delegations, received, failed }, rank) => ({
+    ...agents.map(({ name, delegations, received, failed }) => ({
       data: {
         id: name,
         label: name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name,
         size: least + (most - least) * Math.sqrt(delegations / busiest),
       },
       classes: [name === OUTSIDE && "outside", isFailing(failed, received) && "failing"].filter(Boolean).join(" "),
-      // A sunflower spiral, from which the layout settles the same way each time.
-      position: { x: 30 * Math.sqrt(rank) * Math.cos(2.4 * rank), y: 30 * Math.sqrt(rank) * Math.sin(2.4 * rank) },
+      position: places.get(name),
     })),
     ...links.map(({ from, to, delegations, failed }) => ({
       data: { source: from, target: to, width: 0.7 + 1.8 * Math.sqrt(delegations / thickest) },
@@ -89,20 +124,27 @@ function styles(graph: Core): StylesheetJson {
   ];
 }
 
-/** Name as many agents as fit without overlap, the busiest first. */
+/** Name the agents whose names fit, the busiest first. Only the very busiest may cover another agent. */
 function label(graph: Core): void {
+  const nodes = graph.nodes(".focus").union(graph.nodes().not(".far")).toArray() as NodeSingular[];
+  const marks = nodes.map((node) => ({ node, ...node.renderedPosition(), radius: node.data("size") / 2 }));
+  const largest = Math.max(...marks.map(({ radius }) => radius));
   const taken: { x: number; y: number; half: number }[] = [];
   graph.nodes().removeClass("named");
-  for (const node of graph.nodes(".focus").union(graph.nodes().not(".far")).toArray() as NodeSingular[]) {
-    const { x, y } = node.renderedPosition();
-    const box = { x, y: y + node.data("size") / 2, half: node.data("label").length * FONT * 0.3 + 10 };
+  marks.forEach(({ node, x, y: centre, radius }, rank) => {
+    const [y, half] = [centre + radius + FONT, node.data("label").length * FONT * 0.29];
+    const near = (other: Position, across: number, down: number) =>
+      Math.abs(other.x - x) < half + across && Math.abs(other.y - y) < down;
+    if (taken.some((other) => near(other, other.half + 8, FONT + 4))) return;
     if (
-      taken.some((other) => Math.abs(other.x - box.x) < other.half + box.half && Math.abs(other.y - box.y) < FONT * 2.6)
+      (rank >= ALWAYS_NAMED || radius < 0.6 * largest) &&
+      !node.hasClass("focus") &&
+      marks.some((other) => other.node !== node && near(other, other.radius, other.radius + FONT * 0.7))
     )
-      continue;
-    taken.push(box);
+      return;
+    taken.push({ x, y, half });
     node.addClass("named");
-  }
+  });
 }
 
 export function repaint(graph: Core): void {
@@ -118,18 +160,24 @@ export function pickOut(graph: Core, name: string | undefined): void {
     const near = graph.getElementById(name).addClass("focus").closedNeighborhood().addClass("near");
     graph.elements().not(near).addClass("far");
   });
+  fit(graph);
   repaint(graph);
 }
 
 export function fit(graph: Core): void {
-  const places = graph.nodes().map((node) => node.position());
+  const places = graph
+    .nodes()
+    .not(".far")
+    .nodes()
+    .map((node) => node.position());
   const [xs, ys] = [places.map(({ x }) => x), places.map(({ y }) => y)];
   const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
-  const zoom = Math.min(2,
+  const zoom = Math.min(
+    2,
     (graph.width() - 3 * PADDING) / (right - left || 1),
     (graph.height() - 2 * PADDING) / (bottom - top || 1),
   );
-  graph.minZoom(zoom / 2).maxZoom(zoom * 12);
+
   graph.viewport({
     zoom,
     pan: { x: (graph.width() - zoom * (left + right)) / 2, y: (graph.height() - zoom * (top + bottom)) / 2 },
@@ -152,6 +200,8 @@ export function draw(container: HTMLElement, network: Network): Core {
     style: [],
     autounselectify: true,
     boxSelectionEnabled: false,
+    minZoom: 0.02,
+    maxZoom: 8,
   });
   const layout: FcoseLayoutOptions = {
     name: "fcose",
@@ -162,9 +212,14 @@ export function draw(container: HTMLElement, network: Network): Core {
     nodeRepulsion: () => 12_000,
     idealEdgeLength: () => 70,
     numIter: 600,
+    gravity: 0.1,
     packComponents: false,
   };
   graph.layout(layout).run();
+  // The layout is about as wide as it is high, and names need the width.
+  const { w, h } = graph.nodes().boundingBox();
+  const stretch = Math.max(1, Math.min(1.6, (graph.width() / graph.height()) * (h / w)));
+  graph.nodes().positions((node) => ({ x: node.position("x") * stretch, y: node.position("y") }));
   fit(graph);
   let timer: number;
   graph.on("zoom", () => {

@@ -37,8 +37,10 @@ export function Alerts() {
                   </ActionButton>
                 }
               >
-                <p><Message>{message}</Message></p>
-{undelivered && <p>{undelivered}</p>}
+                <p>
+                  <Message>{message}</Message>
+                </p>
+                {undelivered && <p>{undelivered}</p>}
                 <Time at={createdAt} />
               </Notice>
             ))

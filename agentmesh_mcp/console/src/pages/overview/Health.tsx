@@ -24,7 +24,11 @@ export function Health() {
                   {NAMES[name] ?? words(name)}
                   <Status of={degraded ? ["Degraded", "warn"] : ["Healthy", "good"]} />
                 </div>
-                {reason && <p className="mt-1 text-xs wrap-anywhere text-muted"><Message>{reason}</Message></p>}
+                {reason && (
+                  <p className="mt-1 text-xs wrap-anywhere text-muted">
+                    <Message>{reason}</Message>
+                  </p>
+                )}
               </li>
             ))}
           </ul>

@@ -53,7 +53,9 @@ export function StatusPanel({ status: { enabled, agents, counts, sentToday } }: 
   const text = address.text("q");
   // The console shares under this name, so it is listed before it has any settings.
   const own = me.agent ?? "default";
-  const all: Switches[] = agents.some(({ id }) => id === own) ? agents : [{ id: own, sharing: false, categories: [] }, ...agents];
+  const all: Switches[] = agents.some(({ id }) => id === own)
+    ? agents
+    : [{ id: own, sharing: false, categories: [] }, ...agents];
   const [page, next] = usePageOf(
     all.filter(({ id }) => id.toLowerCase().includes(text?.toLowerCase() ?? "")),
     PAGE,
