@@ -26,7 +26,8 @@ _AXE = """async ([part, runOnly]) => {
 _NEXT_KEY = """(target) => {
     if (!target.isConnected || target.matches(":disabled, [aria-disabled=true]")) return "wait";
     if (target === document.activeElement) return "there";
-    return target.compareDocumentPosition(document.activeElement) & Node.DOCUMENT_POSITION_FOLLOWING ? "Shift+Tab" : "Tab";
+    const passed = target.compareDocumentPosition(document.activeElement) & Node.DOCUMENT_POSITION_FOLLOWING;
+    return passed ? "Shift+Tab" : "Tab";
 }"""
 _FRAMES = "async (count) => { while (count--) await new Promise(requestAnimationFrame); }"
 _HAS_VISIBLE_FOCUS = """(element) => {

@@ -1,4 +1,4 @@
-"""The main actions of sharing and moderation, by the keyboard alone. Tests share the pool, so each has its own titles."""
+"""The main actions of sharing and moderation, by the keyboard alone. The pool is shared, so titles differ."""
 
 from playwright.sync_api import expect
 
