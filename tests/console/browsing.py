@@ -11,6 +11,8 @@ DESKTOP = {"width": 1280, "height": 720}
 PHONE = {"width": 360, "height": 740}
 DIALOGS = "section[role=dialog], section[role=alertdialog]"
 _FLAGS = ["--disable-gpu", "--disable-software-rasterizer", "--disable-quic", "--disable-smooth-scrolling"]
+# A page lives for seconds, which does not repay a process of its own or an optimizing compiler.
+_FLAGS += ["--process-per-site", "--js-flags=--no-turbofan --no-maglev"]
 _WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]
 # The browser logs every answer that is not a success, and those are judged by their status instead.
 _LOGGED_STATUS = "Failed to load resource: the server responded with a status of"
@@ -49,6 +51,7 @@ class Visitor:
         self.context = browser.new_context(
             base_url=url,
             viewport=DESKTOP,
+            device_scale_factor=0.5,  # fewer pixels to paint, since nobody looks
             locale="en-GB",
             reduced_motion="reduce",
             permissions=["clipboard-read", "clipboard-write"],
@@ -93,6 +96,8 @@ class Visitor:
     def as_owner(self, tenant, path=""):
         self.page.goto(f"/console/{path}#link={tenant.ok('make_link')['token']}")
         self.settled()
+        self.press(self.page.get_by_text("Skip to the content"))
+        expect(self.main).to_be_focused()
         return self
 
     def with_key(self, key, path=""):

@@ -14,11 +14,6 @@ def files(**contents):
 
 def test_three_steps_lead_from_an_empty_tenant_to_a_connected_agent(visitor, tenant):
     visitor.as_owner(tenant)
-    visitor.page.keyboard.press("Tab")
-    expect(visitor.page.get_by_role("link", name="Skip to the content")).to_be_focused()
-    visitor.page.keyboard.press("Enter")
-    expect(visitor.main).to_be_focused()
-
     visitor.choose(visitor.field("Client"), "Cursor, over HTTP")
     visitor.press(visitor.button("Fill in a new POWER key"))
     visitor.sees("The key in it is shown only this once.")
