@@ -21,7 +21,9 @@ _SETTINGS = {
     "MCPGATEWAY_CATALOG_ENABLED": "false",  # it would check on public servers
     "RATE_LIMITING_ENABLED": "false",
     "SSRF_ALLOW_LOCALHOST": "true",  # where the server behind it is
+    "TOKEN_USAGE_LOGGING_ENABLED": "false",
     "TOOL_RATE_LIMIT": str(10**9),
+    "USE_STATEFUL_SESSIONS": "true",  # or each call opens a session with the server behind it
 }
 
 

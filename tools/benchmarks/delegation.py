@@ -14,6 +14,7 @@ from figures import Cell, Figures, Table, number, spread
 from installation import Installation, installation, timed_call
 from job import Job
 from mcp import Client
+from processes import children, cpu_ms
 
 from agentmesh_mcp.client import AsyncClient, Worker
 
@@ -21,6 +22,7 @@ INPUT = {"text": "The cache is rebuilt every night, so the first request is slow
 SETTINGS = {"seen_within_s": 86_400, "accept_timeout_s": 600}
 PATIENT = {"model_wait_s": 900, "redaction_timeout_s": 300}
 SCOPES = {"internal": "in a tenant", "public": "through a pool"}
+_FRUITLESS = "a filter that none passes"
 _ROUTE = "Caller and worker"
 QUERIES: dict[str, Any] = {
     "a task type": lambda chance: {"taskType": chance.choice(TASK_TYPES)},
@@ -31,7 +33,7 @@ QUERIES: dict[str, Any] = {
         "maxCost": chance.uniform(0.001, 0.1),
         "maxLatency": chance.uniform(200, 5000),
     },
-    "a task type, and a filter that none passes": lambda chance: {
+    _FRUITLESS: lambda chance: {
         "taskType": chance.choice(TASK_TYPES),
         "inputType": "a/b",
     },
@@ -78,17 +80,19 @@ def sites(scope: str) -> Iterator[tuple[Installation, Installation, Installation
             yield site, site, site
 
 
-async def discover(site: Installation, scope: str, calls: int) -> dict[str, list[float]]:
+async def discover(site: Installation, scope: str, calls: int) -> dict[str, tuple[list[float], float]]:
+    """For each query: each call's milliseconds, and the servers' processor time for one."""
     chance, times = random.Random(1), {}
     async with site.client() as client:
         for name, query in QUERIES.items():
+            await timed_call(client, "agentlens_discover", query(chance) | {"scope": scope})  # a warm-up
+            used = cpu_ms(*(servers := children()))
             answers = [
-                await timed_call(client, "agentlens_discover", query(chance) | {"scope": scope})
-                for _ in range(calls + 5)
+                await timed_call(client, "agentlens_discover", query(chance) | {"scope": scope}) for _ in range(calls)
             ]
-            if bool(answers[-1][0]["results"]) == ("none" in name) and "three" not in name:
+            if bool(answers[-1][0]["results"]) == (name == _FRUITLESS) and "three" not in name:
                 raise SystemExit(f"Discovery of {name} gave {answers[-1][0]}")
-            times[name] = [ms for _, ms in answers[5:]]
+            times[name] = [ms for _, ms in answers], (cpu_ms(*servers) - used) / calls
     return times
 
 
@@ -161,21 +165,28 @@ async def at_once(asking: Installation, doing: Installation, scope: str, count: 
     async with working(doing, scope, 2, seen), asking.client("--agent", "asker") as client:
         await asyncio.gather(*(delegate(client, scope, 0) for _ in range(4)))
         seen.clear()
-        started = time.perf_counter()
+        started, used = time.perf_counter(), cpu_ms(*(servers := children()))
         await asyncio.gather(*(delegate(client, scope, value) for value in range(count)))
         seconds, twice = time.perf_counter() - started, sum(times > 1 for times in seen.values())
-    return {"Where": SCOPES[scope], "Time, s": seconds, "Lost": count - len(seen), "Run twice": twice}
+        cpu_s = (cpu_ms(*servers) - used) / 1000
+    return {
+        "Where": SCOPES[scope],
+        "Time, s": seconds,
+        "Servers' CPU, s": cpu_s,
+        "Lost": count - len(seen),
+        "Run twice": twice,
+    }
 
 
 async def measure_discovery(job: Job) -> Figures:
-    count = job.sized(100_000)
+    count, costs = job.sized(100_000), dict[str, float]()
     table: Table = []
     for scope, where in SCOPES.items():
         with sites(scope) as (pool, asking, _):
             await (fill_pool if scope == "public" else fill_tenant)(pool.home, count)
             times = await discover(asking, scope, job.repeats(50 if scope == "public" else 200))
-        table += [{"Where": where, "Query": name} | spread(each) for name, each in times.items()]
-    costs = {f"{row['Query']}, p50 ms": number(row["p50, ms"]) for row in table[: len(QUERIES)]}
+        table += [{"Where": where, "Query": name} | spread(each) for name, (each, _) in times.items()]
+        costs |= {f"{name} {where}, CPU ms": times[name][1] for name in ("any task type", _FRUITLESS)}
     return Figures(f"{count:,} capabilities", {"queries": table}, costs)
 
 
@@ -194,5 +205,5 @@ async def measure_crowd(job: Job) -> Figures:
     for scope in SCOPES:
         with sites(scope) as (_, asking, doing):
             table.append(await at_once(asking, doing, scope, count))
-    costs = {f"{row['Where']}, s": number(row["Time, s"]) for row in table}
+    costs = {f"{row['Where']}, CPU s": number(row["Servers' CPU, s"]) for row in table}
     return Figures(f"{count:,} delegations at once", {"crowd": table}, costs)

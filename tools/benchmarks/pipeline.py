@@ -7,7 +7,7 @@ import time
 from contextlib import AsyncExitStack, redirect_stderr
 from pathlib import Path
 
-from figures import Figures, Table, number, percentile
+from figures import Figures, Table, percentile
 from job import Job
 from processes import running_redis
 from uvicorn.loops.auto import auto_loop_factory
@@ -84,8 +84,9 @@ async def time_all(redis_url: str, calls: int) -> Table:
 
 def measure(job: Job) -> Figures:
     calls = job.sized(2000)
+    started = time.process_time()
     # On the loop that the servers use.
     with running_redis() as url, asyncio.Runner(loop_factory=auto_loop_factory()) as runner:
         table = runner.run(time_all(url, calls))
-    costs = {"a read, p50 ms": number(table[0]["p50, ms"])}
+    costs = {"all of them, CPU s": time.process_time() - started}
     return Figures(f"{calls:,} calls of each kind", {"calls": table}, costs)

@@ -6,14 +6,14 @@ import statistics
 import sys
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import aclosing, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from itertools import cycle, islice
 from pathlib import Path
 
 from figures import Figures, Table, spread
 from job import Job
-from peers import Peer, installed, presidio
+from peers import installed, presidio
 from redaction_sets import Case, generated, labelled
 
 from agentmesh_mcp.clock import Clock
@@ -50,13 +50,11 @@ async def redacted(redactor: Redactor, text: str, rules: Rules) -> Redaction:
     return redaction
 
 
-async def compare(redactor: Redactor, cases: list[Case], peers: dict[str, Peer], home: Path) -> Table:
+async def compare(redactor: Redactor, cases: list[Case], peers: dict[str, Callable[[object], list[Spans]]]) -> Table:
     """For each kind of item, the percentage that each tool gets wrong."""
     ours = [await redacted(redactor, case.text, Rules()) for case in cases]
     found: dict[str, list[Spans]] = {"AgentMesh": [[(at.start, at.end) for at in each.findings] for each in ours]}
-    for name, peer in peers.items():
-        with peer.answering("redactors.py", home, name) as ask:
-            found[name] = ask([case.text for case in cases])
+    found |= {name: ask([case.text for case in cases]) for name, ask in peers.items()}
     harmless = not any(case.spans for case in cases)
     rows: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
     for tool, answers in found.items():
@@ -105,10 +103,10 @@ async def longest_wait(redactor: Redactor, text: str) -> float:
     return max(waits)
 
 
-async def _milliseconds(redactor: Redactor, text: str) -> float:
-    started = time.perf_counter()
+async def _milliseconds(redactor: Redactor, text: str, clock: Callable[[], float] = time.perf_counter) -> float:
+    started = clock()
     await redacted(redactor, text, _TENANT)
-    return (time.perf_counter() - started) * 1000
+    return (clock() - started) * 1000
 
 
 @asynccontextmanager
@@ -126,8 +124,10 @@ async def measure_speed(job: Job) -> Figures:
         times = [await _milliseconds(redactor, lesson) for lesson in lessons]
         long, *repeats = ("".join(islice(cycle(unit), size)) for unit in (prose, *_REPEATS))
         costs = {
-            "prose, ms": await _milliseconds(redactor, long),
-            "the slowest repeated pattern, ms": max([await _milliseconds(redactor, each) for each in repeats]),
+            "prose, CPU ms": await _milliseconds(redactor, long, time.process_time),
+            "the slowest repeated pattern, CPU ms": max(
+                [await _milliseconds(redactor, each, time.process_time) for each in repeats]
+            ),
         }
         wait = await longest_wait(redactor, long)
     table: Table = [{"Texts of 200 words": len(times)} | spread(times) | {"The event loop's longest wait, ms": wait}]
@@ -139,9 +139,12 @@ async def measure_accuracy(job: Job) -> Figures:
     sets = {f"`{path.stem}`": list(labelled(path)) for path in files} | {"generated": list(generated(_SEED))}
     peers = {"Presidio": presidio(job), "detect-secrets": installed(job, "detect-secrets")} if job.peers else {}
     tables: dict[str, Table] = {"missed": [], "removed": []}
-    async with _redactor() as redactor:
+    async with _redactor() as redactor, AsyncExitStack() as stack:
+        running = {
+            name: stack.enter_context(peer.answering("redactors.py", job.cache, name)) for name, peer in peers.items()
+        }
         for name, cases in sets.items():
-            rows = await compare(redactor, cases[: job.sized(len(cases))], peers, job.cache)
+            rows = await compare(redactor, cases[: job.sized(len(cases))], running)
             tables["missed" if any(case.spans for case in cases) else "removed"] += [
                 {"Set": name} | each for each in rows
             ]

@@ -42,24 +42,19 @@ async def fill(home: Path, count: int) -> list[str]:
     made = kept.read_text(encoding="utf-8").split() if kept.exists() else []
     async with as_owner(Options(home=home)) as operator:
         for place in range(len(made), count):
-            await operator.run(tenants.create_tenant, slug=(slug := f"t{place}"))
+            tenant = await operator.run(tenants.create_tenant, slug=(slug := f"t{place}"))
             owner = Owner(operator.mesh, Local(slug, "ADMIN", operator=True))
             if place:
-                _copy(await _file_of(operator, home, "t0"), await _file_of(operator, home, slug))
+                _copy(home / "first.db", Home(home).tenant_data(tenant.id))
             else:
                 documents = [{"id": str(n), "text": _text(draw, 12)} for n in range(5)]
                 await owner.call("admin_knowledge", {"action": "add", "documents": documents})
                 await owner.call("agentlens_learn", {"action": "save", "content": _text(draw, 12)})
                 await owner.call("sv_write", {"key": "plan", "val": {"step": 0}})
+                _copy(Home(home).tenant_data(tenant.id), home / "first.db")
             made.append((await owner.run(keys.create_key, role="ADMIN")).key)
             kept.write_text("\n".join(made), encoding="utf-8")
     return made[:count]
-
-
-async def _file_of(operator: Owner, home: Path, slug: str) -> Path:
-    tenant = await operator.mesh.control.tenant(slug)
-    assert tenant
-    return Home(home).tenant_data(tenant.id)
 
 
 def _copy(source: Path, target: Path) -> None:

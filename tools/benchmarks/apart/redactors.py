@@ -1,11 +1,14 @@
-"""Runs a peer, in an environment of its own. Reads a JSON list of texts, and prints each one's spans."""
+"""Runs a peer, in an environment of its own. For each line with a JSON list of texts, it prints their spans."""
 
 import argparse
 import json
+import sys
 import tempfile
 from collections.abc import Iterator
+from functools import cache
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 Spans = list[tuple[int, int]]
 
@@ -13,13 +16,18 @@ Spans = list[tuple[int, int]]
 _ENTITIES = ["PERSON", "EMAIL_ADDRESS", "PHONE_NUMBER", "CREDIT_CARD", "US_SSN", "IBAN_CODE", "IP_ADDRESS"]
 
 
-def presidio(texts: list[str]) -> Iterator[Spans]:
+@cache
+def _analyzer() -> Any:
     spacy, tldextract = import_module("spacy"), import_module("tldextract")
     # It would download the public suffix list.
     vars(tldextract)["extract"] = tldextract.TLDExtract(suffix_list_urls=(), cache_dir=None)
     engine = import_module("presidio_analyzer.nlp_engine").SpacyNlpEngine()
     engine.nlp = {"en": spacy.load("en_core_web_lg")}
-    analyzer = import_module("presidio_analyzer").AnalyzerEngine(nlp_engine=engine)
+    return import_module("presidio_analyzer").AnalyzerEngine(nlp_engine=engine)
+
+
+def presidio(texts: list[str]) -> Iterator[Spans]:
+    analyzer = _analyzer()
     for text in texts:
         yield [(found.start, found.end) for found in analyzer.analyze(text, "en", _ENTITIES, score_threshold=0.3)]
 
@@ -41,7 +49,9 @@ def main() -> None:
     peers = {"Presidio": presidio, "detect-secrets": detect_secrets}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", choices=peers)
-    print(json.dumps(list(peers[parser.parse_args().peer](json.loads(input())))), flush=True)
+    find = peers[parser.parse_args().peer]
+    for line in sys.stdin:
+        print(json.dumps(list(find(json.loads(line)))), flush=True)
 
 
 if __name__ == "__main__":
