@@ -11,6 +11,7 @@ from agentmesh_mcp.agents.delegation.attempts import NEXT, SQL, Attempt, Order, 
 from agentmesh_mcp.agents.delegation.plans import Candidate, Plan
 from agentmesh_mcp.agents.directory import registry, trust
 from agentmesh_mcp.agents.names import Names
+from agentmesh_mcp.clock import DAY_S
 from agentmesh_mcp.consent import store
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import Conflict, Forbidden, MeshError, NotFound, RateLimited
@@ -23,7 +24,7 @@ INBOUND_PREFIX = "_"
 """No caller's own request id begins so, and another tenant therefore cannot take one."""
 
 _TRANSIT_MS = 500
-_ENDED = {
+_IN_WORDS = {
     "requested": "has not been accepted",
     "accepted": "has already been accepted",
     "success": "already has its result",
@@ -154,7 +155,8 @@ class Machine:
         for attempt in attempts.select(self.connection, "overdue", (self.now,)):
             self._time_out(attempt)
 
-    def commit(self) -> None:
+    def log_changes(self) -> None:
+        """For the waits of other processes."""
         for topic in self.topics:
             seq = self.connection.execute(SQL["add_change"], (topic, self.process)).lastrowid or 0
             if seq % 1000 == 0:
@@ -276,7 +278,7 @@ class Machine:
 
     def _forget_old(self) -> None:
         """A few for each that is added, so that no job is needed for it."""
-        long_ago = (self.now - 86_400 * self.settings.keep_days,)
+        long_ago = (self.now - DAY_S * self.settings.keep_days,)
         gone = self.connection.execute(SQL["old_delegations"], long_ago).fetchall()
         self.connection.executemany(SQL["drop_attempts"], gone)
         self.connection.execute(SQL["drop_old_inbound"], long_ago)
@@ -295,7 +297,7 @@ def require_move(found: list[Attempt], wanted: Status, now: float) -> Attempt:
     status = attempt.status if attempt.due_at is None or attempt.is_open(now) else "timeout"
     if wanted not in NEXT.get(status, ()):
         hint = {"requested": "Accept it first.", "accepted": "If it is yours, complete it."}.get(status)
-        raise Conflict(f"The request {_ENDED[status]}.", hint=hint)
+        raise Conflict(f"The request {_IN_WORDS[status]}.", hint=hint)
     return attempt
 
 
