@@ -24,8 +24,8 @@ _CALLS = {
     READ: ("sv_read", {"address": address_of(SECRET)}),
     WRITE: ("sv_write", {"key": SECRET, "val": {"status": "running", "done": 12, "owner": "scout"}}),
 }
-_ROUNDS = 20
-_CALLS_IN_A_ROUND = 50
+_ROUNDS = 16
+_CALLS_IN_A_ROUND = 32
 _GATEWAY_SHARE = 10
 """It is so much slower that it gets this many times fewer calls."""
 
@@ -56,7 +56,7 @@ async def compare(transport: str, sides: list[Side], callers: int, rounds: int, 
     for turn in range(rounds + 1):
         for side in sides:
             slow = side.name == GATEWAY
-            if not (slow and callers > 1 and turn > 2):
+            if not (slow and callers > 1 and turn > 1):
                 run = await side.round(callers, max(1, calls // _GATEWAY_SHARE) if slow else calls)
                 runs[side.name] += [run] if turn else []  # the first is a warm-up
     table: Table = []

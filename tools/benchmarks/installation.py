@@ -2,6 +2,7 @@
 
 import json
 import os
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,8 @@ from mcp.client.stdio import stdio_client
 from mcp.client.streamable_http import streamable_http_client
 
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
+_NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+"""Trusts nobody, and spares each client the loading of certificates."""
 _ROOMY = {"requests_per_minute": 10**9, "max_concurrent": 10**6}
 # Limits are counted as ever, but are too high to refuse anything.
 _QUOTAS = {
@@ -82,7 +85,7 @@ def over_stdio(command: list[str], environment: dict[str, str], log: TextIO) -> 
 @asynccontextmanager
 async def over_http(url: str, headers: dict[str, str]) -> AsyncIterator[Client]:
     async with (
-        httpx2.AsyncClient(headers=headers, timeout=300, trust_env=False) as http,
+        httpx2.AsyncClient(headers=headers, timeout=300, trust_env=False, verify=_NO_TLS) as http,
         Client(streamable_http_client(url, http_client=http)) as client,
     ):
         yield client

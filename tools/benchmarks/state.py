@@ -50,7 +50,7 @@ async def idle(site: Installation, accept: str, watchers: int, seconds: float) -
         for n, (_, writer) in enumerate(connections):
             head = f"GET /v/{address_of(f'idle {accept} {n}')}/watch?timeout_s=300 HTTP/1.1\r\nHost: localhost\r\n"
             writer.write(f"{head}X-API-Key: {key}\r\nAccept: {accept}\r\n\r\n".encode())
-        await asyncio.sleep(watchers / 200)
+        await asyncio.sleep(3 + watchers / 500)
         before = cpu_ms(server.pid)
         await asyncio.sleep(seconds)
         share = (cpu_ms(server.pid) - before) / seconds / 10
