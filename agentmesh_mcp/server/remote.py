@@ -25,8 +25,10 @@ from agentmesh_mcp.server.exchange import envelope_of, respond
 from agentmesh_mcp.server.protocol import Sender, build_server
 from agentmesh_mcp.server.relay import Relay
 from agentmesh_mcp.server.sessions import Sessions
+from agentmesh_mcp.server.shortcut import Shortcut, plain_call
 from agentmesh_mcp.server.streams import EVENT_STREAM, hung_up, while_admitted
 from agentmesh_mcp.server.subscriptions import Context
+from agentmesh_mcp.server.tools import Toolbox
 
 _SENDER = "agentmesh.sender"
 _WANTS_PROGRESS = "agentmesh.wants_progress"
@@ -46,9 +48,10 @@ class RemoteDoors:
         gate = partial(
             _Gate, mesh, bodies, Sessions(mesh.settings.quotas), relay, lambda: stopping() and not mesh.pipeline.running
         )
+        shortcut = Shortcut(self._server, Toolbox(mesh.operations), mesh.pipeline)
         messages = gate("sse", "/messages", ("POST",), self._sse.handle_post_message)
         self.routes = [
-            Route("/mcp", gate("mcp", "/mcp", ("POST", "GET", "DELETE"), self._answer)),
+            Route("/mcp", gate("mcp", "/mcp", ("POST", "GET", "DELETE"), self._answer, shortcut)),
             Route("/sse", gate("sse", "/sse", ("GET",), self._stream)),
             Route("/messages/{worker:int}" if relay else "/messages", messages),
         ]
@@ -93,6 +96,7 @@ class _Gate:
     endpoint: str
     methods: tuple[str, ...]
     app: ASGIApp
+    shortcut: Shortcut | None = None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request, pipeline, settings = Request(scope, receive), self.mesh.pipeline, self.mesh.settings
@@ -101,11 +105,8 @@ class _Gate:
         if isinstance(caller, Answer):
             return await respond(caller, envelope, settings)(scope, receive, send)
         # On `/messages` the request ends at once, and the answer goes down the stream.
-        gone = partial(hung_up, receive) if self.door == "mcp" else None
-        sender = scope[_SENDER] = Sender(replace(envelope, gone=gone), caller.role)
-        # The SDK lets only this user continue a session that this user opened.
-        scope["user"] = AuthenticatedUser(AccessToken(token="", client_id=f"{caller.tenant.id}:{caller.id}", scopes=[]))
-        app: ASGIApp = partial(self._here, envelope, sender, caller)
+        present = replace(envelope, gone=partial(hung_up, receive) if self.door == "mcp" else None)
+        app: ASGIApp = partial(self._here, envelope, present, caller)
         try:
             if request.method not in self.methods:
                 raise MethodNotAllowed(f"{self.endpoint} takes only {', '.join(self.methods)}.")
@@ -116,6 +117,8 @@ class _Gate:
             response = respond(await pipeline.refuse(envelope, error), envelope, settings)
             response.headers["Allow"] = ", ".join(self.methods)
             return await response(scope, receive, send)
+        if self.shortcut and (call := plain_call(request, body)):
+            return await (await self.shortcut.answer(present, call))(scope, receive, send)
         scope[_WANTS_PROGRESS] = b'"progressToken"' in body
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
@@ -125,8 +128,12 @@ class _Gate:
         return await app(scope, replay, send)
 
     async def _here(
-        self, envelope: Envelope, sender: Sender, caller: Caller, scope: Scope, receive: Receive, send: Send
+        self, envelope: Envelope, present: Envelope, caller: Caller, scope: Scope, receive: Receive, send: Send
     ) -> None:
+        sender = scope[_SENDER] = Sender(present, caller.role)
+        # The SDK lets only this user continue a session that this user opened.
+        scope["user"] = AuthenticatedUser(AccessToken(token="", client_id=f"{caller.tenant.id}:{caller.id}", scopes=[]))
+
         async def auditing(message: Message) -> None:
             # The SDK answers these itself, before any handler of ours.
             if message["type"] == "http.response.start" and message["status"] >= 400 and not sender.refusal_audited:
