@@ -22,7 +22,7 @@ Answers = list[tuple[float, list[str]]]
 """For each text, the milliseconds and the ids that came back."""
 Memory = Callable[[str, list[str]], Awaitable[Answers]]
 
-_LESSONS = 500
+_LESSONS = 300
 _TURN = 10
 _SEARCHES = 90
 
