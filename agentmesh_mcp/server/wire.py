@@ -12,7 +12,7 @@ class Wire(anyio.AsyncFile[str]):
         super().__init__(file)
         self._buffer = file.buffer
 
-    async def write(self, text: str) -> int:  # type: ignore[override]
+    async def write(self, text: str) -> int:
         data = text.encode()
         if self._has_room(len(data)):
             self._send(data)

@@ -64,10 +64,15 @@ def test_a_goal_is_missed_as_soon_as_its_figure_is_over_the_limit():
     assert (verdict(1.25), verdict(1.26)) == ("met", "**missed**")
 
 
-def test_growth_compares_each_scale_with_the_next_smaller():
+def test_growth_compares_each_scale_with_a_tenth_of_it():
     runs = {
         scale: figures.Figures(size, {}, {"a call": cost})
-        for scale, size, cost in (("10", "1,000 rows", 12), ("0.1", "10 rows", 2), ("1", "100 rows", 3))
+        for scale, size, cost in (
+            ("10", "1,000 rows", 12),
+            ("0.1", "10 rows", 2),
+            ("1", "100 rows", 3),
+            ("3", "300 rows", 5),
+        )
     }
     assert [(row["Size"], row["Times as much"]) for row in page.growth({"some": runs})] == [
         ("10 to 100 rows", 1.5),

@@ -20,7 +20,7 @@ from agentmesh_mcp.client import address_of
 
 FLOOR, GATEWAY = "bare SDK, empty tool", "ContextForge, before the bare SDK"
 SECRET = "a secret of the usual length"
-_CALLS = {
+_CALLS: dict[str, tuple[str, dict[str, Any]]] = {
     READ: ("sv_read", {"address": address_of(SECRET)}),
     WRITE: ("sv_write", {"key": SECRET, "val": {"status": "running", "done": 12, "owner": "scout"}}),
 }

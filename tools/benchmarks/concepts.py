@@ -56,7 +56,7 @@ async def speed(client: Client, bare: Client, mentions: list[Any], outcomes: lis
         if outcome.match_type in _BY_NAME:
             calls["a name, `top_k` 1"].append({"text": mention["text"], "top_k": 1})
         calls["a name, `top_k` 5" if outcome.match_type in _BY_NAME else "other text"].append({"text": mention["text"]})
-    times = defaultdict(list)
+    times: dict[str, list[float]] = defaultdict(list)
     for turn in range(_TURNS):
         for name in sorted(calls):
             times[name] += [(await timed_call(client, "concept_lookup", each))[1] for each in calls[name][turn::_TURNS]]

@@ -6,7 +6,6 @@ after the name, they are those of that scale.
 
 import math
 import re
-from itertools import pairwise
 from pathlib import Path
 
 from figures import Cell, Figures, Results, Table
@@ -50,11 +49,13 @@ def _origin(arguments: str, found: Figures, machine: int) -> str:
 
 
 def growth(results: Results) -> Table:
-    """Each scale of a benchmark against the next smaller."""
+    """Each scale of a benchmark against a tenth of it."""
     table: Table = []
     for name, runs in results.items():
-        for small, large in pairwise(sorted(runs, key=float)):
-            before, after = runs[small], runs[large]
+        for scale in sorted(runs, key=float):
+            if not (before := runs.get(f"{float(scale) / 10:g}")):
+                continue
+            after = runs[scale]
             sizes = f"{before.size.split()[0]} to {after.size}"
             heading: dict[str, Cell] = {"Benchmark": f"`{name}`", "Size": sizes}
             for cost, value in after.costs.items():

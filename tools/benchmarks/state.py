@@ -68,7 +68,7 @@ async def measure(job: Job) -> Figures:
     calls: Table = []
     waking: Table = []
     idling: Table = []
-    costs = {}
+    costs: dict[str, float] = {}
     with running_redis() as url:
         for backend, settings in {"SQLite": {}, "Redis": {"backend": "redis", "redis_url": url}}.items():
             with installation(state=settings) as site:
