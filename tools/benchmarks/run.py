@@ -45,6 +45,7 @@ BENCHMARKS = {
     "delegation": "delegation.measure_trips",
     "crowd": "delegation.measure_crowd",
     "tenants": "tenants.measure",
+    "lists": "lists.measure",
     "backups": "backups.measure",
 }
 AS_LARGE_AS_THEIR_DATA = {"startup", "retrieval", "concepts", "redaction", "sharing"}

@@ -15,7 +15,7 @@ from agentmesh_mcp.settings.sections import DEFAULT_NAMESPACE, Settings
 Importance = Literal["low", "normal", "high", "critical"]
 
 _Title = Annotated[Title | None, Field(description="A short heading.")]
-_CONTENT = Field(description="What was learnt, so that it makes sense with no other context.")
+_CONTENT = Field(description="Needed for save: what was learnt, to be read with no other context.")
 
 
 class Labels(Request):
@@ -118,3 +118,12 @@ class Lessons(Result):
 
     def audited(self) -> AuditFields:
         return {"ids": [lesson.id for lesson in self.lessons]}
+
+
+class LessonNamespace(Result):
+    name: str
+    lessons: int
+
+
+class LessonNamespaces(Result):
+    namespaces: list[LessonNamespace]
