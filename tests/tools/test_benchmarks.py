@@ -43,15 +43,17 @@ def test_every_benchmark_has_figures_and_every_goal_a_verdict():
     assert "not measured" not in page.render(results).lower()
 
 
-def test_a_run_replaces_only_its_own_figures_and_one_without_its_data_keeps_the_old(tmp_path, collection, model):
+def test_a_run_adds_only_its_own_figures_and_one_without_its_data_says_what_it_lacks(tmp_path):
     kept = shutil.copy(RESULTS, tmp_path)
-    places = ("--data", collection.parent, "--cache", tmp_path, "--results", kept, "--page", tmp_path / "page.md")
-    done = process(sys.executable, run.__file__, "redaction-speed", "retrieval", "--no-peers", *places)
+    places = ("--cache", tmp_path, "--results", kept, "--page", tmp_path / "page.md")
+    done = process(sys.executable, run.__file__, "ingest", "pipeline", "--scale", "0.01", *places)
     assert done.returncode == 1
-    assert "do not hold a JSONL file of prose" in done.stderr
-    assert "| incidents | 3 | 3 | 1 | - | 1.00 | - |" in (tmp_path / "page.md").read_text(encoding="utf-8"), done.stderr
-    before, after = figures.load(RESULTS), figures.load(tmp_path / "results.json")
-    assert [name for name in after if after[name] != before[name]] == ["retrieval"]
+    assert "do not hold a folder in the BEIR layout" in done.stderr
+    after = figures.load(tmp_path / "results.json")
+    assert (tmp_path / "page.md").read_text(encoding="utf-8") == page.render(after)
+    added = after["pipeline"].pop("0.01")
+    assert (added.size, len(added.tables["calls"])) == ("20 calls of each kind", 6)
+    assert after == figures.load(RESULTS)
 
 
 def test_a_goal_is_missed_as_soon_as_its_figure_is_over_the_limit():
