@@ -57,8 +57,9 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
     toolbox, resources = Toolbox(mesh.operations), Resources(mesh.operations, mesh.pipeline)
     subscriptions, prompts = Subscriptions(resources, mesh.pipeline), Prompts(mesh.operations)
 
-    def envelope_of(context: Context) -> Envelope:
-        envelope, meta = replace(sender_of(context).envelope, method=context.method), dict(context.meta or {})
+    def envelope_of(context: Context, progress: Progress | None = None) -> Envelope:
+        envelope = replace(sender_of(context).envelope, method=context.method, progress=progress)
+        meta = dict(context.meta or {})
         if isinstance(parent := meta.get("traceparent"), str):
             return replace(envelope, traceparent=parent, tracestate=str(meta.get("tracestate", "")))
         return envelope
@@ -71,13 +72,14 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         definitions = toolbox.definitions(sender_of(context).role)
         return types.ListToolsResult(tools=[types.Tool.model_validate(each) for each in definitions])
 
-    async def call_tool(context: Context, params: types.CallToolRequestParams) -> types.CallToolResult:
-        envelope = replace(envelope_of(context), progress=_progress(context, sender_of(context)))
+    async def call_tool(context: Context, params: types.CallToolRequestParams) -> HandlerResult:
+        """Answers as it goes on the wire, since the SDK would only take a model apart again. It checks either."""
+        envelope = envelope_of(context, _progress(context, sender_of(context)))
         answer = await toolbox.call(mesh.pipeline, envelope, params.name, params.arguments or {})
-        content: list[types.ContentBlock] = [types.TextContent(text=answer.body.model_dump_json())]
+        result = {"content": [{"type": "text", "text": answer.body.model_dump_json()}], "resultType": "complete"}
         if answer.status != 200:
-            return types.CallToolResult(content=content, is_error=True)
-        return types.CallToolResult(content=content, structured_content=answer.body.model_dump(mode="json"))
+            return result | {"isError": True}
+        return result | {"isError": False, "structuredContent": answer.body.model_dump(mode="json")}
 
     async def list_prompts(context: Context, _params: object) -> types.ListPromptsResult:
         return types.ListPromptsResult(prompts=prompts.listed(sender_of(context).role))
@@ -149,7 +151,6 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         title="AgentMesh",
         version=__version__,
         on_list_tools=list_tools,
-        on_call_tool=call_tool,
         on_list_prompts=list_prompts,
         on_get_prompt=get_prompt,
         on_completion=complete,
@@ -162,6 +163,7 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
         # No tool takes an argument from a header; without this the SDK lists the tools on every call to find out.
         get_tool_input_schema=lambda _name: None,
     )
+    server.add_request_handler("tools/call", types.CallToolRequestParams, call_tool)
     # In place of the SDK's own tracing: the pipeline makes the spans, the same for every door.
     server.middleware = [around_calls]
     return server
