@@ -6,13 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WithJsonSchema
 
-from agentmesh_mcp.errors import InvalidRequest
 from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.audit.chain import BreakKind, Link
 from agentmesh_mcp.policy.audit.row_schema import ROW
 from agentmesh_mcp.policy.audit.trail import AuditTrail, Selection
 from agentmesh_mcp.policy.identity import Caller
-from agentmesh_mcp.policy.moments import moment
+from agentmesh_mcp.policy.moments import period
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import (
     HEAD_PATTERN,
@@ -50,8 +49,7 @@ class Filter(Request):
     def selection(self) -> Selection:
         return Selection(
             self.type or None,
-            moment(self.since, "from"),
-            moment(self.to, "to"),
+            *period(self.since, self.to),
             agent=self.agent,
             key_id=self.keyId,
             user_id=self.userId or None,
@@ -61,9 +59,7 @@ class Filter(Request):
         )
 
     def check(self, caller: Caller, settings: Settings) -> None:
-        chosen = self.selection
-        if chosen.since and chosen.before and chosen.since >= chosen.before:
-            raise InvalidRequest.at("from", "is later than to")
+        period(self.since, self.to)
 
     def audited(self) -> AuditFields:
         narrowed = self.model_dump(include={"agent", "keyId", "userId", "trace", "outcome"}, exclude_none=True)

@@ -14,7 +14,7 @@ from agentmesh_mcp.agents.requests import limit_wait
 from agentmesh_mcp.clock import iso
 from agentmesh_mcp.policy import paging
 from agentmesh_mcp.policy.access import TENANT_ADMIN
-from agentmesh_mcp.policy.moments import moment
+from agentmesh_mcp.policy.moments import period
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import REQUEST_ID_PATTERN, AgentName, Maybe, Request, Result
 from agentmesh_mcp.pool.relay import TaskType
@@ -44,7 +44,7 @@ class Period(Selection):
     to: str | None = Field(default=None, description="The same, and included: a date runs to its end.")
 
     def values(self) -> dict[str, object]:
-        since, until = moment(self.since, "from"), moment(self.to, "to")
+        since, until = period(self.since, self.to)
         return {
             "agent": self.agent,
             "task_type": self.taskType,

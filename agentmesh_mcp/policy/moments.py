@@ -21,3 +21,11 @@ def moment(text: str | None, name: Literal["from", "to"]) -> str | None:
         step = timedelta(days=1) if ":" not in text and "T" not in text else timedelta(milliseconds=1)
         found = min(found, datetime.max.replace(tzinfo=UTC) - step) + step
     return found.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def period(since: str | None, to: str | None) -> tuple[str | None, str | None]:
+    """The first moment in it, and the first after it."""
+    first, after = moment(since, "from"), moment(to, "to")
+    if first and after and first >= after:
+        raise InvalidRequest.at("from", "is later than to")
+    return first, after

@@ -52,3 +52,10 @@ async def test_keys_and_agents_come_by_the_page_and_lessons_namespaces_by_the_ca
     for namespace in "xy":
         await web.ok("agentlens_learn.save", content="Keep this.", namespace=namespace)
     assert (await web.http.get("/api/lessons/namespaces")).json() == {"namespaces": [{"name": "x", "lessons": 1}]}
+
+
+async def test_a_period_that_ends_before_it_begins_is_refused_wherever_one_is_taken(site):
+    for name in ("admin_agents.delegations", "admin_agents.network", "admin_audit.list", "admin_tenant.usage"):
+        refusal = await site.call(name, **{"from": "2027-01-02", "to": "2027-01-01"})
+        assert (refusal["status"], refusal["details"][0]["path"]) == (400, "from"), name
+        await site.ok(name, **{"from": "2027-01-01", "to": "2027-01-01"})
