@@ -41,7 +41,7 @@ class Import(Request):
         return {"replace": self.replace}
 
 
-@operation(route="GET /api/export", access=TENANT_ADMIN, read_only=True)
+@operation(route="GET /api/export", access=TENANT_ADMIN, read_only=True, browsing=False)
 async def export_tenant(call: Call, request: Request) -> TenantExport:
     """Everything that this tenant has stored, as one JSON array. It holds state and purge tokens: keep it private."""
     return await _export(call)

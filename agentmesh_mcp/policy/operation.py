@@ -136,7 +136,7 @@ def operation(
     destructive: bool = False,
     idempotent: bool = False,
     waits: bool = False,
-    browsing: bool = False,
+    browsing: bool | None = None,
     audit_type: str | None = None,
 ) -> Callable[[Handler[R]], Operation[R]]:
     """Declare a handler as an operation. Its docstring is the description that a model reads.
@@ -145,7 +145,8 @@ def operation(
     One with neither `tool` nor `route` is reached only by a command. One that `waits` is a long
     poll, and takes none of the slots that the caller's other calls need. One that returns a Feed may share
     another's route and resource: it serves the event stream and the subscription. One marked `browsing` is a plain
-    read that pages repeat, as an admin's reads are: a browser's session has an allowance apart for those.
+    read that pages repeat: a browser's session has an allowance apart for those, and the trail can be read without
+    them. An admin's reads are so by default, so one that hands out secrets or works through all the data must say not.
     """
 
     def declare(handler: Handler[R]) -> Operation[R]:
@@ -169,7 +170,7 @@ def operation(
             destructive=destructive,
             idempotent=idempotent or read_only,
             waits=waits,
-            browsing=browsing or (read_only and access.role == "ADMIN"),
+            browsing=(read_only and access.role == "ADMIN") if browsing is None else browsing,
             _handler=handler,
         )
 

@@ -203,7 +203,7 @@ class Pipeline:
         request_id = secrets.token_hex(16)
         trace_id = _valid_trace_id(envelope.trace_id) or request_id
         name, kind = (operation.name, operation.feature) if operation else (None, None)
-        browsing = operation is not None and operation.browsing
+        browsing = operation is not None and operation.browsing and envelope.door == "rest"
         return Record(envelope, name, kind, request_id, trace_id, self._clock.now(), browsing=browsing)
 
     @asynccontextmanager

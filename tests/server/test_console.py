@@ -8,6 +8,7 @@ import pytest
 
 from agentmesh_mcp.control import sessions
 from agentmesh_mcp.server import console
+from tests.harness import BY_NAME, tool
 
 pytestmark = pytest.mark.anyio
 
@@ -143,3 +144,19 @@ async def test_browsing_has_its_own_allowance_and_a_search_uses_the_keys(open_si
         assert [(await get(web, "/api/lessons")).get("status") for _ in range(7)] == [None] * 6 + [429]
     assert [(await get(web, "/api/lessons/search", query="x")).get("status") for _ in range(2)] == [None, 429]
     assert "3 requests a minute" in (await web.http.get("/api/lessons", headers={"X-API-Key": key})).json()["reason"]
+
+
+async def test_a_session_cannot_pass_off_an_export_a_refusal_or_an_mcp_call_as_a_plain_read(open_site):
+    web = await open_site(http=True, quotas={"browsing": {"requests_per_minute": 1}})
+    (session,) = (await sign_in(web, await web.key("ADMIN"))).cookies.values()
+    assert [(await web.rest(BY_NAME["admin_keys.list"], session)).status_code for _ in range(2)] == [200, 429]
+    weighty = ["export_audit", "export_tenant", "admin_sharing.tokens", "admin_sharing.verify", "admin_audit.verify"]
+    for name in weighty:
+        assert (await web.rest(BY_NAME[name], session)).status_code == 200, name
+    assert (await web.rest(BY_NAME["moderation_queue"], session)).status_code == 403
+    async with web.client("http", key=session) as client:
+        assert (await tool(client, "agentlens_learn", action="list"))["lessons"] == []
+    rows = (await web.ok("admin_audit.list", browsing=False))["rows"]
+    assert [row["operation"] for row in rows if "session" in row] == [
+        *("admin_keys.list", *weighty, "moderation_queue", "agentlens_learn.list")
+    ]

@@ -54,7 +54,7 @@ class Record:
     admitted: bool = False
     audited: bool = False
     browsing: bool = False
-    """Its operation is one that pages repeat."""
+    """Its operation is one that pages repeat, and it came by the door that they use."""
     handler_s: float = 0
     started: float = field(default_factory=time.perf_counter)
 
@@ -124,5 +124,6 @@ class Record:
         }
         if caller and caller.session:
             row["session"] = "owner" if caller.owner else "key" if caller.key_id else "user"
-            row["browsing"] = self.browsing
+            # Whoever leaves plain reads out must still see a refusal of rights or limits, and a failure.
+            row["browsing"] = self.browsing and self.status < 500 and self.status not in (401, 403, 429)
         return row

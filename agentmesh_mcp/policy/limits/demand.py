@@ -71,12 +71,12 @@ Demand = tuple[Window, *tuple[Limit, ...]]
 """The first is the caller's own window, whose remainder the caller is told."""
 
 
-def demand_of(caller: Caller, credentials: Credentials, operation: Operation, settings: Settings) -> Demand:
+def demand_of(caller: Caller, credentials: Credentials, operation: Operation, settings: Settings, *, browsing: bool = False) -> Demand:
     quotas, tenant = settings.quotas, caller.tenant.id
     address = _counted_address(credentials, settings)
     own = quotas.rate_limit(caller.role) if caller.role else quotas.keyless
     name = f"{tenant}:{caller.id}" if caller.role else f"keyless:{address}"
-    if caller.session and operation.browsing:
+    if browsing:
         own, name = quotas.browsing, f"browsing:{name}"
     demand: Demand = (
         Window(f"rate:{name}", own.requests_per_minute),

@@ -32,8 +32,8 @@ class Quotas:
         assert record.request is not None
         budget = self._settings.rbac.budget(record.caller.role or "READER")
         daily = budget.max_tokens_per_day if caller.role else 0
-        demand = demand_of(caller, record.envelope.credentials, operation, self._settings)
-        browsing = caller.session and operation.browsing
+        browsing = record.browsing and caller.session is not None
+        demand = demand_of(caller, record.envelope.credentials, operation, self._settings, browsing=browsing)
         if caller.operator:
             # A command such as ingest makes as many calls as its files need.
             record.quota = QuotaRemaining(requests_per_minute=demand[0].limit, tokens_per_day=daily)
@@ -75,7 +75,8 @@ class Quotas:
 
     async def screen(self, record: Record, caller: Caller, operation: Operation) -> None:
         """Before a body is read, turn away a caller whose minute this process alone has seen used up."""
-        window = demand_of(caller, record.envelope.credentials, operation, self._settings)[0]
+        browsing = record.browsing and caller.session is not None
+        window = demand_of(caller, record.envelope.credentials, operation, self._settings, browsing=browsing)[0]
         try:
             self._limiter.check_here((window,))
         except RateLimited:
