@@ -93,7 +93,8 @@ async def sign_in_with_key(call: Call, request: Request) -> Pass:
     ends = now + call.settings.auth.session_s
     session = Session(fingerprint(token), caller.tenant.id, None, ends, "key", caller.key_id, caller.key_hash)
     await call.use(ControlPlane).run(lambda store: store.sessions.add(session, now))
-    return Pass(token=token, expiresAt=iso(ends))
+    found = await call.use(ControlPlane).key(caller.key_id)
+    return Pass(token=token, expiresAt=iso(min(ends, (found and found[0].expires_at) or ends)))
 
 
 @operation(access=OPERATOR)

@@ -28,16 +28,10 @@ class Sessions:
         return member
 
     def add(self, session: Session, now: float) -> None:
-        """A key's, or a link. Past the limit for one holder, the oldest end."""
-        same = [sessions.c[name] == getattr(session, name) for name in ("tenant_id", "kind", "key_id")]
-        others = sa.select(sessions.c.token_hash).where(*same, sessions.c.token_hash != session.token_hash)
+        """A key's, or a link."""
         with self._transaction(write=True, quiet=True) as connection:
             _insert(connection, session, now)
-            surplus = connection.scalars(
-                others.order_by(sessions.c.expires_at.desc()).offset(MOST_FOR_ONE_HOLDER - 1)
-            ).all()
-        if surplus:
-            self.end(*surplus)
+        self._make_room_for(session)
 
     def trade(self, link_hash: str, session: Session, now: float) -> bool:
         """False unless the link is this tenant's, unused and in time. Of two who bring it at once, one wins."""
@@ -50,6 +44,8 @@ class Sessions:
         with self._transaction(write=True, quiet=True) as connection:
             if traded := connection.execute(link).rowcount > 0:
                 _insert(connection, session, now)
+        if traded:
+            self._make_room_for(session)
         return traded
 
     def find(self, token_hash: str) -> tuple[Session, Tenant] | None:
@@ -61,6 +57,17 @@ class Sessions:
     def end(self, *token_hashes: str) -> None:
         with self._transaction(write=True) as connection:
             connection.execute(sessions.delete().where(sessions.c.token_hash.in_(token_hashes)))
+
+    def _make_room_for(self, session: Session) -> None:
+        """Past the limit for one holder, the oldest end."""
+        same = [sessions.c[name] == getattr(session, name) for name in ("tenant_id", "kind", "key_id")]
+        others = sa.select(sessions.c.token_hash).where(*same, sessions.c.token_hash != session.token_hash)
+        with self._transaction() as connection:
+            surplus = connection.scalars(
+                others.order_by(sessions.c.expires_at.desc()).offset(MOST_FOR_ONE_HOLDER - 1)
+            ).all()
+        if surplus:
+            self.end(*surplus)
 
 
 def _insert(connection: sa.Connection, session: Session, now: float) -> None:

@@ -7,6 +7,8 @@ import httpx
 import pytest
 
 from agentmesh_mcp.control import sessions
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.server import console
 from tests.harness import BY_NAME, tool
 
@@ -68,6 +70,7 @@ async def test_a_keys_session_has_its_rights_and_name_and_ends_with_it(control, 
     assert not web.http.cookies
     begun = await sign_in(web, made["key"])
     assert {"HttpOnly", "SameSite=lax"} <= set(begun.headers["Set-Cookie"].split("; "))
+    assert begun.json()["expiresAt"] == made["expiresAt"]
     (session,) = web.http.cookies.values()
     me = await get(web, "/api/me")
     assert [me[name] for name in ("role", "agent", "namespaces", "keyId")] == ["POWER", "ada", ["a"], made["id"]]
@@ -122,12 +125,13 @@ async def test_two_servers_on_loopback_keep_their_own_cookies_even_with_a_public
     assert "Secure" in proxied.split("; ")
 
 
-async def test_a_keys_oldest_session_ends_when_it_has_too_many(web, monkeypatch):
+@pytest.mark.parametrize("holder", ["key", "owner"])
+async def test_the_oldest_session_ends_when_its_holder_has_too_many(web, monkeypatch, holder):
     monkeypatch.setattr(sessions, "MOST_FOR_ONE_HOLDER", 2)
     key, tokens = await web.key(), []
-    for secret in (await web.key(), key, key, key):
+    for secret in (await web.key(), *[key if holder == "key" else None] * 3):
         web.clock.time += 1
-        tokens += (await sign_in(web, secret)).cookies.values()
+        tokens += (await sign_in(web, secret or await link(web))).cookies.values()
         assert (await get(web, "/api/me"))["by"] == "session"
     statuses = [(await web.http.get("/api/me", headers={"X-API-Key": each})).status_code for each in tokens]
     assert statuses == [200, 401, 200, 200]
@@ -160,3 +164,18 @@ async def test_a_session_cannot_pass_off_an_export_a_refusal_or_an_mcp_call_as_a
     assert [row["operation"] for row in rows if "session" in row] == [
         *("admin_keys.list", *weighty, "moderation_queue", "agentlens_learn.list")
     ]
+
+
+async def test_the_owners_session_is_an_owner_of_its_tenant_and_no_operator(web):
+    await web.ok("create_tenant", slug="acme")
+    for user, role in (("ann", "owner"), ("bob", "viewer")):
+        await web.ok("add_member", tenant="acme", userId=user, role=role)
+    (session,) = (await sign_in(web, await link(web, tenant="acme"))).cookies.values()
+    for secret, status in ((await web.key("ADMIN", tenant="acme"), 403), (session, 200)):
+        made = await web.rest(BY_NAME["admin_tenant.set_role"], secret, userId="bob", role="owner")
+        assert made.status_code == status
+    elsewhere = {"X-API-Key": session, "X-Engram-Tenant": "default"}
+    assert (await web.http.get("/api/me", headers=elsewhere)).status_code == 403
+    envelope = Envelope("rest", Remote(session, None, "127.0.0.1"), "/", "POST")
+    for operation in (each for each in BY_NAME.values() if each.access.operator):
+        assert "only from the command line" in (await web.mesh.pipeline.run(operation, envelope, {})).body.reason
