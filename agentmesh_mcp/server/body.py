@@ -10,6 +10,8 @@ from typing import IO
 from starlette.requests import ClientDisconnect, Request
 
 from agentmesh_mcp.errors import InvalidRequest, RateLimited, TooLarge, Unavailable
+from agentmesh_mcp.policy.authentication import passes
+from agentmesh_mcp.policy.authentication.authenticator import Authenticator
 from agentmesh_mcp.policy.identity import Credentials, Remote
 from agentmesh_mcp.policy.limits.demand import network_of
 from agentmesh_mcp.policy.outline import Outline
@@ -25,15 +27,15 @@ def time_allowed(arrived: int, limits: Security) -> float:
 
 
 class Bodies:
-    def __init__(self, limits: Security) -> None:
+    def __init__(self, limits: Security, authenticator: Authenticator) -> None:
         self._limits = limits
+        self._authenticator = authenticator
         self._arriving: Counter[str] = Counter()
         self._files: Counter[str] = Counter()
 
     async def read(self, request: Request, credentials: Credentials, *, wrapping: int) -> bytes:
         """`wrapping` is how many levels of the body are around an argument."""
-        assert isinstance(credentials, Remote)
-        limits, sender = self._limits, credentials.key or network_of(credentials.address)
+        limits, sender = self._limits, await self._sender(credentials)
         declared = request.headers.get("Content-Length", "")
         self._require_size(int(declared) if declared.isdecimal() else 0)
         body, outline = bytearray(), Outline()
@@ -65,8 +67,7 @@ class Bodies:
     @asynccontextmanager
     async def file(self, request: Request, credentials: Credentials) -> AsyncIterator[IO[bytes]]:
         """The body as a temporary file, which has no name and goes when the call ends."""
-        assert isinstance(credentials, Remote)
-        sender = credentials.key or network_of(credentials.address)
+        sender = await self._sender(credentials)
         if self._files[sender] >= _FILES_AT_ONCE:
             raise RateLimited("Too many files are being uploaded at once.", cause="concurrency_limit", wait_s=1)
         self._files[sender] += 1
@@ -98,6 +99,14 @@ class Bodies:
         except OSError as error:
             raise Unavailable(f"The server cannot hold the file: {error.strerror}.") from None
         raise TooLarge(f"The file is over the limit of {limits.max_file_bytes:,} bytes.")
+
+    async def _sender(self, credentials: Credentials) -> str:
+        assert isinstance(credentials, Remote)
+        if credentials.key and credentials.key.startswith(passes.SESSION):
+            # Or each sign-in would bring an allowance of its own.
+            caller = await self._authenticator.identify(credentials)
+            return f"{caller.tenant.id}:{caller.id}"
+        return credentials.key or network_of(credentials.address)
 
     def _require_size(self, size: int) -> None:
         if size > self._limits.max_body_bytes:

@@ -43,7 +43,7 @@ def build_app(
 ) -> Starlette:
     """`stopping` is true from the signal on, and `closing` once no more connections are taken."""
     settings = mesh.settings
-    bodies = Bodies(settings.security)
+    bodies = Bodies(settings.security, mesh.authenticator)
     doors = RemoteDoors(mesh, bodies, relay, closing)
     # Each takes a good part of a second, and most servers are never asked for it.
     document = cache(lambda: openapi_document(mesh.operations, settings))

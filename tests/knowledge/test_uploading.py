@@ -1,10 +1,16 @@
 """Uploading a file over REST, and browsing documents and concepts."""
 
+import asyncio
 import io
+import threading
 
 import docx
 import pytest
 from reportlab.pdfgen.canvas import Canvas
+
+from agentmesh_mcp.knowledge.documents import received
+from agentmesh_mcp.server import body
+from tests.harness import eventually
 
 pytestmark = pytest.mark.anyio
 
@@ -53,6 +59,43 @@ async def test_a_file_that_cannot_be_taken_is_refused_with_its_cause_and_adds_no
     assert (await upload(web, "a.txt", b"x", namespace="other"))["status"] == 403
     assert "not a form" in (await web.http.post("/api/knowledge/files?name=a.txt", files={"a": b"x"})).text
     assert (await web.ok("admin_knowledge.list_namespaces"))["namespaces"] == []
+
+
+@pytest.fixture
+def slow_files(monkeypatch):
+    """The threads that are reading a file named slow.txt, and the event that lets them finish."""
+    threads, release, receive_file = [], threading.Event(), received.receive_file
+
+    def held(file, name, *rest):
+        if name == "slow.txt":
+            threads.append(threading.current_thread())
+            release.wait(120)
+        return receive_file(file, name, *rest)
+
+    monkeypatch.setattr(received, "receive_file", held)
+    yield threads, release
+    release.set()
+
+
+async def test_slow_files_hold_two_threads_of_their_own_and_sessions_share_one_allowance(web, slow_files, monkeypatch):
+    monkeypatch.setattr(body, "_FILES_AT_ONCE", 3)
+    threads, release = slow_files
+    await web.ok("create_tenant", slug="acme")
+    sessions = [next(iter((await web.http.post("/auth/session")).cookies.values())) for _ in range(4)]
+
+    async def send(name, key):
+        path, headers = f"/api/knowledge/files?name={name}", {"X-API-Key": key}
+        return (await web.http.post(path, content=b"x", headers=headers)).status_code
+
+    async def all_came():
+        return len(threads) >= 2 and any(each.done() for each in sending)
+
+    sending = [asyncio.create_task(send("slow.txt", each)) for each in sessions]
+    await eventually(all_came)
+    assert await send("quick.txt", await web.key("ADMIN", tenant="acme")) == 200
+    assert [each.name.startswith("asyncio") for each in threads] == [False, False]
+    release.set()
+    assert sorted(await asyncio.gather(*sending)) == [200, 200, 200, 429]
 
 
 async def test_documents_are_found_by_a_part_of_the_id_in_either_case_and_no_sign_is_a_wildcard(site):

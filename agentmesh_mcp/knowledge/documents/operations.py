@@ -1,6 +1,5 @@
 """What an admin does to documents and namespaces, and reading a chunk."""
 
-import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO, cast
@@ -68,7 +67,7 @@ async def upload_file(call: Call, request: Upload) -> DocumentsReceived:
 async def _store(call: Call, namespace: str, parse: Callable[[Warn], list[Chunked]]) -> DocumentsReceived:
     call.use(RagService).require_local(call.caller.tenant, namespace)
     warnings: list[str] = []
-    documents = await asyncio.to_thread(parse, warnings.append)
+    documents = await call.use(DocumentStore).parsed(lambda: parse(warnings.append))
     added = await call.use(DocumentStore).add(namespace, documents, call.allowance)
     if corpus := await call.use(Namespaces).find(namespace):
         with suppress(ModelUnavailable):  # queries and status say so

@@ -1,7 +1,9 @@
 """A tenant's documents."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
+import anyio.to_thread
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.knowledge.documents.chunking import Chunked
@@ -12,6 +14,8 @@ from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.statements import statements_beside
 
 SQL = statements_beside(__file__)
+
+_PARSED_AT_ONCE = 2
 
 
 class Listed(NamedTuple):
@@ -37,6 +41,11 @@ class DocumentStore:
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
         self._clock = clock
+        self._parsing = anyio.CapacityLimiter(_PARSED_AT_ONCE)
+
+    async def parsed(self, parse: Callable[[], list[Chunked]]) -> list[Chunked]:
+        """Not on the event loop's few threads: a large file can take minutes, and every tenant's calls need those."""
+        return await anyio.to_thread.run_sync(parse, limiter=self._parsing)
 
     async def add(self, namespace: str, documents: Sequence[Chunked], allowance: Allowance) -> DocumentsAdded:
         """Add or replace by id."""
