@@ -17,7 +17,7 @@ from agentmesh_mcp.consent import trial
 from agentmesh_mcp.consent.store import SCHEMA as CONSENT_SCHEMA
 from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.concepts import operations as concepts
-from agentmesh_mcp.knowledge.concepts.browsing import browse_concepts
+from agentmesh_mcp.knowledge.concepts import browsing
 from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.documents import operations as documents
 from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
@@ -43,9 +43,9 @@ from agentmesh_mcp.storage.vectors.sets import SCHEMA as VECTOR_SCHEMA
 OPERATIONS: Sequence[Operation] = (
     query,
     *concepts.OPERATIONS,
-    browse_concepts,
     status,
     *documents.OPERATIONS,
+    *browsing.OPERATIONS,
     *ingesting.OPERATIONS,
     load_model,
     build_vectors,

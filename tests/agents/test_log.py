@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from tests.agents.team import LONG_MS, caller, worker
-from tests.harness import eventually
+from tests.harness import eventually, tool
 
 pytestmark = pytest.mark.anyio
 
@@ -52,6 +52,9 @@ async def test_keys_and_agents_come_by_the_page_and_lessons_namespaces_by_the_ca
     for namespace in "xy":
         await web.ok("agentlens_learn.save", content="Keep this.", namespace=namespace)
     assert (await web.http.get("/api/lessons/namespaces")).json() == {"namespaces": [{"name": "x", "lessons": 1}]}
+    async with web.client("http", key=web.http.headers["X-API-Key"]) as client:
+        listed = await tool(client, "admin_knowledge", action="list_lesson_namespaces")
+    assert listed == {"namespaces": [{"name": "x", "lessons": 1}]}
 
 
 async def test_a_period_that_ends_before_it_begins_is_refused_wherever_one_is_taken(site):

@@ -71,6 +71,7 @@ VALID = {
     "admin_tenant.restore": {"id": "none"},
     "who_am_i": {},
     **{name: {} for name in ("browse_concepts", "lesson_namespaces", "admin_audit.traffic", "admin_tenant.setup")},
+    **{f"admin_knowledge.{action}": {} for action in ("browse_concepts", "list_lesson_namespaces")},
     "upload_file": {"name": "d.txt", "file": b"x"},
     "moderation_queue": {},
     "moderate_lesson": {"id": "1" * 32, "action": "approve"},

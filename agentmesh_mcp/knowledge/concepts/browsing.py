@@ -10,7 +10,7 @@ from agentmesh_mcp.knowledge.concepts.catalogue import Catalogue, Stored
 from agentmesh_mcp.knowledge.concepts.shapes import OntologySummary, Relative
 from agentmesh_mcp.knowledge.concepts.store import OntologyStore, ontology_of
 from agentmesh_mcp.policy import paging
-from agentmesh_mcp.policy.access import READER
+from agentmesh_mcp.policy.access import ADMIN, READER
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import AuditFields, Maybe, Request, Result
 from agentmesh_mcp.storage.database import Database
@@ -51,6 +51,17 @@ class ConceptLevel(Result):
 @operation(route="GET /api/knowledge/concepts", access=READER, read_only=True, browsing=True)
 async def browse_concepts(call: Call, request: Browse) -> ConceptLevel:
     """List the ontologies with their root concepts, or show one concept with its parents and a page of its children."""
+    return await _level(call, request)
+
+
+# Apart from the route, which any role may call: one action for a READER would put the tool in every role's list.
+@operation(tool="admin_knowledge", action="browse_concepts", access=ADMIN, read_only=True)
+async def browse_as_admin(call: Call, request: Browse) -> ConceptLevel:
+    """List the loaded ontologies and their roots, or with `curie` show a concept and a page of its children."""
+    return await _level(call, request)
+
+
+async def _level(call: Call, request: Browse) -> ConceptLevel:
     loaded = [OntologySummary(**asdict(each)) for each in await call.use(OntologyStore).all()]
     wanted = (request.ontology or "").strip().lower()
     if wanted and wanted not in (names := [each.name for each in loaded]):
@@ -95,3 +106,6 @@ def _opened(catalogue: Catalogue, concept: Stored) -> OpenedConcept:
         obsolete=bool(concept.obsolete),
         parents=[Relative(curie=each.curie, label=each.label) for each in catalogue.parents(concept)],
     )
+
+
+OPERATIONS = (browse_concepts, browse_as_admin)

@@ -28,7 +28,7 @@ from agentmesh_mcp.lessons.sharing.outbox import Outbox
 from agentmesh_mcp.lessons.sharing.proposals import Proposal, propose_by_rule
 from agentmesh_mcp.models.files import ModelUnavailable
 from agentmesh_mcp.policy import paging
-from agentmesh_mcp.policy.access import POWER, READER
+from agentmesh_mcp.policy.access import ADMIN, POWER, READER
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Acknowledged, Request
 from agentmesh_mcp.pool.protocol import text_of
@@ -104,6 +104,17 @@ async def list_lessons(call: Call, request: LessonPage) -> Lessons:
 @operation(route="GET /api/lessons/namespaces", access=READER, read_only=True, browsing=True)
 async def lesson_namespaces(call: Call, request: Request) -> LessonNamespaces:
     """List the namespaces that hold lessons, of those that the caller may use."""
+    return await _namespaces(call)
+
+
+# Apart from the route, which any role may call: one action for a READER would put the tool in every role's list.
+@operation(tool="admin_knowledge", action="list_lesson_namespaces", access=ADMIN, read_only=True)
+async def lesson_namespaces_as_admin(call: Call, request: Request) -> LessonNamespaces:
+    """List the namespaces that hold lessons, with how many each has."""
+    return await _namespaces(call)
+
+
+async def _namespaces(call: Call) -> LessonNamespaces:
     rows = await call.use(Database).read(lambda connection: connection.execute(store.SQL["namespaces"]).fetchall())
     return LessonNamespaces(
         namespaces=[LessonNamespace(name=name, lessons=count) for name, count in rows if call.caller.may_use(name)]
@@ -217,4 +228,4 @@ def _shown(lesson: Kept, score: float | None = None) -> Lesson:
     return Lesson(**same, createdAt=iso(lesson.created_at), updatedAt=iso(lesson.updated_at), score=score)
 
 
-OPERATIONS = (save_lesson, get_lesson, list_lessons, lesson_namespaces, update_lesson, delete_lesson, search_lessons)
+OPERATIONS = (save_lesson, get_lesson, list_lessons, lesson_namespaces, lesson_namespaces_as_admin, update_lesson, delete_lesson, search_lessons)
