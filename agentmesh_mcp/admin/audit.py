@@ -108,7 +108,14 @@ async def list_rows(call: Call, request: Page) -> Rows:
     return Rows(rows=[json.loads(row) for _, row in shown], next=shown[-1][0] if found != shown else None)
 
 
-@operation(tool="admin_audit", action="verify", route="GET /api/audit/verify", access=TENANT_ADMIN, read_only=True, browsing=False)
+@operation(
+    tool="admin_audit",
+    action="verify",
+    route="GET /api/audit/verify",
+    access=TENANT_ADMIN,
+    read_only=True,
+    browsing=False,
+)
 async def verify(call: Call, request: Verify) -> Verdict:
     """Check the trail's hash chain, and name the first row that was changed, removed or reordered."""
     seq, _, digest = (request.head or "").partition(":")

@@ -84,37 +84,6 @@ class Concepts(TypedDict):
     quota_remaining: QuotaRemaining
 
 
-class OntologySummary(TypedDict):
-    name: str
-    version: NotRequired[str]
-    concepts: int
-
-
-class OpenedConcept(TypedDict):
-    curie: str
-    label: str
-    ontology: str
-    iri: str
-    definition: NotRequired[str]
-    synonyms: list[str]
-    obsolete: bool
-    parents: list[Relative]
-
-
-class Branch(TypedDict):
-    curie: str
-    label: str
-    ontology: str
-    hasChildren: bool
-
-
-class ConceptLevel(TypedDict):
-    ontologies: list[OntologySummary]
-    concept: NotRequired[OpenedConcept]
-    children: list[Branch]
-    next: NotRequired[int]
-
-
 class CorpusStats(TypedDict):
     documents: int
     chunks: int
@@ -198,6 +167,37 @@ class WholeChunk(TypedDict):
     source: NotRequired[str]
     previous: NotRequired[str]
     next: NotRequired[str]
+
+
+class OntologySummary(TypedDict):
+    name: str
+    version: NotRequired[str]
+    concepts: int
+
+
+class OpenedConcept(TypedDict):
+    curie: str
+    label: str
+    ontology: str
+    iri: str
+    definition: NotRequired[str]
+    synonyms: list[str]
+    obsolete: bool
+    parents: list[Relative]
+
+
+class Branch(TypedDict):
+    curie: str
+    label: str
+    ontology: str
+    hasChildren: bool
+
+
+class ConceptLevel(TypedDict):
+    ontologies: list[OntologySummary]
+    concept: NotRequired[OpenedConcept]
+    children: list[Branch]
+    next: NotRequired[int]
 
 
 class Written(TypedDict):

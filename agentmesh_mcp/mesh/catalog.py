@@ -16,8 +16,8 @@ from agentmesh_mcp.consent import settings as switches
 from agentmesh_mcp.consent import trial
 from agentmesh_mcp.consent.store import SCHEMA as CONSENT_SCHEMA
 from agentmesh_mcp.knowledge import schema as knowledge
-from agentmesh_mcp.knowledge.concepts import operations as concepts
 from agentmesh_mcp.knowledge.concepts import browsing
+from agentmesh_mcp.knowledge.concepts import operations as concepts
 from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.documents import operations as documents
 from agentmesh_mcp.knowledge.search.building import build_vectors, load_model

@@ -131,7 +131,9 @@ async def test_every_concept_is_reached_from_the_roots_a_page_at_a_time(site):
         },
         "A:1": None,
     }
-    assert await site.ok("admin_knowledge.browse_concepts", curie="A:1") == await site.ok("browse_concepts", curie="A:1")
+    assert await site.ok("admin_knowledge.browse_concepts", curie="A:1") == await site.ok(
+        "browse_concepts", curie="A:1"
+    )
     opened = (await site.ok("browse_concepts", curie="A:1"))["concept"]
     assert opened["parents"] == [{"curie": "FAULT:0009", "label": "Poison message"}]
     assert [

@@ -228,4 +228,13 @@ def _shown(lesson: Kept, score: float | None = None) -> Lesson:
     return Lesson(**same, createdAt=iso(lesson.created_at), updatedAt=iso(lesson.updated_at), score=score)
 
 
-OPERATIONS = (save_lesson, get_lesson, list_lessons, lesson_namespaces, lesson_namespaces_as_admin, update_lesson, delete_lesson, search_lessons)
+OPERATIONS = (
+    save_lesson,
+    get_lesson,
+    list_lessons,
+    lesson_namespaces,
+    lesson_namespaces_as_admin,
+    update_lesson,
+    delete_lesson,
+    search_lessons,
+)

@@ -164,7 +164,8 @@ async def dismiss_alert(call: Call, request: One) -> Acknowledged:
     action="tokens",
     route="GET /api/community/tokens",
     access=TENANT_ADMIN,
-    read_only=True, browsing=False,
+    read_only=True,
+    browsing=False,
     audit_type="sharing",
 )
 async def show_secrets(call: Call, request: Request) -> SharingSecrets:
@@ -196,7 +197,8 @@ async def purge(call: Call, request: Request) -> Purge:
     action="verify",
     route="GET /api/community/purge/verify",
     access=TENANT_ADMIN,
-    read_only=True, browsing=False,
+    read_only=True,
+    browsing=False,
     audit_type="sharing",
 )
 async def verify_purge(call: Call, request: Request) -> Proof:

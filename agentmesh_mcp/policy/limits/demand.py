@@ -71,7 +71,9 @@ Demand = tuple[Window, *tuple[Limit, ...]]
 """The first is the caller's own window, whose remainder the caller is told."""
 
 
-def demand_of(caller: Caller, credentials: Credentials, operation: Operation, settings: Settings, *, browsing: bool = False) -> Demand:
+def demand_of(
+    caller: Caller, credentials: Credentials, operation: Operation, settings: Settings, *, browsing: bool = False
+) -> Demand:
     quotas, tenant = settings.quotas, caller.tenant.id
     address = _counted_address(credentials, settings)
     own = quotas.rate_limit(caller.role) if caller.role else quotas.keyless
