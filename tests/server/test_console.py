@@ -7,7 +7,10 @@ import httpx
 import pytest
 
 from agentmesh_mcp.control import sessions
+from agentmesh_mcp.policy.audit.record import Envelope
+from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.server import console
+from tests.harness import BY_NAME, tool
 
 pytestmark = pytest.mark.anyio
 
@@ -67,6 +70,7 @@ async def test_a_keys_session_has_its_rights_and_name_and_ends_with_it(control, 
     assert not web.http.cookies
     begun = await sign_in(web, made["key"])
     assert {"HttpOnly", "SameSite=lax"} <= set(begun.headers["Set-Cookie"].split("; "))
+    assert begun.json()["expiresAt"] == made["expiresAt"]
     (session,) = web.http.cookies.values()
     me = await get(web, "/api/me")
     assert [me[name] for name in ("role", "agent", "namespaces", "keyId")] == ["POWER", "ada", ["a"], made["id"]]
@@ -121,12 +125,13 @@ async def test_two_servers_on_loopback_keep_their_own_cookies_even_with_a_public
     assert "Secure" in proxied.split("; ")
 
 
-async def test_a_keys_oldest_session_ends_when_it_has_too_many(web, monkeypatch):
+@pytest.mark.parametrize("holder", ["key", "owner"])
+async def test_the_oldest_session_ends_when_its_holder_has_too_many(web, monkeypatch, holder):
     monkeypatch.setattr(sessions, "MOST_FOR_ONE_HOLDER", 2)
     key, tokens = await web.key(), []
-    for secret in (await web.key(), key, key, key):
+    for secret in (await web.key(), *[key if holder == "key" else None] * 3):
         web.clock.time += 1
-        tokens += (await sign_in(web, secret)).cookies.values()
+        tokens += (await sign_in(web, secret or await link(web))).cookies.values()
         assert (await get(web, "/api/me"))["by"] == "session"
     statuses = [(await web.http.get("/api/me", headers={"X-API-Key": each})).status_code for each in tokens]
     assert statuses == [200, 401, 200, 200]
@@ -143,3 +148,34 @@ async def test_browsing_has_its_own_allowance_and_a_search_uses_the_keys(open_si
         assert [(await get(web, "/api/lessons")).get("status") for _ in range(7)] == [None] * 6 + [429]
     assert [(await get(web, "/api/lessons/search", query="x")).get("status") for _ in range(2)] == [None, 429]
     assert "3 requests a minute" in (await web.http.get("/api/lessons", headers={"X-API-Key": key})).json()["reason"]
+
+
+async def test_a_session_cannot_pass_off_an_export_a_refusal_or_an_mcp_call_as_a_plain_read(open_site):
+    web = await open_site(http=True, quotas={"browsing": {"requests_per_minute": 1}})
+    (session,) = (await sign_in(web, await web.key("ADMIN"))).cookies.values()
+    assert [(await web.rest(BY_NAME["admin_keys.list"], session)).status_code for _ in range(2)] == [200, 429]
+    weighty = ["export_audit", "export_tenant", "admin_sharing.tokens", "admin_sharing.verify", "admin_audit.verify"]
+    for name in weighty:
+        assert (await web.rest(BY_NAME[name], session)).status_code == 200, name
+    assert (await web.rest(BY_NAME["moderation_queue"], session)).status_code == 403
+    async with web.client("http", key=session) as client:
+        assert (await tool(client, "agentlens_learn", action="list"))["lessons"] == []
+    rows = (await web.ok("admin_audit.list", browsing=False))["rows"]
+    assert [row["operation"] for row in rows if "session" in row] == [
+        *("admin_keys.list", *weighty, "moderation_queue", "agentlens_learn.list")
+    ]
+
+
+async def test_the_owners_session_is_an_owner_of_its_tenant_and_no_operator(web):
+    await web.ok("create_tenant", slug="acme")
+    for user, role in (("ann", "owner"), ("bob", "viewer")):
+        await web.ok("add_member", tenant="acme", userId=user, role=role)
+    (session,) = (await sign_in(web, await link(web, tenant="acme"))).cookies.values()
+    for secret, status in ((await web.key("ADMIN", tenant="acme"), 403), (session, 200)):
+        made = await web.rest(BY_NAME["admin_tenant.set_role"], secret, userId="bob", role="owner")
+        assert made.status_code == status
+    elsewhere = {"X-API-Key": session, "X-Engram-Tenant": "default"}
+    assert (await web.http.get("/api/me", headers=elsewhere)).status_code == 403
+    envelope = Envelope("rest", Remote(session, None, "127.0.0.1"), "/", "POST")
+    for operation in (each for each in BY_NAME.values() if each.access.operator):
+        assert "only from the command line" in (await web.mesh.pipeline.run(operation, envelope, {})).body.reason

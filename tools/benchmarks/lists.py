@@ -1,6 +1,5 @@
 """Times the console's lists over REST, each with many made-up rows that are written straight to the files."""
 
-import argparse
 import json
 import statistics
 import time
@@ -8,7 +7,9 @@ from contextlib import closing
 from pathlib import Path
 
 import httpx2
+from figures import Figures, Table, number
 from installation import installation
+from job import Job
 
 from agentmesh_mcp.clock import iso
 from agentmesh_mcp.policy.audit import chain
@@ -60,12 +61,10 @@ def elapsed_ms(client: httpx2.Client, path: str) -> float:
     return client.get(path).raise_for_status().elapsed.total_seconds() * 1000
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=100_000)
-    rows = parser.parse_args().rows
+def measure(job: Job) -> Figures:
+    rows = job.sized(100_000)
     with installation() as mesh:
-        headers = {"X-API-Key": mesh.timed("key", "create", "--role", "ADMIN")[0]["key"]}
+        headers = {"X-API-Key": mesh.key("ADMIN")}
         with (
             mesh.serving() as server,
             httpx2.Client(base_url=server.url, headers=headers, timeout=120, trust_env=False) as client,
@@ -75,11 +74,12 @@ def main() -> None:
             started = time.perf_counter()
             while client.get("/api/traffic").json()["pending"]:
                 pass
-            print(f"Counting the trail for the first time: {time.perf_counter() - started:.1f} s\n")
-            print("| Request | Median of 5 |\n|---|---|")
-            for path in (start + end for start, ends in _PAGES.items() for end in ends):
-                print(f"| `{path}` | {statistics.median(elapsed_ms(client, path) for _ in range(5)):.0f} ms |")
-
-
-if __name__ == "__main__":
-    main()
+            counting_ms = (time.perf_counter() - started) * 1000
+            table: Table = [
+                {"Request": f"`{path}`", "p50, ms": statistics.median(elapsed_ms(client, path) for _ in range(5))}
+                for path in (start + end for start, ends in _PAGES.items() for end in ends)
+            ]
+    times = [number(row["p50, ms"]) for row in table]
+    costs = {"the median request, ms": statistics.median(times), "the slowest request, ms": max(times)}
+    table.append({"Request": "counting the trail for the first time", "p50, ms": counting_ms})
+    return Figures(f"{rows:,} rows in each list", {"requests": table}, costs)
