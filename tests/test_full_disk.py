@@ -28,7 +28,7 @@ def full_disk():
 @pytest.mark.parametrize("role", ["ADMIN"])
 async def test_on_a_full_disk_each_call_works_or_is_a_503_and_then_works(web, valid, role):  # noqa: F811
     key, refused = await web.key(role), set()
-    for operation in (each for each in PUBLIC if each.name in MAY[role]):
+    for operation in (each for each in PUBLIC if each.route and each.name in MAY[role]):
         with full_disk():
             response = await web.rest(operation, key, **valid[operation.name])
         assert response.status_code in (200, 503), (operation.name, response.text)

@@ -16,7 +16,7 @@ REACHED_BY = {
     "quotas.keyless.requests_per_minute": f"{_RATES}keyless_callers_are_limited_by_address",
     "quotas.keyless.max_concurrent": f"{_RATES}keyless_calls_at_once_are_limited",
     "quotas.browsing.requests_per_minute": "server/test_console.py::test_browsing_has_its_own_allowance",
-    "quotas.browsing.max_concurrent": "server/test_console.py::test_browsing_has_its_own_allowance",
+    "quotas.browsing.max_concurrent": "server/test_console.py::test_a_browsers_reads_at_once_are_limited",
     "quotas.per_tenant.requests_per_second": f"{_RATES}a_tenants_bucket_is_shared_by_its_keys",
     "quotas.per_tenant.burst": f"{_RATES}a_tenants_bucket_is_shared_by_its_keys",
     "quotas.per_address": f"{_RATES}a_flood_of_wrong_keys_is_limited",

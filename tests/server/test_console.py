@@ -9,6 +9,7 @@ import pytest
 from agentmesh_mcp.control import sessions
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Remote
+from agentmesh_mcp.policy.pipeline import Pipeline
 from agentmesh_mcp.server import console
 from tests.harness import BY_NAME, tool
 
@@ -148,6 +149,24 @@ async def test_browsing_has_its_own_allowance_and_a_search_uses_the_keys(open_si
         assert [(await get(web, "/api/lessons")).get("status") for _ in range(7)] == [None] * 6 + [429]
     assert [(await get(web, "/api/lessons/search", query="x")).get("status") for _ in range(2)] == [None, 429]
     assert "3 requests a minute" in (await web.http.get("/api/lessons", headers={"X-API-Key": key})).json()["reason"]
+
+
+async def test_a_browsers_reads_at_once_are_limited(open_site, monkeypatch):
+    web = await open_site(http=True, quotas={"browsing": {"max_concurrent": 1}})
+    await sign_in(web, await web.key("READER"))
+    begun, release, handle = asyncio.Event(), asyncio.Event(), Pipeline._handle
+
+    async def held_handle(*arguments):
+        begun.set()
+        await release.wait()
+        await handle(*arguments)
+
+    monkeypatch.setattr(Pipeline, "_handle", held_handle)
+    first = asyncio.create_task(get(web, "/api/lessons"))
+    await begun.wait()
+    more = await asyncio.gather(*(get(web, "/api/lessons") for _ in range(10)))
+    release.set()
+    assert [each.get("status") for each in (await first, *more)] == [None] + [429] * 10
 
 
 async def test_a_session_cannot_pass_off_an_export_a_refusal_or_an_mcp_call_as_a_plain_read(open_site):
