@@ -6,11 +6,15 @@ from typing import TextIO
 
 import anyio
 
+_SELECTABLE_DESCRIPTORS = 1024
+
 
 class Wire(anyio.AsyncFile[str]):
     def __init__(self, file: TextIO) -> None:
         super().__init__(file)
         self._buffer = file.buffer
+        # Windows cannot be asked about a pipe, and a terminal says that it is writable with room for one byte.
+        self._can_ask = sys.platform != "win32" and not file.isatty() and file.fileno() < _SELECTABLE_DESCRIPTORS
 
     async def write(self, text: str) -> int:
         data = text.encode()
@@ -29,7 +33,5 @@ class Wire(anyio.AsyncFile[str]):
         self._buffer.flush()
 
     def _has_room(self, size: int) -> bool:
-        """A pipe that is said to be writable takes PIPE_BUF bytes without a wait. Windows cannot be asked."""
-        if sys.platform == "win32":
-            return False
-        return size <= select.PIPE_BUF and bool(select.select((), (self._buffer,), (), 0)[1])
+        """A pipe that is said to be writable takes PIPE_BUF bytes without a wait."""
+        return self._can_ask and size <= select.PIPE_BUF and bool(select.select((), (self._buffer,), (), 0)[1])
