@@ -9,6 +9,7 @@ from typing import Any
 
 import mcp_types as types
 from mcp.server import Server
+from mcp.server.runner import modern_error_data
 from mcp.server.streamable_http import check_accept_headers
 from mcp.shared.inbound import InboundModernRoute, classify_inbound_request
 from mcp_types.methods import validate_client_request
@@ -68,7 +69,15 @@ class Shortcut:
         self._pipeline = pipeline
 
     async def answer(self, envelope: Envelope, call: PlainCall) -> Response:
+        try:
+            body = await self._result(envelope, call)
+        except Exception as error:  # noqa: BLE001 - the SDK's boundary: it is logged, and the client gets its id back
+            failure = types.JSONRPCError(jsonrpc="2.0", id=call.id, error=modern_error_data(error))
+            body = failure.model_dump_json(by_alias=True, exclude_none=True).encode()
+        return Response(body, media_type="application/json")
+
+    async def _result(self, envelope: Envelope, call: PlainCall) -> bytes:
         answer = await self._toolbox.call(self._pipeline, replace(envelope, method=_METHOD), call.tool, call.arguments)
         text = answer.body.model_dump_json()
         outcome = b'"isError":false,"structuredContent":' + text.encode() if answer.status == 200 else b'"isError":true'
-        return Response(_ANSWER % (to_json(call.id), to_json(text), outcome, self._meta), media_type="application/json")
+        return _ANSWER % (to_json(call.id), to_json(text), outcome, self._meta)

@@ -4,6 +4,7 @@ import pytest
 
 from agentmesh_mcp.server import remote
 from agentmesh_mcp.server.shortcut import plain_call
+from agentmesh_mcp.server.tools import Toolbox
 
 pytestmark = pytest.mark.anyio
 
@@ -73,3 +74,17 @@ async def test_a_call_gets_the_same_answer_and_audit_row_as_through_the_sdk(web,
     async with web.client("http") as client:
         await client.call_tool("sv_read", {"key": "a secret"})
     assert [call.tool for call in taken[len(PLAIN + OTHERS) + 1 :] if call] == ["sv_read"]
+
+
+async def test_a_failure_outside_the_pipeline_gets_the_sdks_own_error(web, monkeypatch):
+    async def failing(*_):
+        raise RuntimeError("something private")
+
+    key, (headers, body), answers = await web.key("POWER"), request(), []
+    monkeypatch.setattr(Toolbox, "call", failing)
+    for recognizer in (plain_call, lambda *_: None):
+        monkeypatch.setattr(remote, "plain_call", recognizer)
+        reply = await web.http.post("/mcp", headers=[*headers, ("X-API-Key", key)], content=body)
+        answers.append((reply.status_code, reply.json()))
+    error = {"code": -32603, "message": "Internal server error"}
+    assert answers == [(200, {"jsonrpc": "2.0", "id": 7, "error": error})] * 2
