@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -65,3 +66,14 @@ def test_another_models_vectors_are_neither_stored_nor_compared(connection):
 def test_the_highest_are_those_that_a_full_sort_gives(values, count):
     expected = sorted(range(len(values)), key=lambda place: -values[place])[:count]
     assert highest(np.array(values, np.float32), count).tolist() == expected
+
+
+def test_the_cache_counts_a_replaced_set_once_and_drops_the_sets_searched_longest_ago():
+    cache = BlockCache(100)
+
+    def kept_after(key, size):
+        cache.put(key, {0: SimpleNamespace(codes=np.zeros(size, np.int8))})
+        return "".join(each for each in "abc" if cache.get(each))
+
+    steps = [("a", 50), ("b", 50), ("a", 50), ("a", 40), ("c", 20), ("b", 101), ("a", 100)]
+    assert [kept_after(*step) for step in steps] == ["a", "ab", "ab", "ab", "ac", "", "a"]
