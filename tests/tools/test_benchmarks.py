@@ -6,13 +6,14 @@ import figures
 import page
 import pytest
 import run
-from goals import READ, verdicts
+from goals import FASTMCP, READ, verdicts
 from job import Job, NoData
 from retrieval import ndcg
 
 from tests.harness import ROOT, TOUR, process
 
 RESULTS = ROOT / "tools" / "benchmarks" / "results.json"
+TIE = "a tie, within the noise"
 
 
 @pytest.fixture
@@ -64,6 +65,25 @@ def test_a_goal_is_missed_as_soon_as_its_figure_is_over_the_limit():
         return verdicts(results)[0]["Result"]
 
     assert (verdict(1.25), verdict(1.26)) == ("met", "**missed**")
+
+
+@pytest.mark.parametrize(
+    ("theirs", "verdict"), [(1.05, "**missed**"), (1.15, TIE), (1.2, TIE), (1.25, TIE), (1.35, "met")]
+)
+def test_a_lead_over_fastmcp_that_is_within_the_noise_is_not_called_a_win(theirs, verdict):
+    results = figures.load(RESULTS)
+    for row in results["calls"]["1"].tables["one"]:
+        row["Times the floor"] = theirs if row["Server"] == FASTMCP else 1.2
+    assert verdicts(results)[1]["Result"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("other", "said"),
+    [({}, "alike"), ({"remark": "Busy."}, "under different conditions"), ({"hardware": "B"}, "on different machines")],
+)
+def test_growth_says_when_its_two_runs_are_not_alike(other, said):
+    runs = {"1": figures.Figures("1 row", {}, {"a": 1}), "10": figures.Figures("10 rows", {}, {"a": 2}, **other)}
+    assert page.growth({"some": runs})[0]["The two runs"] == said
 
 
 def test_growth_compares_each_scale_with_a_tenth_of_it():

@@ -22,7 +22,11 @@ class Lookup:
         return values
 
 
-Test = Callable[[Lookup], bool]
+Test = Callable[[Lookup], bool | None]
+"""None stands for a tie."""
+
+_NOISE = 0.1
+"""Between two ratios to the floor."""
 
 
 def _at_most(limit: float, place: str, column: str, *labels: str, scale: str = "1") -> Test:
@@ -33,8 +37,16 @@ def _at_least(limit: float, place: str, column: str, *labels: str) -> Test:
     return lambda cells: statistics.mean(cells(place, column, *labels)) >= limit
 
 
-def _ahead(place: str, column: str, ours: str, theirs: str, *labels: str) -> Test:
-    return lambda cells: max(cells(place, column, ours, *labels)) <= max(cells(place, column, theirs, *labels))
+def _ahead(place: str, column: str, ours: str, theirs: str) -> Test:
+    return lambda cells: max(cells(place, column, ours)) <= max(cells(place, column, theirs))
+
+
+def _ahead_of_fastmcp(table: str, transport: str) -> Test:
+    def test(cells: Lookup) -> bool | None:
+        lead = max(cells(table, _RATIO, FASTMCP, transport)) - max(cells(table, _RATIO, READ, transport))
+        return None if abs(lead) < _NOISE else lead > 0
+
+    return test
 
 
 def _all(*tests: Test) -> Test:
@@ -47,7 +59,7 @@ def _of_calls() -> dict[str, Test]:
         for transport in ("stdio", "HTTP"):
             read = f"A read over {transport}, {callers}"
             goals[f"{read}: at most 1.25 times the floor"] = _at_most(1.25, table, _RATIO, READ, transport)
-            goals[f"{read}: ahead of FastMCP's empty tool"] = _ahead(table, _RATIO, READ, FASTMCP, transport)
+            goals[f"{read}: ahead of FastMCP's empty tool"] = _ahead_of_fastmcp(table, transport)
     return goals | {"A durable write: at most 2.5 times the floor": _at_most(2.5, "calls.one", _RATIO, WRITE)}
 
 
@@ -127,7 +139,7 @@ def verdicts(results: Results) -> Table:
         link = f"[{section}](#{section.lower().replace(' ', '-')})"
         for goal, test in goals.items():
             try:
-                verdict = "met" if test(Lookup(results)) else "**missed**"
+                verdict = {True: "met", False: "**missed**", None: "a tie, within the noise"}[test(Lookup(results))]
             except KeyError:
                 verdict = "not measured"
             table.append({"Figures": link, "Goal": goal, "Result": verdict})

@@ -57,12 +57,22 @@ def growth(results: Results) -> Table:
                 continue
             after = runs[scale]
             sizes = f"{before.size.split()[0]} to {after.size}"
-            heading: dict[str, Cell] = {"Benchmark": f"`{name}`", "Size": sizes}
+            heading: dict[str, Cell] = {
+                "Benchmark": f"`{name}`",
+                "Size": sizes,
+                "The two runs": _likeness(before, after),
+            }
             for cost, value in after.costs.items():
                 if before.costs.get(cost):
                     table.append(heading | {"Cost": cost, "Times as much": value / before.costs[cost]})
                     heading = dict.fromkeys(heading, "")
     return table
+
+
+def _likeness(one: Figures, other: Figures) -> str:
+    if one.hardware != other.hardware:
+        return "on different machines"
+    return "alike" if one.remark == other.remark else "under different conditions"
 
 
 def markdown(table: Table) -> str:

@@ -1,7 +1,7 @@
 """A server with one empty tool, on the bare SDK or on FastMCP: over stdio, or over HTTP if given a port.
 
-Each is set up to be as quick as it can be. The tool is a coroutine, so it needs no thread, and HTTP has uvloop,
-httptools, plain JSON answers and no log.
+The tool is a coroutine, so it needs no thread. HTTP has uvloop, httptools, plain JSON answers and no log; stdio has
+the library's own loop and writer.
 """
 
 import sys
