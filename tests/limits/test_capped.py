@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import resource
 import subprocess
 from contextlib import redirect_stdout
@@ -15,19 +16,22 @@ from agentmesh_mcp.policy.schemas import input_schema
 from tests.harness import AGENTMESH, LOOPBACK_HTTP, NO_MODEL, serving
 from tests.limits.capped import CPU_S, MB, SPARE_MB, Door, cap, memory_mb
 from tests.limits.cases import CASES, SETTINGS
+from tests.patience import patient
 
 OF_SIZE = {"maxLength": lambda n: "a" * n, "maxItems": lambda n: ["a"] * n, "maximum": lambda n: n}
 FAR = {"maxLength": MB, "maxItems": 50_000, "maximum": 10**30}
+# As numpy is imported it reserves some 40 MB for each core, which count against a cap.
+ONE_CORE = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 @pytest.fixture(scope="module")
 def doors(tmp_path_factory):
     home = tmp_path_factory.mktemp("capped")
-    (home / "config.yaml").write_text(json.dumps(SETTINGS | {"models": NO_MODEL}))
+    (home / "config.yaml").write_text(json.dumps(patient(SETTINGS | {"models": NO_MODEL})))
     with redirect_stdout(io.StringIO()) as key:
         assert run(["key", "create", "--role", "ADMIN", "--home", str(home)]) == 0
     with (
-        serving(home / "log", "--home", str(home)) as server,
+        serving(home / "log", "--home", str(home), env=ONE_CORE) as server,
         httpx.Client(base_url=server.url, headers={"X-API-Key": key.getvalue().strip()}, **LOOPBACK_HTTP) as http,
     ):
         call = Door(http, "rest")
@@ -114,7 +118,8 @@ def test_a_file_far_over_the_limit_is_refused_unread(tmp_path, home):
     for kind in kinds:
         with (folder / f"sparse.{kind}").open("wb") as file:
             file.truncate(8 * 1024 * MB)
-    with subprocess.Popen([*AGENTMESH, "ingest", folder], stderr=subprocess.PIPE, text=True) as ingest:
+    command = [*AGENTMESH, "ingest", folder]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | ONE_CORE) as ingest:
         resource.prlimit(ingest.pid, resource.RLIMIT_DATA, (2048 * MB, 2048 * MB))
         resource.prlimit(ingest.pid, resource.RLIMIT_CPU, (CPU_S, CPU_S))
         complaints = ingest.communicate()[1]
