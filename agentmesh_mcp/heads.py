@@ -1,5 +1,9 @@
-"""Bounds what a connection may send outside a body. Uvicorn would keep all of it, before any key is checked."""
+"""Bounds what a connection may send outside a body. Uvicorn would keep all of it, before any key is checked.
 
+It would also wait for ever for a first request, and for the rest of any that has begun.
+"""
+
+import asyncio
 import json
 import secrets
 
@@ -12,6 +16,16 @@ MAX_PIPELINED = 1000
 class BoundedProtocol(HttpToolsProtocol):
     _room = MAX_HEAD_BYTES
     """Bytes that may still come before a head ends or a body goes on. So it holds for trailers too."""
+    _idle: asyncio.TimerHandle | None = None
+    """Runs while no request is being answered. Unlike uvicorn's own timer, it is stopped only by a whole head."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._begin_idling()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._end_idling()
+        super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
         while data and not self.transport.is_closing():
@@ -27,11 +41,30 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def on_headers_complete(self) -> None:
         self._room = MAX_HEAD_BYTES
+        self._end_idling()
         super().on_headers_complete()
 
     def on_body(self, body: bytes) -> None:
         self._room = MAX_HEAD_BYTES
         super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        if self._idle:  # the body outlasted its answer
+            self._begin_idling()
+        super().on_message_complete()
+
+    def on_response_complete(self) -> None:
+        super().on_response_complete()
+        self._idle, self.timeout_keep_alive_task = self.timeout_keep_alive_task, None
+
+    def _begin_idling(self) -> None:
+        self._end_idling()
+        self._idle = self.loop.call_later(self.timeout_keep_alive, self.timeout_keep_alive_handler)
+
+    def _end_idling(self) -> None:
+        if self._idle:
+            self._idle.cancel()
+            self._idle = None
 
     def _refuse(self) -> None:
         reason = f"The request's address and headers are over the limit of {MAX_HEAD_BYTES:,} bytes."

@@ -22,7 +22,10 @@ from agentmesh_mcp.server.web import build_app
 from agentmesh_mcp.settings.sections import Api
 
 _KEEP_ALIVE_S = 75
-"""Longer than clients and proxies keep an idle connection, so that none sends a request as it is being closed."""
+"""Longer than clients and proxies keep an idle connection, so that none sends a request as it is being closed.
+
+The next request's head must have ended by then.
+"""
 
 
 def listen(host: str, port: int) -> socket.socket:
