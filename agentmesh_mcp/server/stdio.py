@@ -10,10 +10,11 @@ from anyio.abc import ObjectReceiveStream, ObjectSendStream
 from mcp.server.stdio import stdio_server
 from mcp.shared.message import SessionMessage
 
-from agentmesh_mcp.errors import InvalidRequest
+from agentmesh_mcp.errors import InvalidRequest, TooLarge
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.identity import Local
+from agentmesh_mcp.server.lines import Lines, claim_stdin
 from agentmesh_mcp.server.protocol import Sender, build_server
 from agentmesh_mcp.server.wire import Wire
 
@@ -27,7 +28,16 @@ async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
     server = build_server(mesh, lambda _: sender)
     refuse = partial(mesh.pipeline.refuse, envelope, InvalidRequest("The message is not valid MCP."))
     unanswered: set[object] = set()
-    async with mesh, mesh.chores.running(), stdio_server(stdout=Wire(wire)) as (incoming, outgoing):
+    limit = mesh.settings.security.max_body_bytes
+
+    async def refuse_for_size(request_id: int | str | None) -> None:
+        refusal = TooLarge(f"The message is over the limit of {limit:,} bytes, the setting security.max_body_bytes.")
+        body = (await mesh.pipeline.refuse(envelope, refusal)).body.model_dump(mode="json")
+        error = types.ErrorData(code=types.INVALID_REQUEST, message=body["reason"], data=body)
+        await outgoing.send(SessionMessage(types.JSONRPCError(jsonrpc="2.0", id=request_id, error=error)))
+
+    lines = Lines(claim_stdin(), limit, refuse_for_size)
+    async with mesh, mesh.chores.running(), stdio_server(lines, Wire(wire)) as (incoming, outgoing):
         await server.run(
             _Requests(incoming, unanswered, refuse, mesh.pipeline.waits.end_all),
             _Answers(outgoing, unanswered),

@@ -87,3 +87,28 @@ def test_listing_tools_loads_no_heavy_library_and_the_default_role_is_power():
         *("agentlens_learn", "agentlens_community", "agentlens_outcome"),
         *("agentlens_register", "agentlens_discover", "agentlens_delegate", "agentlens_inbox"),
     ]
+
+
+def test_a_message_over_the_limit_is_refused_by_its_id_and_the_server_goes_on(home, clock):
+    def line(size, before="", after="", end="\n"):
+        start, rest = f'{{{before}"method":"ping","params":{{"id":9,"pad":"', f'","id":9}},"jsonrpc":"2.0"{after}}}'
+        return start.ljust(size - len(rest), "x") + rest + end
+
+    Site(home, clock)
+    script = [
+        line(1000, before='"id":1,', end="\r\n"),
+        line(1001, before='"id":2,'),
+        line(5_000_000, after=', "id": "three"'),
+        line(5000),
+        line(1000, after=',"id":4'),
+        line(5000, before='"id":5,', end=""),
+    ]
+    limit = {"AGENTMESH_SECURITY__MAX_BODY_BYTES": "1000"}
+    done = process(*AGENTMESH, "serve", input=session() + "".join(script), env=limit)
+    replies = {each["id"]: each for each in map(json.loads, done.stdout.splitlines())}
+    assert {name for name, each in replies.items() if "result" in each} == {0, 1, 4}
+    for name in (2, "three", None, 5):
+        error = replies[name]["error"]
+        assert (error["code"], error["data"]["status"]) == (-32600, 413)
+        assert "security.max_body_bytes" in error["message"]
+    assert query_file(home, "SELECT record ->> '$.response.status_code' FROM calls", "audit.db") == [(413,)] * 4

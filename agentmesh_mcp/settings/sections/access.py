@@ -145,7 +145,7 @@ class Security(Section):
     )
     hsts_max_age_s: NonNegativeInt = Field(default=31_536_000, description="`max-age` of HSTS, sent over TLS.")
     max_query_length: PositiveInt = Field(default=1000, description="Characters in a query or a concept's text.")
-    max_body_bytes: PositiveInt = Field(default=4 * MB, description="Bytes in an HTTP request body.")
+    max_body_bytes: PositiveInt = Field(default=4 * MB, description="Bytes in an HTTP request body or a stdio message.")
     body_timeout_s: float = Field(default=60, gt=0, description="How long an HTTP request body may take to arrive.")
     max_json_depth: PositiveInt = Field(default=64, le=128, description="Levels of nesting in one argument.")
     max_json_items: PositiveInt = Field(default=250_000, description="List items and object fields in an HTTP body.")
