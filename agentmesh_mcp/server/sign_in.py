@@ -11,7 +11,7 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 
-from agentmesh_mcp.errors import Forbidden, InvalidRequest, MeshError, Unauthenticated
+from agentmesh_mcp.errors import Forbidden, InvalidRequest, MeshError, Unauthenticated, Unavailable
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.arguments import parse_json_object
 from agentmesh_mcp.policy.audit.record import Envelope
@@ -156,7 +156,14 @@ class _SignIn:
         envelope = envelope_of(request, "rest", "/auth/logout", self._settings)
         answer = await self._pipeline.run(self._operations["sign_out"], envelope, {})
         response = respond(answer, envelope, self._settings)
-        if cookies.session_of(request, self._settings):
+        session = cookies.session_of(request, self._settings)
+        try:
+            # A rate limit or a suspension refuses the call, and must not keep a session alive.
+            for token in {session, cast(Remote, envelope.credentials).key or ""}:
+                await self._authenticator.end_session(token)
+        except Unavailable:
+            return response  # the cookie stays, so that the browser can try again
+        if session:
             cookies.SESSION.clear(response, request, self._settings)
         return response
 

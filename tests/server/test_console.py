@@ -198,3 +198,19 @@ async def test_the_owners_session_is_an_owner_of_its_tenant_and_no_operator(web)
     envelope = Envelope("rest", Remote(session, None, "127.0.0.1"), "/", "POST")
     for operation in (each for each in BY_NAME.values() if each.access.operator):
         assert "only from the command line" in (await web.mesh.pipeline.run(operation, envelope, {})).body.reason
+
+
+@pytest.mark.parametrize("status", [429, 403])
+async def test_a_refused_sign_out_still_ends_the_session(open_site, status):
+    web = await open_site(http=True, quotas={"rate_limits": {"READER": {"requests_per_minute": 3}}})
+    await web.ok("create_tenant", slug="acme")
+    key = await web.key("READER", tenant="acme")
+    (session,) = (await sign_in(web, key)).cookies.values()
+    if status == 429:
+        for _ in range(3):
+            await web.rest(BY_NAME["agent_status"], key)
+    else:
+        await web.ok("suspend_tenant", slug="acme", suspended=True)
+    assert (await web.http.post("/auth/logout", headers=OWN_PAGE)).status_code == status
+    assert not web.http.cookies
+    assert (await web.http.get("/api/me", headers={"X-API-Key": session})).status_code == 401

@@ -63,6 +63,11 @@ class Authenticator:
         own = [f"{origin}{path}" for path in ("/mcp", "/sse", "/", "")] if origin else []
         return self._tokens.person(await self._tokens.claims(token, [*self._settings.auth.jwt_audience, *own]))
 
+    async def end_session(self, token: str) -> None:
+        """Whatever its holder's standing. A token that is no session's causes no write."""
+        if token.startswith(passes.SESSION) and await self._control.session(token_hash := fingerprint(token)):
+            await self._control.run(lambda store: store.sessions.end(token_hash))
+
     async def revision(self) -> int | None:
         """Moves whenever a key, tenant or member changes. None while that cannot be known."""
         try:
