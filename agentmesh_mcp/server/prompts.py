@@ -29,7 +29,7 @@ class Prompts:
         if name not in usable:
             if lowest := next((each for each in ROLES if name in self._usable(each)), None):
                 raise Forbidden(f"{name} needs the {lowest} role, and the caller is {role}.", cause="role_too_low")
-            raise NotFound(f"There is no prompt {name[:64]!a}; {suggest(name, usable)}.")
+            raise self._unknown(role, name)
         # A client's form sends an empty string for a field that was not filled in.
         flow = parse_arguments(usable[name], {each: text for each, text in arguments.items() if text.strip()}, 1)
         steps = "\n".join(f"{number}. {step}" for number, step in enumerate(flow.steps(), 1))
@@ -41,9 +41,11 @@ class Prompts:
     async def complete(
         self, pipeline: Pipeline, envelope: Envelope, role: Role | None, asked: types.CompleteRequestParams
     ) -> types.CompleteResult:
-        """What is unknown, or not the caller's, has no completions."""
+        """An unknown prompt is an error. What else is unknown, or not the caller's, has no completions."""
         name, typed = asked.argument.name, asked.argument.value.casefold()
         if isinstance(asked.ref, types.PromptReference):
+            if all(flow.name != asked.ref.name for flow in FLOWS):
+                raise self._unknown(role, asked.ref.name)
             shape = self._usable(role).get(asked.ref.name)
             form = input_schema(shape)["properties"].get(name) if shape else None
         else:
@@ -62,6 +64,9 @@ class Prompts:
                 values=fitting[:_MOST_COMPLETIONS], total=len(fitting), has_more=len(fitting) > _MOST_COMPLETIONS
             )
         )
+
+    def _unknown(self, role: Role | None, name: str) -> NotFound:
+        return NotFound(f"There is no prompt {name[:64]!a}; {suggest(name, self._usable(role))}.")
 
     def _usable(self, role: Role | None) -> dict[str, type[Flow]]:
         return {

@@ -92,7 +92,11 @@ def build_server(mesh: Mesh, sender_of: Callable[[Context], Sender]) -> Server[A
             raise await refused(context, error) from None
 
     async def complete(context: Context, params: types.CompleteRequestParams) -> types.CompleteResult:
-        return await prompts.complete(mesh.pipeline, envelope_of(context), sender_of(context).role, params)
+        try:
+            return await prompts.complete(mesh.pipeline, envelope_of(context), sender_of(context).role, params)
+        except MeshError as error:
+            sender_of(context).refusal_audited = True
+            raise await refused(context, error) from None
 
     async def list_resources(_context: Context, _params: object) -> types.ListResourcesResult:
         return types.ListResourcesResult(resources=[])

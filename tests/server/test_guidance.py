@@ -134,6 +134,16 @@ async def test_a_refused_prompt_names_the_cause_and_gets_one_audit_row(web, door
             assert [row["response"]["status_code"] for row in web.audit()[before:]] == [status]
 
 
+@pytest.mark.parametrize("door", ["http", "http-legacy"])
+async def test_completing_an_unknown_prompt_is_invalid_params_and_gets_one_audit_row(web, door):
+    async with web.client(door, "READER") as client:
+        before = len(web.audit())
+        with pytest.raises(MCPError, match="did you mean research") as refusal:
+            await completions(client, "reserch", "namespace")
+        assert refusal.value.code == -32602
+        assert [row["response"]["status_code"] for row in web.audit()[before:]] == [404]
+
+
 async def test_a_namespace_is_completed_from_those_of_the_key_by_an_audited_call(web):
     for namespace in ("team-plans", "plans", "payroll"):
         await web.ok("admin_knowledge.add_namespace", namespace=namespace)
@@ -143,6 +153,6 @@ async def test_a_namespace_is_completed_from_those_of_the_key_by_an_audited_call
         chunks = ResourceTemplateReference(uri=BY_NAME["read_chunk"].resource)
         assert (await completions(client, chunks, "namespace", "t")).values == ["team-plans"]
         before = len(web.audit())
-        for prompt, name in [("research", "question"), ("recall", "namespace"), ("none", "namespace"), (chunks, "x")]:
+        for prompt, name in [("research", "question"), ("recall", "namespace"), (chunks, "x")]:
             assert (await completions(client, prompt, name)).values == []
         assert len(web.audit()) == before
