@@ -66,7 +66,7 @@ class Alerts:
         usual = store.of_tenant(connection).sharing.alertPerDay
         if shares.scalar(connection, "sent_since", self.clock.now() - DAY_S) > usual:
             message = (
-                f"More than {usual:,} lessons have been shared in 24 hours. If that is unexpected, "
+                f"The number of lessons shared in 24 hours has passed {usual:,}. If that is unexpected, "
                 f"{command('sharing purge', self.tenant.slug)} stops sharing and takes every lesson back."
             )
             self._raise(connection, "volume", str(usual), message, quiet_s=DAY_S)

@@ -24,3 +24,10 @@ export const cache: QueryClient = new QueryClient({
     onSuccess: () => cache.invalidateQueries({ queryKey: ["get"] }),
   }),
 });
+
+/** Read again what is on the screen, even what is asked only once. Each query shows its own failure. */
+export function readAgain(): void {
+  const shown = cache.getQueryCache().findAll({ type: "active", fetchStatus: "idle" });
+  for (const query of shown.filter(({ queryKey: [method] }) => method === "get" || method === "post"))
+    query.fetch().catch(() => undefined);
+}

@@ -35,7 +35,10 @@ export function useAddress() {
     /** Change what is open, and stay on this page of the list. */
     select: (changes: Changes) => go(changes, { trail }),
     trail,
-    forward: (cursor: string | number) => go({ after: cursor }, { trail: [...trail, text("after") ?? ""] }),
+    forward(cursor: string | number) {
+      // While a page loads, the one before it is still shown, with the same cursor.
+      if (String(cursor) !== text("after")) go({ after: cursor }, { trail: [...trail, text("after") ?? ""] });
+    },
     backward: () => go({ after: trail.at(-1) }, { trail: trail.slice(0, -1) }),
   };
 }

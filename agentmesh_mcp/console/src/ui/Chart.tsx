@@ -49,7 +49,8 @@ function options<Point>({
       {
         ...axis,
         grid: { show: false },
-        size: 28,
+        size: 32,
+        gap: 10,
         space: 80,
         incrs: [1, 2, 3, 4, 6, 12, 24, 48],
         values: (chart, places) =>

@@ -64,16 +64,18 @@ export function AuditFilters() {
           value={outcome}
           onChange={(chosen) => address.filter({ outcome: chosen })}
         />
+      </Filters>
+      <Filters>
         <DayField label="From (UTC)" value={from} onChange={(day) => address.filter({ from: day })} />
         <DayField label="To (UTC)" value={to} onChange={(day) => address.filter({ to: day })} />
+        <div className="flex h-9 grow basis-64! items-center">
+          <Checkbox
+            label="Include the console’s own reads"
+            checked={browsing}
+            onChange={() => address.filter({ browsing: browsing ? undefined : 1 })}
+          />
+        </div>
       </Filters>
-      <div className="-mt-1 flex">
-        <Checkbox
-          label="Include the console’s own reads"
-          checked={browsing}
-          onChange={() => address.filter({ browsing: browsing ? undefined : 1 })}
-        />
-      </div>
     </>
   );
 }

@@ -31,13 +31,15 @@ export function SharedLesson({
 }) {
   const may = useMay();
   const heading = useId();
-  const [reputation, setReputation] = useState(lesson.reputation);
+  // A rating's answer is newer than the search's, until that is made again.
+  const [latest, setLatest] = useState({ over: lesson, reputation: lesson.reputation });
+  const { reputation } = latest.over === lesson ? latest : lesson;
   const [said, setSaid] = useState("");
   const lessonId = lesson.id;
 
   async function rate(helpful: boolean) {
     const rated = await result(api.POST("/api/community/rate", { body: { lessonId, helpful } }));
-    setReputation(rated.reputation);
+    setLatest({ over: lesson, reputation: rated.reputation });
     setSaid(rated.change ? "Your rating is counted." : "Your tenant has moved it as far as it can today.");
   }
 

@@ -111,7 +111,7 @@ export function Timeline({ requestId, onClose }: { requestId: string; onClose: (
             <Attempts attempts={attempts} first={first} last={last} />
           ) : (
             <Empty icon={SearchX} title="There is no such request">
-              Delegations are kept for 30 days.
+              It may be older than `delegation.keep_days`.
             </Empty>
           )
         }

@@ -2,6 +2,7 @@ import { keepPreviousData } from "@tanstack/react-query";
 import { Users } from "lucide-react";
 
 import { api, result, useApi } from "@/api/client";
+import { refreshSession, useMe } from "@/app/session";
 import { useAddress } from "@/lib/address";
 import { plural, words } from "@/lib/format";
 import { Badge } from "@/ui/Badge";
@@ -9,6 +10,7 @@ import { Card } from "@/ui/Card";
 import { FormDialog } from "@/ui/Dialog";
 import { Empty } from "@/ui/Empty";
 import { Loaded } from "@/ui/Loaded";
+import { Notice } from "@/ui/Notice";
 import { Page } from "@/ui/Page";
 import { Pager } from "@/ui/Pager";
 import { Select } from "@/ui/Select";
@@ -22,10 +24,17 @@ import { type Member, ROLES } from "./roles";
 
 function MemberActions({ member: { userId, email, role } }: { member: Member }) {
   const name = email ?? userId;
+  const own = useMe().userId === userId && (
+    <Notice tone="warn" title="This is you.">
+      Only another admin can give back what you give up.
+    </Notice>
+  );
   const tell =
     (what: string) =>
-    ({ revokedKeys }: { revokedKeys: string[] }) =>
+    async ({ revokedKeys }: { revokedKeys: string[] }) => {
       toast(what, revokedKeys.length ? `That revoked ${plural(revokedKeys.length, "key")}.` : undefined);
+      if (own) await refreshSession();
+    };
   return (
     <>
       <FormDialog
@@ -40,6 +49,7 @@ function MemberActions({ member: { userId, email, role } }: { member: Member }) 
       >
         <Select label="Role" name="role" options={ROLES} defaultValue={role} />
         <p className="text-muted">Keys that they made with more rights than this are revoked.</p>
+        {own}
       </FormDialog>
       <FormDialog
         title={`Remove ${name}?`}
@@ -49,6 +59,7 @@ function MemberActions({ member: { userId, email, role } }: { member: Member }) 
         action={() => result(api.DELETE("/api/members", { body: { userId } })).then(tell("The member is removed."))}
       >
         <p>Their sessions end at once, with the keys and invitations that they made.</p>
+        {own}
       </FormDialog>
     </>
   );

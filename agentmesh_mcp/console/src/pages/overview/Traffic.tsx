@@ -73,7 +73,7 @@ export function Traffic({ span }: { span: Span }) {
               title="Refusals"
               actions={
                 <Link href="/audit?outcome=refused" className="link text-[13px]">
-                  See them in Audit
+                  See in Audit
                 </Link>
               }
             >

@@ -74,7 +74,7 @@ export function ReviewsPage() {
               <Card flush>
                 <Empty
                   icon={Inbox}
-                  title="Nothing is waiting"
+                  title={after === undefined ? "Nothing is waiting" : "Nothing more is waiting on this page"}
                   action={
                     <Link href="/sharing?tab=rules" className={buttonStyle({})}>
                       Review settings

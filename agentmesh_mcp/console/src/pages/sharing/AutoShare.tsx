@@ -30,7 +30,9 @@ export function AutoShare({ rules }: { rules: Rule[] }) {
       submit="Add the rule"
       action={add}
     >
-      <p className="text-muted">A lesson matches if it has something from each list that you fill in.</p>
+      <p className="text-muted">
+        A lesson matches if it has something from each list that you fill in. Fill in at least one.
+      </p>
       <fieldset className="grid gap-2 sm:grid-cols-2">
         <legend className={`mb-2 ${LABEL}`}>Categories</legend>
         {keysOf(CATEGORIES).map((category) => (

@@ -22,7 +22,7 @@ const dayName = new Intl.DateTimeFormat(undefined, { month: "short", day: "numer
 const WHEN = { at: ({ day }: Day) => Date.parse(day), name: dayName, tick: dayName };
 const SERIES: Series<Day>[] = [
   { label: "Calls", colour: "brand", value: ({ calls }) => calls },
-  { label: "Refused or failed", colour: "amber", value: ({ refused, failed }) => refused + failed },
+  { label: "Errors", colour: "amber", value: ({ refused, failed }) => refused + failed },
 ];
 const MOST = 12;
 
@@ -104,7 +104,7 @@ export function Usage() {
                   note: "With the waits of long polls",
                 },
                 {
-                  label: "Refused",
+                  label: "Denied",
                   value: count(total.refused),
                   note: total.calls > 0 && `${percent(total.refused, total.calls)}, for access or limits`,
                 },
