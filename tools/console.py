@@ -16,9 +16,11 @@ SOURCE = ROOT / "agentmesh_mcp" / "console"
 STATIC = SOURCE / "static"
 MODULES = SOURCE / "node_modules"
 BROWSER_SETTING = "CHROMIUM"
-_BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
+# It has no windows, toolbars or profile to keep up, so it costs much less than the whole browser.
+_SHELL = "chromium-headless-shell"
+_BROWSERS = (_SHELL, "chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
 _NO_BROWSER = (
-    "The console's tests need Chromium. Install it (on Debian: sudo apt install chromium), "
+    f"The console's tests need Chromium. Install it (on Debian: sudo apt install {_SHELL}), "
     f"or set {BROWSER_SETTING} to the path of Chromium or Chrome."
 )
 
@@ -39,7 +41,8 @@ def install_chromium() -> None:
         unattended = {"DEBIAN_FRONTEND": "noninteractive"}
         # One source that is out of reach fails the update, and the install may work all the same.
         subprocess.run([*apt, "update"], capture_output=True, check=False)
-        _run([*apt, "install", "--yes", "--no-install-recommends", "chromium"], unattended)
+        packaged = subprocess.run(["apt-cache", "show", _SHELL], capture_output=True, check=False).stdout
+        _run([*apt, "install", "--yes", "--no-install-recommends", _SHELL if packaged else "chromium"], unattended)
     if _find_browser() is None:
         sys.exit(_NO_BROWSER)
 

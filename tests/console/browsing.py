@@ -13,6 +13,7 @@ DIALOGS = "section[role=dialog], section[role=alertdialog]"
 _FLAGS = ["--disable-gpu", "--disable-software-rasterizer", "--disable-quic", "--disable-smooth-scrolling"]
 # A page lives for seconds, which does not repay a process of its own or an optimizing compiler.
 _FLAGS += ["--process-per-site", "--js-flags=--no-turbofan --no-maglev"]
+_FLAGS += ["--in-process-gpu", "--num-raster-threads=1"]
 _WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]
 # The browser logs every answer that is not a success, and those are judged by their status instead.
 _LOGGED_STATUS = "Failed to load resource: the server responded with a status of"

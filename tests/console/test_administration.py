@@ -84,6 +84,15 @@ def test_members_are_invited_changed_and_removed(visitor, tenant):
     visitor.confirm("Revoke")
     assert tenant.ok("admin_tenant.invitations")["invitations"] == []
 
+    visitor.press(visitor.button("Turn on"))
+    visitor.confirm("Make a token")
+    headers = {"Authorization": f"Bearer {visitor.dialog.locator('pre').inner_text()}"}
+    visitor.confirm("Done")
+    assert visitor.context.request.get("/scim/v2/Users", headers=headers).status == 200
+    visitor.press(visitor.button("Turn off"))
+    visitor.confirm("Turn off")
+    assert visitor.context.request.get("/scim/v2/Users", headers=headers).status == 401
+
 
 def test_usage_is_counted_and_a_backup_is_made_and_restored(visitor, shared):
     tenant = shared.installation.new_tenant(plan="free")
@@ -108,3 +117,9 @@ def test_usage_is_counted_and_a_backup_is_made_and_restored(visitor, shared):
     visitor.confirm("Restore")
     visitor.sees("Before a restore or import")
     assert [each["id"] for each in tenant.ok("agentlens_learn.list")["lessons"]] == [kept["id"]]
+
+    visitor.press(visitor.button("Export"))
+    with visitor.page.expect_download() as download:
+        visitor.confirm("Download")
+    assert download.value.suggested_filename == f"agentmesh-{tenant.slug}.json"
+    assert "This was learnt before the backup." in json.dumps(json.loads(download.value.path().read_bytes()))

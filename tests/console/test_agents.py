@@ -51,7 +51,11 @@ def test_the_log_and_a_timeline_follow_a_delegation_as_it_falls_back(visitor, te
     tenant.hire("second")
     visitor.as_owner(tenant, "delegations")
     visitor.sees("No delegations yet")
+    visitor.press(visitor.button("Pause"))
+    visitor.sees("Paused")
     request = tenant.send("planner", first, fallbackEnabled=True)
+    visitor.sees("No delegations yet")
+    visitor.press(visitor.button("Resume"))
     expect(visitor.row("planner")).to_contain_text("Requested")
     visitor.press(visitor.button(request))
     steps = visitor.page.get_by_role("list", name="Timeline").get_by_role("listitem")
@@ -62,6 +66,7 @@ def test_the_log_and_a_timeline_follow_a_delegation_as_it_falls_back(visitor, te
     visitor.press(visitor.button("Call it off"))
     visitor.confirm("Call it off")
     expect(steps.last).to_contain_text("Cancelled")
+    expect(visitor.main.locator("td[data-label=Status]")).to_have_text(["Cancelled", "Failed"])
     assert tenant.ok("agentlens_delegate.status", by="planner", requestId=request)["status"] == "cancelled"
 
 

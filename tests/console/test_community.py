@@ -63,6 +63,9 @@ def test_a_lesson_is_shared_reviewed_approved_purged_and_verified(visitor, tenan
     visitor.sees("Verified: nothing of yours remains.")
     assert "Drain the queue" not in in_pool(stranger, "the queue stalls")
     assert visitor.violations("main") == []
+    visitor.press(visitor.button("Show purge tokens"))
+    visitor.sees(tenant.ok("admin_sharing.tokens")["tokens"][0]["token"], visitor.dialog)
+    visitor.confirm("Close")
 
     visitor.follow("Sharing Activity")
     visitor.sees("Everything shared was purged")
@@ -111,6 +114,11 @@ def test_a_shared_lesson_is_found_rated_flagged_and_removed_by_a_moderator(visit
     visitor.press(visitor.button("Flag", lesson))
     visitor.choose(visitor.field("Reason"), "Low quality")
     visitor.confirm("Flag")
+    for title in ("Cache the prompt", "Sell the prompt"):
+        author.share(title, f"{title}, which is cheaper.", category="cost-optimization")
+        tenant.flag("cheaper prompts", title)
+    visitor.press(visitor.field("Search the pools"))  # the same words, asked again
+    visitor.sees("Cache the prompt")
 
     visitor.follow("Sharing Activity")
     visitor.choose(visitor.field("Kind"), "Reputation")
@@ -123,7 +131,14 @@ def test_a_shared_lesson_is_found_rated_flagged_and_removed_by_a_moderator(visit
     visitor.press(visitor.button("Remove", flagged))
     visitor.confirm("Remove")
     expect(flagged).to_be_hidden()
-    assert "Shorten the prompt" not in in_pool(tenant, "cheaper prompts")
+    visitor.press(visitor.button("Keep it", visitor.card("Cache the prompt")))
+    expect(visitor.card("Cache the prompt")).to_be_hidden()
+    visitor.press(visitor.button("Ban the source", visitor.card("Sell the prompt")))
+    visitor.confirm("Ban")
+    left = set(in_pool(tenant, "cheaper prompts"))
+    assert left & {"Shorten the prompt", "Cache the prompt", "Sell the prompt"} == {"Cache the prompt"}
+    again = author.call("agentlens_community.share", title="Once more", content="A banned source shares nothing.")
+    assert "banned" in again["reason"], again
 
 
 def test_a_share_is_rejected_another_withdrawn_and_an_alert_dismissed(visitor, tenant):
@@ -145,5 +160,6 @@ def test_a_share_is_rejected_another_withdrawn_and_an_alert_dismissed(visitor, t
         "withdrawn",
     ]
     visitor.visit("")
+    visitor.sees("The number of lessons shared in 24 hours has passed 1.")
     visitor.press(visitor.button("Dismiss"))
     visitor.sees("No open alerts")
