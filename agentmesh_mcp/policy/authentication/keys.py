@@ -3,6 +3,7 @@
 import asyncio
 import re
 import secrets
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from argon2 import PasswordHasher
@@ -18,6 +19,8 @@ PREFIX = "am_"
 _KEY = re.compile(PREFIX + r"([0-9a-f]{12})_[0-9a-f]{48}")
 # OWASP's smallest argon2id profile. The secret is 192 random bits, so more work would add nothing.
 _HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
+# Each thread that has ever hashed keeps those 19 MB, under glibc.
+_THREAD = ThreadPoolExecutor(1, "argon2")
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,8 @@ class Minted:
 async def mint() -> Minted:
     key_id = secrets.token_hex(6)
     key = f"{PREFIX}{key_id}_{secrets.token_hex(24)}"
-    return Minted(key_id, key, await asyncio.to_thread(_HASHER.hash, key), _checksum(key))
+    secret_hash = await asyncio.wrap_future(_THREAD.submit(_HASHER.hash, key))
+    return Minted(key_id, key, secret_hash, _checksum(key))
 
 
 class KeyVerifier:
@@ -68,7 +72,7 @@ class KeyVerifier:
             async with self._hashing:
                 if key.secret_hash not in self._proven:
                     try:
-                        await asyncio.to_thread(_HASHER.verify, key.secret_hash, presented)
+                        await asyncio.wrap_future(_THREAD.submit(_HASHER.verify, key.secret_hash, presented))
                     except VerificationError:
                         return False
                     self._proven[key.secret_hash] = fingerprint(presented)
