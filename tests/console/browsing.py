@@ -23,7 +23,8 @@ _REPORT_POLICY = "addEventListener('securitypolicyviolation', (e) => console.err
 _COLOUR_RULES = ["color-contrast", "link-in-text-block"]
 
 _AXE = """async ([part, runOnly]) => {
-    const {violations} = await axe.run(part ?? document, {runOnly, resultTypes: ["violations"], preload: false});
+    const options = {runOnly, resultTypes: ["violations"], preload: false, selectors: false};
+    const {violations} = await axe.run(part ?? document, options);
     return violations.flatMap(({id, nodes}) => nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`));
 }"""
 _NEXT_KEY = """(target) => {

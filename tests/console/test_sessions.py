@@ -105,7 +105,7 @@ def test_a_member_signs_in_by_oidc_and_searches_under_a_moved_base_path(shared, 
         oidc = {"issuer": f"http://localhost:{provider.server_port}", "client_id": "mesh", "client_secret": "a secret"}
         with installed(tmp_path / "other", auth={"oidc": oidc}, api={"base_path": "/moved"}, models=NO_MODEL) as other:
             tenant = other.new_tenant()
-            tenant.ok("add_member", userId="ann", role="viewer")
+            tenant.ok("add_member", userId="ann", role="admin")
             tenant.ok(
                 "admin_knowledge.add", documents=[{"id": "a.md", "text": (TOUR / "documents/caching.md").read_text()}]
             )
@@ -117,7 +117,15 @@ def test_a_member_signs_in_by_oidc_and_searches_under_a_moved_base_path(shared, 
                 form = visitor.context.request.get(start, max_redirects=0).headers["location"]
                 back = visitor.context.request.post(form, form={"sub": "ann"}, max_redirects=0).headers["location"]
                 visitor.page.goto(back)
-                visitor.sees("Viewer · ann")
+                visitor.sees("Admin · ann")
                 visitor.sees("This search was degraded.")
                 expect(visitor.page.locator("mark").first).to_have_text("cached")
+
+                visitor.expected_statuses = {403}
+                visitor.visit("members")
+                visitor.press(visitor.button("Change role of ann"))
+                visitor.sees("This is you.")
+                visitor.choose(visitor.field("Role"), "Viewer: search and read")
+                visitor.confirm("Save")
+                expect(menu(visitor)).to_have_text(READERS)
             assert visitor.faults == []
