@@ -13,6 +13,7 @@ DIALOGS = "section[role=dialog], section[role=alertdialog]"
 _FLAGS = ["--disable-gpu", "--disable-software-rasterizer", "--disable-quic", "--disable-smooth-scrolling"]
 # A page lives for seconds, which does not repay a process of its own or an optimizing compiler.
 _FLAGS += ["--process-per-site", "--js-flags=--no-turbofan --no-maglev"]
+_FLAGS += ["--in-process-gpu", "--num-raster-threads=1"]
 _WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]
 # The browser logs every answer that is not a success, and those are judged by their status instead.
 _LOGGED_STATUS = "Failed to load resource: the server responded with a status of"
@@ -22,7 +23,8 @@ _REPORT_POLICY = "addEventListener('securitypolicyviolation', (e) => console.err
 _COLOUR_RULES = ["color-contrast", "link-in-text-block"]
 
 _AXE = """async ([part, runOnly]) => {
-    const {violations} = await axe.run(part ?? document, {runOnly, resultTypes: ["violations"], preload: false});
+    const options = {runOnly, resultTypes: ["violations"], preload: false, selectors: false};
+    const {violations} = await axe.run(part ?? document, options);
     return violations.flatMap(({id, nodes}) => nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`));
 }"""
 _NEXT_KEY = """(target) => {
