@@ -91,6 +91,7 @@ POWER_MAY = READER_MAY | {"sv_write", "sv_update", "sv_delete", "agentlens_outco
 POWER_MAY |= {name for name in VALID if name.startswith("agentlens_")}
 MAY = {"READER": READER_MAY, "POWER": POWER_MAY, "ADMIN": set(VALID) - {"moderation_queue", "moderate_lesson"}}
 TOOLS = [each for each in OPERATIONS if each.tool]
+ROUTES = [each for each in OPERATIONS if each.route]
 PUBLIC = [each for each in OPERATIONS if each.tool or each.route]
 
 
@@ -158,7 +159,7 @@ async def test_every_route_is_authorized_and_audited_once(web, valid, role):
     key = role and await web.key(role)
     offered = (await web.rest(BY_NAME["who_am_i"], key)).json().get("operations")
     calls = new_calls(web)
-    for operation in PUBLIC:
+    for operation in ROUTES:
         response = await web.rest(operation, key, **valid[operation.name])
         (row,) = calls()
         allowed = operation.route.path.startswith("/v") or operation.name in MAY.get(role, ())
@@ -209,7 +210,7 @@ async def test_no_operation_shows_or_changes_anything_of_another_tenant(web, val
     before, own_key = await their_things(), await web.key(role)
     async with nullcontext() if door == "rest" else web.client(door, role) as client:
         # Read first, while this tenant has nothing of its own at that address.
-        for operation in sorted(PUBLIC if door == "rest" else TOOLS, key=lambda each: not each.read_only):
+        for operation in sorted(ROUTES if door == "rest" else TOOLS, key=lambda each: not each.read_only):
             aimed = {name: value for name, value in theirs.items() if name in operation.request.model_fields}
             aimed |= {"id": ids[operation.tool]} if "id" in aimed and operation.tool in ids else {}
             if operation.feature in ("discovery", "delegation"):

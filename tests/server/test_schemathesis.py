@@ -22,7 +22,7 @@ async def test_generated_requests_get_no_server_error_and_answers_that_fit_the_d
     # Generated tenants and trace ids would turn nearly every request away before its handler.
     (tmp_path / "schemathesis.toml").write_text(
         '[parameters]\n"header.X-Engram-Tenant" = "default"\n"header.X-Trace-ID" = "t"\n"query.timeout_s" = 0\n'
-        '"query.waitMs" = 0\n[phases.coverage]\nunexpected-methods = []\n[generation]\nmax-examples = 4\n'
+        '"query.waitMs" = 0\n[generation]\nmax-examples = 4\n'
         # Most generated queries name a namespace that does not exist, or a budget beyond the role's.
         '[[operations]]\ninclude-path = "/agents/v1/query"\ngeneration.max-examples = 60\n'
     )
@@ -31,7 +31,8 @@ async def test_generated_requests_get_no_server_error_and_answers_that_fit_the_d
         Path(sys.executable).with_name("schemathesis"),
         *("run", f"{site.url}/openapi.json", "--header", f"X-API-Key: {key}"),
         *("--checks", "not_a_server_error,response_schema_conformance,content_type_conformance"),
-        *("--phases", "coverage,fuzzing", "--seed", "1"),
+        # Each bound in the schemas is tried in tests/limits, at less cost than by the coverage phase.
+        *("--phases", "examples,fuzzing", "--seed", "1"),
         *("--suppress-health-check", "all", "--generation-with-security-parameters", "false"),
         cwd=tmp_path,
         env={"HYPOTHESIS_STORAGE_DIRECTORY": str(ROOT / ".hypothesis")},  # its tables of characters are slow to build

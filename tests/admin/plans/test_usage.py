@@ -10,6 +10,7 @@ from agentmesh_mcp.control.tables import usage_days
 from agentmesh_mcp.control.usage import Usage
 from agentmesh_mcp.errors import Unavailable
 from agentmesh_mcp.policy.audit import uses
+from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.storage.sqlite import connect
 from tests.harness import BY_NAME, eventually, serving
 
@@ -151,9 +152,12 @@ async def test_rows_are_counted_before_they_are_pruned_and_kept_while_they_canno
     async def down(*_):
         raise Unavailable("The control plane is down.")
 
+    async def pruning_is_over():
+        return not any(services[AuditTrail]._pruning for services in site.mesh._tenants.values())
+
     async def rows_after_pruning():
         await write(site, 1)
-        await site.ok("admin_audit.list")  # waits for the pruning
+        await eventually(pruning_is_over)
         return [row["operation"] for row in site.audit()].count("sv_write")
 
     with monkeypatch.context() as outage:
