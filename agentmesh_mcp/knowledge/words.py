@@ -31,7 +31,11 @@ _STROKED = str.maketrans(
 )
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _ODD = re.compile(r"[\0\xa0\ufb00-\ufb06]")
-_TOKEN = re.compile(r"[A-Z]?[a-z]{1,7}|[A-Z]{1,2}|[0-9]{1,2}|\S")
+_KINDS = bytes(
+    ord("a" if each.islower() else "A" if each.isupper() else "0" if each.isdigit() else " " if each.isspace() else ".")
+    for each in map(chr, range(256))
+)
+_LOWER_OR_NOT = bytes.maketrans(b"A0.", b"   ")
 _SENTENCE_END = re.compile(r"(?<=[.!?])\s+|(?<=[\u3002\uff01\uff1f])|\n{2,}")
 
 
@@ -80,8 +84,15 @@ def sentences(text: str) -> list[str]:
 
 
 def tokens_in(text: str) -> int:
-    """About how many tokens a model makes of the text, whether it is prose, code, numbers or Chinese."""
-    return len(_TOKEN.findall(text))
+    """About how many tokens a model makes of the text, whether it is prose, code, numbers or Chinese.
+
+    A token is up to seven small letters with any capital before them, two capitals, two digits, or any other sign.
+    """
+    kinds = (text if text.isascii() else " ".join(text.split())).encode("ascii", "replace").translate(_KINDS)
+    # Whole tokens become one sign each, which is several times quicker than a pattern.
+    kinds = kinds.replace(b"AA", b".").replace(b"Aa", b" a").replace(b"00", b".").replace(b"aaaaaaa", b".")
+    signs = len(kinds.translate(None, b" a"))
+    return signs + (b" " + kinds).translate(_LOWER_OR_NOT).count(b" a")
 
 
 def _singular(word: str) -> str:

@@ -57,10 +57,10 @@ class WordIndex:
     def rarities(self, terms: Ids) -> Scores:
         """Each term's idf, estimated from a few blocks so that the cost does not grow with the namespace."""
         sample = self._blocks[:: -(-len(self._blocks) // _SAMPLED_BLOCKS)]
-        keys = json.dumps([block << TERM_BITS | term for block in sample for term in terms.tolist()])
-        having = np.zeros(len(terms))
-        for place, count in self._connection.execute(postings.SQL["sizes"], (keys,)):
-            having[place % len(terms)] += count
+        keys = json.dumps((np.array(sample)[:, None] << TERM_BITS | terms).ravel().tolist())
+        sizes = self._connection.execute(postings.SQL["sizes"], (keys,)).fetchall()
+        places, counts = np.array(sizes, np.int64).reshape(-1, 2).T
+        having = np.bincount(places % len(terms), counts, len(terms))
         return self._idf(np.maximum(having * len(self._blocks) / len(sample), 1))
 
     def chunks_at(self, places: NDArray[np.intp]) -> Ids:

@@ -57,8 +57,7 @@ def gather(connection: Connection, corpus: Corpus, sought: Sought, scan: Scan | 
         bm25[places] = tiers[places] = 0
         cosines[slice(*np.searchsorted(items, bounds))] = _UNSEEN
 
-    nearest = highest(cosines, count)
-    found = [items[nearest[cosines[nearest] > _UNSEEN]], index.chunks_at(_best_above_zero(bm25, count))]
+    found = [items[highest(cosines, count, above=_UNSEEN)], index.chunks_at(highest(bm25, count, above=0))]
     if named and len(holders := np.flatnonzero(tiers)):
         order = tiers[holders] * (bm25.max() + 1) + bm25[holders]
         found.append(index.chunks_at(holders[highest(order, count)]))
@@ -67,7 +66,7 @@ def gather(connection: Connection, corpus: Corpus, sought: Sought, scan: Scan | 
     chosen = index.places_of(chunks)
     return Candidates(
         index,
-        terms=[Terms(*row[:3]) for row in rows],
+        terms=[Terms._make(row[:3]) for row in rows],
         documents=np.array([row[3] for row in rows], np.int64),
         tiers=tiers[chosen],
         bm25=bm25[chosen],
@@ -90,8 +89,3 @@ def _added(sought: Sought) -> dict[int, float]:
         for term, weight in weighted:
             weights[term] = max(weights.get(term, 0), weight * nearness)
     return weights
-
-
-def _best_above_zero(scores: Scores, count: int) -> NDArray[np.intp]:
-    places = np.flatnonzero(scores > 0)
-    return places[highest(scores[places], count)]

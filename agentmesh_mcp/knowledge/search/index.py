@@ -51,9 +51,10 @@ class SearchIndex:
             corpus = find_corpus(connection, namespace)
             if corpus is None or not corpus.chunks:
                 return Found([])
-            vector = sought.vector
-            scan = self._vectors.scan(connection, corpus.vectors, vector, sought.deadline) if vector else None
-            ranked = rank(gather(connection, corpus, sought, scan))[: sought.limit]
+            scan = None
+            if sought.vector:
+                scan = self._vectors.scan(connection, corpus.vectors, sought.vector, sought.deadline, nearest_only=True)
+            ranked = rank(gather(connection, corpus, sought, scan), sought.limit)
             rows = connection.execute(SQL["passages"], (json.dumps([chunk for chunk, _, _ in ranked]),))
             passages = [Passage(score, tier, *row) for (_, score, tier), row in zip(ranked, rows, strict=True)]
             return Found(passages, hurried=bool(scan and scan.hurried))

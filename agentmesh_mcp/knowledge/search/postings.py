@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import groupby, pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +22,7 @@ MAX_COUNT, MAX_WORDS = 63, 1023
 _TERM_BYTES = 6
 
 
-@dataclass(frozen=True)
-class Terms:
+class Terms(NamedTuple):
     """A chunk's terms. They are stored with it, so that it leaves the index exactly as it entered."""
 
     chunk: int
@@ -40,12 +38,11 @@ class Terms:
 
 def unpack(chunks: Sequence[Terms]) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.int64]]:
     """For each term of each chunk: the chunk's place in `chunks`, the term, and its count."""
-    packed = np.frombuffer(b"".join(each.packed for each in chunks), np.uint8).reshape(-1, _TERM_BYTES)
-    wide = np.zeros((len(packed), 8), np.uint8)
-    wide[:, :_TERM_BYTES] = packed
-    values = wide.view("<i8")[:, 0]
-    places = np.repeat(np.arange(len(chunks)), [len(each.packed) // _TERM_BYTES for each in chunks])
-    return places, values >> 8, values & 255
+    packed = [each.packed for each in chunks]
+    places = np.repeat(np.arange(len(chunks)), [len(each) // _TERM_BYTES for each in packed])
+    # Read as eight bytes each, of which the last two are the next one's.
+    values = np.ndarray(len(places), "<i8", b"".join([*packed, bytes(8)]), strides=(_TERM_BYTES,)).copy()
+    return places, values >> 8 & (1 << TERM_BITS) - 1, values & 255
 
 
 def add(connection: Connection, namespace_id: int, chunks: Sequence[Terms]) -> None:

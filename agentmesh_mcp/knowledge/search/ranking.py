@@ -4,6 +4,7 @@ Its cost depends on the number of candidates alone. Importing this module loads 
 """
 
 import numpy as np
+import simsimd
 
 from agentmesh_mcp.knowledge.search import postings
 from agentmesh_mcp.knowledge.search.bm25 import Scores
@@ -25,9 +26,10 @@ _FAIR_SHARE = 0.5
 _FAIR_MARGIN = 0.1
 # Among a few chunks, feedback and neighbours say nothing about the query. They count in full from here on.
 _ENOUGH = 100
+_SIEVE = 4096
 
 
-def rank(candidates: Candidates) -> list[tuple[int, float, int]]:
+def rank(candidates: Candidates, limit: int) -> list[tuple[int, float, int]]:
     """Each chunk's id, score and tier, best first."""
     if not candidates.terms:
         return []
@@ -62,7 +64,7 @@ def rank(candidates: Candidates) -> list[tuple[int, float, int]]:
         # The tiers of those with an identifier share the upper half.
         scores = np.where(tiers > 0, 1 + (tiers - 1 + scores) / (len(levels) - 1), scores) / 2
     scores = scores.clip(0, 1)
-    order = np.lexsort((-final, -tiers)).tolist()
+    order = np.lexsort((-final, -tiers))[:limit].tolist()
     return [(candidates.terms[each].chunk, float(scores[each]), int(tiers[each])) for each in order]
 
 
@@ -82,7 +84,7 @@ def _by_their_terms(candidates: Candidates, shares: Scores) -> Scores:
     """BM25 for the most telling terms of the best candidates."""
     rows, terms, counts = postings.unpack(candidates.terms)
     lengths = np.array([each.words for each in candidates.terms])
-    speaking = np.flatnonzero(shares[rows] > 0)
+    speaking = np.flatnonzero((shares > 0).take(rows))
     speaking = speaking[~np.isin(terms[speaking], COMMON_TERMS)]
     if not len(speaking):
         return np.zeros_like(shares)
@@ -91,9 +93,13 @@ def _by_their_terms(candidates: Candidates, shares: Scores) -> Scores:
     densities = counts[speaking] * (shares / lengths.clip(min=1))[rows[speaking]]
     weights = (np.bincount(which, densities) * idfs).astype(np.float32)
     kept = np.sort(highest(weights, _FEEDBACK_TERMS))
-    places = kept[np.searchsorted(distinct[kept], terms).clip(max=len(kept) - 1)]
-    hits = np.flatnonzero(distinct[places] == terms)
-    gains = candidates.index.gains(counts[hits], lengths[rows[hits]]) * (weights * idfs)[places[hits]]
+    # A term's last bits rule out nearly all the others, far more quickly than a search does.
+    possible = np.zeros(_SIEVE, bool)
+    possible[distinct[kept] & _SIEVE - 1] = True
+    hits = np.flatnonzero(possible.take(terms & _SIEVE - 1))
+    places = kept[np.searchsorted(distinct[kept], terms[hits]).clip(max=len(kept) - 1)]
+    worth = np.where(distinct[places] == terms[hits], (weights * idfs)[places], 0)
+    gains = candidates.index.gains(counts[hits], lengths[rows[hits]]) * worth
     return np.bincount(rows[hits], gains, len(shares)).astype(np.float32)
 
 
@@ -103,7 +109,8 @@ def _support(candidates: Candidates, scores: Scores) -> Scores:
     best = highest(scores, _SMOOTHED)
     if len(best) > _NEIGHBOURS:
         vectors, documents = candidates.vectors[best], candidates.documents[best]
-        likeness = np.where(documents[:, None] == documents, 0, np.einsum("ik,jk->ij", vectors, vectors)).clip(min=0)
+        cosines = np.asarray(simsimd.cdist(vectors, vectors, metric="dot"), np.float32)
+        likeness = np.where(documents[:, None] == documents, 0, cosines).clip(min=0)
         likeness[likeness < np.partition(likeness, -_NEIGHBOURS)[:, -_NEIGHBOURS, None]] = 0
         totals = likeness.sum(axis=1)
         own = scores[best].clip(min=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Any, Self
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
+from agentmesh_mcp.storage.vectors.sketch import Sketch
 
 SQL = statements_beside(__file__)
 
@@ -34,6 +36,15 @@ class Block:
     def stored(cls, items: bytes, scales: bytes, codes: bytes) -> Self:
         ids = np.frombuffer(items, "<i8")
         return cls(ids, np.frombuffer(scales, "<f4"), np.frombuffer(codes, np.int8).reshape(len(ids), -1))
+
+    @cached_property
+    def sketch(self) -> Sketch:
+        return Sketch.of(self.codes, self.scales)
+
+    @property
+    def size(self) -> int:
+        """About its bytes in memory, with the sketch."""
+        return self.codes.nbytes * 7 // 6
 
     def arrays(self) -> tuple[NDArray[Any], ...]:
         return self.items, self.scales, self.codes

@@ -60,10 +60,18 @@ class Vectors:
         (values,) = await self._embedder.embed([text], wait_s=wait_s)
         return QueryVector(await self._embedder.signature(wait_s=wait_s), values)
 
-    def scan(self, connection: Connection, of: VectorSet, query: QueryVector, deadline: float = math.inf) -> "Scan":
+    def scan(
+        self,
+        connection: Connection,
+        of: VectorSet,
+        query: QueryVector,
+        deadline: float = math.inf,
+        *,
+        nearest_only: bool = False,
+    ) -> "Scan":
         from agentmesh_mcp.storage.vectors.scan import Scan
 
-        return Scan(connection, self._cache, self._worker, of, query, deadline)
+        return Scan(connection, self._cache, self._worker, of, query, deadline, nearest_only=nearest_only)
 
     async def missing(self, of: VectorSet) -> int:
         """How many items have no vector from the configured model, or none at all if that is not to be had."""

@@ -20,7 +20,7 @@ class BlockCache:
         return self._sets.get(key, (0, {}))[1]
 
     def put(self, key: Hashable, blocks: "dict[int, Block]") -> None:
-        size = sum(block.codes.nbytes for block in blocks.values())
+        size = sum(block.size for block in blocks.values())
         with self._lock:
             self._bytes += size - self._sets.pop(key, (0, {}))[0]
             self._sets[key] = size, blocks

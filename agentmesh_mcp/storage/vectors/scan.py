@@ -1,9 +1,11 @@
 """Compares a query with every vector of a set. Importing this module loads NumPy."""
 
+import math
 import os
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 import simsimd
@@ -14,15 +16,23 @@ from agentmesh_mcp.storage.vectors import blocks
 from agentmesh_mcp.storage.vectors.blocks import Block
 from agentmesh_mcp.storage.vectors.cache import BlockCache
 from agentmesh_mcp.storage.vectors.sets import QueryVector, VectorSet
+from agentmesh_mcp.storage.vectors.sketch import guess
 
 _THREADS = min(os.cpu_count() or 1, 4)
 _BLOCKS_PER_THREAD = 4
+# With fewer blocks a guess saves no time, and with fewer dimensions it is too rough.
+_BLOCKS_TO_GUESS = 16
+_DIMENSIONS_TO_GUESS = 256
+# So many of the best guesses are replaced by true cosines: a least number, or a multiple of the items' square root.
+_LEAST_CHECKED = 2000
+_CHECKED_PER_ROOT = 6
 _threads = ThreadPoolExecutor(_THREADS, "scan")
 
 
 class Scan:
     """The cosine of the query with each item, to about two decimals. It is empty if another model made the set.
 
+    With `nearest_only`, that holds for nearly all of the nearest few hundred, and the rest of a large set is guessed.
     Use it only inside the transaction that made it.
     """
 
@@ -34,6 +44,8 @@ class Scan:
         of: VectorSet,
         query: QueryVector,
         deadline: float,
+        *,
+        nearest_only: bool = False,
     ) -> None:
         self._connection = connection
         self.query = np.frombuffer(query.values, "<f4")
@@ -45,8 +57,11 @@ class Scan:
         has_read = False  # one block is always read, so that hurried scans fill the cache in the end
         probe = Block.of({0: query.values})
         items = [np.empty(0, np.int64)]
-        cosines: dict[int, NDArray[np.float32]] = {}
-        for stamp in blocks.stamps(connection, of.name) if of.embedder(connection) == query.embedder else ():
+        beyond: list[NDArray[np.float32]] = []  # the cosines of the last blocks, for which there is no room
+        stamps = blocks.stamps(connection, of.name) if of.embedder(connection) == query.embedder else []
+        guessing = nearest_only and len(stamps) >= _BLOCKS_TO_GUESS and len(self.query) >= _DIMENSIONS_TO_GUESS
+        sketches = []
+        for stamp in stamps:
             if stamp not in cached:
                 if has_read and time.monotonic() > deadline:
                     self.hurried = True
@@ -54,20 +69,26 @@ class Scan:
                 has_read = True
             self._stamps.append(stamp)
             block = cached.get(stamp) or blocks.read(connection, stamp)
-            if (room := room - block.codes.nbytes) >= 0:
+            if (room := room - block.size) >= 0:
                 self._held[stamp] = block
+                if guessing:
+                    sketches.append(block.sketch)  # made on first use, which counts against the deadline
             else:
-                cosines[stamp] = _compare(probe, block)
+                beyond.append(_compare(probe, block))
             items.append(block.items)
-        cosines |= _compare_all(probe, list(self._held.items()))
         cache.put((scope, of.name), self._held)
         self._starts = np.cumsum([len(each) for each in items])
         self.items: NDArray[np.int64] = np.concatenate(items)
         """In ascending order."""
-        self.cosines: NDArray[np.float32] = np.concatenate(
-            [np.empty(0, np.float32), *map(cosines.__getitem__, self._stamps)]
-        )
-        self.cosines *= probe.scales[0]
+        if sketches:
+            guessed = guess(self.query, sketches)
+            count = min(len(guessed), max(_LEAST_CHECKED, _CHECKED_PER_ROOT * math.isqrt(len(guessed))))
+            best = np.flatnonzero(guessed >= np.partition(guessed, -count)[-count])[: 2 * count]
+            guessed[best] = _compare(probe, self._at(best))
+            known = [guessed]
+        else:
+            known = _compare_all(probe, list(self._held.values()))
+        self.cosines: NDArray[np.float32] = np.concatenate([np.empty(0, np.float32), *known, *beyond])
 
     def vectors(self, items: Sequence[int] | NDArray[np.int64]) -> NDArray[np.float32]:
         """A unit vector for each item, or zeros if it has none."""
@@ -75,43 +96,53 @@ class Scan:
         if not len(self.items):
             return found
         places = np.searchsorted(self.items, items).clip(max=len(self.items) - 1)
-        numbers = np.where(self.items[places] == items, np.searchsorted(self._starts, places, "right") - 1, -1)
-        for number in np.unique(numbers[numbers >= 0]).tolist():
-            stamp = self._stamps[number]
-            block = self._held.get(stamp) or blocks.read(self._connection, stamp)
-            rows = places[wanted := numbers == number] - self._starts[number]
-            found[wanted] = block.codes[rows] * block.scales[rows, None]
+        if len(rows := np.flatnonzero(self.items[places] == items)):
+            rows = rows[np.argsort(places[rows])]
+            block = self._at(places[rows])
+            found[rows] = block.codes * block.scales[:, None]
         return found
+
+    def _at(self, places: NDArray[np.intp]) -> Block:
+        """The places are in ascending order, and there is at least one."""
+        scales, codes = [], []
+        cuts = np.searchsorted(places, self._starts)
+        rows = places - self._starts[:-1].repeat(np.diff(cuts))
+        for stamp, (start, end) in zip(self._stamps, pairwise(cuts.tolist()), strict=True):
+            if start < end:
+                block = self._held.get(stamp) or blocks.read(self._connection, stamp)
+                scales.append(block.scales.take(rows[start:end]))
+                codes.append(block.codes.take(rows[start:end], axis=0))
+        return Block(self.items[places], np.concatenate(scales), np.concatenate(codes))
 
 
 def _compare(probe: Block, block: Block) -> NDArray[np.float32]:
     dots: NDArray[np.float32] = np.asarray(simsimd.cdist(probe.codes, block.codes, metric="dot"), np.float32)[0]
-    return dots * block.scales
+    dots *= block.scales
+    dots *= probe.scales[0]
+    return dots
 
 
-def _compare_all(probe: Block, stamped: list[tuple[int, Block]]) -> dict[int, NDArray[np.float32]]:
+def _compare_all(probe: Block, held: list[Block]) -> list[NDArray[np.float32]]:
     """The threads draw from one list, so one that gets no core holds nothing up."""
-    found, left = {}, iter(stamped)
+    found, left = {}, enumerate(held)
 
     def work() -> None:
-        for stamp, block in left:
-            found[stamp] = _compare(probe, block)
+        for place, block in left:
+            found[place] = _compare(probe, block)
 
-    others = [_threads.submit(work) for _ in range(1, min(_THREADS, len(stamped) // _BLOCKS_PER_THREAD))]
+    others = [_threads.submit(work) for _ in range(1, min(_THREADS, len(held) // _BLOCKS_PER_THREAD))]
     work()
     for each in others:
         if not each.cancel():
             each.result()
-    return found
+    return [found[place] for place in range(len(held))]
 
 
-def highest(scores: NDArray[np.float32], count: int) -> NDArray[np.intp]:
+def highest(scores: NDArray[np.float32], count: int, *, above: float = -math.inf) -> NDArray[np.intp]:
     """The places of the highest scores, best first, and the earlier of equal ones."""
-    if len(scores) > 64 * count:
-        # No score below this bound can be among them, and a comparison is far quicker than a partition.
-        places = np.flatnonzero(scores >= np.partition(scores[::32], -count)[-count])
-    else:
-        places = np.arange(len(scores))
+    # No score below this bound can be among them, and a comparison is far quicker than a partition.
+    bound = np.partition(scores[::32], -count)[-count] if len(scores) > 64 * count else above
+    places = np.flatnonzero(scores >= bound if bound > above else scores > above)
     if len(places) > count:
         places = places[scores[places] >= np.partition(scores[places], -count)[-count]]
     return places[np.argsort(-scores[places], kind="stable")[:count]]

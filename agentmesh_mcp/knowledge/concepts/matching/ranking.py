@@ -50,7 +50,7 @@ class Ranking:
     def with_same_words(self) -> dict[int, Match]:
         """Those with a name that is the text, reordered or misspelt."""
         matches: dict[int, Match] = {}
-        for name in _best(self._rough, _NAMES_RESPELT, above=_LEAST_RESPELT).tolist():
+        for name in highest(self._rough, _NAMES_RESPELT, above=_LEAST_RESPELT).tolist():
             concept = int(self._lexicon.concept_of[name])
             if match := _same_words(self._lexicon, self._wording, name):
                 matches[concept] = max(match, matches.get(concept, match), key=lambda each: each.score)
@@ -59,7 +59,7 @@ class Ranking:
     def by_shared_words(self, count: int) -> dict[int, Match]:
         """Far quicker than `by_evidence`, and good enough for what follows an exact match."""
         matches: dict[int, Match] = {}
-        for name in _best(self._rough, 4 * count, above=_LEAST / OTHER_WORDS).tolist():
+        for name in highest(self._rough, 4 * count, above=_LEAST / OTHER_WORDS).tolist():
             score = OTHER_WORDS * min(float(self._rough[name]), 1)
             matches.setdefault(int(self._lexicon.concept_of[name]), Match("partial", score))
         return matches
@@ -67,7 +67,7 @@ class Ranking:
     def by_evidence(self, count: int, scan: Scan | None) -> dict[int, Match]:
         """A scan must hold a vector for every name."""
         lexicon, wording = self._lexicon, self._wording
-        best = _best(self._rough + scan.cosines if scan else self._rough, 4 * count + _NAMES_WEIGHED, above=0)
+        best = highest(self._rough + scan.cosines if scan else self._rough, 4 * count + _NAMES_WEIGHED, above=0)
         if not wording.words or not len(best):
             return {}
         listed = _align(lexicon, wording, np.unique(lexicon.concept_of[best]))
@@ -82,11 +82,6 @@ class Ranking:
         for concept, match in self.with_same_words().items():
             matches[concept] = Match(match.kind, max(match.score, matches.get(concept, match).score))
         return matches
-
-
-def _best(scores: NDArray[np.float32], count: int, *, above: float) -> Ints:
-    places = np.flatnonzero(scores > above)
-    return places[highest(scores[places], count)]
 
 
 def _rough_scores(lexicon: Lexicon, wording: Wording) -> NDArray[np.float32]:

@@ -1,0 +1,52 @@
+"""A block's vectors at one bit for each dimension, to guess cosines quickly. Importing this module loads NumPy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Self
+
+import numpy as np
+import simsimd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """Each vector as seen from the block's centre, since some models put all their vectors close together."""
+
+    centre: Floats
+    along: Floats
+    """Each vector's dot product with the centre."""
+    distances: Floats
+    signs: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, codes: NDArray[np.int8], scales: Floats) -> Self:
+        vectors = codes.astype(np.float32)
+        vectors *= scales[:, None]
+        centre = vectors.mean(axis=0)
+        # Not `@`, which wakes BLAS threads that then spin on the cores that the model needs.
+        along = np.einsum("ij,j->i", vectors, centre)
+        distances = np.sqrt((1 - 2 * along + centre @ centre).clip(min=0))
+        return cls(centre, along, distances, np.packbits(vectors > centre, axis=1))
+
+
+def guess(query: Floats, sketches: Sequence[Sketch]) -> Floats:
+    """Each vector's cosine with the query, to about one decimal.
+
+    Seen from the centre, the angle between two vectors is about pi times the share of their signs that differ.
+    """
+    centres = np.array([each.centre for each in sketches])
+    away = query - centres
+    signs, sizes = np.packbits(away > 0, axis=1), [len(each.signs) for each in sketches]
+    differing = np.empty((1, sum(sizes)), np.float32)
+    for row, (start, end) in enumerate(pairwise(accumulate(sizes, initial=0))):
+        simsimd.cdist(signs[row, None], sketches[row].signs, "hamming", dtype="bin8", out=differing[:, start:end])
+    guesses: Floats = np.cos(differing[0] * (np.pi / len(query)))
+    guesses *= np.linalg.norm(away, axis=1).repeat(sizes)
+    guesses *= np.concatenate([each.distances for each in sketches])
+    guesses += (away * centres).sum(axis=1).repeat(sizes)
+    guesses += np.concatenate([each.along for each in sketches])
+    return guesses
