@@ -1,7 +1,10 @@
 import json
+import re
 import threading
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from agentmesh_mcp.knowledge.search.terms import identifiers
 from agentmesh_mcp.knowledge.words import tokens_in
@@ -208,6 +211,18 @@ async def test_a_default_answer_fits_in_8000_tokens_and_keeps_the_matching_words
     first, *_, last = answer["citations"]
     assert (len(answer["citations"]), first["snippet"], "truncated" in first) == (24, text, False)
     assert (last["snippet"], last["truncated"]) == ("The needle is here.", True)
+
+
+@given(st.lists(st.sampled_from([*"aAbB01 .?\n\x1c\xa0\xe9\xc9\u0663\u4e2d\ud800", "abcdef", "XY"])).map("".join))
+def test_tokens_are_counted_as_the_plain_pattern_counts_them(text):
+    assert tokens_in(text) == len(re.findall(r"[A-Z]?[a-z]{1,7}|[A-Z]{1,2}|[0-9]{1,2}|\S", text))
+
+
+async def test_a_sieve_of_any_size_finds_the_same_feedback_terms(site, monkeypatch):
+    await site.add({str(n): f"pump {' '.join(f'w{n * step % 97}' for step in range(1, 12))}" for n in range(120)})
+    sieved = await site.ok("agent_query", query="pump w5")
+    monkeypatch.setattr("agentmesh_mcp.knowledge.search.ranking._SIEVE", 1)
+    assert (await site.ok("agent_query", query="pump w5"))["citations"] == sieved["citations"]
 
 
 async def test_when_time_is_up_the_answer_is_what_is_ready(hybrid, monkeypatch):

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from calls import FLOOR
-from figures import Figures, Table, spread
-from installation import installation, over_stdio, timed_call
+from figures import Figures, Table, percentile, spread
+from installation import Installation, installation, over_stdio, timed_call
 from job import Job, fingerprint, read_jsonl
 from mcp import Client
 from peers import bare_sdk, environment
 
 _BY_NAME = ("exact", "synonym", "related")
 _TURNS = 8
+
+Timed = tuple[str, float]
+"""A kind of call, and its milliseconds at the client."""
 
 
 @dataclass(frozen=True)
@@ -49,19 +52,30 @@ def accuracy(outcomes: list[Outcome]) -> Table:
     ]
 
 
-async def speed(client: Client, bare: Client, mentions: list[Any], outcomes: list[Outcome]) -> Table:
+async def in_turns(client: Client, bare: Client, mentions: list[Any], outcomes: list[Outcome]) -> list[Timed]:
     calls = defaultdict(list)
     for mention, outcome in zip(mentions, outcomes, strict=True):
         calls["an identifier"].append({"text": mention["ids"][0]})
         if outcome.match_type in _BY_NAME:
             calls["a name, `top_k` 1"].append({"text": mention["text"], "top_k": 1})
         calls["a name, `top_k` 5" if outcome.match_type in _BY_NAME else "other text"].append({"text": mention["text"]})
-    times: dict[str, list[float]] = defaultdict(list)
+    timed: list[Timed] = []
     for turn in range(_TURNS):
         for name in sorted(calls):
-            times[name] += [(await timed_call(client, "concept_lookup", each))[1] for each in calls[name][turn::_TURNS]]
-        times[FLOOR] += [(await timed_call(bare, "nothing", {}))[1] for _ in mentions[turn::_TURNS]]
-    return [{"Look-up": name} | spread(each) for name, each in times.items()]
+            timed += [(name, (await timed_call(client, "concept_lookup", each))[1]) for each in calls[name][turn::_TURNS]]
+        timed += [(FLOOR, (await timed_call(bare, "nothing", {}))[1]) for _ in mentions[turn::_TURNS]]
+    return timed
+
+
+def speed(timed: list[Timed], mesh: Installation) -> Table:
+    ours = [name for name, _ in timed if name != FLOOR]
+    served = list(zip(ours, mesh.served_ms(len(ours)), strict=True))
+    return [
+        {"Look-up": name}
+        | spread([ms for each, ms in timed if each == name])
+        | {"In the server, p50, ms": percentile([ms for each, ms in served if each == name], 50) if name in ours else None}
+        for name in (*sorted(set(ours)), FLOOR)
+    ]
 
 
 async def measure(job: Job) -> Figures:
@@ -75,7 +89,8 @@ async def measure(job: Job) -> Figures:
         empty = over_stdio(floor.command("empty_tool.py", "mcp"), environment(mesh.home), mesh.log)
         async with mesh.client() as client, empty as bare:
             outcomes = [await judge(client, mention) for mention in mentions]
-            tables = {"accuracy": accuracy(outcomes), "speed": await speed(client, bare, mentions, outcomes)}
+            timed = await in_turns(client, bare, mentions, outcomes)
+        tables = {"accuracy": accuracy(outcomes), "speed": speed(timed, mesh)}
     named = f"{loaded['name']} {loaded.get('version', '')}".strip()
     tables["adding"] = [{"Ontology": named, "Concepts": loaded["concepts"], "`ontology add`, s": seconds}]
     return Figures(f"{len(mentions):,} mentions", tables, peers=floor.release)

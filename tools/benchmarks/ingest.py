@@ -1,6 +1,7 @@
 """The speed of `agentmesh ingest`, from its start to its exit, as a share of the model's own on the same chunks."""
 
 import json
+import math
 import time
 from contextlib import closing
 from itertools import cycle, islice
@@ -24,9 +25,9 @@ def measure(job: Job) -> Figures:
         with closing(tenant_file(mesh.home)) as connection:
             ids = [chunk for (chunk,) in connection.execute("SELECT id FROM chunks")]
             texts = [text for _, text in connection.execute(SQL["texts"], (json.dumps(ids),))]
-    started = time.perf_counter()
-    model.encode(texts)
-    model_s = time.perf_counter() - started
+    sample, started = texts[:: math.ceil(job.scale)], time.perf_counter()  # a large run's is as long as the usual one's
+    model.encode(sample)
+    model_s = (time.perf_counter() - started) * len(texts) / len(sample)
     times = {"`ingest`, s": whole_s, "The model alone, s": model_s, "Of the model's speed, %": 100 * model_s / whole_s}
     table: Table = [{"Chunks": len(texts), **times}]
     return Figures(f"{count:,} documents", {"ingest": table}, {"the whole command, s": whole_s})

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -51,6 +52,12 @@ class Installation:
 
     def key(self, role: str, *options: str) -> str:
         return str(self.timed("key", "create", "--role", role, *options)[0]["key"])
+
+    def served_ms(self, calls: int) -> list[float]:
+        """How long each of the last calls took in the server, by its log. Ask once the server has ended."""
+        with Path(self.log.name).open(encoding="utf-8") as log:
+            lines = deque((line for line in log if '"gateway_request"' in line), calls)
+        return [json.loads(line)["latency_ms"] for line in lines]
 
     def client(self, *options: str, role: str = "ADMIN") -> Client:
         command = [*AGENTMESH, "serve", "--role", role, "--home", str(self.home), *options]

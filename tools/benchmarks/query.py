@@ -67,14 +67,14 @@ async def search(
 def recall(home: Path, work: Path, queries: list[str]) -> float:
     """The share of the ten nearest by float32 that the stored vectors also put first."""
     probes = encoder().encode(queries)
-    exact = np.array([np.frombuffer(each, "<f4") for each in probes]) @ np.load(work / "vectors.npy").T
+    exact = np.array([np.frombuffer(each, "<f4") for each in probes]) @ np.load(work / "vectors.npy", mmap_mode="r").T
     cache, shares = BlockCache(2**40), []
     with closing(query_corpus.tenant_file(home)) as connection:
         corpus, rows = find_corpus(connection, "default"), np.array(query_corpus.rows_of_chunks(connection))
         assert corpus
         for probe, cosines in zip(probes, exact, strict=True):
             query = QueryVector(corpus.vectors.embedder(connection) or "", probe)
-            found = highest(Scan(connection, cache, "", corpus.vectors, query, math.inf).cosines, 10)
+            found = highest(Scan(connection, cache, "", corpus.vectors, query, math.inf, nearest_only=True).cosines, 10)
             shares.append(float(np.isin(found, highest(cosines[rows], 10)).mean()))
     return statistics.mean(shares)
 

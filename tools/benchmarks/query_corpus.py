@@ -8,13 +8,16 @@ import json
 import os
 import subprocess
 import time
+from collections.abc import Iterator
 from contextlib import closing, suppress
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from embeddings import embedded
 from installation import AGENTMESH
 from job import Job, read_jsonl
+from numpy.typing import NDArray
 from processes import peak_mb
 
 from agentmesh_mcp.knowledge.namespaces import chunk_ids, find_corpus
@@ -30,21 +33,28 @@ def tenant_file(home: Path) -> Connection:
     return connect(next(home.glob("tenants/*/engram.db")), synchronous="NORMAL", patience_s=30)
 
 
-def grow(job: Job, chunks: int, work: Path) -> None:
-    """Writes corpus.jsonl and vectors.npy."""
+def synthetic(job: Job, chunks: int) -> Iterator[tuple[str, NDArray[np.float32]]]:
     passages = [row["text"].split()[:_WORDS] for each in job.collections() for row in read_jsonl(each / "corpus.jsonl")]
     passages = [words for words in passages if len(words) > 20]
     real = embedded(job, [" ".join(each) for each in passages])
     chance = np.random.default_rng(1)
-    vectors = np.lib.format.open_memmap(work / "vectors.npy", "w+", np.float32, (chunks, real.shape[1]))
+    for start in range(0, chunks, _BATCH):
+        pairs = chance.integers(len(passages), size=(min(_BATCH, chunks - start), 2))
+        mixed = real[pairs].mean(axis=1) + chance.normal(0, _NOISE, (len(pairs), real.shape[1]))
+        vectors = (mixed / np.linalg.norm(mixed, axis=1, keepdims=True)).astype("<f4")
+        for (one, two), rare, vector in zip(pairs, chance.zipf(1.2, pairs.shape), vectors, strict=True):
+            words = [*passages[one][: _WORDS // 2], *passages[two][-_WORDS // 2 :], *(f"w{n:x}" for n in rare)]
+            yield " ".join(words), vector
+
+
+def grow(job: Job, chunks: int, work: Path) -> None:
+    """Writes corpus.jsonl and vectors.npy."""
+    first = next(made := synthetic(job, chunks))
+    vectors = np.lib.format.open_memmap(work / "vectors.npy", "w+", np.float32, (chunks, len(first[1])))
     with (work / "corpus.jsonl").open("w", encoding="utf-8") as file:
-        for start in range(0, chunks, _BATCH):
-            pairs = chance.integers(len(passages), size=(min(_BATCH, chunks - start), 2))
-            mixed = real[pairs].mean(axis=1) + chance.normal(0, _NOISE, (len(pairs), real.shape[1]))
-            vectors[start : start + len(pairs)] = mixed / np.linalg.norm(mixed, axis=1, keepdims=True)
-            for number, ((one, two), rare) in enumerate(zip(pairs, chance.zipf(1.2, pairs.shape), strict=True), start):
-                words = [*passages[one][: _WORDS // 2], *passages[two][-_WORDS // 2 :], *(f"w{n:x}" for n in rare)]
-                file.write(json.dumps({"id": number, "text": " ".join(words)}) + "\n")
+        for number, (text, vector) in enumerate(chain([first], made)):
+            vectors[number] = vector
+            file.write(json.dumps({"id": number, "text": text}) + "\n")
     vectors.flush()
 
 

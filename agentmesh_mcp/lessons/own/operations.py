@@ -41,6 +41,7 @@ from agentmesh_mcp.storage.vectors.sets import QueryVector
 _TOOL = "agentlens_learn"
 _SAVE_WAIT_S = 5
 _CATCH_UP_S = 2
+_SHOWN = frozenset(Lesson.model_fields)
 
 
 @operation(tool=_TOOL, action="save", route="POST /api/lessons", access=POWER, idempotent=True)
@@ -48,7 +49,9 @@ async def save_lesson(call: Call, request: NewLesson) -> SavedLesson:
     """Remember something that you learnt, for this team's agents to find later. If a lesson already says the same, that
     one is returned, with `duplicate`."""
     now, title = call.use(Clock).now(), request.title or ""
-    gist = await asyncio.to_thread(duplicates.gist, request.content)
+    gist, vector = await asyncio.gather(
+        asyncio.to_thread(duplicates.gist, request.content), _vector(call, title, request.content)
+    )
     lesson = Kept(
         number=0,
         id=secrets.token_hex(8),
@@ -66,7 +69,7 @@ async def save_lesson(call: Call, request: NewLesson) -> SavedLesson:
         content=request.content,
         images=[],
     )
-    vector, close = await _vector(call, lesson), []
+    close = []
     if vector:
         vectors, of = call.use(Vectors), store.vectors_of(lesson.namespace)
         close = await call.use(Database).read(
@@ -132,7 +135,7 @@ async def update_lesson(call: Call, request: LessonChange) -> SavedLesson:
         changes["gist"] = await asyncio.to_thread(duplicates.gist, request.content)
     seen = await call.use(Database).read(lambda connection: store.get(connection, request.id, call.caller))
     meant = replace(seen, **changes)
-    vector = await _vector(call, meant) if _text(meant) != _text(seen) else None
+    vector = await _vector(call, *_text(meant)) if _text(meant) != _text(seen) else None
 
     def update(connection: Connection) -> SavedLesson:
         old = store.get(connection, request.id, call.caller)
@@ -191,11 +194,11 @@ def _text(lesson: Kept) -> tuple[str, str]:
     return lesson.title, lesson.content
 
 
-async def _vector(call: Call, lesson: Kept) -> QueryVector | None:
+async def _vector(call: Call, title: str, content: str) -> QueryVector | None:
     """A lesson is saved without one rather than wait long. A later search adds it."""
     wait_s = min(_SAVE_WAIT_S, call.settings.community.model_wait_s)
     try:
-        return await call.use(Vectors).of_passage(text_of(*_text(lesson)), wait_s=wait_s)
+        return await call.use(Vectors).of_passage(text_of(title, content), wait_s=wait_s)
     except ModelUnavailable:
         return None
 
@@ -223,7 +226,7 @@ async def _follow_up(call: Call, saved: SavedLesson, *, embedded: bool) -> Saved
 
 
 def _shown(lesson: Kept, score: float | None = None) -> Lesson:
-    same = {name: value for name, value in vars(lesson).items() if name in Lesson.model_fields}
+    same = {name: value for name, value in vars(lesson).items() if name in _SHOWN}
     same["images"] = list(map(store.shown, lesson.images)) or None
     return Lesson(**same, createdAt=iso(lesson.created_at), updatedAt=iso(lesson.updated_at), score=score)
 

@@ -59,13 +59,12 @@ def _nearest(scan: "Scan", among: list[int] | None, least: float, count: int) ->
 
     from agentmesh_mcp.storage.vectors.scan import highest
 
-    close = scan.cosines >= least
-    places = np.flatnonzero(close if among is None else close & np.isin(scan.items, among))
-    places = places[highest(scan.cosines[places], count)]
+    cosines = scan.cosines if among is None else np.where(np.isin(scan.items, among), scan.cosines, least)
+    places = highest(cosines, count, above=least)
     return dict(zip(scan.items[places].tolist(), scan.cosines[places].tolist(), strict=True))
 
 
 def _cosines(scan: "Scan", numbers: list[int]) -> dict[int, float]:
-    places = scan.items.searchsorted(numbers).clip(max=len(scan.items) - 1).tolist()
-    pairs = zip(numbers, places, strict=True)
-    return {number: float(scan.cosines[place]) for number, place in pairs if scan.items[place] == number}
+    places = scan.items.searchsorted(numbers).clip(max=len(scan.items) - 1)
+    places = places[scan.items[places] == numbers]
+    return dict(zip(scan.items[places].tolist(), scan.cosines[places].tolist(), strict=True))

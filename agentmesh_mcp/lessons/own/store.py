@@ -132,5 +132,5 @@ def count_use(connection: Connection, lesson: Kept, *, success: bool) -> None:
 
 
 def _kept(row: tuple[Any, ...]) -> Kept:
-    lesson = Kept(*row)
-    return replace(lesson, tags=json.loads(row[5]), images=json.loads(row[-1]))
+    values = [*row[:5], json.loads(row[5]), *row[6:-1], json.loads(row[-1])]
+    return Kept(*values)

@@ -81,11 +81,7 @@ class Scan:
         self.items: NDArray[np.int64] = np.concatenate(items)
         """In ascending order."""
         if sketches:
-            guessed = guess(self.query, sketches)
-            count = min(len(guessed), max(_LEAST_CHECKED, _CHECKED_PER_ROOT * math.isqrt(len(guessed))))
-            best = np.flatnonzero(guessed >= np.partition(guessed, -count)[-count])[: 2 * count]
-            guessed[best] = _compare(probe, self._at(best))
-            known = [guessed]
+            known = [self._checked(probe, guess(self.query, sketches))]
         else:
             known = _compare_all(probe, list(self._held.values()))
         self.cosines: NDArray[np.float32] = np.concatenate([np.empty(0, np.float32), *known, *beyond])
@@ -101,6 +97,17 @@ class Scan:
             block = self._at(places[rows])
             found[rows] = block.codes * block.scales[:, None]
         return found
+
+    def _checked(self, probe: Block, guesses: NDArray[np.float32]) -> NDArray[np.float32]:
+        count = min(len(guesses), max(_LEAST_CHECKED, _CHECKED_PER_ROOT * math.isqrt(len(guesses))))
+        best = np.flatnonzero(guesses >= np.partition(guesses, -count)[-count])
+        if len(best) > 2 * count:  # many are equal
+            best = np.sort(highest(guesses, count))
+        cosines = _compare(probe, self._at(best))
+        # However lucky, no guess may outrank the better half of those that were checked.
+        np.minimum(guesses, np.partition(cosines, len(best) // 2)[len(best) // 2], out=guesses)
+        guesses[best] = cosines
+        return guesses
 
     def _at(self, places: NDArray[np.intp]) -> Block:
         """The places are in ascending order, and there is at least one."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
@@ -41,10 +40,12 @@ def guess(query: Floats, sketches: Sequence[Sketch]) -> Floats:
     centres = np.array([each.centre for each in sketches])
     away = query - centres
     signs, sizes = np.packbits(away > 0, axis=1), [len(each.signs) for each in sketches]
-    differing = np.empty((1, sum(sizes)), np.float32)
-    for row, (start, end) in enumerate(pairwise(accumulate(sizes, initial=0))):
-        simsimd.cdist(signs[row, None], sketches[row].signs, "hamming", dtype="bin8", out=differing[:, start:end])
-    guesses: Floats = np.cos(differing[0] * (np.pi / len(query)))
+    # Never with `out=`: it then drops a reference to None on each call, which in the end crashes Python 3.11.
+    differing = [
+        np.asarray(simsimd.cdist(own[None], sketch.signs, metric="hamming", dtype="bin8"))[0]
+        for own, sketch in zip(signs, sketches, strict=True)
+    ]
+    guesses: Floats = np.cos(np.concatenate(differing, dtype=np.float32) * (np.pi / len(query)))
     guesses *= np.linalg.norm(away, axis=1).repeat(sizes)
     guesses *= np.concatenate([each.distances for each in sketches])
     guesses += (away * centres).sum(axis=1).repeat(sizes)

@@ -1,6 +1,7 @@
 """mem0 with inference off, on its default local store and the product's embedding model.
 
 Each line is an action and its texts. The answer has, for each text, the milliseconds and the ids.
+For `fill`, each text comes with its vector.
 """
 
 import json
@@ -20,12 +21,15 @@ session = runtime.InferenceSession(graph, options)
 tokenizer = tokenizers.Tokenizer.from_file(vocabulary)
 tokenizer.padding = tokenizer.truncation = None
 tokenizer = tokenizer.compile()
+known: dict[str, list[float]] = {}
 
 
 class Embedder:
     """The same weights, runtime, window and pooling as the product's."""
 
     def embed(self, text: str, _action: object = None) -> Any:
+        if text in known:
+            return known.pop(text)
         ids = np.array([tokenizer.encode(text, truncation=tokenizers.Truncation(256)).ids], np.int64)
         feed = {"input_ids": ids, "attention_mask": np.ones_like(ids), "token_type_ids": np.zeros_like(ids)}
         total = session.run(None, feed)[0][0].sum(axis=0)
@@ -52,5 +56,8 @@ def timed(action: str, text: str) -> tuple[float, list[str]]:
 
 for line in sys.stdin:
     action, texts = json.loads(line)
+    if action == "fill":
+        known.update(texts)
+        action, texts = "save", [text for text, _ in texts]
     print(json.dumps([timed(action, text) for text in texts]), flush=True)
 memory.vector_store.client.close()

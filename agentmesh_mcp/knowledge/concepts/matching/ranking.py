@@ -1,6 +1,8 @@
 """Scores concepts by their words, their meaning and their place in the hierarchy."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +49,7 @@ class Ranking:
         self._wording = Wording(lexicon, text, loosely=loosely)
         self._rough = _rough_scores(lexicon, self._wording)
 
+    @cached_property
     def with_same_words(self) -> dict[int, Match]:
         """Those with a name that is the text, reordered or misspelt."""
         matches: dict[int, Match] = {}
@@ -79,7 +82,7 @@ class Ranking:
             int(listed.concepts[row]): Match(_match_type(evidence, row), float(scores[row]))
             for row in kept[np.argsort(-scores[kept], kind="stable")[:count]].tolist()
         }
-        for concept, match in self.with_same_words().items():
+        for concept, match in self.with_same_words.items():
             matches[concept] = Match(match.kind, max(match.score, matches.get(concept, match).score))
         return matches
 
@@ -123,12 +126,13 @@ def _evidence(lexicon: Lexicon, wording: Wording, listed: _Shortlist, scan: Scan
     fit = evidence["both"]
     if scan:
         # The cosine with the mean of the names' vectors, so that no one odd name decides.
-        centres = names.total(scan.vectors(scan.items[names.values]).T)
+        vectors = scan.vectors(scan.items[names.values])
+        centres = np.array([vectors[start:end].sum(axis=0) for start, end in pairwise(names.bounds.tolist())])
         # Not `@`: at this size it wakes BLAS threads, which then spin on the cores that the model needs.
-        dots = np.einsum("i,ij->j", scan.query, centres)
-        evidence["meaning"] = (dots / np.maximum(np.linalg.norm(centres, axis=0), 1e-9)).clip(0, 1)
+        dots = np.einsum("ij,j->i", vectors, scan.query)
+        evidence["meaning"] = (names.total(dots) / np.maximum(np.linalg.norm(centres, axis=1), 1e-9)).clip(0, 1)
         # A label is the most considered of the names.
-        evidence["label"] = scan.cosines[names.values[names.bounds[:-1]]].clip(0, 1)
+        evidence["label"] = dots[names.bounds[:-1]].clip(0, 1)
         fit = (fit + evidence["meaning"]) / 2
     # A text that fits many descendants of a concept about equally more likely means that concept.
     odds = np.exp(_SHARPNESS * fit)
