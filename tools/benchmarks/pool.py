@@ -2,17 +2,19 @@
 
 import asyncio
 import base64
+import shutil
 import time
 from contextlib import aclosing, closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from figures import Figures, Table, number, spread
 from installation import installation
-from job import Job
+from job import Job, fingerprint
 from pool_filling import PURGED, fill
 from pool_vectors import BATCH, CATEGORIES, Space, Vectors, lesson_id, traits
-from postgres import running_postgres
+from postgres import postgres_server
 
 from agentmesh_mcp.clock import Clock
 from agentmesh_mcp.models.embedder import LocalEmbedder
@@ -79,21 +81,22 @@ async def purge(link: RemoteLink) -> Table:
     return [{"Lessons purged": removed, "Time, s": took, "Left behind": left}]
 
 
-def prepare(database: PoolDatabase, space: Space, model: str, count: int, purged: int) -> None:
-    fill(database, space, count, purged)
+def prepare(database: PoolDatabase, space: Space, model: str) -> None:
     with database.engine.sql.begin() as connection:
         set_fact(connection, "vectors", f"{model} {space.draw(0, 1).shape[1]}")
         connection.execute(members.delete().where(members.c.id == PURGED.member))
         connection.execute(members.insert().values((PURGED.member, PURGED.first_contributor, False, False, False)))
 
 
-def measure_on(job: Job, url: str | None, count: int, purged: int, queries: int) -> Figures:
+def measure_on(job: Job, url: str | None, count: int, queries: int) -> Figures:
     space = Space(job)
     asked = space.draw(2**31, job.repeats(queries))
     with installation(community={"database_url": url, "member_searches_per_minute": 10**9}) as site:
         model = model_of(asyncio.run(LocalEmbedder(Models(), site.home, Clock()).signature(wait_s=None)))
         with closing(PoolDatabase(site.home / "pool" / "pool.db", url, 30)) as database:
-            prepare(database, space, model, count, purged)
+            if url is None:
+                fill(database, space, count, count)
+            prepare(database, space, model)
         right, member = nearest(space, count, asked), site.home / "member.pem"
         site.timed("pool", "init")
         site.timed("pool", "enroll", str(member))
@@ -108,12 +111,25 @@ def measure_on(job: Job, url: str | None, count: int, purged: int, queries: int)
     return Figures(f"{count:,} lessons", {"search": searches, "purge": purges}, costs)
 
 
+def filled_postgres(job: Job, count: int, **settings: object) -> Path:
+    """A server's data, which is kept for later runs. A tenth of the lessons are the purged member's."""
+    texts = fingerprint(*(each / "corpus.jsonl" for each in job.collections()))
+    if not (kept := job.folder("pool") / f"{texts}-{count}").exists():
+        with postgres_server(None, maintenance_work_mem=f"{max(64, count // 330)}MB", **settings) as server:
+            with closing(PoolDatabase(Path(), f"{server.url}/postgres", 30)) as database:
+                fill(database, Space(job), count, max(1, count // 10))
+            server.crash()
+            shutil.copytree(server.data, kept.with_suffix(".part"), dirs_exist_ok=True).rename(kept)
+            server.start()
+    return kept
+
+
 def measure(job: Job) -> Figures:
     count = job.sized(1_000_000)
-    memory = {"shared_buffers": f"{max(32, count // 250)}MB", "maintenance_work_mem": f"{max(64, count // 330)}MB"}
-    with running_postgres(max_wal_size="8GB", **memory) as url:
-        return measure_on(job, f"{url}/postgres", count, job.sized(100_000), 200)
+    settings = {"shared_buffers": f"{max(32, count // 250)}MB", "max_wal_size": "8GB"}
+    with postgres_server(filled_postgres(job, count, **settings), **settings) as server:
+        return measure_on(job, f"{server.url}/postgres", count, 200)
 
 
 def measure_on_sqlite(job: Job) -> Figures:
-    return measure_on(job, None, job.sized(100_000), job.sized(100_000), 50)
+    return measure_on(job, None, job.sized(100_000), 50)

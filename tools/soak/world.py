@@ -79,7 +79,7 @@ def running_world(folder: Path) -> Iterator[World]:
 
         folder.mkdir(parents=True, exist_ok=True)
         # A killed process loses nothing that the kernel has, so neither store need wait for the disk.
-        postgres = stack.enter_context(postgres_server(port=new_port(), fsync="off"))
+        postgres = stack.enter_context(postgres_server(None, port=new_port(), fsync="off"))
         with psycopg.connect(f"{postgres.url}/postgres", autocommit=True) as connection:
             connection.execute("CREATE DATABASE control")
             connection.execute("CREATE DATABASE pool")
