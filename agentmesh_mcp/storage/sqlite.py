@@ -2,8 +2,7 @@
 
 import importlib.util
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -94,20 +93,23 @@ def try_begin_write(connection: Connection) -> bool:
     return True
 
 
-@contextmanager
-def storage_errors(path: Path) -> Iterator[None]:
-    """Turn a failure of the disk or the file into the product's own error."""
-    try:
-        yield
-    except sqlite3.Error as error:
-        cause = "another process has been writing to it for too long" if _code(error) == _BUSY else str(error)
-        hint = _CHECK_THE_HOME if _code(error) in (_READ_ONLY, _CANNOT_OPEN) else None
-        raise Unavailable(f"The database {path.name} cannot be used: {cause}.", hint=hint) from error
-    except OSError as error:
-        raise Unavailable(
-            f"The database {path.name} cannot be opened: {error.strerror}.",
-            hint=_CHECK_THE_HOME,
-        ) from error
+class storage_errors:  # noqa: N801 - named as contextlib names its own; a generator would cost three times as much
+    """Turns a failure of the disk or the file into the product's own error."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if isinstance(error, sqlite3.Error):
+            cause = "another process has been writing to it for too long" if _code(error) == _BUSY else str(error)
+            hint = _CHECK_THE_HOME if _code(error) in (_READ_ONLY, _CANNOT_OPEN) else None
+            raise Unavailable(f"The database {self._path.name} cannot be used: {cause}.", hint=hint) from error
+        if isinstance(error, OSError):
+            reason = f"The database {self._path.name} cannot be opened: {error.strerror}."
+            raise Unavailable(reason, hint=_CHECK_THE_HOME) from error
 
 
 def _insist(connection: Connection, statement: str, patience_s: float) -> None:

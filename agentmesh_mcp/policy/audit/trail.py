@@ -102,18 +102,18 @@ class AuditTrail:
             return
         fields = _ENCODE(record.row(redact_queries=self._settings.redact_queries, max_query_length=self._max_query))
         # A command may have been run without the server's settings.
-        may_prune = not (record.caller and record.caller.operator)
+        served = not (record.caller and record.caller.operator)
         try:
             await self._add(fields)
         except Elsewhere:
             await self._add_to_stand_in(fields)
-            if may_prune and self.stand_in:
+            if served and self.stand_in:
                 self.stand_in._prune_if_due()
             # What the call read from the tenant's file here may be out of date.
-            if record.error is None and record.type != "admin" and not (record.caller and record.caller.operator):
+            if record.error is None and record.type != "admin" and served:
                 raise
             return
-        if may_prune:
+        if served:
             self._prune_if_due()
 
     async def note(self, tenant: Tenant, kind: str, event: str, fields: AuditFields) -> None:
@@ -160,8 +160,9 @@ class AuditTrail:
             if self._pruning:
                 await asyncio.wait([self._pruning])
             after, end, begun = 0, (await self._file.read(chain.head)).seq, False
+            selected = selection.values()
             while after < end:
-                values = selection.values() | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
+                values = selected | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
                 first, rows = await self._file.read(partial(_page, values=values))
                 if begun and first > after + 1:
                     raise Unavailable("Another process pruned the trail while it was read.", hint="Read it again.")

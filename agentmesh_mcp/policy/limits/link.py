@@ -12,6 +12,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import hiredis
 import structlog
 from redis.asyncio import ConnectionPool
 from redis.exceptions import NoScriptError, RedisError, ResponseError
@@ -99,7 +100,8 @@ class _Line:
                     await self._connection.disconnect(nowait=True)
 
     async def _write(self, commands: Sequence[Command]) -> None:
-        packed = b"".join(part for command in commands for part in self._connection.pack_command(*command))
+        # The asyncio client packs in Python, which takes longer than Redis does to answer.
+        packed = b"".join(map(hiredis.pack_command, commands))  # type: ignore[arg-type]
         await self._connection.send_packed_command(packed, check_health=False)
 
     def _resolve(self, outcome: object) -> None:
