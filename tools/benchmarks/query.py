@@ -91,6 +91,7 @@ async def measure(job: Job) -> Figures:
             seconds, peak = query_corpus.load(mesh.home, work)
             note.write_text(json.dumps({"Chunks a second": round(chunks / seconds), "Peak memory, MB": peak}), "utf-8")
         peer = stack.enter_context(lancedb.answering("lancedb_search.py", work, work)) if lancedb else None
+        query_corpus.warm(mesh.home)
         headers, server = {"X-API-Key": mesh.key("ADMIN")}, stack.enter_context(mesh.serving())
         async with over_http(f"{server.url}/mcp", headers) as client:
             times, recalls = await search(client, queries, peer)

@@ -33,6 +33,13 @@ def tenant_file(home: Path) -> Connection:
     return connect(next(home.glob("tenants/*/engram.db")), synchronous="NORMAL", patience_s=30)
 
 
+def warm(home: Path) -> None:
+    """Brings a kept index into the system's cache, where the peer's is, having just been written."""
+    with next(home.glob("tenants/*/engram.db")).open("rb") as file:
+        while file.read(2**24):
+            pass
+
+
 def synthetic(job: Job, chunks: int) -> Iterator[tuple[str, NDArray[np.float32]]]:
     passages = [row["text"].split()[:_WORDS] for each in job.collections() for row in read_jsonl(each / "corpus.jsonl")]
     passages = [words for words in passages if len(words) > 20]
