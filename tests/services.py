@@ -1,16 +1,17 @@
 """Outside services, started on loopback by the tests that need them."""
 
 import importlib.util
+import io
 import json
 import signal
 import socket
 import subprocess
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, parse_qsl
 
 import jwt
 import neo4j
@@ -134,6 +135,28 @@ class IdentityProvider(LoopbackService):
     def _published(self, kid):
         key, algorithm = self.keys[kid]
         return jwt.get_algorithm_by_name(algorithm).to_jwk(key.public_key(), as_dict=True) | {"kid": kid}
+
+
+@contextmanager
+def running_oidc():
+    """oidc-provider-mock's address. It does not check PKCE, so this does that in its place."""
+    from authlib.oauth2.rfc7636 import create_s256_code_challenge
+    from oidc_provider_mock import run_server_in_thread
+
+    with run_server_in_thread(require_nonce=True) as server:
+        mock, challenges = server.app, set()
+
+        def with_pkce(environ, start_response):
+            query = dict(parse_qsl(environ["QUERY_STRING"]))
+            if query.get("code_challenge_method") == "S256":
+                challenges.add(query["code_challenge"])
+            if environ["PATH_INFO"] == "/oauth2/token":
+                environ["wsgi.input"] = io.BytesIO(body := environ["wsgi.input"].read(int(environ["CONTENT_LENGTH"])))
+                assert create_s256_code_challenge(dict(parse_qsl(body.decode()))["code_verifier"]) in challenges
+            return mock(environ, start_response)
+
+        server.app = with_pkce
+        yield f"http://localhost:{server.server_port}"
 
 
 class Collector(LoopbackService):

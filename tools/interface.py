@@ -40,7 +40,7 @@ PYTHON_NAMES = (
 )
 
 _HEADING = "# Extended by tools/generate. A test fails if anything here is taken from the product.\n"
-_EVERY_DOOR = {
+EVERY_DOOR = {
     "api": {"public_url": "https://mesh.example.com"},
     "auth": {
         "jwt_enabled": True,
@@ -120,7 +120,7 @@ def _operations() -> Found:
 
 
 def _other_doors() -> Found:
-    mesh = Mesh(Path("never-opened"), Settings.model_validate(_EVERY_DOOR))
+    mesh = Mesh(Path("never-opened"), Settings.model_validate(EVERY_DOOR))
     declared = {each.route.path for each in OPERATIONS if each.route} | {"/{rest:path}"}
     for route in build_app(mesh, None, None, stopping=bool, closing=bool).routes:
         if (path := getattr(route, "path", None)) and path not in declared:

@@ -1,8 +1,9 @@
-"""The reference for the operations: as Markdown for the docs, and as the `/docs` page."""
+"""The reference for the operations, and for the other routes in `routes.md`: as Markdown for the docs, and as the `/docs` page."""
 
 import json
 import shlex
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from urllib.parse import quote, urlencode
 
 from markdown_it import MarkdownIt
@@ -14,6 +15,8 @@ from agentmesh_mcp.server.examples import FILE, example_arguments, example_resul
 from agentmesh_mcp.server.rest import path_of
 from agentmesh_mcp.server.streams import EVENT_STREAM
 from agentmesh_mcp.settings.sections import Settings
+
+OTHER_ROUTES = Path(__file__).with_name("routes.md")
 
 _STYLE = """
 :root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif }
@@ -41,7 +44,8 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         "A running server has the same facts at `/openapi.json`.",
         "",
         "In the examples, `$URL` is the server's address and `$KEY` a key. Ids and results are made up, and a result "
-        "may have more fields.",
+        "may have more fields. MCP itself, A2A, sign-in, SCIM, the probes and a pool's protocol are under Other routes, "
+        "at the end.",
     ]
     for operation in operations:
         tool = f"`{operation.tool}`" + (f" with `action: {operation.action}`" if operation.action else "")
@@ -61,7 +65,7 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         lines += _table("Result", output_schema(operation.result))
         lines += _example(operation, settings)
     lines += ["", "## Errors", "", "Every failure has this shape. Over MCP it is the text of a result with `isError`."]
-    return "\n".join([*lines, *_table("Field", output_schema(ErrorBody)), ""])
+    return "\n".join([*lines, *_table("Field", output_schema(ErrorBody)), "", OTHER_ROUTES.read_text(encoding="utf-8")])
 
 
 def reference_page(operations: Iterable[Operation], settings: Settings) -> str:

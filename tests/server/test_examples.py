@@ -33,10 +33,8 @@ def test_every_endpoint_has_examples_that_fit_its_schemas():
 async def test_a_server_takes_each_example_as_the_reference_prints_it(open_site, stripe):
     """An id is made up, so it may be answered as unknown. Nothing may be refused as malformed."""
     web = await open_site(http=True, **stripe.settings())
-    key, commands = (
-        await web.key("ADMIN"),
-        re.findall(r"```sh\n(curl .*?)\n```", reference_markdown(OPERATIONS, Settings()), re.S),
-    )
+    key, page = await web.key("ADMIN"), reference_markdown(OPERATIONS, Settings()).partition("## Other routes")[0]
+    commands = re.findall(r"```sh\n(curl .*?)\n```", page, re.S)
     statuses = {}
     for operation, command in zip(ROUTED, commands, strict=True):
         words = shlex.split(command.replace("\\\n", "").replace("$URL", "").replace("$KEY", key))

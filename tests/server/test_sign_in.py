@@ -1,16 +1,12 @@
-"""Against oidc-provider-mock. It does not check PKCE, so the fixture does that in its place."""
+"""Against oidc-provider-mock."""
 
-import io
 import time
-from urllib.parse import parse_qsl
 
 import httpx
 import pytest
-from authlib.oauth2.rfc7636 import create_s256_code_challenge
-from oidc_provider_mock import run_server_in_thread
 
 from agentmesh_mcp.server.running import listen
-from tests.services import Scripted
+from tests.services import Scripted, running_oidc
 
 pytestmark = [pytest.mark.anyio, pytest.mark.filterwarnings("ignore:get_jwt_config")]
 
@@ -19,20 +15,8 @@ OWN_PAGE = {"Sec-Fetch-Site": "same-origin"}
 
 @pytest.fixture(scope="module")
 def issuer():
-    with run_server_in_thread(require_nonce=True) as server:
-        mock, challenges = server.app, set()
-
-        def with_pkce(environ, start_response):
-            query = dict(parse_qsl(environ["QUERY_STRING"]))
-            if query.get("code_challenge_method") == "S256":
-                challenges.add(query["code_challenge"])
-            if environ["PATH_INFO"] == "/oauth2/token":
-                environ["wsgi.input"] = io.BytesIO(body := environ["wsgi.input"].read(int(environ["CONTENT_LENGTH"])))
-                assert create_s256_code_challenge(dict(parse_qsl(body.decode()))["code_verifier"]) in challenges
-            return mock(environ, start_response)
-
-        server.app = with_pkce
-        yield f"http://localhost:{server.server_port}"
+    with running_oidc() as url:
+        yield url
 
 
 @pytest.fixture
