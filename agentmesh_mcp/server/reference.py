@@ -1,4 +1,4 @@
-"""The reference for the operations, and for the other routes in `routes.md`: as Markdown for the docs, and as the `/docs` page."""
+"""The reference for the operations and the routes in `routes.md`: as Markdown for the docs, and as `/docs`."""
 
 import json
 import shlex
@@ -44,8 +44,8 @@ def reference_markdown(operations: Iterable[Operation], settings: Settings) -> s
         "A running server has the same facts at `/openapi.json`.",
         "",
         "In the examples, `$URL` is the server's address and `$KEY` a key. Ids and results are made up, and a result "
-        "may have more fields. MCP itself, A2A, sign-in, SCIM, the probes and a pool's protocol are under Other routes, "
-        "at the end.",
+        "may have more fields. MCP itself, A2A, sign-in, SCIM, the probes and a pool's protocol are under "
+        "Other routes, at the end.",
     ]
     for operation in operations:
         tool = f"`{operation.tool}`" + (f" with `action: {operation.action}`" if operation.action else "")

@@ -1,4 +1,4 @@
-"""The reference's examples of routes that are no operation's: none is missing, and each gets the answer that is shown."""
+"""The examples of routes that are no operation's: none is missing, and each gets the answer that is shown."""
 
 import json
 import re
