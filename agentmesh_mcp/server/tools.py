@@ -75,7 +75,7 @@ def _define(name: str, group: Sequence[Operation]) -> Definition:
         "name": name,
         "description": description,
         "inputSchema": inputs,
-        "outputSchema": _merge([_brief(output_schema(each.result)) for each in group]),
+        "outputSchema": _merge([_bare(output_schema(each.result)) for each in group]),
         "annotations": {
             "readOnlyHint": all(each.read_only for each in group),
             "destructiveHint": any(each.destructive for each in group),
@@ -97,6 +97,18 @@ def _brief(schema: JsonSchema) -> JsonSchema:
     if "items" in brief:
         brief["items"] = _brief(brief["items"])
     return brief
+
+
+def _bare(schema: JsonSchema) -> JsonSchema:
+    """A result's fields and their types. They all stay, since some clients make classes of them."""
+    bare = {keyword: schema[keyword] for keyword in schema if keyword in ("type", "required")}
+    if "properties" in schema:
+        bare["properties"] = {name: _bare(each) for name, each in schema["properties"].items()}
+    if "items" in schema:
+        bare["items"] = _bare(schema["items"])
+    if "anyOf" in schema:
+        bare["anyOf"] = [_bare(each) for each in schema["anyOf"]]
+    return bare
 
 
 def _merge(schemas: Sequence[JsonSchema]) -> JsonSchema:

@@ -12,6 +12,7 @@ from tokenizers import Tokenizer
 
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.access import ROLES
+from agentmesh_mcp.policy.schemas import output_schema
 from agentmesh_mcp.server.flows import FLOWS
 from agentmesh_mcp.server.guidance import instructions
 from agentmesh_mcp.server.prompts import Prompts
@@ -36,20 +37,34 @@ async def completions(client, prompt, name, value=""):
 
 
 async def test_what_a_model_is_given_of_the_power_list_is_under_6000_tokens(web):
-    """Names, descriptions and input schemas, as compact JSON. Output schemas and annotations are for the client."""
+    """Names, descriptions and input schemas, as compact JSON. The whole answer is held to the size that it has."""
     where = "openai-community/gpt2", "tokenizer.json"
     tokenizer = Tokenizer.from_file(try_to_load_from_cache(*where) or hf_hub_download(*where)).compile()
     async with web.client("http") as client:
-        tools = (await client.list_tools()).tools
+        answer = await client.list_tools()
 
-    def tokens(fields):
-        listed = [each.model_dump(by_alias=True, exclude_none=True, include=fields) for each in tools]
-        return len(tokenizer.encode(json.dumps(listed, separators=(",", ":"))).ids)
+    def tokens(value):
+        return len(tokenizer.encode(json.dumps(value, separators=(",", ":"))).ids)
 
-    given, whole = tokens({"name", "description", "input_schema"}), tokens(None)
-    print(f"{len(tools)} tools: {given:,} tokens for the model, {whole:,} in all")
-    assert len(tools) >= 15
+    result = answer.model_dump(mode="json", by_alias=True, exclude_none=True)
+    given = tokens([{part: each[part] for part in ("name", "description", "inputSchema")} for each in result["tools"]])
+    print(f"{len(answer.tools)} tools: {given:,} tokens for the model, {tokens(result):,} in all")
+    assert len(answer.tools) >= 15
     assert 3000 < given < 6000
+    assert tokens(result) < 10_000
+
+
+@pytest.mark.parametrize("name", ["agent_query", "agent_status", "sv_read", "agentlens_discover"])
+def test_a_listed_output_schema_has_every_field_and_type_of_the_full_one_and_no_prose(name):
+    def fields(form):
+        inner = {name: fields(each) for name, each in form.get("properties", {}).items()}
+        others = [fields(each) for each in (*form.get("anyOf", ()), *filter(None, [form.get("items")]))]
+        return form.get("type"), set(form.get("required", ())), inner, others
+
+    listed, full = TOOLS[name]["outputSchema"], output_schema(BY_NAME[name].result)
+    assert fields(listed) == fields(full)
+    assert '"description": "' in json.dumps(full)
+    assert '"description": "' not in json.dumps(listed)
 
 
 @pytest.mark.parametrize("role", ROLES)
@@ -77,7 +92,8 @@ def test_a_prompt_names_only_the_tools_it_needs_and_their_real_fields_and_values
         result = prompts.get("ADMIN", flow.name, {each.name: values.get(each.name, "x") for each in wanted})
         text = result.messages[0].content.text
         assert tools_named(text) == {BY_NAME[name].tool for name in flow.needs}
-        schemas = json.dumps([TOOLS[name] for name in tools_named(text)])
+        results = [output_schema(each.result) for each in OPERATIONS if each.tool in tools_named(text)]
+        schemas = json.dumps([*(TOOLS[name] for name in tools_named(text)), *results])
         for field, value in re.findall(r'`(\w+)`(?: "([\w-]{2,})")?', text):
             assert f'"{field}": {{' in schemas
             assert not value or f'"{value}"' in schemas
