@@ -1,4 +1,4 @@
-"""Standard input as the SDK reads it, with a limit on the size of a message."""
+"""Standard input as the SDK reads it, with limits on the bytes and the items of a message."""
 
 import json
 import os
@@ -7,6 +7,10 @@ from collections.abc import Awaitable, Callable
 from typing import BinaryIO, TextIO
 
 import anyio
+
+from agentmesh_mcp.errors import TooLarge
+from agentmesh_mcp.policy.outline import require_few_items
+from agentmesh_mcp.settings.sections import Security
 
 _EDGE_BYTES = 4096
 _PART_BYTES = 2**16
@@ -26,19 +30,33 @@ def claim_stdin() -> TextIO:
 
 
 class Lines(anyio.AsyncFile[str]):
-    def __init__(self, file: TextIO, max_bytes: int, refuse: Callable[[int | str | None], Awaitable[None]]) -> None:
+    def __init__(
+        self, file: TextIO, limits: Security, refuse: Callable[[int | str | None, TooLarge], Awaitable[None]]
+    ) -> None:
         """`refuse` gets the id of each request that is too large, where that can be told."""
         super().__init__(file)
         self._buffer: BinaryIO = file.buffer
-        self._max_bytes = max_bytes
+        self._limits = limits
         self._refuse = refuse
 
     async def readline(self, *_: object) -> str:
         while True:
-            line = await anyio.to_thread.run_sync(self._buffer.readline, self._max_bytes + len(b"\r\n"))
-            if len(line.removesuffix(b"\n").removesuffix(b"\r")) <= self._max_bytes:
+            line = await anyio.to_thread.run_sync(self._buffer.readline, self._limits.max_body_bytes + len(b"\r\n"))
+            try:
+                self._require_within_limits(line)
+            except TooLarge as refusal:
+                await self._refuse(await anyio.to_thread.run_sync(self._skip, line), refusal)
+            else:
                 return line.decode(errors="replace")
-            await self._refuse(await anyio.to_thread.run_sync(self._skip, line))
+
+    def _require_within_limits(self, line: bytes) -> None:
+        most_bytes, most_items = self._limits.max_body_bytes, self._limits.max_json_items
+        if len(line.removesuffix(b"\n").removesuffix(b"\r")) > most_bytes:
+            raise TooLarge(
+                f"The message is over the limit of {most_bytes:,} bytes, the setting security.max_body_bytes."
+            )
+        if len(line) > most_items:  # each item takes a byte
+            require_few_items(line, "The message", most_items)
 
     def _skip(self, start: bytes) -> int | str | None:
         """Reads to the line's end and keeps only its edges. Some clients put the id first, and some last."""

@@ -28,15 +28,13 @@ async def serve_stdio(mesh: Mesh, credentials: Local, wire: TextIO) -> None:
     server = build_server(mesh, lambda _: sender)
     refuse = partial(mesh.pipeline.refuse, envelope, InvalidRequest("The message is not valid MCP."))
     unanswered: set[object] = set()
-    limit = mesh.settings.security.max_body_bytes
 
-    async def refuse_for_size(request_id: int | str | None) -> None:
-        refusal = TooLarge(f"The message is over the limit of {limit:,} bytes, the setting security.max_body_bytes.")
+    async def refuse_for_size(request_id: int | str | None, refusal: TooLarge) -> None:
         body = (await mesh.pipeline.refuse(envelope, refusal)).body.model_dump(mode="json")
         error = types.ErrorData(code=types.INVALID_REQUEST, message=body["reason"], data=body)
         await outgoing.send(SessionMessage(types.JSONRPCError(jsonrpc="2.0", id=request_id, error=error)))
 
-    lines = Lines(claim_stdin(), limit, refuse_for_size)
+    lines = Lines(claim_stdin(), mesh.settings.security, refuse_for_size)
     async with mesh, mesh.chores.running(), stdio_server(lines, Wire(wire)) as (incoming, outgoing):
         await server.run(
             _Requests(incoming, unanswered, refuse, mesh.pipeline.waits.end_all),

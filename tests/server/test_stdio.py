@@ -112,3 +112,17 @@ def test_a_message_over_the_limit_is_refused_by_its_id_and_the_server_goes_on(ho
         assert (error["code"], error["data"]["status"]) == (-32600, 413)
         assert "security.max_body_bytes" in error["message"]
     assert query_file(home, "SELECT record ->> '$.response.status_code' FROM calls", "audit.db") == [(413,)] * 4
+
+
+def test_a_message_may_hold_250000_items_and_one_with_more_is_refused_by_its_id(home, clock):
+    def ping(items):
+        around = 5  # jsonrpc, id, method, params and pad
+        return {"method": "ping", "params": {"pad": [0] * (items - around)}}
+
+    Site(home, clock)
+    done = process(*AGENTMESH, "serve", input=session(ping(250_001), ping(1_300_000), ping(250_000)))
+    replies = {each["id"]: each for each in map(json.loads, done.stdout.splitlines())}
+    assert "result" in replies[3]
+    for number in (1, 2):
+        error = replies[number]["error"]
+        assert (error["data"]["status"], error["message"]) == (413, "The message holds more than 250,000 items.")
