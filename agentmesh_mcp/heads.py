@@ -1,6 +1,7 @@
 """Bounds what a connection may send outside a body. Uvicorn would keep all of it, before any key is checked.
 
-It would also wait for ever for a first request, and for the rest of any that has begun.
+It would also wait for ever for a first request, for the rest of any that has begun, and for a client to read its
+answer.
 """
 
 import asyncio
@@ -11,6 +12,8 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 MAX_HEAD_BYTES = 65_536
 MAX_PIPELINED = 1000
+STALLED_S = 300
+"""A client that takes nothing of what waits for it between two looks, this far apart, is cut off."""
 
 
 class BoundedProtocol(HttpToolsProtocol):
@@ -18,12 +21,16 @@ class BoundedProtocol(HttpToolsProtocol):
     """Bytes that may still come before a head ends or a body goes on. So it holds for trailers too."""
     _idle: asyncio.TimerHandle | None = None
     """Runs while no request is being answered. Unlike uvicorn's own timer, it is stopped only by a whole head."""
+    _unsent = 0
+    """What was waiting at the last look, unless the client has caught up since."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         self._begin_idling()
+        self._looking = self.loop.call_later(STALLED_S, self._look_at_reader)
 
     def connection_lost(self, exc: Exception | None) -> None:
+        self._looking.cancel()
         self._end_idling()
         super().connection_lost(exc)
 
@@ -56,6 +63,19 @@ class BoundedProtocol(HttpToolsProtocol):
     def on_response_complete(self) -> None:
         super().on_response_complete()
         self._idle, self.timeout_keep_alive_task = self.timeout_keep_alive_task, None
+
+    def resume_writing(self) -> None:
+        self._unsent = 0
+        super().resume_writing()
+
+    def _look_at_reader(self) -> None:
+        """A quiet event stream has nothing waiting. A close waits for the client too, but TLS limits that itself."""
+        held_up = self.scheme == "http" if self.transport.is_closing() else self.flow.write_paused
+        before, self._unsent = self._unsent, self.transport.get_write_buffer_size() if held_up else 0
+        if 0 < before <= self._unsent:
+            self.transport.abort()
+        else:
+            self._looking = self.loop.call_later(STALLED_S, self._look_at_reader)
 
     def _begin_idling(self) -> None:
         self._end_idling()

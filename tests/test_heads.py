@@ -1,6 +1,7 @@
-"""How long a connection may go without a whole request. The tests fire the timers, so no real time passes."""
+"""How long a connection may go without a whole request, or without reading."""
 
 import asyncio
+import socket
 from unittest.mock import Mock
 
 import pytest
@@ -8,7 +9,10 @@ import uvicorn
 from starlette.responses import Response
 from uvicorn.server import ServerState
 
-from agentmesh_mcp.heads import BoundedProtocol
+from agentmesh_mcp.client import address_of
+from agentmesh_mcp.heads import STALLED_S, BoundedProtocol
+from agentmesh_mcp.server.running import listen
+from tests.harness import eventually
 
 pytestmark = pytest.mark.anyio
 
@@ -17,21 +21,29 @@ UPLOAD = b"PUT / HTTP/1.1\r\nContent-Length: 2\r\n\r\n"
 
 
 class Connection:
+    """Its timers are fired by the test, so no real time passes."""
+
     def __init__(self):
-        self.timers, self.state = [], ServerState()
+        self.timers, self.looks, self.state = [], [], ServerState()
         self.transport = Mock(**{"is_closing.return_value": False, "get_extra_info.return_value": None})
         loop = Mock(create_task=asyncio.create_task, call_later=self._call_later)
         config = uvicorn.Config(Response(), interface="asgi3", log_config=None, ws="none")
         self.protocol = BoundedProtocol(config, self.state, {}, loop)
         self.protocol.connection_made(self.transport)
 
-    def _call_later(self, _seconds, callback):
-        self.timers.append(timer := Mock(fire=callback))
+    def _call_later(self, seconds, callback):
+        (self.looks if seconds == STALLED_S else self.timers).append(timer := Mock(fire=callback))
         return timer
 
     async def send(self, data):
         self.protocol.data_received(data)
         await asyncio.gather(*self.state.tasks)
+
+    def survives_look(self, unsent):
+        self.transport.get_write_buffer_size.return_value = unsent
+        self.looks.pop().fire()
+        assert len(self.looks) == (not self.transport.abort.called)
+        return bool(self.looks)
 
     def running(self):
         return [each for each in self.timers if not each.cancel.called]
@@ -62,3 +74,43 @@ async def test_no_time_runs_during_an_answer_and_it_starts_anew_when_a_late_body
     assert second is not first
     connection.protocol.connection_lost(None)
     assert connection.running() == []
+    assert connection.looks[0].cancel.called
+
+
+async def test_a_client_is_cut_off_only_once_it_has_taken_nothing_between_two_looks():
+    connection = Connection()
+    assert all(map(connection.survives_look, (0, 0, 500, 500)))
+    connection.protocol.pause_writing()
+    assert all(map(connection.survives_look, (900_000, 899_999)))
+    connection.protocol.resume_writing()
+    connection.protocol.pause_writing()
+    assert connection.survives_look(900_000)
+    assert not connection.survives_look(900_000)
+
+
+async def test_a_close_does_not_wait_for_ever_for_the_last_bytes_to_be_read():
+    connection = Connection()
+    connection.transport.is_closing.return_value = True
+    assert [connection.survives_look(500) for _ in range(2)] == [True, False]
+
+
+async def test_a_server_drops_a_client_that_never_reads_and_keeps_a_quiet_event_stream(open_site, monkeypatch):
+    monkeypatch.setattr("agentmesh_mcp.heads.STALLED_S", 0.02)
+    listener = listen("127.0.0.1", 0)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    web = await open_site(http=listener)
+    await web.ok("sv_write", key="large", val="x" * 1_000_000)
+    connections = web.server._public.server_state.connections
+    watch = f"/v/{address_of('quiet')}/watch"
+
+    async def answered_and_dropped():
+        return "sv_read" in {row["operation"] for row in web.audit()} and len(connections) == 1
+
+    async with web.http.stream("GET", watch, headers={"Accept": "text/event-stream"}) as stream:
+        with socket.socket() as deaf:
+            deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+            deaf.connect(listener.getsockname())
+            deaf.sendall(f"GET /v/{address_of('large')} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+            await eventually(answered_and_dropped, 60)
+        await web.ok("sv_write", key="quiet", val="news")
+        assert "news" in await anext(line async for line in stream.aiter_lines() if line.startswith("data:"))
