@@ -18,6 +18,7 @@ from agentmesh_mcp.consent.store import SCHEMA as CONSENT_SCHEMA
 from agentmesh_mcp.knowledge import schema as knowledge
 from agentmesh_mcp.knowledge.concepts import browsing
 from agentmesh_mcp.knowledge.concepts import operations as concepts
+from agentmesh_mcp.knowledge.concepts.store import OntologyStore
 from agentmesh_mcp.knowledge.documents import ingesting
 from agentmesh_mcp.knowledge.documents import operations as documents
 from agentmesh_mcp.knowledge.search.building import build_vectors, load_model
@@ -96,5 +97,6 @@ CHORES: dict[str, type[Chore]] = {
     "purge": KillSwitch,
     "agents": Dispatcher,
     "images": Album,
+    "ontologies": OntologyStore,
 }
 """The service that does each chore, by the name on its reminder."""

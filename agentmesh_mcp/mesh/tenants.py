@@ -98,7 +98,7 @@ class TenantBuilder:
             DocumentStore: DocumentStore(database, clock),
             Vectors: vectors,
             SearchIndex: SearchIndex(database, vectors),
-            OntologyStore: OntologyStore(database),
+            OntologyStore: OntologyStore(database, clock, self.chores.reminder(tenant, "ontologies")),
             ConceptFinder: ConceptFinder(database),
             StateStore: store,
             TenantRedactor: TenantRedactor(

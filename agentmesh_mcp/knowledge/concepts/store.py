@@ -1,8 +1,13 @@
 """Writes ontologies, in commits short enough to let other processes write."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
+from agentmesh_mcp.chores import Reminder, is_due
+from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import Conflict
 from agentmesh_mcp.knowledge.concepts.preparing import Entry, Prepared
 from agentmesh_mcp.policy.limits.allowance import Allowance
@@ -11,9 +16,13 @@ from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
 from agentmesh_mcp.storage.vectors.sets import VectorSet
 
+T = TypeVar("T")
+
 SQL = statements_beside(__file__)
 
 CONCEPTS_PER_COMMIT = 1000
+_ABANDONED_AFTER_S = 3600
+"""Without a commit for so long, the process that was writing or removing an ontology is taken for dead."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +33,10 @@ class Loaded:
 
 
 class OntologyStore:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, clock: Clock, reminder: Reminder) -> None:
         self._database = database
+        self._clock = clock
+        self._reminder = reminder
 
     async def all(self) -> list[Loaded]:
         return [Loaded(*row) for row in await self._database.peek(SQL["all"])]
@@ -36,10 +47,26 @@ class OntologyStore:
 
     async def add(self, ontology: Prepared, allowance: Allowance) -> Loaded:
         """Look-ups see any earlier ontology of this name until the new one is whole."""
-        return await self._database.write_in_steps(lambda connection: _add(connection, ontology, allowance))
+        return await self._change(lambda connection: _add(connection, ontology, allowance, self._clock))
 
     async def remove(self, name: str) -> None:
-        await self._database.write_in_steps(lambda connection: _remove_others(connection, name, keep=None))
+        await self._change(lambda connection: _remove_others(connection, name, None, self._clock))
+
+    async def run(self, tenant: Tenant, /) -> None:
+        """As a chore: remove what an interrupted change has left."""
+        long_ago = self._clock.now() - _ABANDONED_AFTER_S
+        if await is_due(self._database, SQL["oldest_unfinished"], long_ago):
+            await self._database.write_in_steps(lambda connection: _remove(connection, "condemn_abandoned", long_ago))
+        await self._reminder.clear_if_done(self._database, SQL["oldest_unfinished"])
+
+    async def _change(self, work: Callable[[Connection], Steps[T]]) -> T:
+        def reminded(connection: Connection) -> Steps[T]:
+            self._reminder.set()
+            return work(connection)
+
+        result = await self._database.write_in_steps(reminded)
+        await self._reminder.clear_if_done(self._database, SQL["oldest_unfinished"])
+        return result
 
 
 def vectors_of(ontology_id: int) -> VectorSet:
@@ -55,7 +82,7 @@ def ontology_of(concept_id: int) -> int:
     return concept_id >> 32
 
 
-def _add(connection: Connection, ontology: Prepared, allowance: Allowance) -> Steps[Loaded]:
+def _add(connection: Connection, ontology: Prepared, allowance: Allowance, clock: Clock) -> Steps[Loaded]:
     size = sum(map(_size, ontology.entries))
 
     def require_room() -> None:
@@ -64,20 +91,21 @@ def _add(connection: Connection, ontology: Prepared, allowance: Allowance) -> St
 
     require_room()
     loaded = Loaded(ontology.name, ontology.version, sum(not entry.term.obsolete for entry in ontology.entries))
-    ((ontology_id,),) = connection.execute(SQL["add_ontology"], (loaded.name, loaded.version, loaded.concepts))
+    row = (loaded.name, loaded.version, loaded.concepts, int(clock.now()))
+    ((ontology_id,),) = connection.execute(SQL["add_ontology"], row)
     next_name = first_id(ontology_id)
     for place, entry in enumerate(ontology.entries):
         _add_entry(connection, ontology_id, first_id(ontology_id) + place, next_name, entry)
         next_name += len(entry.names)
         if (place + 1) % CONCEPTS_PER_COMMIT == 0:
             yield
-            if not connection.execute(SQL["is_wanted"], (ontology_id,)).fetchall():
+            if not connection.execute(SQL["go_on"], (int(clock.now()), ontology_id)).rowcount:
                 raise Conflict(f"Another process changed the ontology {loaded.name!r} at the same time.")
     connection.execute(SQL["add_lexicon"], (ontology_id, ontology.lexicon))
     vectors_of(ontology_id).add(connection, range(first_id(ontology_id), next_name))
     require_room()
     connection.execute(SQL["make_live"], (size, ontology_id))
-    yield from _remove_others(connection, loaded.name, keep=ontology_id)
+    yield from _remove_others(connection, loaded.name, ontology_id, clock)
     return loaded
 
 
@@ -100,8 +128,12 @@ def _add_entry(connection: Connection, ontology_id: int, concept_id: int, first_
         connection.executemany(SQL["add_name"], names)
 
 
-def _remove_others(connection: Connection, name: str, keep: int | None) -> Steps[None]:
-    for (ontology_id,) in connection.execute(SQL["condemn_others"], (name, keep)).fetchall():
+def _remove_others(connection: Connection, name: str, keep: int | None, clock: Clock) -> Steps[None]:
+    return _remove(connection, "condemn_others", int(clock.now()), name, keep)
+
+
+def _remove(connection: Connection, condemning: str, *values: object) -> Steps[None]:
+    for (ontology_id,) in connection.execute(SQL[condemning], values).fetchall():
         yield from vectors_of(ontology_id).drop(connection)
         some = (first_id(ontology_id), first_id(ontology_id + 1), CONCEPTS_PER_COMMIT)
         while connection.execute(SQL["remove_some_concepts"], some).rowcount:

@@ -8,7 +8,8 @@ SELECT id FROM ontologies WHERE live AND name = coalesce(?, name) ORDER BY name;
 SELECT id, name FROM concept_names WHERE id IN (SELECT value FROM json_each(?));
 
 -- name: add_ontology
-INSERT INTO ontologies (name, version, concepts) VALUES (?, ?, ?) RETURNING id;
+-- Only a live ontology has a size. Until then `bytes` holds the second at which it was last worked on.
+INSERT INTO ontologies (name, version, concepts, bytes) VALUES (?, ?, ?, ?) RETURNING id;
 
 -- name: add_lexicon
 INSERT INTO ontology_lexicons (ontology_id, arrays) VALUES (?, ?);
@@ -26,8 +27,8 @@ INSERT INTO concept_identifiers (concept_id, folded, former) VALUES (?, ?, ?);
 -- name: add_name
 INSERT INTO concept_names (id, concept_id, kind, name, folded) VALUES (?, ?, ?, ?, ?);
 
--- name: is_wanted
-SELECT 1 FROM ontologies WHERE id = ? AND concepts >= 0;
+-- name: go_on
+UPDATE ontologies SET bytes = ? WHERE id = ? AND concepts >= 0;
 
 -- name: make_live
 UPDATE ontologies SET live = 1, bytes = ? WHERE id = ?;
@@ -37,7 +38,13 @@ SELECT coalesce(sum(bytes), 0) FROM ontologies WHERE live AND name = ?;
 
 -- name: condemn_others
 -- The negative count tells a process that is still writing one of them that it has lost.
-UPDATE ontologies SET live = 0, concepts = -1 WHERE name = ? AND id IS NOT ? RETURNING id;
+UPDATE ontologies SET live = 0, concepts = -1, bytes = ? WHERE name = ? AND id IS NOT ? RETURNING id;
+
+-- name: condemn_abandoned
+UPDATE ontologies SET concepts = -1 WHERE NOT live AND bytes <= ? RETURNING id;
+
+-- name: oldest_unfinished
+SELECT min(bytes) FROM ontologies WHERE NOT live;
 
 -- name: remove_some_concepts
 DELETE FROM concepts WHERE id IN (SELECT id FROM concepts WHERE id >= ? AND id < ? LIMIT ?);
