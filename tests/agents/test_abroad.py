@@ -222,6 +222,20 @@ async def test_a_limit_a_refusal_and_a_timeout_abroad_each_fall_back(open_world,
     assert [(row["completed"], row["success_rate"]) for row in (await dump(world.pool))["records"]] == [(1, 0)]
 
 
+async def test_another_tenants_inbound_limit_is_a_rejection_with_429_and_an_agents_own_has_none(open_world, clock):
+    world = await open_world("in process")
+    await world.doer.allow(inboundPerMinute=1)
+    first = await world.asker.send(scope="public")
+    await world.doer.ok("inbox.reject", requestId=(await world.doer.take(accept=False))["requestId"])
+    assert "refusedWith" not in await world.asker.result(first)
+    second = await world.asker.send(scope="public", wait=True)
+    assert (second["status"], second["refusedWith"], "in a minute" in second["hint"]) == ("rejected", 429, True)
+    clock.time += 60
+    third = await world.asker.send(scope="public")
+    await world.doer.answer(output=1)
+    assert (await world.asker.result(third))["status"] == "success"
+
+
 async def test_a_busy_agent_loses_no_public_trust(open_world, clock):
     world = await open_world("in process")
     await relist(world, acceptTimeoutMs=5000)

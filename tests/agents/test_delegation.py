@@ -1,10 +1,12 @@
 import asyncio
 import json
+import math
 
 import pytest
 from standardwebhooks import Webhook
 
 from agentmesh_mcp.clock import Clock
+from agentmesh_mcp.policy.waits import Wait
 from tests.agents.team import LONG_MS, UNLIMITED, Agent, caller, practise, worker
 from tests.harness import NO_MODEL, Site, eventually
 from tests.services import Scripted
@@ -201,6 +203,29 @@ async def test_a_waiting_caller_is_timed_out_by_the_real_clock(home):
         await worker(site)
         result = await (await caller(site)).send(wait=True, timeoutMs=50)
     assert (result["status"], "fallbackEnabled" in result["hint"]) == ("timeout", True)
+
+
+async def test_a_waiter_is_woken_for_its_deadline_and_no_sleep_runs_past_it(site, planner, translator, monkeypatch):
+    """By the sleeps that are asked for, which the machine's speed does not change."""
+    sleep, asked = Wait.sleep, []
+
+    async def noted(wait, at_most_s=math.inf):
+        asked.append(at_most_s)
+        await sleep(wait, at_most_s)
+
+    async def aiming_at_the_deadline():
+        return pytest.approx(0.01, abs=0.001) in asked
+
+    monkeypatch.setattr(Wait, "sleep", noted)
+    monkeypatch.setattr("agentmesh_mcp.agents.delegation.calling._BETWEEN_REPORTS_S", math.inf)
+    waiting = asyncio.create_task(planner.send(wait=True, timeoutMs=30_000))
+    await translator.take()
+    site.clock.time += 29.99
+    await eventually(aiming_at_the_deadline)
+    assert not waiting.done()
+    site.clock.time += 0.011
+    assert (await asyncio.wait_for(waiting, 120))["reason"] == "The agent did not finish within 30,000 ms."
+    assert max(each for each in asked if each < math.inf) <= 0.25
 
 
 class Receiver(Scripted):

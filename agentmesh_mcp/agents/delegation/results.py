@@ -7,8 +7,10 @@ from pydantic import Field
 
 from agentmesh_mcp.agents.delegation import attempts
 from agentmesh_mcp.agents.delegation.attempts import Attempt, Order, Status
+from agentmesh_mcp.agents.delegation.machine import TURNED_AWAY
 from agentmesh_mcp.agents.names import Names
 from agentmesh_mcp.clock import iso
+from agentmesh_mcp.errors import RateLimited
 from agentmesh_mcp.policy.shapes import ABSENT, AuditFields, Json, Maybe, MaybeJson, Result
 from agentmesh_mcp.pool.relay import TaskType
 from agentmesh_mcp.storage.sqlite import Connection
@@ -19,6 +21,7 @@ _NOT_ACCEPTED = (
     "Delegate again under a new requestId, perhaps with fallbackEnabled. "
     "The time to accept is the shorter of timeoutMs and the acceptTimeoutMs that the agent registers."
 )
+_AT_LIMIT = "Delegate again in a minute under a new requestId, or now with fallbackEnabled."
 _HINTS: dict[Status, str] = {
     "requested": _GOING_ON,
     "accepted": _GOING_ON,
@@ -39,6 +42,7 @@ class Delegated(Result):
     status: Status = Field(description="Final unless it is requested or accepted.")
     output: MaybeJson = Field(default_factory=lambda: ABSENT, description="With success.")
     reason: Maybe[str] = Field(default=None, description="Why it did not succeed.")
+    refusedWith: Maybe[int] = Field(default=None, description="429 if another tenant or its pool was at a limit.")
     executionTimeMs: int = Field(description="From acceptance to the end, in the last attempt.")
     costIncurred: float = Field(description="Of all attempts, as their agents report it.")
     taskType: TaskType
@@ -60,6 +64,7 @@ class Delegated(Result):
             status=last.status,
             output=ABSENT if output is None else json.loads(output),
             reason=last.reason,
+            refusedWith=RateLimited.status if _met_a_limit(last) else None,
             executionTimeMs=last.execution_ms,
             costIncurred=sum(each.cost for each in tried),
             taskType=last.task_type,
@@ -124,7 +129,14 @@ class Assignment(Result):
         )
 
 
+def _met_a_limit(attempt: Attempt) -> bool:
+    """That is learnt only after the call has been taken, and so cannot be the call's own status."""
+    return (attempt.direction, attempt.status, attempt.reason) == ("outbound", "rejected", TURNED_AWAY["busy"])
+
+
 def _hint(last: Attempt) -> str | None:
+    if _met_a_limit(last):
+        return _AT_LIMIT
     return _NOT_ACCEPTED if last.status == "timeout" and last.accepted_at is None else _HINTS.get(last.status)
 
 

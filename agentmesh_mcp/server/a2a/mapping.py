@@ -29,6 +29,7 @@ _OPTIONS = (
 )
 _REPORTED = (
     "status",
+    "refusedWith",
     "taskType",
     "customType",
     "executionTimeMs",
