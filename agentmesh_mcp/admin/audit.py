@@ -13,6 +13,7 @@ from agentmesh_mcp.policy.audit.trail import AuditTrail, Selection
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.moments import period
 from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.paging import page_of
 from agentmesh_mcp.policy.shapes import (
     HEAD_PATTERN,
     KEY_ID_PATTERN,
@@ -104,8 +105,8 @@ async def list_rows(call: Call, request: Page) -> Rows:
     """Read this tenant's audit trail. Use it to see who called what, and what was refused."""
     newest = request.order == "newest"
     found = await call.use(AuditTrail).find(request.selection, request.after, request.limit + 1, newest=newest)
-    shown = found[: request.limit]
-    return Rows(rows=[json.loads(row) for _, row in shown], next=shown[-1][0] if found != shown else None)
+    shown, following = page_of(found, request.limit, lambda row: row[0])
+    return Rows(rows=[json.loads(row) for _, row in shown], next=following)
 
 
 @operation(

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
-from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import ALL_NAMESPACES, Key
 from agentmesh_mcp.errors import Conflict, NotFound
@@ -27,7 +27,7 @@ from agentmesh_mcp.policy.shapes import (
 )
 from agentmesh_mcp.settings.sections import Role, Settings
 
-_CENTURY_S = 100 * 365 * 86_400
+_CENTURY_S = 100 * 365 * DAY_S
 
 
 class NewKey(Request):

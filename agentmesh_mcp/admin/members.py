@@ -11,6 +11,7 @@ from agentmesh_mcp.control.plane import ControlPlane
 from agentmesh_mcp.control.records import Member, MemberCheck, Membership
 from agentmesh_mcp.policy.access import OPERATOR, TENANT_ADMIN
 from agentmesh_mcp.policy.operation import Call, operation
+from agentmesh_mcp.policy.paging import page_of
 from agentmesh_mcp.policy.shapes import ONE_LINE_PATTERN, Acknowledged, AuditFields, Maybe, Request, Result
 
 
@@ -94,8 +95,8 @@ async def list_members(call: Call, request: MemberPage) -> Members:
     found = await call.use(ControlPlane).run(
         lambda store: store.roster.page(call.caller.tenant.id, request.after or "", request.limit + 1)
     )
-    shown = [MemberSummary.of(each) for each in found[: request.limit]]
-    return Members(members=shown, next=shown[-1].userId if len(found) > request.limit else None)
+    shown, following = page_of(found, request.limit, lambda member: member.user_id)
+    return Members(members=[MemberSummary.of(each) for each in shown], next=following)
 
 
 @operation(

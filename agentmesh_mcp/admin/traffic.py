@@ -7,10 +7,10 @@ from typing import Literal, Self
 from pydantic import Field
 
 from agentmesh_mcp.admin.installation import Installation
-from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.policy.access import TENANT_ADMIN
 from agentmesh_mcp.policy.audit import tally
-from agentmesh_mcp.policy.audit.tally import DAY_S, HOUR_S, MINUTE_S, Counts
+from agentmesh_mcp.policy.audit.tally import HOUR_S, MINUTE_S, Counts
 from agentmesh_mcp.policy.audit.trail import AuditTrail
 from agentmesh_mcp.policy.operation import Call, operation
 from agentmesh_mcp.policy.shapes import Maybe, Request, Result

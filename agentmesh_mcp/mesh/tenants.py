@@ -1,6 +1,5 @@
 """Builds the services of one tenant."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -30,7 +29,7 @@ from agentmesh_mcp.knowledge.search.index import SearchIndex
 from agentmesh_mcp.knowledge.search.status import Faults
 from agentmesh_mcp.lessons.images.album import Album
 from agentmesh_mcp.lessons.sharing.alerts import Alerts
-from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch, PurgeStep
+from agentmesh_mcp.lessons.sharing.kill_switch import KillSwitch
 from agentmesh_mcp.lessons.sharing.outbox import Outbox
 from agentmesh_mcp.lessons.sharing.withdrawals import Withdrawals
 from agentmesh_mcp.mail import Mailer
@@ -119,7 +118,7 @@ class TenantBuilder:
         services[AuditTrail].stand_in = services[NodeTrail] if self.node else None
         services[AuditTrail].before_pruning = partial(services[Meter].flush, tenant.id)
         services[DailyCalls] = DailyCalls(services[AuditTrail].file)
-        return services | self._sharing(tenant, services, [publications.purge]) | self._agents(tenant, services)
+        return services | self._sharing(tenant, services) | self._agents(tenant, services)
 
     def _agents(self, tenant: Tenant, built: dict[type, Any]) -> dict[type, Any]:
         reminder = self.chores.reminder(tenant, "agents")
@@ -130,7 +129,7 @@ class TenantBuilder:
         dispatcher = Dispatcher(desk, Hooks(desk, self.shared[Webhooks]), courier, publisher)
         return {Desk: desk, Border: border, Publisher: publisher, Dispatcher: dispatcher}
 
-    def _sharing(self, tenant: Tenant, built: dict[type, Any], purge_steps: Sequence[PurgeStep]) -> dict[type, Any]:
+    def _sharing(self, tenant: Tenant, built: dict[type, Any]) -> dict[type, Any]:
         database, pools, trail = built[Database], built[TenantPools], built[AuditTrail]
 
         def chore(name: str) -> tuple[Clock, Reminder, float]:
@@ -138,7 +137,7 @@ class TenantBuilder:
 
         alerts = Alerts(tenant, database, self.shared[Webhooks], Mailer(self.settings.services.mail), *chore("alerts"))
         withdrawals = Withdrawals(tenant, database, pools, trail, *chore("withdrawals"))
-        switch = KillSwitch(tenant, database, pools, trail, alerts, *chore("purge"), purge_steps)
+        switch = KillSwitch(tenant, database, pools, trail, alerts, *chore("purge"), publications.purge)
         pools.on_purge_by_token.append(switch.follow)
         redactor = built[TenantRedactor]
         outbox = Outbox(

@@ -7,8 +7,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from agentmesh_mcp.settings.sections import Settings
+from agentmesh_mcp.settings.sections.fields import LOOPBACK_ORIGIN
 
-LOOPBACK_ORIGIN = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?"
 _PORT = re.compile(r":(\d{1,5})$")
 
 

@@ -18,7 +18,6 @@ from agentmesh_mcp.server.beacon import proof_route
 from agentmesh_mcp.server.billing import billing_routes
 from agentmesh_mcp.server.body import Bodies
 from agentmesh_mcp.server.console import console_routes
-from agentmesh_mcp.server.cookies import LOOPBACK_ORIGIN
 from agentmesh_mcp.server.exchange import QUOTA_HEADER, TRACE_HEADER
 from agentmesh_mcp.server.forwarding import Forwarder
 from agentmesh_mcp.server.guard import Guard
@@ -31,6 +30,7 @@ from agentmesh_mcp.server.remote import RemoteDoors
 from agentmesh_mcp.server.rest import rest_routes
 from agentmesh_mcp.server.scim import scim_routes
 from agentmesh_mcp.server.sign_in import sign_in_routes
+from agentmesh_mcp.settings.sections.fields import LOOPBACK_ORIGIN
 
 
 def build_app(

@@ -25,9 +25,6 @@ from agentmesh_mcp.pool.protocol import PURGE, VERIFY, Secret
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
 
-PurgeStep = Callable[[Connection], None]
-"""Another feature's part in a purge. It runs in the transaction that turns sharing off, before any pool is asked."""
-
 _LEASE_S = 60
 
 
@@ -63,7 +60,8 @@ class KillSwitch:
     clock: Clock
     reminder: Reminder
     retry_s: float
-    steps: Sequence[PurgeStep]
+    unpublish: Callable[[Connection], None]
+    """The agents' part. It runs in the transaction that turns sharing off, before any pool is asked."""
 
     async def purge(self) -> Purge:
         await self.pools.all()  # so that each has its row
@@ -113,8 +111,7 @@ class KillSwitch:
     def _turn_off(self, connection: Connection) -> None:
         store.change_tenant(connection, {"sharing": {"enabled": False}})
         activity.add(connection, SharingEvent(at=iso(self.clock.now()), kind="purge"))
-        for step in self.steps:
-            step(connection)
+        self.unpublish(connection)
 
     async def _purge_and_count(self, link: Link) -> PoolProof:
         def owe(connection: Connection) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Set
 from dataclasses import dataclass, field
 from functools import partial
 
-from agentmesh_mcp.clock import iso
+from agentmesh_mcp.clock import DAY_S, iso
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.sqlite import Connection
 from agentmesh_mcp.storage.statements import statements_beside
@@ -15,7 +15,7 @@ from agentmesh_mcp.storage.statements import statements_beside
 SQL = statements_beside(__file__)
 
 ROWS_PER_BATCH = 5000
-MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
+MINUTE_S, HOUR_S = 60, 3600
 
 _KEPT_S = {MINUTE_S: 25 * HOUR_S, HOUR_S: 31 * DAY_S}
 _BINS_PER_DOUBLING = 8

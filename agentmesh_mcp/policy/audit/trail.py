@@ -11,7 +11,7 @@ from pathlib import Path
 
 import structlog
 
-from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError, Unavailable
 from agentmesh_mcp.policy.audit import chain
@@ -149,7 +149,7 @@ class AuditTrail:
             await self.stand_in.probe()
 
     async def check(self, saved: chain.Link | None) -> chain.Checked:
-        keep_s = self._settings.retention_days * 86_400 or math.inf
+        keep_s = self._settings.retention_days * DAY_S or math.inf
         kept_since = iso(max(0, self._clock.now() - keep_s))
         return await self._file.read(lambda connection: chain.check(connection, saved, kept_since))
 
@@ -214,7 +214,7 @@ class AuditTrail:
             self._pruning = self._pruning or asyncio.create_task(self._prune())
 
     async def _prune(self) -> None:
-        now, keep_s = self._clock.now(), self._settings.retention_days * 86_400
+        now, keep_s = self._clock.now(), self._settings.retention_days * DAY_S
         try:
             if not await self._file.peek(SQL["starts_before"], (iso(max(0, now - keep_s)),)):
                 return

@@ -10,7 +10,8 @@ MB = 1024 * 1024
 NAME_PATTERN = r"^[A-Za-z0-9-]{1,64}$"
 EMAIL_PATTERN = r"^[A-Za-z0-9_+'-]+(\.[A-Za-z0-9_+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
 POSTGRES_SCHEMES = ("postgresql://", "postgres://", "postgresql+psycopg://")
-LOOPBACK_URL = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/|$)"
+LOOPBACK_ORIGIN = r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?"
+LOOPBACK_URL = f"{LOOPBACK_ORIGIN}(/|$)"
 
 
 class Section(BaseModel):
