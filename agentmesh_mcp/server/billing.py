@@ -10,7 +10,7 @@ from agentmesh_mcp.errors import MeshError
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.identity import Local
 from agentmesh_mcp.server.body import Bodies
-from agentmesh_mcp.server.exchange import envelope_of, respond
+from agentmesh_mcp.server.exchange import envelope_of, refuse, respond
 
 PATH = "/api/billing/webhook"
 
@@ -27,7 +27,7 @@ def billing_routes(mesh: Mesh, bodies: Bodies) -> list[Route]:
             body = await bodies.read(request, envelope.credentials, wrapping=0)
             slug = await mesh.subscriptions.addressee(body, request.headers.get("Stripe-Signature"))
         except MeshError as error:
-            return respond(await mesh.pipeline.refuse(envelope, error), envelope, settings)
+            return await refuse(mesh, envelope, error)
         if slug:
             signed = replace(envelope, credentials=Local(slug, "ADMIN", operator=True))
             answer = await mesh.pipeline.run(follow, signed, {})

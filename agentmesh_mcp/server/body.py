@@ -3,8 +3,8 @@
 import asyncio
 import tempfile
 from collections import Counter
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing, asynccontextmanager
 from typing import IO
 
 from starlette.requests import ClientDisconnect, Request
@@ -21,9 +21,28 @@ _FULL_BODIES_AT_ONCE = 16
 _FILES_AT_ONCE = 8
 
 
-def time_allowed(arrived: int, limits: Security) -> float:
-    """A file gets the time of one body for each body's worth of it that has come."""
-    return limits.body_timeout_s * (1 + arrived // limits.max_body_bytes)
+async def parts_of(request: Request, limits: Security, *, is_file: bool) -> AsyncGenerator[bytes]:
+    """A body that is passed on as it comes. It gets the time of one body for each body's worth that has come."""
+    what, most = ("file", limits.max_file_bytes) if is_file else ("request body", limits.max_body_bytes)
+    size, parts, started = 0, request.stream(), asyncio.get_running_loop().time()
+    try:
+        while max(size, _declared_size(request)) <= most:
+            async with asyncio.timeout_at(started + limits.body_timeout_s * (1 + size // limits.max_body_bytes)):
+                part = await anext(parts, None)
+            if part is None:
+                return
+            size += len(part)
+            yield part
+    except ClientDisconnect:
+        raise InvalidRequest(f"The connection closed before the {what} was complete.") from None
+    except TimeoutError:
+        raise InvalidRequest(f"The {what} took too long to arrive.") from None
+    raise TooLarge(f"The {what} is over the limit of {most:,} bytes.")
+
+
+def _declared_size(request: Request) -> int:
+    declared = request.headers.get("Content-Length", "")
+    return int(declared) if declared.isdecimal() else 0
 
 
 class Bodies:
@@ -36,8 +55,7 @@ class Bodies:
     async def read(self, request: Request, credentials: Credentials, *, wrapping: int) -> bytes:
         """`wrapping` is how many levels of the body are around an argument."""
         limits, sender = self._limits, await self._sender(credentials)
-        declared = request.headers.get("Content-Length", "")
-        self._require_size(int(declared) if declared.isdecimal() else 0)
+        self._require_size(_declared_size(request))
         body, outline = bytearray(), Outline()
         try:
             async with asyncio.timeout(limits.body_timeout_s):
@@ -81,24 +99,14 @@ class Bodies:
                 del self._files[sender]
 
     async def _spool(self, request: Request, file: IO[bytes]) -> None:
-        limits, size, parts = self._limits, 0, request.stream()
-        declared, started = request.headers.get("Content-Length", ""), asyncio.get_running_loop().time()
         if request.headers.get("Content-Type", "").lower().startswith("multipart/form-data"):
             raise InvalidRequest("The body should be the file itself, not a form.", hint="With curl: --data-binary.")
         try:
-            while max(size, int(declared) if declared.isdecimal() else 0) <= limits.max_file_bytes:
-                async with asyncio.timeout_at(started + time_allowed(size, limits)):
-                    part = await anext(parts, None)
-                if part is None:
-                    return
-                size += await asyncio.to_thread(file.write, part)
-        except ClientDisconnect:
-            raise InvalidRequest("The connection closed before the file was complete.") from None
-        except TimeoutError:
-            raise InvalidRequest("The file took too long to arrive.") from None
+            async with aclosing(parts_of(request, self._limits, is_file=True)) as parts:
+                async for part in parts:
+                    await asyncio.to_thread(file.write, part)
         except OSError as error:
             raise Unavailable(f"The server cannot hold the file: {error.strerror}.") from None
-        raise TooLarge(f"The file is over the limit of {limits.max_file_bytes:,} bytes.")
 
     async def _sender(self, credentials: Credentials) -> str:
         assert isinstance(credentials, Remote)

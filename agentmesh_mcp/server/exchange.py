@@ -3,6 +3,8 @@
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
+from agentmesh_mcp.errors import MeshError
+from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.audit.record import Door, Envelope
 from agentmesh_mcp.policy.authentication.hosts import tenant_of_host
 from agentmesh_mcp.policy.identity import Remote
@@ -59,3 +61,8 @@ def respond(answer: Answer, envelope: Envelope, settings: Settings) -> Response:
     if isinstance(answer.body, Streamed):
         return StreamingResponse(answer.body.text(), answer.status, headers, media_type="application/json")
     return Response(answer.body.model_dump_json(), answer.status, headers, media_type="application/json")
+
+
+async def refuse(mesh: Mesh, envelope: Envelope, error: MeshError) -> Response:
+    """For a request that gets no further than its door. It is audited like any other."""
+    return respond(await mesh.pipeline.refuse(envelope, error), envelope, mesh.settings)

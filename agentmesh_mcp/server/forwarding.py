@@ -15,18 +15,18 @@ from typing import cast
 
 import anyio
 import httpx2
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.control.topology import Placement
-from agentmesh_mcp.errors import InvalidRequest, MeshError, TooLarge, Unavailable
+from agentmesh_mcp.errors import InvalidRequest, MeshError, Unavailable
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.server.beacon import PROOF_PATH
 from agentmesh_mcp.server.billing import PATH as WEBHOOK_PATH
-from agentmesh_mcp.server.body import time_allowed
-from agentmesh_mcp.server.exchange import envelope_of, respond
+from agentmesh_mcp.server.body import parts_of
+from agentmesh_mcp.server.exchange import envelope_of, refuse
 from agentmesh_mcp.server.streams import EVENT_STREAM, hung_up
 
 _HEADER = "x-agentmesh-forwarded"
@@ -87,8 +87,7 @@ class Forwarder:
                 raise Unavailable("The tenant has moved to another node.", hint=_MAY_HAVE_RUN)
             except MeshError as error:
                 if not started:
-                    answer = await self._mesh.pipeline.refuse(envelope, error)
-                    await respond(answer, envelope, self._mesh.settings)(scope, receive, send)
+                    await (await refuse(self._mesh, envelope, error))(scope, receive, send)
                 elif unfinished:
                     await send({"type": "http.response.body", "body": b""})
 
@@ -178,23 +177,10 @@ class Forwarder:
                 await reply.aclose()
 
     async def _body(self, request: Request, sent: asyncio.Event) -> AsyncIterator[bytes]:
-        limits, size, parts = self._mesh.settings.security, 0, request.stream()
-        declared = request.headers.get("Content-Length", "")
         is_file = request.scope["path"] in self._taking_files
-        most = limits.max_file_bytes if is_file else limits.max_body_bytes
-        started = asyncio.get_running_loop().time()
-        try:
-            while max(size, int(declared) if declared.isdecimal() else 0) <= most:
-                async with asyncio.timeout_at(started + time_allowed(size, limits)):
-                    part = await anext(parts, None)
-                if part is None:
-                    sent.set()
-                    return
-                size += len(part)
-                yield part
-        except (ClientDisconnect, TimeoutError):
-            raise InvalidRequest("The request body did not arrive whole and in time.") from None
-        raise TooLarge(f"The request body is over the limit of {most:,} bytes.")
+        async for part in parts_of(request, self._mesh.settings.security, is_file=is_file):
+            yield part
+        sent.set()
 
     def _believe(self, scope: Scope) -> int:
         """Take another node's word for who the client is, and return how many have passed the request on."""

@@ -13,7 +13,7 @@ from agentmesh_mcp.errors import MeshError, Unauthenticated, Unavailable
 from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.shapes import ErrorBody
 from agentmesh_mcp.policy.telemetry.metrics import Metrics
-from agentmesh_mcp.server.exchange import bearer, envelope_of, respond
+from agentmesh_mcp.server.exchange import bearer, envelope_of, refuse
 
 _READY_WITHIN_S = 3
 
@@ -48,6 +48,6 @@ def probe_routes(mesh: Mesh, stopping: Callable[[], bool]) -> list[Route]:
             cause="metrics_token",
             hint="Set telemetry.metrics_token, and send it as `Authorization: Bearer TOKEN`.",
         )
-        return respond(await mesh.pipeline.refuse(envelope, refusal), envelope, settings)
+        return await refuse(mesh, envelope, refusal)
 
     return [Route("/healthz", health), Route("/readyz", ready), Route("/metrics", scrape)]

@@ -21,7 +21,7 @@ from agentmesh_mcp.policy.audit.record import Door, Envelope
 from agentmesh_mcp.policy.identity import Caller
 from agentmesh_mcp.policy.pipeline import Answer
 from agentmesh_mcp.server.body import Bodies
-from agentmesh_mcp.server.exchange import envelope_of, respond
+from agentmesh_mcp.server.exchange import envelope_of, refuse, respond
 from agentmesh_mcp.server.protocol import Sender, build_server
 from agentmesh_mcp.server.relay import Relay
 from agentmesh_mcp.server.sessions import Sessions
@@ -114,7 +114,7 @@ class _Gate:
             if self.relay:
                 app = await self.relay.route(request, body, app)
         except MeshError as error:
-            response = respond(await pipeline.refuse(envelope, error), envelope, settings)
+            response = await refuse(self.mesh, envelope, error)
             response.headers["Allow"] = ", ".join(self.methods)
             return await response(scope, receive, send)
         if self.shortcut and (call := plain_call(request, body)):
@@ -152,5 +152,5 @@ class _Gate:
             with self.sessions.stream(caller):
                 return await while_admitted(app, pipeline, envelope, self.drained)(scope, receive, auditing)
         except RateLimited as refusal:
-            response = respond(await pipeline.refuse(envelope, refusal), envelope, self.mesh.settings)
+            response = await refuse(self.mesh, envelope, refusal)
             return await response(scope, receive, send)

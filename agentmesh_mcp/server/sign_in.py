@@ -24,7 +24,7 @@ from agentmesh_mcp.policy.pipeline import Answer
 from agentmesh_mcp.policy.shapes import Acknowledged, ErrorBody, Result
 from agentmesh_mcp.server import cookies
 from agentmesh_mcp.server.body import Bodies
-from agentmesh_mcp.server.exchange import bearer, envelope_of, respond
+from agentmesh_mcp.server.exchange import bearer, envelope_of, refuse, respond
 
 _ATTEMPT_S = 600
 _OWN_PATH = re.compile(r"/(?!/)[!-\[\]-~]{0,500}")
@@ -67,6 +67,7 @@ def sign_in_routes(mesh: Mesh, bodies: Bodies) -> list[Route]:
 
 class _SignIn:
     def __init__(self, mesh: Mesh, bodies: Bodies) -> None:
+        self._mesh = mesh
         self._pipeline = mesh.pipeline
         self._settings = mesh.settings
         self._bodies = bodies
@@ -85,7 +86,7 @@ class _SignIn:
         except (Unauthenticated, Forbidden):
             signed_in = False
         except MeshError as error:
-            return respond(await self._pipeline.refuse(envelope, error), envelope, self._settings)
+            return await refuse(self._mesh, envelope, error)
         standing = Standing(
             signedIn=signed_in,
             ways=["key", "link", "oidc"] if self._settings.auth.oidc.issuer else ["key", "link"],
@@ -100,7 +101,7 @@ class _SignIn:
             try:
                 tenant = await self._authenticator.addressee(seen)
             except MeshError as error:
-                return respond(await self._pipeline.refuse(envelope, error), envelope, self._settings)
+                return await refuse(self._mesh, envelope, error)
             envelope = self._anonymous(request, tenant.slug)
             answer = await self._pipeline.run(self._operations["sign_in_with_link"], envelope, {"token": seen.key})
         else:
@@ -156,10 +157,11 @@ class _SignIn:
         envelope = envelope_of(request, "rest", "/auth/logout", self._settings)
         answer = await self._pipeline.run(self._operations["sign_out"], envelope, {})
         response = respond(answer, envelope, self._settings)
-        session = cookies.session_of(request, self._settings)
+        session, key = cookies.session_of(request, self._settings), cast(Remote, envelope.credentials).key or ""
+        # A rate limit or a suspension refuses the call, and must not keep a session alive.
+        left = {session} - {key} if answer.status == 200 else {session, key}
         try:
-            # A rate limit or a suspension refuses the call, and must not keep a session alive.
-            for token in {session, cast(Remote, envelope.credentials).key or ""}:
+            for token in left:
                 await self._authenticator.end_session(token)
         except Unavailable:
             return response  # the cookie stays, so that the browser can try again

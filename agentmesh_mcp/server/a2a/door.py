@@ -16,7 +16,7 @@ from agentmesh_mcp.mesh import Mesh
 from agentmesh_mcp.policy.pipeline import Answer
 from agentmesh_mcp.server.a2a.visit import PATH, Visit
 from agentmesh_mcp.server.body import Bodies
-from agentmesh_mcp.server.exchange import envelope_of, respond
+from agentmesh_mcp.server.exchange import envelope_of, refuse, respond
 from agentmesh_mcp.server.streams import hung_up
 from agentmesh_mcp.server.tools import Toolbox
 
@@ -45,7 +45,7 @@ class _Door:
             return JSONResponse((await self._loaded()).public_card(self._origin(request)))
         except Unavailable as error:
             envelope = envelope_of(request, "a2a", _CARD_PATH, settings)
-            return respond(await self._mesh.pipeline.refuse(envelope, error), envelope, settings)
+            return await refuse(self._mesh, envelope, error)
 
     async def call(self, request: Request) -> Response:
         pipeline, settings = self._mesh.pipeline, self._mesh.settings
@@ -56,7 +56,7 @@ class _Door:
             body = await self._bodies.read(request, envelope.credentials, wrapping=_LEVELS_AROUND_AN_INPUT)
             service = await self._loaded()
         except MeshError as error:
-            return respond(await pipeline.refuse(envelope, error), envelope, settings)
+            return await refuse(self._mesh, envelope, error)
 
         async def replay() -> Message:
             return {"type": "http.request", "body": body}
