@@ -459,6 +459,7 @@ class Delegated(TypedDict):
     status: Literal["requested", "accepted", "success", "error", "rejected", "timeout", "cancelled"]
     output: NotRequired[Any]
     reason: NotRequired[str]
+    refusedWith: NotRequired[int]
     executionTimeMs: int
     costIncurred: float
     taskType: Literal["translation", "summarization", "code-review", "data-extraction", "classification", "generation", "analysis", "transformation", "custom"]

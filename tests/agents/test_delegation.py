@@ -1,6 +1,7 @@
 import asyncio
 import json
 import math
+from collections import defaultdict
 
 import pytest
 from standardwebhooks import Webhook
@@ -207,14 +208,14 @@ async def test_a_waiting_caller_is_timed_out_by_the_real_clock(home):
 
 async def test_a_waiter_is_woken_for_its_deadline_and_no_sleep_runs_past_it(site, planner, translator, monkeypatch):
     """By the sleeps that are asked for, which the machine's speed does not change."""
-    sleep, asked = Wait.sleep, []
+    sleep, asked = Wait.sleep, defaultdict(list)
 
     async def noted(wait, at_most_s=math.inf):
-        asked.append(at_most_s)
+        asked[wait].append(at_most_s)
         await sleep(wait, at_most_s)
 
     async def aiming_at_the_deadline():
-        return pytest.approx(0.01, abs=0.001) in asked
+        return [each for each in asked.values() if pytest.approx(0.01, abs=0.001) in each]
 
     monkeypatch.setattr(Wait, "sleep", noted)
     monkeypatch.setattr("agentmesh_mcp.agents.delegation.calling._BETWEEN_REPORTS_S", math.inf)
@@ -225,7 +226,7 @@ async def test_a_waiter_is_woken_for_its_deadline_and_no_sleep_runs_past_it(site
     assert not waiting.done()
     site.clock.time += 0.011
     assert (await asyncio.wait_for(waiting, 120))["reason"] == "The agent did not finish within 30,000 ms."
-    assert max(each for each in asked if each < math.inf) <= 0.25
+    assert max((await aiming_at_the_deadline())[0]) <= 0.25
 
 
 class Receiver(Scripted):

@@ -45,7 +45,7 @@ REACHED_BY = {
     "plans.*.calls_per_day": f"{_PLANS}a_used_up_day_leaves_administration",
     "plans.*.stored_bytes": f"{_PLANS}a_tenant_over_its_bytes_adds_nothing",
 }
-"""The start of the test's name."""
+"""The start of the test's name. Most lower the limit; test_defaults.py reaches the rates and totals as they come."""
 
 NO_LIMITS = [
     *("*.port", "community.hide_below"),
