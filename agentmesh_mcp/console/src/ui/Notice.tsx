@@ -44,6 +44,19 @@ export function Notice({ tone = "accent", title, action, children }: Props) {
   );
 }
 
+/** Stands above a card's results, when they are not all that there could be. */
+export function Degraded({ title = "This search was degraded.", reason }: { title?: string; reason?: string | null }) {
+  return (
+    reason && (
+      <div className="p-3">
+        <Notice tone="warn" title={title}>
+          {reason}
+        </Notice>
+      </div>
+    )
+  );
+}
+
 /** Why a call failed, and what to do next. */
 export function Failure({ error, action }: { error: unknown; action?: ReactNode }) {
   const known = error instanceof ApiError ? error : undefined;

@@ -7,7 +7,7 @@ import { useAddress } from "@/lib/address";
 import { Card } from "@/ui/Card";
 import { Empty } from "@/ui/Empty";
 import { Loaded } from "@/ui/Loaded";
-import { Notice } from "@/ui/Notice";
+import { Degraded } from "@/ui/Notice";
 import { Filters, Page } from "@/ui/Page";
 import { Pager } from "@/ui/Pager";
 import { SearchBox } from "@/ui/SearchBox";
@@ -72,15 +72,9 @@ export function CommunityPage() {
       <Untrusted />
       <Card flush>
         <Loaded query={found}>
-          {({ lessons, next, degraded, reason }) => (
+          {({ lessons, next, reason }) => (
             <>
-              {degraded && (
-                <div className="p-3">
-                  <Notice tone="warn" title="Not every pool was searched.">
-                    {reason}
-                  </Notice>
-                </div>
-              )}
+              <Degraded title="Not every pool was searched." reason={reason} />
               {lessons.length ? (
                 <ul aria-label="Shared lessons" className="divide-y">
                   {(order === "reputation" ? lessons.toSorted((a, b) => b.reputation - a.reputation) : lessons).map(

@@ -11,7 +11,7 @@ import { Card } from "@/ui/Card";
 import { Empty } from "@/ui/Empty";
 import { Facts } from "@/ui/Facts";
 import { Loaded } from "@/ui/Loaded";
-import { Notice } from "@/ui/Notice";
+import { Degraded } from "@/ui/Notice";
 import { Filters } from "@/ui/Page";
 import { Pager } from "@/ui/Pager";
 import { SearchBox } from "@/ui/SearchBox";
@@ -35,13 +35,7 @@ function Matches({ text, ontology }: { text: string; ontology?: string }) {
       <Loaded query={found}>
         {({ concepts, reason, hint }) => (
           <>
-            {reason && (
-              <div className="p-3">
-                <Notice tone="warn" title="This look-up was degraded.">
-                  {reason}
-                </Notice>
-              </div>
-            )}
+            <Degraded title="This look-up was degraded." reason={reason} />
             <Table
               label="Matching concepts"
               rows={concepts}

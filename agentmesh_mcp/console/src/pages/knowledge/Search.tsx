@@ -12,7 +12,7 @@ import { Checkbox } from "@/ui/Checkbox";
 import { Empty } from "@/ui/Empty";
 import { Loaded } from "@/ui/Loaded";
 import { Highlighted } from "@/ui/Marked";
-import { Notice } from "@/ui/Notice";
+import { Degraded } from "@/ui/Notice";
 import { Filters } from "@/ui/Page";
 import { SearchBox } from "@/ui/SearchBox";
 
@@ -29,13 +29,7 @@ function Citations({ found: { citations, diagnostics }, query }: { found: Result
   const concepts = diagnostics.kg_expansion?.map(({ label }) => label).join(", ");
   return (
     <>
-      {diagnostics.degraded && (
-        <div className="px-3 pt-3">
-          <Notice tone="warn" title="This search was degraded.">
-            {diagnostics.reason}
-          </Notice>
-        </div>
-      )}
+      <Degraded reason={diagnostics.reason} />
       <p role="status" className="border-b px-5 py-3 text-[13px] text-muted">
         {plural(citations.length, "citation")} in {duration(diagnostics.timings_ms.total)}
         {concepts && `. Also searched for: ${concepts}`}

@@ -13,7 +13,7 @@ import { Empty } from "@/ui/Empty";
 import type { Entered } from "@/ui/Form";
 import { Loaded } from "@/ui/Loaded";
 import { Highlighted } from "@/ui/Marked";
-import { Notice } from "@/ui/Notice";
+import { Degraded } from "@/ui/Notice";
 import { Filters, Page } from "@/ui/Page";
 import { Pager } from "@/ui/Pager";
 import { SearchBox } from "@/ui/SearchBox";
@@ -111,13 +111,7 @@ export function LessonsPage() {
         <Loaded query={text ? found : listed}>
           {({ lessons, next, reason }) => (
             <>
-              {reason && (
-                <div className="p-3">
-                  <Notice tone="warn" title="This search was degraded.">
-                    {reason}
-                  </Notice>
-                </div>
-              )}
+              <Degraded reason={reason} />
               <Table
                 label="Lessons"
                 rows={lessons}
