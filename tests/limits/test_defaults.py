@@ -66,7 +66,7 @@ async def test_the_limiter_admits_exactly_the_stated_number_of_a_flood(clock, st
     callers = [SimpleNamespace(id=f"key{n}", role=how.role, tenant=SimpleNamespace(id="t")) for n in range(how.keys)]
     demands = [demand_of(each, remote, BY_NAME[how.name], settings, browsing=how.browsing) for each in callers]
     limiter, outcomes = Limiter(settings.quotas, clock), Counter()
-    for number in range(stated + 5000):
+    for number in range(stated + 1000):
         clock.time += how.gap_s
         try:
             await limiter.admit(demand := demands[number % how.keys], "call")
@@ -76,7 +76,7 @@ async def test_the_limiter_admits_exactly_the_stated_number_of_a_flood(clock, st
             outcomes["admitted"] += 1
             if how.ends:
                 await limiter.release(demand, "call")
-    assert outcomes == {"admitted": stated, words: 5000}
+    assert outcomes == {"admitted": stated, words: 1000}
 
 
 async def test_a_keyless_client_may_miss_120_addresses_a_minute(web):

@@ -148,7 +148,7 @@ class Security(Section):
     max_body_bytes: PositiveInt = Field(default=4 * MB, description="Bytes in an HTTP request body or a stdio message.")
     body_timeout_s: float = Field(default=60, gt=0, description="How long an HTTP request body may take to arrive.")
     max_json_depth: PositiveInt = Field(default=64, le=128, description="Levels of nesting in one argument.")
-    max_json_items: PositiveInt = Field(default=250_000, description="List items and object fields in an HTTP body.")
+    max_json_items: PositiveInt = Field(default=250_000, description="List items and object fields in one request.")
     max_file_bytes: PositiveInt = Field(default=200 * MB, description="Bytes in an ingested file or an ontology.")
     webhook_allow_list: list[Annotated[str, AfterValidator(_host_or_network)]] = Field(
         default=[], description="Where webhooks may go: public host names (`*.example.com` works), and networks."
