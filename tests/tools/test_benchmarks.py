@@ -111,3 +111,14 @@ def test_data_sets_are_told_apart_by_their_shape(collection):
         (data / f"{name}.jsonl").write_text(json.dumps({"text": "words"} | more) + "\r\n", encoding="utf-8-sig")
     found = [job.mentions(), *job.private_texts(), *job.harmless_texts(), *job.collections()]
     assert [each.stem for each in found] == ["a", "b", "c", "incidents"]
+
+
+def test_growth_repeats_each_run_at_once_at_another_size_and_with_no_peers(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["run.py", "query", "concepts", "pool", "--growth"])
+    assert [(name, job.scale, job.peers) for name, job in run.planned(run.parsed())] == [
+        ("query", 1, True),
+        ("query", 10, False),
+        ("concepts", 1, True),
+        ("pool", 1, True),
+        ("pool", 0.1, False),
+    ]

@@ -9,7 +9,9 @@ import platform
 import subprocess
 import sys
 import sysconfig
+import time
 import traceback
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -50,6 +52,8 @@ BENCHMARKS = {
 }
 AS_LARGE_AS_THEIR_DATA = {"startup", "retrieval", "concepts", "redaction", "sharing"}
 """A run of everything at another scale leaves these out."""
+TOO_LARGE_TO_GROW = {"pool"}
+"""Ten times its size needs 32 GB, so `--growth` runs it at a tenth."""
 
 
 def measure(name: str, job: Job) -> Figures:
@@ -75,6 +79,7 @@ def parsed() -> argparse.Namespace:
     add("names", nargs="*", metavar="NAME", help=f"all by default: {', '.join(BENCHMARKS)}")
     add("--data", nargs="+", type=Path, default=[], metavar="FOLDER", help="searched for the data sets")
     add("--scale", type=float, default=1, help="times the usual size; each scale's figures are kept")
+    add("--growth", action="store_true", help="straight after each run, repeat it at ten times the size, with no peers")
     add("--no-peers", action="store_true", help="install and run no other product")
     add("--remark", default="", help="shown with the figures, such as what else the machine was doing")
     add("--page-only", action="store_true", help="run nothing")
@@ -93,26 +98,34 @@ def parsed() -> argparse.Namespace:
     return given
 
 
-def main() -> int:
-    given = parsed()
+def planned(given: argparse.Namespace) -> Iterator[tuple[str, Job]]:
     job = Job(tuple(each.resolve() for each in given.data), given.cache.resolve(), given.scale, not given.no_peers)
     every = [name for name in BENCHMARKS if job.scale == 1 or name not in AS_LARGE_AS_THEIR_DATA]
-    failed = []
-    for name in () if given.page_only else given.names or every:
-        print(f"\n## {name}", flush=True)
+    for name in given.names or every:
+        yield name, job
+        if given.growth and name not in AS_LARGE_AS_THEIR_DATA:
+            yield name, replace(job, scale=job.scale * (0.1 if name in TOO_LARGE_TO_GROW else 10), peers=False)
+
+
+def main() -> int:
+    given, failed = parsed(), []
+    for name, job in () if given.page_only else planned(given):
+        title, started = f"{name} at scale {job.scale:g}", time.monotonic()
+        print(f"\n## {title}", flush=True)
         try:
             # In a new process, so that none inherits another's memory, threads or settings.
             with ProcessPoolExecutor(1, get_context("spawn")) as apart:
                 found = replace(apart.submit(measure, name, job).result(), remark=given.remark)
         except (NoData, SystemExit, subprocess.CalledProcessError) as error:
             print(error, file=sys.stderr)
-            failed.append(name)
+            failed.append(title)
             continue
         except Exception:  # noqa: BLE001 - the others may take hours, and can still run
             traceback.print_exc()
-            failed.append(name)
+            failed.append(title)
             continue
-        print(*map(page.markdown, found.tables.values()), sep="\n\n", flush=True)
+        took = f"It took {time.monotonic() - started:.0f} s."
+        print(*map(page.markdown, found.tables.values()), took, sep="\n\n", flush=True)
         results = figures.load(given.results)
         results.setdefault(name, {})[f"{job.scale:g}"] = found
         figures.save(given.results, results)
