@@ -1,4 +1,4 @@
-# Two nodes on one machine. See docs/deploying.md.
+# Two nodes on one machine. See docs/operating.md#containers.
 name: agentmesh
 
 x-node: &node

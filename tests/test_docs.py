@@ -1,5 +1,6 @@
 import re
 import shlex
+from functools import cache
 
 import pytest
 from markdown_it import MarkdownIt
@@ -9,9 +10,10 @@ from agentmesh_mcp.settings.loading import load_settings
 from tests.harness import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+REFERENCES = sorted((ROOT / "docs/reference").glob("*.md"))
 
 
+@cache
 def tokens(page):
     return MarkdownIt("commonmark").enable("table").parse(page.read_text(encoding="utf-8"))
 
@@ -23,7 +25,7 @@ def blocks(*languages):
 def anchors(page):
     parsed = tokens(page)
     titles = [parsed[place + 1].content for place, each in enumerate(parsed) if each.type == "heading_open"]
-    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
 def links(page):
@@ -36,6 +38,8 @@ def links(page):
 def commands():
     """The arguments of each `agentmesh` in a shell block, with the optional ones in brackets given."""
     for block in blocks("sh", "console"):
+        # `mesh` is the manual's shell function for running a command as the service.
+        block = re.sub(r"^mesh ", "agentmesh ", re.sub(r'.*"\$@"', "", block), flags=re.M)
         for line in block.replace("\\\n", " ").splitlines():
             if found := re.search(r"(?:^|\$ |\$\(|\| |=\S+ |bin/|exec \w+ )agentmesh (.*)", line):
                 words = shlex.shlex(re.sub(r"\[(--[^]]*)]", r"\1", found[1]), posix=True, punctuation_chars=True)
@@ -43,15 +47,29 @@ def commands():
                 yield list(iter(lambda words=words: re.sub(r"^[|&>)]+$", "", words.get_token() or ""), ""))
 
 
-@each_page
+def resolves(link, page):
+    path, _, anchor = link.partition("#")
+    target = (page.parent / path).resolve() if path else page
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+@pytest.mark.parametrize("page", PAGES + REFERENCES, ids=lambda page: page.name)
 def test_every_link_leads_to_a_file_and_a_heading(page):
-    broken = []
-    for link in links(page):
-        path, _, anchor = link.partition("#")
-        target = page.parent / path if path else page
-        if not target.exists() or (anchor and anchor not in anchors(target)):
-            broken.append(link)
-    assert broken == []
+    assert [link for link in links(page) if not resolves(link, page)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_two_headings_of_a_page_have_one_anchor(page):
+    assert sorted(anchors(page)) == sorted(set(anchors(page)))
+
+
+def test_every_page_that_the_source_names_exists_with_its_heading():
+    patterns = ["agentmesh_mcp/**/*.py", "agentmesh_mcp/console/src/**/*.ts*", "tools/**/*.py", "tests/*.toml"]
+    sources = [file for pattern in (*patterns, "deploy/[!.]*", "examples/*.*") for file in ROOT.glob(pattern)]
+    text = "\n".join(source.read_text(encoding="utf-8") for source in sources)
+    named = set(re.findall(r"(?<![\w/])docs/[\w/]+\.md(?:#[\w-]+)?", text))
+    assert "docs/operating.md#several-nodes" in named
+    assert [link for link in named if not resolves(link, PAGES[0])] == []
 
 
 def test_the_readme_leads_to_every_page():

@@ -43,6 +43,6 @@ def test_hand_over(served, cli):
     assert example("hand_over.py", served.url, env={"API_KEY": key}) == "success {'words': 4} 0.001\n"
 
 
-def test_the_example_on_the_clients_page(served):
-    code = (ROOT / "docs" / "client.md").read_text().split("```python")[1].split("```")[0]
+def test_the_manuals_example_of_the_client(served):
+    code = (ROOT / "docs/connecting.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
     assert process(sys.executable, "-c", code.replace("http://127.0.0.1:8080", served.url)).stdout == "{'step': 2}\n"
