@@ -166,9 +166,9 @@ def postgres():
     """Makes a new database on each call, and returns its address."""
     with running_postgres(fsync="off") as server:
 
-        def new_database():
+        def new_database(options=""):
             with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-                connection.execute(f"CREATE DATABASE {(name := 'test_' + secrets.token_hex(4))}")
+                connection.execute(f"CREATE DATABASE {(name := 'test_' + secrets.token_hex(4))} {options}")
             return f"{server}/{name}"
 
         yield new_database

@@ -84,6 +84,7 @@ class Postgres(Engine):
                     "tcp_user_timeout": self._patience_ms,
                     "keepalives_idle": math.ceil(patience_s),
                     "prepare_threshold": None,
+                    "client_encoding": "utf8",  # or an SQL_ASCII database answers in bytes
                 },
             )
             # At a stricter level, a write would read the rows as they were before it waited for the lock.

@@ -82,3 +82,12 @@ async def test_a_database_that_cannot_be_used_degrades_a_search_and_shows_no_pas
     assert "database cannot be used" in answer["reason"]
     assert "hunter2" not in str(answer)
     assert (await site.ok("agentlens_learn.save", content="Local work goes on."))["id"]
+
+
+async def test_a_database_that_was_made_with_no_locale_holds_the_control_plane_and_the_pool(open_site, postgres):
+    database = {"database_url": postgres("ENCODING SQL_ASCII LOCALE 'C' TEMPLATE template0")}
+    site = await open_site(control=database, community=database)
+    await site.ok("add_member", userId="zoë", role="viewer")
+    assert [each["userId"] for each in (await site.ok("admin_tenant.members"))["members"]] == ["zoë"]
+    assert (await site.ok("admin_sharing.verify"))["verified"]
+    assert (await site.ok("agentlens_community.search"))["lessons"] == []

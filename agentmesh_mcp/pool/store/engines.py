@@ -133,8 +133,12 @@ class Postgres(Engine):
             pool_size=THREADS,
             pool_pre_ping=True,
             hide_parameters=True,
-            # A plan that is kept would not know how many lessons a filter lets through.
-            connect_args={"prepare_threshold": None, "connect_timeout": min(10, max(2, int(patience_s)))},
+            connect_args={
+                # A plan that is kept would not know how many lessons a filter lets through.
+                "prepare_threshold": None,
+                "connect_timeout": min(10, max(2, int(patience_s))),
+                "client_encoding": "utf8",  # or an SQL_ASCII database answers in bytes
+            },
         )
 
     def begin(self, connection: sa.Connection, *, write: bool) -> None:
