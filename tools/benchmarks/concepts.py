@@ -62,7 +62,9 @@ async def in_turns(client: Client, bare: Client, mentions: list[Any], outcomes: 
     timed: list[Timed] = []
     for turn in range(_TURNS):
         for name in sorted(calls):
-            timed += [(name, (await timed_call(client, "concept_lookup", each))[1]) for each in calls[name][turn::_TURNS]]
+            timed += [
+                (name, (await timed_call(client, "concept_lookup", each))[1]) for each in calls[name][turn::_TURNS]
+            ]
         timed += [(FLOOR, (await timed_call(bare, "nothing", {}))[1]) for _ in mentions[turn::_TURNS]]
     return timed
 
@@ -73,7 +75,11 @@ def speed(timed: list[Timed], mesh: Installation) -> Table:
     return [
         {"Look-up": name}
         | spread([ms for each, ms in timed if each == name])
-        | {"In the server, p50, ms": percentile([ms for each, ms in served if each == name], 50) if name in ours else None}
+        | {
+            "In the server, p50, ms": percentile([ms for each, ms in served if each == name], 50)
+            if name in ours
+            else None
+        }
         for name in (*sorted(set(ours)), FLOOR)
     ]
 

@@ -108,18 +108,25 @@ async def measure(job: Job) -> Figures:
     for name in memories:
         sources = {ids[0]: source for (_, ids), (source, _) in zip(saves[name], documents, strict=True)}
         found = zip(searches[name], queries, strict=False)
-        score = statistics.mean(ndcg([sources.get(each, "") for each in ids], relevant) for (_, ids), (_, relevant) in found)
+        score = statistics.mean(
+            ndcg([sources.get(each, "") for each in ids], relevant) for (_, ids), (_, relevant) in found
+        )
         times = {"Save": [ms for ms, _ in saves[name]], "Search": [ms for ms, _ in searches[name]]}
         spreads = {f"{kind}, {which}": ms for kind, each in times.items() for which, ms in spread(each).items()}
         table.append({"Memory": name, "Kept": len(sources) + len(others), **spreads, "nDCG@10": score})
     inside = {"Save, p50, ms": served[: len(documents)], "Search, p50, ms": served[len(documents) :]}
-    in_server: Table = [{"Memory": "AgentMesh, in the server"} | {name: percentile(ms, 50) for name, ms in inside.items()}]
+    in_server: Table = [
+        {"Memory": "AgentMesh, in the server"} | {name: percentile(ms, 50) for name, ms in inside.items()}
+    ]
     costs = {
         f"a {kind}, p50 ms": percentile([ms for ms, _ in answers["AgentMesh"][-100:]], 50)
         for kind, answers in (("save", saves), ("search", searches))
     }
     return Figures(
-        f"{len(documents) + len(others):,} lessons of {folder.name}", {"memories": table + in_server}, costs, mem0.release if mem0 else ""
+        f"{len(documents) + len(others):,} lessons of {folder.name}",
+        {"memories": table + in_server},
+        costs,
+        mem0.release if mem0 else "",
     )
 
 

@@ -70,9 +70,7 @@ class Search:
         # An unknown identifier has no near misses: the next number is another thing.
         if identified or is_identifier(request.text) or not catalogue.chosen:
             return Found(_concepts(catalogue, named | identified, request))
-        alike = (
-            match for key in catalogue.chosen for match in self._ranking(catalogue, key).with_same_words.values()
-        )
+        alike = (match for key in catalogue.chosen for match in self._ranking(catalogue, key).with_same_words.values())
         return self._weighed(catalogue, None) if any(match.score >= _SURE_ENOUGH for match in alike) else None
 
     def by_meaning(self, connection: Connection, query: QueryVector | None) -> Found:
@@ -96,7 +94,9 @@ class Search:
         matches: dict[int, Match] = {}
         unready = []
         for key, release in catalogue.chosen.items():
-            scan = query and self._vectors.scan(catalogue.connection, vectors_of(key), query, nearest_only=True)
+            scan = None
+            if query:
+                scan = self._vectors.scan(catalogue.connection, vectors_of(key), query, nearest_only=True)
             # With only some vectors, the concepts that have them would be favoured.
             if scan and (lacking := len(self._lexicons.of(catalogue, key).words) - len(scan.items)):
                 unready.append(f"{release.name} ({lacking:,} to go)")
