@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+from itertools import product
 
 import pytest
 
@@ -19,6 +20,7 @@ from agentmesh_mcp.pool.protocol import (
     Query,
     Withdrawal,
 )
+from agentmesh_mcp.pool.store.engines import Postgres
 from tests.pools import dump
 
 pytestmark = pytest.mark.anyio
@@ -94,7 +96,9 @@ async def test_a_filtered_search_fills_its_limit_and_a_member_has_a_daily_allowa
     await asyncio.gather(*(author.share(f"Retry {number} times after a timeout.") for number in range(37)))
     far = [await author.share(text, "tool-usage") for text in ("Water the ferns.", "Prune roses.", "Oil the hinge.")]
     assert await cause(author.share("One too many.")) == "daily_limit"
-    for limit in (1, 3, 10):
+    # The three are looked up neighbour by neighbour, listed beforehand, and compared one by one.
+    for break_even, limit in product((0, 2, 3), (1, 3, 10)):
+        monkeypatch.setattr(Postgres, "break_even", lambda *_, fixed=break_even: fixed)
         found = await author.search("retry after a timeout", limit, category="tool-usage")
         assert len({hit.id for hit in found} & set(far)) == len(found) == min(limit, 3)
     found = await author.search("oiling a squeaky door", 40)

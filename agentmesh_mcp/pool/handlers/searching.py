@@ -17,6 +17,8 @@ from agentmesh_mcp.pool.store.tables import lessons, vectors
 
 FEW = 1000
 """So many lessons are compared one by one in less time than an index would take to find them among the rest."""
+_WORTH_LISTING = 5
+"""Up to so many times the break-even, listing a filter's matches costs less than it saves the search of the index."""
 
 
 def receipt(pool: Context, member: Member, lesson_id: str) -> str:
@@ -27,6 +29,7 @@ async def search(pool: Context, member: Member, request: Query) -> Hits:
     wanted = ~lessons.c.hidden & (lessons.c.reputation >= max(request.min_reputation, pool.settings.hide_below))
     if request.category:
         wanted &= lessons.c.category == request.category
+    filtered = bool(request.category) or request.min_reputation > pool.settings.hide_below
 
     def find(connection: sa.Connection) -> list[tuple[Any, float]]:
         if request.probe is None:
@@ -36,7 +39,7 @@ async def search(pool: Context, member: Member, request: Query) -> Hits:
             return []
         if held != kind_of(request.probe.model, vector):
             raise Refused("other_model")
-        distances = dict(_nearest(connection, pool.database.engine, vector, wanted, request.limit))
+        distances = dict(_nearest(connection, pool.database.engine, vector, wanted, request.limit, filtered=filtered))
         rows = connection.execute(lessons.select().where(lessons.c.id.in_(distances))).all()
         return sorted(((row, 1 - distances[row.id]) for row in rows), key=lambda each: (-each[1], each[0].id))
 
@@ -55,11 +58,17 @@ def _best(connection: sa.Connection, wanted: Condition, request: Query) -> list[
     return list(connection.execute(query.limit(request.limit)))
 
 
-def _nearest(connection: sa.Connection, engine: Engine, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
+def _nearest(
+    connection: sa.Connection, engine: Engine, vector: Vector, wanted: Condition, limit: int, *, filtered: bool
+) -> list[Any]:
     matching = sa.select(lessons.c.id).where(wanted)
-    few = max(FEW, engine.break_even(connection))
-    if connection.scalar(matching.order_by(lessons.c.reputation).offset(few).limit(1)):
-        found = engine.roughly_nearest(connection, vector, wanted, limit)
+    break_even = engine.break_even(connection)
+    few = max(FEW, break_even)
+    most = max(few, _WORTH_LISTING * break_even) if filtered else few
+    counted = matching.order_by(lessons.c.reputation).limit(most + 1).subquery()
+    matches = connection.execute(sa.select(sa.func.count()).select_from(counted)).scalar_one()
+    if matches > few:
+        found = engine.roughly_nearest(connection, vector, wanted, limit, matches if matches <= most else None)
         if len(found) == limit:
             return found
     # Adding nothing keeps an approximate index from being used.

@@ -41,8 +41,13 @@ class Engine(ABC):
         """The cosine distance to each row of `vectors`."""
 
     @abstractmethod
-    def roughly_nearest(self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
-        """Ids and distances, quickly. It may give fewer than there are."""
+    def roughly_nearest(
+        self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int, matches: int | None
+    ) -> list[Any]:
+        """Ids and distances, quickly. It may give fewer than there are.
+
+        `matches` is the number of wanted lessons, if they are few enough to list beforehand.
+        """
 
     def break_even(self, connection: sa.Connection) -> int:
         """If a filter lets fewer lessons through, comparing them all is quicker than `roughly_nearest`."""
@@ -89,7 +94,9 @@ class Sqlite(Engine):
         int8 = sa.func.vec_int8
         return sa.func.vec_distance_cosine(int8(vectors.c.embedding), int8(self.stored(vector)))
 
-    def roughly_nearest(self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
+    def roughly_nearest(
+        self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int, matches: int | None
+    ) -> list[Any]:
         distance = self.distance(vector).label("distance")
         near = sa.select(vectors.c.id, distance).order_by(distance).limit(30 * limit).subquery()
         fits = sa.exists().where(lessons.c.id == near.c.id, wanted)
@@ -153,9 +160,18 @@ class Postgres(Engine):
     def distance(self, vector: Vector) -> sa.ColumnElement[float]:
         return vectors.c.embedding.op("<=>", return_type=sa.Double[float]())(self.stored(vector))
 
-    def roughly_nearest(self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int) -> list[Any]:
+    def roughly_nearest(
+        self, connection: sa.Connection, vector: Vector, wanted: Condition, limit: int, matches: int | None
+    ) -> list[Any]:
         distance = self.distance(vector).label("distance")
-        query = sa.select(vectors.c.id, distance).join(lessons, lessons.c.id == vectors.c.id).where(wanted)
+        query = sa.select(vectors.c.id, distance)
+        if matches is None:
+            query = query.join(lessons, lessons.c.id == vectors.c.id).where(wanted)
+        else:
+            # Hashed once, in place of a look-up for each neighbour. IS TRUE keeps the planner from making it a join,
+            # and the limit tells it that the hash fits in memory.
+            listed = sa.select(lessons.c.id).where(wanted).order_by(lessons.c.reputation).limit(matches)
+            query = query.where(vectors.c.id.in_(listed).is_(sa.true()))
         connection.exec_driver_sql(SQL["use_index"])
         found = list(connection.execute(query.order_by(distance).limit(limit)))
         connection.exec_driver_sql(SQL["allow_sort"])
@@ -163,7 +179,7 @@ class Postgres(Engine):
 
     def break_even(self, connection: sa.Connection) -> int:
         # Comparing costs in proportion to the matches, and the index in proportion to the lessons for each match.
-        return int(3.5 * math.sqrt(max(0, connection.exec_driver_sql(SQL["estimate"]).scalar_one())))
+        return int(4 * math.sqrt(max(0, connection.exec_driver_sql(SQL["estimate"]).scalar_one())))
 
     def index(self, connection: sa.Connection, dimensions: int) -> None:
         for step in ("drop_index", "set_dimensions", "create_index"):
