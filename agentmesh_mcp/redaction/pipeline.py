@@ -22,6 +22,7 @@ from agentmesh_mcp.redaction.personal.phones import find_phones
 from agentmesh_mcp.redaction.placeholders import placeholder
 from agentmesh_mcp.redaction.secrets.assignments import find_assigned, find_further_on
 from agentmesh_mcp.redaction.secrets.commands import find_arguments
+from agentmesh_mcp.redaction.secrets.homemade import find_homemade
 from agentmesh_mcp.redaction.secrets.logins import find_logins
 from agentmesh_mcp.redaction.secrets.prose import find_mentioned
 from agentmesh_mcp.redaction.secrets.providers import find_shaped
@@ -99,6 +100,7 @@ class Pipeline:
             ("secrets", partial(find_assigned, vocabulary=self._vocabulary)),
             ("secrets", find_further_on),
             ("secrets", partial(find_mentioned, vocabulary=self._vocabulary)),
+            ("secrets", partial(find_homemade, vocabulary=self._vocabulary)),
             ("secrets", find_random),
             ("secrets", partial(find_wrapped, vocabulary=self._vocabulary)),
             ("pii", partial(find_emails, vocabulary=self._vocabulary)),

@@ -11,6 +11,7 @@ _SUFFIXES = (
     *("ers", "ors", "ion", "ions", "ation", "ations", "ize", "ized", "izes", "izing", "ization", "izer", "ise", "ised"),
     *("ally", "ive", "ability", "er", "or", "ish"),
 )
+_SHORT = ("i", "my", "me", "no", "in", "is", "it", "go", "up")
 _UNLIKE_A_NAME = re.compile(
     r"(.)\1\1|\w{12}|\w{4}"
     r"(?:[st]ion|ence|ent|ial|ical|ly|ed|ing|full?|ous|ity|ism|ator|ure|ive|ble|js|ctl|dir|lib|db)s?\Z"
@@ -24,14 +25,15 @@ def word_list(name: str) -> frozenset[str]:
 
 GRAMMAR = word_list("grammar")
 TECHNICAL = word_list("technical")
+GIVEN_NAMES = word_list("given")
 _WRITTEN = word_list("written")
 
 
 class Vocabulary:
     def __init__(self, words: Collection[str], written: frozenset[str] = _WRITTEN) -> None:
         self._common = frozenset(word for word in words if word.islower()) | GRAMMAR | written
-        self._proper = frozenset(word.lower() for word in words if word.istitle()) - self._common
         self._titled = frozenset(word.lower() for word in words if word.istitle())
+        self._proper = (self._titled | GIVEN_NAMES) - self._common
         self._stems = frozenset(word for word in self._common | TECHNICAL if len(word) > 2)
 
     def is_proper(self, word: str) -> bool:
@@ -57,6 +59,15 @@ class Vocabulary:
             if word.endswith(suffix)
         )
 
+    def is_phrase(self, letters: str) -> bool:
+        """Whether it is a word or a name, or several run together: `ilovecats`."""
+        letters, ends = letters.lower(), [0]
+        for end in range(1, min(len(letters), 32) + 1):
+            pieces = (letters[start:end] for start in ends)
+            if any(map(self._is_english, pieces)):
+                ends.append(end)
+        return ends[-1] == len(letters) or self.is_ordinary(letters)
+
     def is_coined(self, word: str) -> bool:
         """Whether it is built as English words are, or from known ones, or is a slip of the fingers for one."""
         word = word.lower()
@@ -68,6 +79,11 @@ class Vocabulary:
         swapped = (left + right[1] + right[0] + right[2:] for left, right in cuts[1:-1])
         dropped = (left + letter + right for left, right in cuts[1:] for letter in ascii_lowercase)
         return not self._stems.isdisjoint(swapped) or (len(word) >= 6 and not self._stems.isdisjoint(dropped))
+
+    def _is_english(self, word: str) -> bool:
+        if len(word) <= 3:
+            return word in _SHORT or (word in self._stems and word not in TECHNICAL)
+        return word in self._stems or word in self._proper
 
     def _is_stem(self, stem: str, suffix: str) -> bool:
         # Short stems make names by chance: `peter`, `jones`.
@@ -84,3 +100,8 @@ class Vocabulary:
 def is_technical(word: str) -> bool:
     word = word.lower()
     return word in TECHNICAL or (len(word) > 4 and word.removesuffix("s") in TECHNICAL)
+
+
+def is_jargon(word: str) -> bool:
+    """Whether programmers write it, and other people seldom do."""
+    return is_technical(word) or word.lower() in _WRITTEN

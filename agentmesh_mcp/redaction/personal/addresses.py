@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from agentmesh_mcp.redaction.personal.software import is_a_known_tool
 from agentmesh_mcp.redaction.placeholders import PLACEHOLDER
 from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical, word_list
@@ -14,6 +15,10 @@ _LANDMARKS = word_list("landmarks")
 _PARTICLES = word_list("particles") | {"am", "an", "im", "do", "na", "nad", "y", "e"}
 _UNITS = word_list("units")
 _ENGLISH = ("street", "road", "lane", "highway", "terrace", "crescent", "alley")
+_NUMBERED_PARTS = ("House", "Villa", "Plot", "Flat", "Block", "Lot", "Shop")
+_PARTS_IN_A_ROW = re.compile(r"\w+ \d{1,4}[A-Z]?, (?:Street|Road|Lane|Sector|Block|Tower) \w")
+_LANES = ("Lane", "End", "Close", "Crescent", "Terrace", "Mews", "Gardens", "Cottage", "Farm")
+_VILLAGE = re.compile(r", ([A-Z]\w+)")
 _MONTHS = frozenset(["jan.", "feb.", "apr.", "aug.", "sep.", "oct.", "nov.", "dec."])
 _VERBS = ("Try", "Use", "See", "Visit", "Enter", "Type", "Check", "Set")
 _COMPOUND = re.compile(
@@ -21,20 +26,22 @@ _COMPOUND = re.compile(
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
     r"|[\w-]{3,}-(?:ku|shi|cho|chome|machi|dong|gu|ro|daero|gil)"
 )
+_RURAL = re.compile(r"\w{3,}(?:wood|field|brook|dale|hurst|ford|bury|bank|croft|leigh|mead|moor|wick|ton)")
 _TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|\d++(?:\.\d++)++|[^\W_]++(?:['/&-][^\W_]++)*+")
-_GAP = re.compile(r" - |[./]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
-_NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-]\d{1,5}[a-z]?)?|\d\d?(?:[/-]\d{1,3}){2}", re.IGNORECASE)
+_GAP = re.compile(r" - |[./°]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
+_NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-](?:\d{1,5}[a-z]?|i{1,3}|hs|[a-d]))?|\d\d?(?:[/-]\d{1,3}){2}", re.IGNORECASE)
 _POSTCODE = re.compile(r"[A-Z]\d{4}|[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
 _CERTAIN = re.compile(
     r"\b(?:p\.? ?o\.? box|post office box|postfach|postbus|apt\.?|apartment|(?<!test )suite|ste\.) #?\d{1,6}[a-z]?\b"
     r"|\b(?:psc|unit) \d{1,5},? box \d{1,5}|(?:\bus(?:s|ns|nv|cgc) [^\n]{1,30}\s{1,4})?\b[adf]po,? a[aep] \d{5}"
-    r"|(?-i:\b[A-Z][a-z]{2,20}, [A-Z]{2} \d{5}\b|\b[A-Z]{1,2}\d[A-Z\d]? \d[ABD-HJLNP-UW-Z]{2}\b(?<!\d[GT]B))",
+    r"|(?-i:\b[A-Z][a-z]{2,20}, [A-Z]{2} \d{5}\b|\b[A-Z]{1,2}\d[A-Z\d]? \d[ABD-HJLNP-UW-Z]{2}\b(?<!\d[GT]B)"
+    r"|\b[A-Z]\d[A-Z] \d[A-Z]\d\b|\b(?:NSW|VIC|QLD|TAS) \d{4}\b|\b\d{1,5} (?:[NS][EW]?|[EW])\.? (?=[A-Z][a-z]{2}|\d+[a-z]{2}\b))",
     re.IGNORECASE,
 )
 _CUE = re.compile(
     r"(?:(?:ad+res+e?s?|dirección|endereço|indirizzo|anschrift|(?:place|house|home|flat) is)\b[^.\n]{0,30}"
     r"|(?:\b(?:live[sd]?|living|located|reside[sd]?|offices?|meet|arrived?|moved?|moving|sen[dt]|"
-    r"ship(?:ped)?|deliver(?:ed)?|mail(?:ed)?|return|taxi|drive|drop\w*|pick\w*|stay(?:ing)?|side|enter)\b[^.\n]{0,24}"
+    r"ship(?:ped)?|deliver(?:ed)?|mail(?:ed)?|return|taxi|drive|drop\w*|pick\w*|stay(?:s|ing)?|side|enter)\b[^.\n]{0,24}"
     r"\b(?:at|on|to|in|of)|street\w{0,8})\W{0,3})\W{0,8}\Z",
     re.IGNORECASE,
 )
@@ -42,6 +49,9 @@ _TOWN = re.compile(r", (?!19|20)\d{4} ([A-Z]\w+)|, ([A-Z]\w+) \d{5,6}")
 _CODES = r"(?:\d{5,6}|\d{3} \d{2,3}|\d{2,5}-\d{3,4}|[A-Z]\d{4}|(?!19[5-9]|20[1-3])\d{4}(?: ?[A-Z]{2})?)"
 _POSTAL_TOWN = re.compile(rf"[,\n] ?(?:(?:[A-Z]{{1,2}}-)?{_CODES},? (\w+)|(?:\w+ )?(\w+),? (?:- )?{_CODES}\b)")
 _BARE_STREET = re.compile(r" (\w+) (\w+)(?: \w+)?, \w+ \d{1,3},")
+_CAPITALISED = r"(?: [^\W\da-z_][^\W\d_]{1,24}+\b){%d,3}+"
+_NAME_AND_PLACES = re.compile(rf"({_CAPITALISED % 0})((?:,{_CAPITALISED % 1}){{1,3}}+)(?! (?:and|or)\b| \d{{1,2}}\b)")
+_YEAR = re.compile(r"(?:19|20)\d\d")
 _CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
 _NUMBER_SIGN = re.compile(r"(?:H\.)?N[or]\.?:? ?(?=\d)")
 _HAN = r"[\u3040-\u30ff\u3400-\u9fff]"
@@ -84,6 +94,14 @@ def find_addresses(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
             yield Span(corner.start() if corner else start, reader.tokens[last].end, "address")
 
 
+def _is_a_tool(word: str) -> bool:
+    return is_technical(word) or is_a_known_tool(word)
+
+
+def _is_rural(word: str) -> bool:
+    return bool(_RURAL.fullmatch(word.lower()))
+
+
 class _Reader:
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
         self._text = text
@@ -97,6 +115,7 @@ class _Reader:
                 gap.startswith(".")
                 and ((gap == "." and len(before) > 1) or len(before) > 4)
                 and before.lower() not in _STREETS
+                and not before.endswith("str")
             )
             joined = (
                 bool(before) and not stops and bool(_GAP.fullmatch(gap)) and match[0][0] != "[" and before[0] != "["
@@ -107,10 +126,17 @@ class _Reader:
     def is_anchor(self, index: int) -> bool:
         token = self.tokens[index]
         word = token.word.lower()
+        if token.word in _LANES and index and token.joined and self.tokens[index - 1].word.istitle():
+            # `Church End, Wendlebury`: a house in a village may have no number.
+            village = _VILLAGE.match(self._text, token.end)
+            if village and self._is_foreign(village[1]):
+                return True
         if word in _STREETS or word in _PLACES:
             return self._is_street(index)
         if not _LANDMARKS.isdisjoint((word, word.removesuffix("s"))) and token.word.istitle():
             return self._is_landmark(index)
+        if token.word in _NUMBERED_PARTS:
+            return bool(_PARTS_IN_A_ROW.match(self._text, token.start))
         if token.is_number:
             return self._is_house_number(index)
         return False
@@ -128,7 +154,7 @@ class _Reader:
             at = index + distance * step
             if step < 0 and (token.word in _VERBS or ("\n" in self._gap(at + 1) and not self._line_has_number(at))):
                 break
-            if self._belongs(token, lower=lower) and not self._is_label(token):
+            if (self._belongs(token, lower=lower) or self._is_part_of_a_house(at)) and not self._is_label(token):
                 edge, bridged = at, 0
             elif (
                 word in _PARTICLES
@@ -163,12 +189,10 @@ class _Reader:
         neighbours = [*self._run(index, -1, 1, one_line=True), *self._run(index, 1, 1, one_line=True)]
         if token.word == "Broadway" and neighbours and neighbours[0].is_number:
             return True
-        return (
-            word in _STREETS
-            and len(neighbours) == 2
-            and neighbours[0].is_number
-            and (self._is_foreign(neighbours[1].word) or neighbours[1].word.lower() in _PARTICLES - GRAMMAR)
-        )
+        if len(neighbours) < 2 or not neighbours[0].is_number:
+            return False
+        following = neighbours[1].word
+        return following.lower() in _PARTICLES - GRAMMAR or (word in _STREETS and self._is_foreign(following))
 
     def _is_landmark(self, index: int) -> bool:
         """`731 Monica Springs`, though not `3 Key Points`."""
@@ -189,13 +213,15 @@ class _Reader:
         if capitals and kind.word[0].isupper():
             return step < 0 or any(map(self._is_foreign, words))
         cued = self._is_cued(min(kind.start, names[-1].start))
-        return step < 0 and (cued or any(map(self._vocabulary.is_proper, words)))
+        return step < 0 and (cued or any(self._vocabulary.is_proper(each) or _is_rural(each) for each in words))
 
     def _is_house_number(self, index: int) -> bool:
         """`Hauptstraße 5`, `lives at Maneeži 75`, `6750 Koskikatu 25`."""
         before = list(self._run(index, -1, 5, one_line=True))
         after = next(self._run(index, 1, 1, one_line=True), None)
         if before and self._is_foreign(before[0].word) and _COMPOUND.fullmatch(before[0].word.lower()):
+            return True
+        if self._is_in_a_list_of_places(index):
             return True
         if before and before[0].word.lower() in _STREETS and len(before) > 1 and self._is_foreign(before[1].word):
             return True
@@ -219,6 +245,18 @@ class _Reader:
             return True
         return followed or postcode or self._has_a_postal_town(run) or self._is_cued(run[0].start)
 
+    def _is_in_a_list_of_places(self, index: int) -> bool:
+        """`Lange Voorhout 8, Den Haag`, `15 Adeola Odeku, Lagos`: a strange name with a number, then a known place."""
+        token = self.tokens[index]
+        after = _NAME_AND_PLACES.match(self._text, token.end)
+        if after is None or _YEAR.fullmatch(token.word):
+            return False
+        street = after[1].split() or [each.word for each in self._run(index, -1, 2, one_line=True) if each.word[0].isupper()]
+        places = re.findall(r"\w+", after[2])
+        capitals = all(word[0].isupper() for word in street)
+        named = capitals and any(map(self._is_foreign, street)) and not any(map(_is_a_tool, [*street, *places]))
+        return named and any(map(self._is_foreign, places)) and (len(street) > 1 or any(map(self._vocabulary.is_proper, places)))
+
     def _has_a_postal_town(self, run: list[_Token]) -> bool:
         """After a house number and a comma, a postcode beside a name: `48, 120 00 Praha`, `3, Tokyo 153-0063`."""
         house = next(each for each in run if each.is_number)
@@ -235,9 +273,13 @@ class _Reader:
             return True
         return (lower and word in _PLACES) or (word not in _PARTICLES and (self._is_foreign(word) or len(word) == 2))
 
+    def _is_part_of_a_house(self, index: int) -> bool:
+        """A word of grammar with a capital, just after a number: `9 The Paddocks`, `12 A 5`."""
+        return self.tokens[index].word in ("The", "A") and index > 0 and self.tokens[index - 1].is_number and self._gap(index) == " "
+
     def _is_foreign(self, word: str) -> bool:
         """A name, as far as English knows."""
-        parts = word.split("-")
+        parts = re.sub(r"\A[dlDLO]'", "", word).split("-")
         plain = len(word) > 2 and all(part.isalpha() and (part[1:].islower() or not part.isascii()) for part in parts)
         return plain and not all(map(self._vocabulary.is_ordinary, parts)) and word[:3].lower() + "." not in _MONTHS
 

@@ -26,6 +26,7 @@ _BEFORE = {
     r"|(?:reported|written|reviewed|approved|signed|suggested|authored|spotted|directed|filed|raised) by:?"
     r"|(?:spoke|speak|speaking|talked|chatted|met|meeting|paired|pairing|lunch|coffee|call|chat) w(?:ith|/)?"
     r"|(?:spoke|talked|assigned) to|(?:fix|idea|tip|advice|feedback|heard|came) from"
+    r"|\d\d:\d\d(?: ?[ap]m)?\]"
     r"|(?:author|owner|assignee|reporter|reviewer|contact|customer|attn)(?:_?name)?\"? ?[:=]",
     Cue.WEAK: r"ask(?:ed)?|t(?:ell|old)|ping(?:ed)?|dm|met|e?mailed|texted|remind(?:ed)?|according to|per|talk to"
     r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is"
@@ -36,9 +37,12 @@ _AFTER = {
     Cue.STRONG: r"(?:just |also |already )?(?:said|told (?:me|us)|thinks|thought|wrote|asked|replied|mentioned"
     r"|noticed|suggested|pointed out|confirmed|approved|agreed|forgot|messaged|emailed|pinged|figured"
     r"|reckons|and i|and (?:his|her)|is (?:out|off|on (?:call|leave|vacation|holiday))|(?:him|her)self|et al)\b"
-    r"|<(?:\[EMAIL|[\w.+-]{1,64}@)",
-    Cue.WEAK: r":[ ]|(?:says|wants|knows|found|fixed|pushed|merged|from|who)\b|,? (?:can|could|did|do|are) (?:you|u)\b",
+    r"|,? (?:can|could|did|do|are) (?:you|u)\b|<(?:\[EMAIL|[\w.+-]{1,64}@)",
+    Cue.WEAK: r":[ ]|(?:says|wants|knows|found|fixed|pushed|merged|from|who|owns|maintains|leads|prefers|likes|reviews"
+    r"|reviewed|rotated|reverted|deployed|bumped|rolled|debugged|investigated|escalated|paged|joined|left|volunteered)\b"
+    r"|(?:around|about)\?",
 }
+_SPEAKER = re.compile(r"<\w{2,20}> [^<>\n]{1,200}+(?![^\n])")
 _PRECEDING = {
     cue: re.compile(rf"(?<![\w.])(?:{words})[\s\"']{{0,4}}\Z", re.IGNORECASE) for cue, words in _BEFORE.items()
 }
@@ -46,6 +50,8 @@ _FOLLOWING = {cue: re.compile(rf" ?(?:{words})", re.IGNORECASE) for cue, words i
 
 
 def cue_at(text: str, start: int, end: int) -> Cue:
+    if _SPEAKER.match(text, max(0, start - 1)) and text[max(0, start - 2) : start] in ("<", "\n<", " <"):
+        return Cue.STRONG
     for cue, pattern in _PRECEDING.items():
         if pattern.search(text, max(0, start - 24), start) or (cue in _FOLLOWING and _FOLLOWING[cue].match(text, end)):
             return cue

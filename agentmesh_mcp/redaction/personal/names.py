@@ -8,10 +8,10 @@ from enum import Enum, auto
 from agentmesh_mcp.models.recognizer import MOST_WORDS, Recognizer, Score
 from agentmesh_mcp.redaction.personal.cues import Cue, cue_at
 from agentmesh_mcp.redaction.personal.handles import find_handles
-from agentmesh_mcp.redaction.personal.software import names_software
+from agentmesh_mcp.redaction.personal.software import is_a_known_tool, names_software, works_as_software
 from agentmesh_mcp.redaction.personal.words import Word, sentences
 from agentmesh_mcp.redaction.shapes import Span
-from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary, is_technical, word_list
+from agentmesh_mcp.redaction.vocabulary import GIVEN_NAMES, GRAMMAR, Vocabulary, is_technical, word_list
 
 _EVERYDAY = word_list("everyday")
 _WORDLIKE = word_list("wordlike") | _EVERYDAY
@@ -98,13 +98,21 @@ class NameFinder:
         self._keep_time = keep_time
         self._scores: dict[tuple[str, ...], list[Score]] = {}
         self._met: set[str] = set()
+        self._tools: set[str] = set()
 
     def find(self, text: str) -> Iterator[Span]:
         for login in _LOGIN.finditer(text):
             parts = re.findall(r"[A-Z]?[^\W\dA-Z_]{2,}", login[1] or login[2])
             self._met.update(part.lower() for part in parts if not self._vocabulary.is_ordinary(part))
         cut = list(sentences(text, self._vocabulary))
-        casual = not any(is_technical(word.text) for sentence in cut for word in sentence)
+        words = [word for sentence in cut for word in sentence]
+        casual = not any(is_technical(word.text) for word in words)
+        # What one sentence shows to be a tool is one in the next too.
+        self._tools = {
+            word.text.lower()
+            for word in words
+            if self._kind(word) in _UNUSUAL and works_as_software(text, word.start, word.end)
+        }
         judged = [self._judged(text, sentence, casual=casual) for sentence in cut]
         for sentence, candidates in judged:
             for candidate in candidates.values():
@@ -177,15 +185,28 @@ class NameFinder:
             else:
                 keep = kind is not Kind.COMMON or index > 0 or beside or cue >= Cue.STRONG
             paired = kind in _UNUSUAL and _is_paired(sentence, kinds, index)
-            personal = casual or paired or cue > Cue.NONE or (index and kinds[index - 1] in _GIVEN)
-            if keep and (personal or not self._is_software(text, word, kind)):
+            follows_a_name = index > 0 and self._is_given(sentence[index - 1], kinds[index - 1])
+            in_a_name = follows_a_name or (paired and word.text.istitle())
+            if cue < Cue.STRONG and not in_a_name and self._is_a_tool(word):
+                continue
+            personal = paired or cue > Cue.NONE or follows_a_name
+            if keep and (personal or not self._is_software(text, word, kind, casual=casual)):
                 candidates[index] = _Candidate(word, kind, cue, paired)
         return candidates
 
-    def _is_software(self, text: str, word: Word, kind: Kind) -> bool:
+    def _is_given(self, word: Word, kind: Kind | None) -> bool:
+        return kind in _GIVEN or (kind is Kind.CAPITALISED and self._vocabulary.is_proper(word.text))
+
+    def _is_a_tool(self, word: Word) -> bool:
+        lower = word.text.lower()
+        return is_a_known_tool(lower) and lower not in self._met and not self._vocabulary.is_proper(lower)
+
+    def _is_software(self, text: str, word: Word, kind: Kind, *, casual: bool) -> bool:
         known = kind is Kind.WORDLIKE or self._vocabulary.is_proper(word.text) or not word.text.isascii()
         alone = not _BEFORE_A_CAPITAL.match(text, word.start)
-        return not known and alone and word.text.lower() not in self._met and names_software(text, word.start, word.end)
+        if known or not alone or word.text.lower() in self._met:
+            return False
+        return word.text.lower() in self._tools or (not casual and names_software(text, word.start, word.end))
 
     def _may_be_a_surname(self, text: str, sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
         """A common word after a given name in lower case: `tom cruise`, though not `tom left`."""
@@ -249,9 +270,10 @@ def _names_a_thing(text: str, candidate: _Candidate) -> bool:
 
 
 def _is_identifier(text: str, word: Word) -> bool:
-    """Whether it is set as code, is given options, or is written as a signal or an error code is."""
+    """Whether it is set as code, is an option or is given some, or is written as a signal or an error code is."""
     quoted = text[word.start - 1 : word.start] == "`" == text[word.end : word.end + 1]
-    return quoted or bool(_OPTION.match(text, word.end)) or (word.text.isupper() and word.text.startswith(("SIG", "E")))
+    marked = text.endswith((" -", " ."), 0, word.start)
+    return quoted or marked or bool(_OPTION.match(text, word.end)) or (word.text.isupper() and word.text.startswith(("SIG", "E")))
 
 
 def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
@@ -284,10 +306,12 @@ def _is_name(candidate: _Candidate) -> bool:
         return kind not in (Kind.COMMON, Kind.TECHNICAL) or score.person > 0.3
     if kind is Kind.TECHNICAL:
         return cue is Cue.STRONG and candidate.word.text.lower() in _NAMESAKES and score.person > 0.5
+    # The model takes many a foreign name for a firm or a town.
+    if kind in _UNUSUAL and candidate.word.text.lower() in GIVEN_NAMES and score != _UNSCORED:
+        return True
     # English gives it a capital, and the model takes it for no other kind of name.
     if kind is Kind.PROPER and score.person > max(0.002, score.entity / 8):
         return True
-    # The model takes many a foreign name for a firm or a town.
     foreign = kind in _UNUSUAL and not candidate.word.text.isascii()
     return score.person > _THRESHOLDS[kind][Cue.STRONG if candidate.paired or foreign else cue]
 
@@ -342,7 +366,7 @@ def _edge(text: str, sentence: list[Word], candidates: dict[int, _Candidate], in
             (other and _continues(other, candidates[index]))
             or (step < 0 and word.text in ("van", "von"))
             or (hyphenated and len(word.text) == 2)
-            or (initial and word.text.isupper() and step < 0 and text[word.end : word.end + 1] == ".")
+            or (initial and word.text.isupper() != candidates[index].word.text.islower() and step < 0 and text[word.end : word.end + 1] == ".")
         ):
             edge = at
         elif not (initial or word.text.lower() in _PARTICLES or _links(text, word)):

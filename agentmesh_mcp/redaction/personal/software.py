@@ -7,17 +7,28 @@ from agentmesh_mcp.redaction.vocabulary import is_technical, word_list
 _NAMESAKES = word_list("namesakes")
 _PARTS = word_list("parts")
 _WORKINGS = word_list("workings")
+_TOOLS = word_list("tools")
+# No name of a person is built from these.
+_COINED = re.compile(
+    r"(?:pg|kube|sql|py(?![oalr])|micro|hyper|turbo|cloud|open|fast|auto)\w{3,}"
+    r"|\w{2,}(?:db|js|ql|ctl|fmt|env|vim|lint|sync|hook|crypt|embed|stack|flow|cache|graph|proxy|stream|query|bench"
+    r"|script|ify|ops|sdk|cli|gpt|llm)"
+)
 _BEFORE = re.compile(
-    r"\b(?:us(?:e[sd]?|ing)|r[au]n(?:s|ning)?|(?:un|re)?install(?:s|ed|ing)?|(?:upgrad|configur|enabl|disabl)(?:e[sd]?|ing)"
+    r"\b(?:us(?:e[sd]?|ing)|r[au]n(?:s|ning)?|(?:enabl|disabl)(?:e[sd]?|ing)"
     r"|(?:import|deploy|restart|adopt|patch|fork|pinn?)(?:s|ed|ing)?|set up|the|an?"
-    r"|(?:switch|migrat|port|upgrad|downgrad)(?:e|e?s|ed|ing)?(?: back| over)? (?:to|from)"
+    r"|tried|inside|(?:replac|swapp?)(?:e|e?s|ed|ing)? \w{1,20} (?:with|for)"
+    r"|(?:switch|migrat|port|upgrad|downgrad)(?:e|e?s|ed|ing)?(?: back| over)?(?: from \w{1,20})? (?:to|from)"
     r"|(?:buil[dt]s?|based|r[au]n(?:s|ning)?|hosted|deployed) (?:on|under)"
     r"|(?:written|stored|implemented|bugs?|defined|configured|enabled|cached) in"
     r"|(?:faster|slower|lighter|simpler|newer|smaller) than|(?:versions?|releases?|instances?|fork) of"
     r"|(?:it|them) (?:in|into)) \Z",
     re.IGNORECASE,
 )
-_NEXT = re.compile(r" (?:(?:also|only|now|then|still|never|always|just|both|does not|doesn't) )?([a-z]+)\b")
+_INSTALLED = re.compile(
+    r"\b(?:(?:un|re)?install(?:s|ed|ing)?|(?:upgrad|downgrad|configur)(?:e[sd]?|ing)) \Z", re.IGNORECASE
+)
+_NEXT = re.compile(r" (?:(?:silently|automatically|happily|already|also|only|now|then|still|never|always|just|both|does not|doesn't) )?([a-z]+)\b")
 _AFTER = re.compile(
     r" v?\d+\.[\dx]| (?:timed|times) out\b| (?:is|was|are|were) (?:not |much |now |no longer )?"
     r"(?:faster|slower|lighter|simpler|newer|deprecated|installed|enabled|disabled|configured|(?:un)?maintained|"
@@ -28,21 +39,31 @@ _JOINED_TO_NEXT = re.compile(r"(?P<link> and| or| vs\.?| instead of| replace[sd]
 _OPENS = re.compile(r"(?:\A|[.;:(\n] ?)\Z")
 
 
+def is_a_known_tool(word: str) -> bool:
+    return word.lower() in _TOOLS or bool(_COINED.fullmatch(word.lower()))
+
+
+def works_as_software(text: str, start: int, end: int) -> bool:
+    """Whether it is said to do or to undergo what only software does."""
+    if text.startswith("'s", end):
+        return False
+    following = _NEXT.match(text, end)
+    if following and _does_software_work(following):
+        return True
+    return bool(_AFTER.match(text, end) or _INSTALLED.search(text, max(0, start - 16), start))
+
+
 def names_software(text: str, start: int, end: int) -> bool:
     if text.startswith("'s", end):
         return False
     following = _NEXT.match(text, end)
-    if following and _is_said_of_software(following):
+    if following and following[0][1:] == following[1] and not _PARTS.isdisjoint((following[1], following[1].removesuffix("s"))):
         return True
-    return bool(_BEFORE.search(text, max(0, start - 24), start) or _AFTER.match(text, end)) or _is_listed(
-        text, start, end
-    )
+    return bool(_BEFORE.search(text, max(0, start - 36), start)) or _is_listed(text, start, end)
 
 
-def _is_said_of_software(following: re.Match[str]) -> bool:
+def _does_software_work(following: re.Match[str]) -> bool:
     word, direct = following[1], following[0] == f" {following[1]}"
-    if direct and not _PARTS.isdisjoint((word, word.removesuffix("s"))):
-        return True
     # Only in the present tense: a person may well have generated a file, but a tool generates one.
     forms = (word[:-1], word[:-2], word[:-3] + "y") if word.endswith("s") else () if direct else (word,)
     return not _WORKINGS.isdisjoint(forms)
@@ -62,4 +83,4 @@ def _is_listed(text: str, start: int, end: int) -> bool:
 
 
 def _is_a_tool(word: str) -> bool:
-    return is_technical(word) and word.lower() not in _NAMESAKES
+    return (is_technical(word) and word.lower() not in _NAMESAKES) or word.lower() in _TOOLS

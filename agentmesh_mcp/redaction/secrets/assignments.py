@@ -38,7 +38,7 @@ _VARIANT = (
 )
 _PASSWORD = re.compile(
     r"(?:.*(?:pass_?(?:word|wd|phrase|code|wort)|pwd|kennwort|contrase\w*|secret|psk|mnemonic|seed_phrase)s?"
-    rf"|(?:.*_|bind|root|admin)?(?:pw|senha)|(?:(?!.*(?:first|second|render|single|multi|next|last|per|to)_).*_|db|require|ssh|store|key)?pass)"
+    rf"|(?:.*_|bind|root|admin)?(?:pw|senha)|(?:(?!.*(?:first|second|render|single|multi|next|last|per|to)_).*_|db|require|ssh|(?:src|dest)?(?:store|key))?pass)"
     rf"{_VARIANT}"
 )
 _KEY = re.compile(

@@ -12,6 +12,7 @@ _OPTIONS = r"\b[^\n|;&]{0,200}?[ ]"
 _CERTAIN = (
     rf"(?:mysql\w{{0,8}}|mariadb|7z){_OPTIONS}(?-i:-p)",
     rf"(?:sshpass|mongo\w{{0,8}}|login){_OPTIONS}-p ?",
+    rf"(?:un)?rar{_OPTIONS}(?-i:-h?p)",
     rf"redis-cli{_OPTIONS}-a ",
     rf"(?:sqlcmd|bcp|zip|unzip|ipmitool|mosquitto_\w{{3}}){_OPTIONS}(?-i:-P) ?",
     rf"ldap\w{{1,8}}{_OPTIONS}-w ",

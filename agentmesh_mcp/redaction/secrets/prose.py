@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from agentmesh_mcp.redaction.secrets.randomness import wordiness
 from agentmesh_mcp.redaction.secrets.values import (
+    PASSWORD_WORDS,
     is_code,
-    is_joined_words,
+    is_label,
     is_stand_in,
     looks_like_a_password,
     looks_secret,
@@ -15,9 +15,7 @@ from agentmesh_mcp.redaction.shapes import Span
 from agentmesh_mcp.redaction.vocabulary import GRAMMAR, Vocabulary
 
 _MENTION = re.compile(
-    r"(?<![A-Za-z0-9])(?:(?P<password>pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|pass(?= is| was|:)"
-    r"|basic auth(?= is| was|:)|mot de passe|contraseña|senha|kennwort|wachtwoord"
-    r"|hasło|пароль|密码|密碼|パスワード|비밀번호"
+    rf"(?<![A-Za-z0-9])(?:(?P<password>{PASSWORD_WORDS}|pass(?= is| was|:)|basic auth(?= is| was|:)"
     r"|(?:log(?:ged|s)?[ -]?[io]n|sign(?:ed|s)?[ -]in|authenticated?)(?= with| as| using| is|:))"
     r"|(?P<phrase>(?:seed|recovery|secret) phrase|mnemonic)"
     r"|secrets?|tokens?|(?:api)?keys?|(?:recovery|backup|access|auth) codes?|(?:t?otp|2fa|mfa) seed|密钥|令牌"
@@ -25,17 +23,8 @@ _MENTION = re.compile(
     r"(?![A-Za-z0-9_/=(-]|\.\w)",
     re.IGNORECASE,
 )
-# These say less, so only a word that looks much like a password goes.
-_HINT = re.compile(
-    r"\b(?:log-?[io]ns?|(?:key|trust)store|unlock(?:s|ed)?|decrypt(?:s|ed)?|sudo|wi-?fi|ssid|opens with|user ?name)\b",
-    re.IGNORECASE,
-)
-_NEARBY = re.compile(r"(?<![^\s\"'`(\[,|:/=])[A-Za-z0-9][\w!@#$%^&*+?~-]{5,63}+(?![(\[=]|\.\w)")
-# How people make a password: a word and a number, or with signs and digits in the place of letters.
-_HOMEMADE = re.compile(r"[A-Za-z]{4,}[_-]?\d{2,}[!@#$%&*?]*|(?=.*\d)(?=.*[a-z]).*(?:\w[!@#$%^&*]+\w.*|[!#$])")
 _ERROR_CODE = re.compile(r"[A-Z]{2,8}\d{3,7}")
 _GROUPED_DIGITS = re.compile(r"\d{6,}|\d{3,}(?:-\d{3,})+")
-_SIZED = re.compile(r"\D+(?:16|32|64|128|256|384|512)")
 _WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
     r"(?<!\S)(\S{6,128}+) (?:as|is|was|for|in|into) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
@@ -46,33 +35,38 @@ _STATED = re.compile(
     r"(?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40}(?: [\w-]{2,40}){0,11}+)(?P<stop>[.,;!\n]|\Z)?)"
 )
 _SEED_WORDS = re.compile(r"(?: is| was)?:?\s{1,4}[\"'`]?([a-z]{3,8}(?:\s[a-z]{3,8}){11,23})\b")
+_GIVEN = re.compile(r"(?i)(?:\b(?:is|was|be|now|still|to|pw|pass\w*|secret|token|key|and)|[:=/>,-])\s+\W{0,2}\Z")
+_AFTER_A_USER = re.compile(r"\b(?:as|user(?:name)?|login|account):? \S{2,40}(?:,| with| and)(?: the)? \Z", re.IGNORECASE)
+_BARE = re.compile(r",? (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>[.,;!)\n]|\Z))")
+_IN_APPOSITION = re.compile(r"(?:, | \()(?P<quoted>(?!))?(?P<words>[a-z]{5,40})(?P<stop>[,)]) (?:is|was|had|has|still)\b")
+_QUOTED_BEFORE = re.compile(r"[\"'`]([^\"'`\n]{3,128})[\"'`] (?:as|is|was) (?:the|my|our|your|its) (?:[\w-]{1,20} ){0,2}\Z")
 _CHANGED = re.compile(r"\b(?:set|reset|changed?|updated?) (?:[\w'-]{1,20} ){0,3}\Z", re.IGNORECASE)
 _CHANGED_TO = re.compile(r" to (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>(?!))?)")
+_A_NAME = re.compile(r"(?i)pass|pw|secret|token|key|_|\A\W")
 _OTHER_KEY = re.compile(
     r"(?:primary|foreign|partition|sort|cache|idempotency|public|object|row|dict\w*|registry) \Z", re.I
 )
 _DESCRIBES = re.compile(
     r"\w+(?:ed|ing|ly|ble|ive|al|ent|ant|ary|ory|ous|less|ful|ic|en|own)|wrong|(?:in)?correct|(?:in)?valid|empty|blank|"
     r"weak|strong|long|short|right|fine|good|bad|(?:un)?safe|(?:in)?secure|(?:un)?set|reset|sent|kept|lost|old|new|stale|"
-    r"secret|private|random|unique|simple|complex|easy|hard|null|plain(?:text)?|cleartext|gone|read|case-\w+|useless"
+    r"secret|private|random|unique|simple|complex|easy|hard|null|plain(?:text)?|cleartext|gone|read|case-\w+|useless|"
+    r"auth(?:entication)?|fields?|prompt|hash|pairs?|login|combination"
 )
 _REACH = 9
 _NEAR = 160
-_CLOSE = 40
 
 
 def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
-    for hint in _HINT.finditer(text):
-        yield from _nearby(text, hint, _NEAR // 3)
     for mention in _MENTION.finditer(text):
         before = text[max(0, mention.start() - 200) : mention.start()]
         if mention[0].lower().startswith("key") and _OTHER_KEY.search(before[-16:]):
             continue
         for start, end in _candidates(text, mention, before):
-            if _is_secret(text[start:end], mention):
+            # Further off than "the password is", `sprint42` is a sprint.
+            if _is_secret(text[start:end], mention) and (
+                not is_label(text[start:end]) or _GIVEN.search(text[max(0, start - 16) : start]) or start < mention.end()
+            ):
                 yield Span(start, end, "prose")
-        if mention["password"]:
-            yield from _nearby(text, mention, _NEAR)
         if mention["phrase"] and (words := _SEED_WORDS.match(text, mention.end())):
             if len(GRAMMAR.intersection(words[1].split())) <= 2:
                 yield Span(*words.span(1), "prose")
@@ -82,26 +76,21 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
             if span and (stated["quoted"] or not vocabulary.is_ordinary(text[slice(*span)].split()[0])):
                 yield Span(*span, "prose")
         elif mention[0].lower().startswith(("pass", "pw")):
-            changed = _CHANGED_TO.match(text, mention.end()) if _CHANGED.search(before[-80:]) else None
-            if (stated := changed or _STATED.match(text, mention.end())) and (span := _stated(stated, vocabulary)):
-                yield Span(*span, "prose")
+            yield from _in_plain_words(text, mention, before, vocabulary)
 
 
-def _nearby(text: str, mention: re.Match[str], reach: int) -> Iterator[Span]:
-    """Further off, and in either direction, a word must look more like a password."""
-    for word in _NEARBY.finditer(text, max(0, mention.start() - reach), mention.end() + reach + 64):
-        value = word[0].rstrip("?*")
-        is_error = text.endswith("error ", 0, word.start()) and _ERROR_CODE.fullmatch(value)
-        if is_error or (word.start() <= mention.start() and text.startswith("%", mention.end(), word.end())):
-            continue
-        close = mention.start() - _CLOSE < word.end() and word.start() < mention.end() + _CLOSE
-        if close and is_joined_words(value) and not text.endswith("/", 0, word.start()):
-            yield Span(word.start(), word.start() + len(value), "prose")
-        if word.start() > mention.end() + reach or _SIZED.fullmatch(value) or not looks_secret(value):
-            continue
-        unspeakable = len(value) >= 8 and value.isalnum() and not value.isupper() and wordiness(value) < 0.5
-        if _HOMEMADE.fullmatch(value) or (unspeakable and not re.fullmatch("[0-9a-f]+", value)):
-            yield Span(word.start(), word.start() + len(value), "prose")
+def _in_plain_words(text: str, mention: re.Match[str], before: str, vocabulary: Vocabulary) -> Iterator[Span]:
+    stated = (
+        (_CHANGED.search(before[-80:]) and _CHANGED_TO.match(text, mention.end()))
+        or _STATED.match(text, mention.end())
+        or (_AFTER_A_USER.search(before[-80:]) and _BARE.match(text, mention.end()))
+        or _IN_APPOSITION.match(text, mention.end())
+    )
+    if stated and (span := _stated(stated, vocabulary)):
+        yield Span(*span, "prose")
+    quoted = _QUOTED_BEFORE.search(before)
+    if quoted and not (is_stand_in(quoted[1]) or is_code(quoted[1]) or _A_NAME.search(quoted[1])):
+        yield Span(*(mention.start() - len(before) + edge for edge in quoted.span(1)), "prose")
 
 
 def _candidates(text: str, mention: re.Match[str], before: str) -> Iterator[tuple[int, int]]:
@@ -131,7 +120,7 @@ def _trimmed(word: str, start: int) -> tuple[int, int]:
 def _is_secret(value: str, mention: re.Match[str]) -> bool:
     if mention["digits"]:
         stated = re.match(
-            r"(?: code| number)?(?: for (?:\w+ ){0,3}\w+)?(?: is| was|:)? \d", mention.string[mention.end() :][:60]
+            r"(?: code| number)?(?: for (?:\w+ ){0,3}\w+)?(?: is| was|:|'s)? \d", mention.string[mention.end() :][:60]
         )
         return bool(stated) and value.isdigit() and 3 <= len(value) <= 10
     if re.search(r"\w{3}=[^=]|@[\w-]+\.[a-z]{2,}\Z", value[:100]):

@@ -4,8 +4,13 @@ import re
 
 from agentmesh_mcp.redaction.placeholders import PLACEHOLDER
 from agentmesh_mcp.redaction.secrets.randomness import wordiness
-from agentmesh_mcp.redaction.vocabulary import GRAMMAR, TECHNICAL
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, TECHNICAL, word_list
 
+PASSWORD_WORDS = (
+    r"pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|mot de passe|contraseña|senha|kennwort|wachtwoord"
+    r"|hasło|пароль|密码|密碼|パスワード|비밀번호"
+)
+_NUMBERED = word_list("numbered")
 _STAND_IN = re.compile(
     r"\$\{.*|\$\(.*|\$[A-Z_][A-Z0-9_]*|\$[a-z_][A-Za-z_]*|\{\{.*|[#%]?\{[\w.\[\]'\"]*\}|%\w+%|%\(\w+\)s|%s|<[\w .-]+>"
     r"|(?i:[\w-]{0,12}(?:x{4,}|\*{3,}|\.{3})|x+|\[?redacted\]?"
@@ -65,6 +70,15 @@ def looks_like_a_password(value: str) -> bool:
     """Where a password is expected, `falcon62` is no version and `otter-maple-harbor` no name."""
     numbered = _WORD_AND_NUMBER.fullmatch(value) and not _TERM.fullmatch(value) and not is_stand_in(value)
     return looks_secret(value) or bool(numbered) or is_joined_words(value)
+
+
+def is_label(value: str) -> bool:
+    """Whether it numbers a thing, as `node03`, `eu-west-2` and `pbkdf2_sha256` do."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", re.sub(r"(?<=\d\d)[a-z]+\Z", "", value))
+    known = sum(len(word) for word in words if word.lower() in _NUMBERED)
+    # A random key may hold a short word by chance.
+    meant = known > 0 and (known >= len(value) / 3 or wordiness(value) > 0.7)
+    return meant and bool(re.fullmatch(r"[\w.-]+", value))
 
 
 def is_joined_words(value: str) -> bool:

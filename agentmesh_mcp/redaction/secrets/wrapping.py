@@ -6,6 +6,7 @@ from itertools import chain
 
 from agentmesh_mcp.redaction.secrets.assignments import find_assigned
 from agentmesh_mcp.redaction.secrets.commands import find_arguments
+from agentmesh_mcp.redaction.secrets.homemade import find_homemade
 from agentmesh_mcp.redaction.secrets.prose import find_mentioned
 from agentmesh_mcp.redaction.secrets.providers import find_shaped
 from agentmesh_mcp.redaction.secrets.randomness import find_random, wordiness
@@ -33,6 +34,7 @@ def find_wrapped(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
             find_arguments(mended.text),
             find_assigned(mended.text, vocabulary),
             find_mentioned(mended.text, vocabulary),
+            find_homemade(mended.text, vocabulary),
             find_random(mended.text),
         ):
             yield Span(*mended.origin(start, end), category)
