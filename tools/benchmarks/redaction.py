@@ -23,6 +23,7 @@ from agentmesh_mcp.settings.sections import Models
 Spans = Sequence[Sequence[int]]
 
 _SEED = 2026
+_MATERIAL = 64_000
 HERE = Path(__file__).parent
 _TENANT = Rules(tuple(f"Project Nightjar {number}" for number in range(50)), ("embargoed", r"/case-\d{6}/"))
 # Each is repeated to make a text on which a careless pattern would take quadratic time.
@@ -40,6 +41,7 @@ _REPEATS = (
     "Ab1\n",
     "http://",
     "10.0.0.1 ",
+    "login otter123 ",
 )
 
 
@@ -122,14 +124,19 @@ async def measure_speed(job: Job) -> Figures:
     lessons = ["".join(words[at : at + 200]) for at in range(0, len(words), 200)][: job.repeats(60)]
     async with _redactor() as redactor:
         times = [await _milliseconds(redactor, lesson) for lesson in lessons]
-        long, *repeats = ("".join(islice(cycle(unit), size)) for unit in (prose, *_REPEATS))
+        # Names cost the most, and are not spread evenly. So the usual size and ten times it read the same prose.
+        material = "".join(islice(cycle(prose), max(size, min(_MATERIAL, 10 * size))))
+        texts = [material[at : at + size] for at in range(0, len(material) - size + 1, size)]
+        repeats = ("".join(islice(cycle(unit), size)) for unit in _REPEATS)
         costs = {
-            "prose, CPU ms": await _milliseconds(redactor, long, time.process_time),
+            "prose, CPU ms": statistics.fmean(
+                [await _milliseconds(redactor, each, time.process_time) for each in texts]
+            ),
             "the slowest repeated pattern, CPU ms": max(
                 [await _milliseconds(redactor, each, time.process_time) for each in repeats]
             ),
         }
-        wait = await longest_wait(redactor, long)
+        wait = await longest_wait(redactor, texts[0])
     table: Table = [{"Texts of 200 words": len(times)} | spread(times) | {"The event loop's longest wait, ms": wait}]
     return Figures(f"{size:,} characters", {"lessons": table}, costs)
 

@@ -15,21 +15,25 @@ _LANDMARKS = word_list("landmarks")
 _PARTICLES = word_list("particles") | {"am", "an", "im", "do", "na", "nad", "y", "e"}
 _UNITS = word_list("units")
 _ENGLISH = ("street", "road", "lane", "highway", "terrace", "crescent", "alley")
-_NUMBERED_PARTS = ("House", "Villa", "Plot", "Flat", "Block", "Lot", "Shop")
-_PARTS_IN_A_ROW = re.compile(r"\w+ \d{1,4}[A-Z]?, (?:Street|Road|Lane|Sector|Block|Tower) \w")
+_NUMBERED_PARTS = ("House", "Villa", "Plot", "Flat", "Block", "Lot", "Shop", "Unit")
+_PARTS_IN_A_ROW = re.compile(
+    r"\w+ \d{1,4}[A-Z]?, (?:(?:Street|Road|Lane|Sector|Block|Tower) \w|(?:[A-Z]\w+ ){1,3}(?:Estate|Park|House)\b)"
+)
 _LANES = ("Lane", "End", "Close", "Crescent", "Terrace", "Mews", "Gardens", "Cottage", "Farm")
 _VILLAGE = re.compile(r", ([A-Z]\w+)")
 _MONTHS = frozenset(["jan.", "feb.", "apr.", "aug.", "sep.", "oct.", "nov.", "dec."])
 _VERBS = ("Try", "Use", "See", "Visit", "Enter", "Type", "Check", "Set")
 _COMPOUND = re.compile(
-    r"\w{2,}(?:stra(?:ss|ß)e|gasse|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
+    r"\w{2,}(?:stra(?:ss|ß)e|gasse|promenade|ufer|chaussee|markt|singel|weg|platz|allee|damm|straat|laan|plein|gracht|kade|steeg|dreef|gatan?|gade|vägen|väg|"
     r"gränd|vej|veien|vegen|vei|stræde|stien|katu|tie|kuja|polku|vegur|braut|str[aæ]e?ti|stígur|utca|caddesi|sokak)|\w{4,}str"
     r"|[\w-]{3,}-(?:ku|shi|cho|chome|machi|dong|gu|ro|daero|gil)"
 )
 _RURAL = re.compile(r"\w{3,}(?:wood|field|brook|dale|hurst|ford|bury|bank|croft|leigh|mead|moor|wick|ton)")
 _TOKEN = re.compile(rf"{PLACEHOLDER.pattern}|\d++(?:\.\d++)++|[^\W_]++(?:['/&-][^\W_]++)*+")
 _GAP = re.compile(r" - |[./°]?\)?[ ,#(]{0,6}(?:\r?\n[ \t>?*|,]{0,12}){0,2}")
-_NUMBER = re.compile(r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-](?:\d{1,5}[a-z]?|i{1,3}|hs|[a-d]))?|\d\d?(?:[/-]\d{1,3}){2}", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"\d{1,6}(?:[a-z]|st|nd|rd|th)?(?:[/-](?:\d{1,5}[a-z]?|i{1,3}|hs|[a-d]))?|\d\d?(?:[/-]\d{1,3}){2}", re.IGNORECASE
+)
 _POSTCODE = re.compile(r"[A-Z]\d{4}|[A-Z]{1,2}\d[A-Z\d]?|\d[A-Z]{2}|\d[A-Z]\d")
 _CERTAIN = re.compile(
     r"\b(?:p\.? ?o\.? box|post office box|postfach|postbus|apt\.?|apartment|(?<!test )suite|ste\.) #?\d{1,6}[a-z]?\b"
@@ -50,7 +54,8 @@ _CODES = r"(?:\d{5,6}|\d{3} \d{2,3}|\d{2,5}-\d{3,4}|[A-Z]\d{4}|(?!19[5-9]|20[1-3
 _POSTAL_TOWN = re.compile(rf"[,\n] ?(?:(?:[A-Z]{{1,2}}-)?{_CODES},? (\w+)|(?:\w+ )?(\w+),? (?:- )?{_CODES}\b)")
 _BARE_STREET = re.compile(r" (\w+) (\w+)(?: \w+)?, \w+ \d{1,3},")
 _CAPITALISED = r"(?: [^\W\da-z_][^\W\d_]{1,24}+\b){%d,3}+"
-_NAME_AND_PLACES = re.compile(rf"({_CAPITALISED % 0})((?:,{_CAPITALISED % 1}){{1,3}}+)(?! (?:and|or)\b| \d{{1,2}}\b)")
+_NAME_AND_PLACES = re.compile(rf"({_CAPITALISED % 0})((?:,{_CAPITALISED % 1}){{1,3}}+)(?! (?:and|or|\d\d?)\b|,? \[)")
+_AFTER_A_NUMBER = re.compile(r" (?P<compass>(?:[ns][ew]|[new])\.? )?(?P<name>[\w-]{3,30})(?P<comma>,)?")
 _YEAR = re.compile(r"(?:19|20)\d\d")
 _CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
 _NUMBER_SIGN = re.compile(r"(?:H\.)?N[or]\.?:? ?(?=\d)")
@@ -221,7 +226,7 @@ class _Reader:
         after = next(self._run(index, 1, 1, one_line=True), None)
         if before and self._is_foreign(before[0].word) and _COMPOUND.fullmatch(before[0].word.lower()):
             return True
-        if self._is_in_a_list_of_places(index):
+        if self._is_in_a_list_of_places(index) or self._is_followed_by_a_street(index):
             return True
         if before and before[0].word.lower() in _STREETS and len(before) > 1 and self._is_foreign(before[1].word):
             return True
@@ -245,17 +250,33 @@ class _Reader:
             return True
         return followed or postcode or self._has_a_postal_town(run) or self._is_cued(run[0].start)
 
+    def _is_followed_by_a_street(self, index: int) -> bool:
+        """`305 w broadway`, and `1-5-2 Shimbashi` as Japan numbers its blocks."""
+        token = self.tokens[index]
+        street = _AFTER_A_NUMBER.match(self._text, token.end)
+        if street is None or not self._is_foreign(street["name"]):
+            return False
+        return (bool(street["compass"]) and len(token.word) > 2) or (
+            token.word.count("-") == 2 and street["name"][0].isupper() and bool(street["comma"])
+        )
+
     def _is_in_a_list_of_places(self, index: int) -> bool:
         """`Lange Voorhout 8, Den Haag`, `15 Adeola Odeku, Lagos`: a strange name with a number, then a known place."""
         token = self.tokens[index]
         after = _NAME_AND_PLACES.match(self._text, token.end)
         if after is None or _YEAR.fullmatch(token.word):
             return False
-        street = after[1].split() or [each.word for each in self._run(index, -1, 2, one_line=True) if each.word[0].isupper()]
+        street = after[1].split() or [
+            each.word for each in self._run(index, -1, 2, one_line=True) if each.word[0].isupper()
+        ]
         places = re.findall(r"\w+", after[2])
         capitals = all(word[0].isupper() for word in street)
         named = capitals and any(map(self._is_foreign, street)) and not any(map(_is_a_tool, [*street, *places]))
-        return named and any(map(self._is_foreign, places)) and (len(street) > 1 or any(map(self._vocabulary.is_proper, places)))
+        return (
+            named
+            and any(map(self._is_foreign, places))
+            and (len(street) > 1 or any(map(self._vocabulary.is_proper, places)))
+        )
 
     def _has_a_postal_town(self, run: list[_Token]) -> bool:
         """After a house number and a comma, a postcode beside a name: `48, 120 00 Praha`, `3, Tokyo 153-0063`."""
@@ -275,7 +296,12 @@ class _Reader:
 
     def _is_part_of_a_house(self, index: int) -> bool:
         """A word of grammar with a capital, just after a number: `9 The Paddocks`, `12 A 5`."""
-        return self.tokens[index].word in ("The", "A") and index > 0 and self.tokens[index - 1].is_number and self._gap(index) == " "
+        return (
+            self.tokens[index].word in ("The", "A")
+            and index > 0
+            and self.tokens[index - 1].is_number
+            and self._gap(index) == " "
+        )
 
     def _is_foreign(self, word: str) -> bool:
         """A name, as far as English knows."""

@@ -273,7 +273,12 @@ def _is_identifier(text: str, word: Word) -> bool:
     """Whether it is set as code, is an option or is given some, or is written as a signal or an error code is."""
     quoted = text[word.start - 1 : word.start] == "`" == text[word.end : word.end + 1]
     marked = text.endswith((" -", " ."), 0, word.start)
-    return quoted or marked or bool(_OPTION.match(text, word.end)) or (word.text.isupper() and word.text.startswith(("SIG", "E")))
+    return (
+        quoted
+        or marked
+        or bool(_OPTION.match(text, word.end))
+        or (word.text.isupper() and word.text.startswith(("SIG", "E")))
+    )
 
 
 def _is_paired(sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
@@ -366,7 +371,12 @@ def _edge(text: str, sentence: list[Word], candidates: dict[int, _Candidate], in
             (other and _continues(other, candidates[index]))
             or (step < 0 and word.text in ("van", "von"))
             or (hyphenated and len(word.text) == 2)
-            or (initial and word.text.isupper() != candidates[index].word.text.islower() and step < 0 and text[word.end : word.end + 1] == ".")
+            or (
+                initial
+                and word.text.isupper() != candidates[index].word.text.islower()
+                and step < 0
+                and text[word.end : word.end + 1] == "."
+            )
         ):
             edge = at
         elif not (initial or word.text.lower() in _PARTICLES or _links(text, word)):

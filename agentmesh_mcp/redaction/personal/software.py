@@ -11,12 +11,12 @@ _TOOLS = word_list("tools")
 # No name of a person is built from these.
 _COINED = re.compile(
     r"(?:pg|kube|sql|py(?![oalr])|micro|hyper|turbo|cloud|open|fast|auto)\w{3,}"
-    r"|\w{2,}(?:db|js|ql|ctl|fmt|env|vim|lint|sync|hook|crypt|embed|stack|flow|cache|graph|proxy|stream|query|bench"
+    r"|\w{2,}(?:db|js|kube|ql|ctl|fmt|env|vim|lint|sync|hook|crypt|embed|stack|flow|cache|graph|proxy|stream|query|bench"
     r"|script|ify|ops|sdk|cli|gpt|llm)"
 )
 _BEFORE = re.compile(
-    r"\b(?:us(?:e[sd]?|ing)|r[au]n(?:s|ning)?|(?:enabl|disabl)(?:e[sd]?|ing)"
-    r"|(?:import|deploy|restart|adopt|patch|fork|pinn?)(?:s|ed|ing)?|set up|the|an?"
+    r"\b(?:us(?:e[sd]?|ing)|r[au]n(?:s|ning)?"
+    r"|(?:import|deploy|adopt|patch|pinn?)(?:s|ed|ing)?|disabl(?:e[sd]?|ing)|set up|the|an?"
     r"|tried|inside|(?:replac|swapp?)(?:e|e?s|ed|ing)? \w{1,20} (?:with|for)"
     r"|(?:switch|migrat|port|upgrad|downgrad)(?:e|e?s|ed|ing)?(?: back| over)?(?: from \w{1,20})? (?:to|from)"
     r"|(?:buil[dt]s?|based|r[au]n(?:s|ning)?|hosted|deployed) (?:on|under)"
@@ -26,9 +26,12 @@ _BEFORE = re.compile(
     re.IGNORECASE,
 )
 _INSTALLED = re.compile(
-    r"\b(?:(?:un|re)?install(?:s|ed|ing)?|(?:upgrad|downgrad|configur)(?:e[sd]?|ing)) \Z", re.IGNORECASE
+    r"\b(?:(?:(?:un|re)?install|restart|fork)(?:s|ed|ing)?|(?:upgrad|downgrad|configur|enabl)(?:e[sd]?|ing)) \Z",
+    re.IGNORECASE,
 )
-_NEXT = re.compile(r" (?:(?:silently|automatically|happily|already|also|only|now|then|still|never|always|just|both|does not|doesn't) )?([a-z]+)\b")
+_NEXT = re.compile(
+    r" (?:(?:silently|automatically|happily|already|also|only|now|then|still|never|always|just|both|does not|doesn't) )?([a-z]+)\b"
+)
 _AFTER = re.compile(
     r" v?\d+\.[\dx]| (?:timed|times) out\b| (?:is|was|are|were) (?:not |much |now |no longer )?"
     r"(?:faster|slower|lighter|simpler|newer|deprecated|installed|enabled|disabled|configured|(?:un)?maintained|"
@@ -57,7 +60,11 @@ def names_software(text: str, start: int, end: int) -> bool:
     if text.startswith("'s", end):
         return False
     following = _NEXT.match(text, end)
-    if following and following[0][1:] == following[1] and not _PARTS.isdisjoint((following[1], following[1].removesuffix("s"))):
+    if (
+        following
+        and following[0][1:] == following[1]
+        and not _PARTS.isdisjoint((following[1], following[1].removesuffix("s")))
+    ):
         return True
     return bool(_BEFORE.search(text, max(0, start - 36), start)) or _is_listed(text, start, end)
 

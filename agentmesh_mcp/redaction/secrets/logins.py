@@ -16,5 +16,6 @@ _HEX = re.compile(r"[0-9a-f-]+")
 
 def find_logins(text: str) -> Iterator[Span]:
     for match in _AFTER_AN_ACCOUNT.finditer(text):
-        if looks_like_a_password(match["value"]) and not _HEX.fullmatch(match["value"]):
+        spaced = " / " in match[0] and not match["value"].isalpha() and match["value"][-3:].isdigit()
+        if (spaced or looks_like_a_password(match["value"])) and not _HEX.fullmatch(match["value"]):
             yield Span(*match.span("value"), "login")

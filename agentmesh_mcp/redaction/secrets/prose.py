@@ -27,19 +27,26 @@ _ERROR_CODE = re.compile(r"[A-Z]{2,8}\d{3,7}")
 _GROUPED_DIGITS = re.compile(r"\d{6,}|\d{3,}(?:-\d{3,})+")
 _WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
-    r"(?<!\S)(\S{6,128}+) (?:as|is|was|for|in|into) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
+    r"(?<!\S)(\S{6,128}+) (?:which )?(?:as|is|was|for|in|into) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
 )
 _STATED = re.compile(
     r"(?: (?:for|of|to|on) (?:[\w.@'\[\]-]{1,40} ){0,4}?[\w.@'\[\]-]{1,40})?"
+    r"(?: (?:that )?(?:[Ii]|we|you|s?he|they) \w{2,12})?"
     r"(?: (?:is|was)(?: now| still| just| set to| (?:changed|reset) to)?|'s| (?:has been )?(?:set|changed|reset) to):? "
     r"(?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40}(?: [\w-]{2,40}){0,11}+)(?P<stop>[.,;!\n]|\Z)?)"
 )
 _SEED_WORDS = re.compile(r"(?: is| was)?:?\s{1,4}[\"'`]?([a-z]{3,8}(?:\s[a-z]{3,8}){11,23})\b")
 _GIVEN = re.compile(r"(?i)(?:\b(?:is|was|be|now|still|to|pw|pass\w*|secret|token|key|and)|[:=/>,-])\s+\W{0,2}\Z")
-_AFTER_A_USER = re.compile(r"\b(?:as|user(?:name)?|login|account):? \S{2,40}(?:,| with| and)(?: the)? \Z", re.IGNORECASE)
+_AFTER_A_USER = re.compile(
+    r"\b(?:as|user(?:name)?|login|account):? \S{2,40}(?:,| with| and)(?: the)? \Z", re.IGNORECASE
+)
 _BARE = re.compile(r",? (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>[.,;!)\n]|\Z))")
-_IN_APPOSITION = re.compile(r"(?:, | \()(?P<quoted>(?!))?(?P<words>[a-z]{5,40})(?P<stop>[,)]) (?:is|was|had|has|still)\b")
-_QUOTED_BEFORE = re.compile(r"[\"'`]([^\"'`\n]{3,128})[\"'`] (?:as|is|was) (?:the|my|our|your|its) (?:[\w-]{1,20} ){0,2}\Z")
+_IN_APPOSITION = re.compile(
+    r"(?:, | \()(?P<quoted>(?!))?(?P<words>[a-z]{5,40})(?P<stop>[,)]) (?:is|was|had|has|still)\b"
+)
+_QUOTED_BEFORE = re.compile(
+    r"[\"'`]([^\"'`\n]{3,128})[\"'`] (?:as|is|was) (?:the|my|our|your|its) (?:[\w-]{1,20} ){0,2}\Z"
+)
 _CHANGED = re.compile(r"\b(?:set|reset|changed?|updated?) (?:[\w'-]{1,20} ){0,3}\Z", re.IGNORECASE)
 _CHANGED_TO = re.compile(r" to (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>(?!))?)")
 _A_NAME = re.compile(r"(?i)pass|pw|secret|token|key|_|\A\W")
@@ -64,7 +71,9 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
         for start, end in _candidates(text, mention, before):
             # Further off than "the password is", `sprint42` is a sprint.
             if _is_secret(text[start:end], mention) and (
-                not is_label(text[start:end]) or _GIVEN.search(text[max(0, start - 16) : start]) or start < mention.end()
+                not is_label(text[start:end])
+                or _GIVEN.search(text[max(0, start - 16) : start])
+                or start < mention.end()
             ):
                 yield Span(start, end, "prose")
         if mention["phrase"] and (words := _SEED_WORDS.match(text, mention.end())):
