@@ -29,6 +29,9 @@ Section 6.4 Audit Trail covers test suite 2.
 Pandera validates the schema, and Valtio mutates a proxy.
 We switched to Javalin for JSON, then upgraded Zitadel to get the Apicurio client.
 Hash the password with https://github.com/p-h-c/phc-winner-argon2 first.
+After the Redis upgrade, Kopia could not reach the bucket, and Terrakube held the lock.
+Zorvik parses the JSON. After a week Zorvik was gone.
+[12:00:01] Granian started 4 workers for the 65 W Charger on Pixel 7, Android 14.
 Tantivy is faster than Bleve at JSON.
 The secret is base64-encoded, and the password reset-link-expiry is out-of-band.
 Login with OAuth2 failed with HTTP401.

@@ -205,3 +205,43 @@ def test_an_address_needs_no_word_for_a_street(removes, address):
 
 def test_a_quoted_mailbox_may_hold_an_apostrophe(removes):
     removes('Write to «"d\'arcy"@example.com» first.', "[EMAIL]")
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "«Ifeoma» owns the Kafka cluster and «Radomir» handles the backups.",
+        "«Zeynep» generates the JSON export.",
+        "<«nilo»> anyone seen the ci logs",
+        "[09:14] «tobiah»: kafka lag is back",
+        "Owner: «k. watanabe»",
+        "Thanks to «Kopia» for the Redis fix.",
+        "«Matthijs» broke the Redis build.",
+    ],
+)
+def test_a_name_goes_that_could_be_taken_for_a_firm_or_a_tool(removes, marked):
+    removes(marked, "[PERSON]")
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "1600 N Wabash",
+        "9 The Paddocks, Swindon SN4 0QT",
+        "Mannerheimintie 12 A 5, 00100 Helsinki",
+        "8 place du Capitole, 31000 Toulouse",
+        "19 birchwood close",
+        "Korte Poten 9, Den Haag",
+        "Herengracht 182-II, Amsterdam",
+        "Villa 23, Street 14, Al Barsha 2, Dubai",
+        "Church End, Wendlebury",
+        "1-5-2 Higashi-Shimbashi, Minato-ku, Tokyo",
+        "Avenue d'Ouchy 109",
+    ],
+)
+def test_an_address_goes_whole_in_a_local_form(removes, address):
+    removes(f"It was «{address}».", "[ADDRESS]")
+
+
+def test_a_long_list_of_addresses_is_not_blocked(redact):
+    assert not redact("Korte Poten 9, " * 16).blocked

@@ -39,7 +39,7 @@ _CERTAIN = re.compile(
     r"\b(?:p\.? ?o\.? box|post office box|postfach|postbus|apt\.?|apartment|(?<!test )suite|ste\.) #?\d{1,6}[a-z]?\b"
     r"|\b(?:psc|unit) \d{1,5},? box \d{1,5}|(?:\bus(?:s|ns|nv|cgc) [^\n]{1,30}\s{1,4})?\b[adf]po,? a[aep] \d{5}"
     r"|(?-i:\b[A-Z][a-z]{2,20}, [A-Z]{2} \d{5}\b|\b[A-Z]{1,2}\d[A-Z\d]? \d[ABD-HJLNP-UW-Z]{2}\b(?<!\d[GT]B)"
-    r"|\b[A-Z]\d[A-Z] \d[A-Z]\d\b|\b(?:NSW|VIC|QLD|TAS) \d{4}\b|\b\d{1,5} (?:[NS][EW]?|[EW])\.? (?=[A-Z][a-z]{2}|\d+[a-z]{2}\b))",
+    r"|\b[A-Z]\d[A-Z] \d[A-Z]\d\b|\b(?:NSW|VIC|QLD|TAS) \d{4}\b)",
     re.IGNORECASE,
 )
 _CUE = re.compile(
@@ -55,7 +55,7 @@ _POSTAL_TOWN = re.compile(rf"[,\n] ?(?:(?:[A-Z]{{1,2}}-)?{_CODES},? (\w+)|(?:\w+
 _BARE_STREET = re.compile(r" (\w+) (\w+)(?: \w+)?, \w+ \d{1,3},")
 _CAPITALISED = r"(?: [^\W\da-z_][^\W\d_]{1,24}+\b){%d,3}+"
 _NAME_AND_PLACES = re.compile(rf"({_CAPITALISED % 0})((?:,{_CAPITALISED % 1}){{1,3}}+)(?! (?:and|or|\d\d?)\b|,? \[)")
-_AFTER_A_NUMBER = re.compile(r" (?P<compass>(?:[ns][ew]|[new])\.? )?(?P<name>[\w-]{3,30})(?P<comma>,)?")
+_AFTER_A_NUMBER = re.compile(r" (?P<compass>(?i:[ns][ew]?|[ew])\.? )?(?P<name>[\w-]{3,30})(?P<comma>,)?")
 _YEAR = re.compile(r"(?:19|20)\d\d")
 _CORNER = re.compile(r"(?:the )?(?:corner|intersection) of \Z", re.IGNORECASE)
 _NUMBER_SIGN = re.compile(r"(?:H\.)?N[or]\.?:? ?(?=\d)")

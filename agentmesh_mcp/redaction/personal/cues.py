@@ -26,7 +26,7 @@ _BEFORE = {
     r"|(?:reported|written|reviewed|approved|signed|suggested|authored|spotted|directed|filed|raised) by:?"
     r"|(?:spoke|speak|speaking|talked|chatted|met|meeting|paired|pairing|lunch|coffee|call|chat) w(?:ith|/)?"
     r"|(?:spoke|talked|assigned) to|(?:fix|idea|tip|advice|feedback|heard|came) from"
-    r"|\d\d:\d\d(?: ?[ap]m)?\]"
+    r"|\[\d\d?:\d\d(?: ?[ap]m)?\]"
     r"|(?:author|owner|assignee|reporter|reviewer|contact|customer|attn)(?:_?name)?\"? ?[:=]",
     Cue.WEAK: r"ask(?:ed)?|t(?:ell|old)|ping(?:ed)?|dm|met|e?mailed|texted|remind(?:ed)?|according to|per|talk to"
     r"|(?:check|sync(?:ed)?|up|work(?:ed|ing)?) with|i'?m|i am|love|miss|this is"

@@ -111,7 +111,7 @@ class NameFinder:
         self._tools = {
             word.text.lower()
             for word in words
-            if self._kind(word) in _UNUSUAL and works_as_software(text, word.start, word.end)
+            if not casual and self._kind(word) in _UNUSUAL and works_as_software(text, word.start, word.end)
         }
         judged = [self._judged(text, sentence, casual=casual) for sentence in cut]
         for sentence, candidates in judged:
@@ -189,8 +189,8 @@ class NameFinder:
             in_a_name = follows_a_name or (paired and word.text.istitle())
             if cue < Cue.STRONG and not in_a_name and self._is_a_tool(word):
                 continue
-            personal = paired or cue > Cue.NONE or follows_a_name
-            if keep and (personal or not self._is_software(text, word, kind, casual=casual)):
+            personal = casual or paired or cue > Cue.NONE or follows_a_name
+            if keep and (personal or not self._is_software(text, word, kind)):
                 candidates[index] = _Candidate(word, kind, cue, paired)
         return candidates
 
@@ -201,12 +201,12 @@ class NameFinder:
         lower = word.text.lower()
         return is_a_known_tool(lower) and lower not in self._met and not self._vocabulary.is_proper(lower)
 
-    def _is_software(self, text: str, word: Word, kind: Kind, *, casual: bool) -> bool:
+    def _is_software(self, text: str, word: Word, kind: Kind) -> bool:
         known = kind is Kind.WORDLIKE or self._vocabulary.is_proper(word.text) or not word.text.isascii()
         alone = not _BEFORE_A_CAPITAL.match(text, word.start)
         if known or not alone or word.text.lower() in self._met:
             return False
-        return word.text.lower() in self._tools or (not casual and names_software(text, word.start, word.end))
+        return word.text.lower() in self._tools or names_software(text, word.start, word.end)
 
     def _may_be_a_surname(self, text: str, sentence: list[Word], kinds: list[Kind | None], index: int) -> bool:
         """A common word after a given name in lower case: `tom cruise`, though not `tom left`."""

@@ -8,11 +8,11 @@ _NAMESAKES = word_list("namesakes")
 _PARTS = word_list("parts")
 _WORKINGS = word_list("workings")
 _TOOLS = word_list("tools")
-# No name of a person is built from these.
+# Tools' names are built from these, and people's hardly ever.
 _COINED = re.compile(
     r"(?:pg|kube|sql|py(?![oalr])|micro|hyper|turbo|cloud|open|fast|auto)\w{3,}"
-    r"|\w{2,}(?:db|js|kube|ql|ctl|fmt|env|vim|lint|sync|hook|crypt|embed|stack|flow|cache|graph|proxy|stream|query|bench"
-    r"|script|ify|ops|sdk|cli|gpt|llm)"
+    r"|\w{2,}(?:db|(?<![aei])js|kube|ql|ctl|fmt|env|lint|sync|hook|crypt|embed|stack|flow|cache|graph|proxy|stream"
+    r"|query|bench|script|ify|ops|sdk|cli|gpt|llm)"
 )
 _BEFORE = re.compile(
     r"\b(?:us(?:e[sd]?|ing)|r[au]n(?:s|ning)?"
@@ -30,7 +30,8 @@ _INSTALLED = re.compile(
     re.IGNORECASE,
 )
 _NEXT = re.compile(
-    r" (?:(?:silently|automatically|happily|already|also|only|now|then|still|never|always|just|both|does not|doesn't) )?([a-z]+)\b"
+    r" (?:(?:silently|automatically|happily|already|also|only|now|then|still|never|always|just|both|does not"
+    r"|doesn't) )?([a-z]+)\b"
 )
 _AFTER = re.compile(
     r" v?\d+\.[\dx]| (?:timed|times) out\b| (?:is|was|are|were) (?:not |much |now |no longer )?"
@@ -60,11 +61,7 @@ def names_software(text: str, start: int, end: int) -> bool:
     if text.startswith("'s", end):
         return False
     following = _NEXT.match(text, end)
-    if (
-        following
-        and following[0][1:] == following[1]
-        and not _PARTS.isdisjoint((following[1], following[1].removesuffix("s")))
-    ):
+    if following and following[0] == f" {following[1]}" and not _PARTS.isdisjoint(_singulars(following[1])):
         return True
     return bool(_BEFORE.search(text, max(0, start - 36), start)) or _is_listed(text, start, end)
 
@@ -72,8 +69,11 @@ def names_software(text: str, start: int, end: int) -> bool:
 def _does_software_work(following: re.Match[str]) -> bool:
     word, direct = following[1], following[0] == f" {following[1]}"
     # Only in the present tense: a person may well have generated a file, but a tool generates one.
-    forms = (word[:-1], word[:-2], word[:-3] + "y") if word.endswith("s") else () if direct else (word,)
-    return not _WORKINGS.isdisjoint(forms)
+    return (word.endswith("s") or not direct) and not _WORKINGS.isdisjoint(_singulars(word))
+
+
+def _singulars(word: str) -> tuple[str, ...]:
+    return (word[:-1], word[:-2], word[:-3] + "y") if word.endswith("s") else (word,)
 
 
 def _is_listed(text: str, start: int, end: int) -> bool:

@@ -32,7 +32,8 @@ _WORD_BEFORE = re.compile(
 _STATED = re.compile(
     r"(?: (?:for|of|to|on) (?:[\w.@'\[\]-]{1,40} ){0,4}?[\w.@'\[\]-]{1,40})?"
     r"(?: (?:that )?(?:[Ii]|we|you|s?he|they) \w{2,12})?"
-    r"(?: (?:is|was)(?: now| still| just| set to| (?:changed|reset) to)?|'s| (?:has been )?(?:set|changed|reset) to):? "
+    r"(?: (?:is|was)(?: now| still| just| the word| (?:set|changed|reset) to)?|'s"
+    r"| (?:has been )?(?:set|changed|reset) to):? "
     r"(?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40}(?: [\w-]{2,40}){0,11}+)(?P<stop>[.,;!\n]|\Z)?)"
 )
 _SEED_WORDS = re.compile(r"(?: is| was)?:?\s{1,4}[\"'`]?([a-z]{3,8}(?:\s[a-z]{3,8}){11,23})\b")
@@ -42,7 +43,7 @@ _AFTER_A_USER = re.compile(
 )
 _BARE = re.compile(r",? (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>[.,;!)\n]|\Z))")
 _IN_APPOSITION = re.compile(
-    r"(?:, | \()(?P<quoted>(?!))?(?P<words>[a-z]{5,40})(?P<stop>[,)]) (?:is|was|had|has|still)\b"
+    r", (?P<quoted>(?!))?(?P<words>[a-z]{5,40})(?P<stop>,) (?:is|was|had|has|still)\b"
 )
 _QUOTED_BEFORE = re.compile(
     r"[\"'`]([^\"'`\n]{3,128})[\"'`] (?:as|is|was) (?:the|my|our|your|its) (?:[\w-]{1,20} ){0,2}\Z"
@@ -98,6 +99,10 @@ def _in_plain_words(text: str, mention: re.Match[str], before: str, vocabulary: 
     if stated and (span := _stated(stated, vocabulary)):
         yield Span(*span, "prose")
     quoted = _QUOTED_BEFORE.search(before)
+    # In `as the password hash`, it is no password that is meant.
+    following = re.match(r" ([a-z]+)", text[mention.end() : mention.end() + 20])
+    if following and following[1] not in GRAMMAR:
+        return
     if quoted and not (is_stand_in(quoted[1]) or is_code(quoted[1]) or _A_NAME.search(quoted[1])):
         yield Span(*(mention.start() - len(before) + edge for edge in quoted.span(1)), "prose")
 
