@@ -11,7 +11,7 @@ from pathlib import Path
 
 import structlog
 
-from agentmesh_mcp.clock import Clock, iso
+from agentmesh_mcp.clock import DAY_S, Clock, iso
 from agentmesh_mcp.control.records import Tenant
 from agentmesh_mcp.errors import MeshError, Unavailable
 from agentmesh_mcp.policy.audit import chain
@@ -102,18 +102,18 @@ class AuditTrail:
             return
         fields = _ENCODE(record.row(redact_queries=self._settings.redact_queries, max_query_length=self._max_query))
         # A command may have been run without the server's settings.
-        may_prune = not (record.caller and record.caller.operator)
+        served = not (record.caller and record.caller.operator)
         try:
             await self._add(fields)
         except Elsewhere:
             await self._add_to_stand_in(fields)
-            if may_prune and self.stand_in:
+            if served and self.stand_in:
                 self.stand_in._prune_if_due()
             # What the call read from the tenant's file here may be out of date.
-            if record.error is None and record.type != "admin" and not (record.caller and record.caller.operator):
+            if record.error is None and record.type != "admin" and served:
                 raise
             return
-        if may_prune:
+        if served:
             self._prune_if_due()
 
     async def note(self, tenant: Tenant, kind: str, event: str, fields: AuditFields) -> None:
@@ -149,7 +149,7 @@ class AuditTrail:
             await self.stand_in.probe()
 
     async def check(self, saved: chain.Link | None) -> chain.Checked:
-        keep_s = self._settings.retention_days * 86_400 or math.inf
+        keep_s = self._settings.retention_days * DAY_S or math.inf
         kept_since = iso(max(0, self._clock.now() - keep_s))
         return await self._file.read(lambda connection: chain.check(connection, saved, kept_since))
 
@@ -160,8 +160,9 @@ class AuditTrail:
             if self._pruning:
                 await asyncio.wait([self._pruning])
             after, end, begun = 0, (await self._file.read(chain.head)).seq, False
+            selected = selection.values()
             while after < end:
-                values = selection.values() | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
+                values = selected | {"after": after, "end": end, "limit": ROWS_PER_PAGE}
                 first, rows = await self._file.read(partial(_page, values=values))
                 if begun and first > after + 1:
                     raise Unavailable("Another process pruned the trail while it was read.", hint="Read it again.")
@@ -214,7 +215,7 @@ class AuditTrail:
             self._pruning = self._pruning or asyncio.create_task(self._prune())
 
     async def _prune(self) -> None:
-        now, keep_s = self._clock.now(), self._settings.retention_days * 86_400
+        now, keep_s = self._clock.now(), self._settings.retention_days * DAY_S
         try:
             if not await self._file.peek(SQL["starts_before"], (iso(max(0, now - keep_s)),)):
                 return
