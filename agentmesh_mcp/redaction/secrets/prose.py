@@ -27,7 +27,8 @@ _ERROR_CODE = re.compile(r"[A-Z]{2,8}\d{3,7}")
 _GROUPED_DIGITS = re.compile(r"\d{6,}|\d{3,}(?:-\d{3,})+")
 _WORD = re.compile(r"[ \t]{0,8}+(?:(?:(?<=:)|(?<= is)|(?<= was)|(?<= to))\s{1,8}+)?+(\S{1,512}+)")
 _WORD_BEFORE = re.compile(
-    r"(?<!\S)(\S{6,128}+) (?:which )?(?:as|is|was|for|in|into) (?:the|my|our|your|its|a|his|her|their) (?:[\w-]{1,20} ){0,3}\Z"
+    r"(?<!\S)(\S{6,128}+) (?:which )?(?:as|is|was|for|in|into) (?:the|my|our|your|its|a|his|her|their) "
+    r"(?:[\w-]{1,20} ){0,3}\Z"
 )
 _STATED = re.compile(
     r"(?: (?:for|of|to|on) (?:[\w.@'\[\]-]{1,40} ){0,4}?[\w.@'\[\]-]{1,40})?"
@@ -42,9 +43,7 @@ _AFTER_A_USER = re.compile(
     r"\b(?:as|user(?:name)?|login|account):? \S{2,40}(?:,| with| and)(?: the)? \Z", re.IGNORECASE
 )
 _BARE = re.compile(r",? (?:[\"'`](?P<quoted>[^\"'`\n]{3,128})[\"'`]|(?P<words>[\w-]{2,40})(?P<stop>[.,;!)\n]|\Z))")
-_IN_APPOSITION = re.compile(
-    r", (?P<quoted>(?!))?(?P<words>[a-z]{5,40})(?P<stop>,) (?:is|was|had|has|still)\b"
-)
+_IN_APPOSITION = re.compile(r", (?P<quoted>(?!))?(?P<words>[a-z]{5,40})(?P<stop>,) (?:is|was|had|has|still)\b")
 _QUOTED_BEFORE = re.compile(
     r"[\"'`]([^\"'`\n]{3,128})[\"'`] (?:as|is|was) (?:the|my|our|your|its) (?:[\w-]{1,20} ){0,2}\Z"
 )
@@ -104,7 +103,8 @@ def _in_plain_words(text: str, mention: re.Match[str], before: str, vocabulary: 
     if following and following[1] not in GRAMMAR:
         return
     if quoted and not (is_stand_in(quoted[1]) or is_code(quoted[1]) or _A_NAME.search(quoted[1])):
-        yield Span(*(mention.start() - len(before) + edge for edge in quoted.span(1)), "prose")
+        offset = mention.start() - len(before)
+        yield Span(offset + quoted.start(1), offset + quoted.end(1), "prose")
 
 
 def _candidates(text: str, mention: re.Match[str], before: str) -> Iterator[tuple[int, int]]:
