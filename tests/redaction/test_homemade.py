@@ -35,6 +35,25 @@ def test_a_password_goes_in_unusual_wording(removes, marked):
 
 
 @pytest.mark.parametrize(
+    "marked",
+    [
+        "the password remains «Server2024».",
+        "the new password will become «user12345»",
+        "the token equals «Backup2023»",
+        "creds are viewer «postgres123»",
+        "the password reads «deploy42»",
+        "密码是«Database99»",
+        "wifi: «TopSecret99»",
+        "I changed the password yesterday. Use «HELLO12345» from now on.",
+        "we hardcoded («Summer2024*») there",
+        "it was **«Summer2024!»** then",
+    ],
+)
+def test_a_password_goes_that_is_shaped_like_a_label_a_code_or_emphasis(removes, marked):
+    removes(marked, "[SECRET]")
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "The password is hashed with pbkdf2_sha256 and 600000 rounds.",

@@ -71,6 +71,10 @@ def find_homemade(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
     getting_in, access = _Mentions(_GETTING_IN, text), _Mentions(_ACCESS, text)
     for word in _WORD.finditer(text):
         value = word[0].rstrip("?*")
+        # A star may close emphasis, or be the sign that a policy asks for.
+        emphasised = text.endswith("*", 0, word.start())
+        if word[0].endswith("*") and not emphasised and likeness_of(word[0], vocabulary) is Likeness.STRIKING:
+            value = word[0]
         if value.isalpha() and value[1:].islower() and not WELL_KNOWN.fullmatch(value):
             continue
         start, end = word.start(), word.start() + len(value)

@@ -64,7 +64,7 @@ def _of_a_word_and_a_number(match: re.Match[str], vocabulary: Vocabulary) -> Lik
     stem, joint, number = match.group("stem", "joint", "number")
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", stem)
     # `INC-4821` is a ticket and `AADSTS50076` an error. `auth_code_12` and `SigV4Auth` are code.
-    if stem.isupper() and (joint or len(stem) < 5 or len(number) > 4):
+    if stem.isupper() and (joint or len(stem) < 5 or (len(number) > 4 and not vocabulary.is_ordinary(stem))):
         return None
     if len(words) > 1 and (joint == "_" or any(map(str.isupper, words))):
         return None

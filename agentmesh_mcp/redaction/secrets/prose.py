@@ -39,6 +39,10 @@ _STATED = re.compile(
 )
 _SEED_WORDS = re.compile(r"(?: is| was)?:?\s{1,4}[\"'`]?([a-z]{3,8}(?:\s[a-z]{3,8}){11,23})\b")
 _GIVEN = re.compile(r"(?i)(?:\b(?:is|was|be|now|still|to|pw|pass\w*|secret|token|key|and)|[:=/>,-])\s+\W{0,2}\Z")
+_PLACED = re.compile(
+    r"(?i)\b(?:in|into|on|onto|at|for|of|from|under|since|until|during|before|after|by|via|the|an?)\s+\W{0,2}\Z"
+)
+_PLAIN_LABEL = re.compile(r"[a-z_.-]+(?:\d{1,2}[a-z_.-]+)*\d{0,2}|[A-Z]+\d+-\w+|.*\D(?:128|256|384|512|25519)")
 _AFTER_A_USER = re.compile(
     r"\b(?:as|user(?:name)?|login|account):? \S{2,40}(?:,| with| and)(?: the)? \Z", re.IGNORECASE
 )
@@ -69,12 +73,7 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
         if mention[0].lower().startswith("key") and _OTHER_KEY.search(before[-16:]):
             continue
         for start, end in _candidates(text, mention, before):
-            # Further off than "the password is", `sprint42` is a sprint.
-            if _is_secret(text[start:end], mention) and (
-                not is_label(text[start:end])
-                or _GIVEN.search(text[max(0, start - 16) : start])
-                or start < mention.end()
-            ):
+            if _is_secret(text[start:end], mention) and not _is_meant_as_a_label(text, start, end, mention):
                 yield Span(start, end, "prose")
         if mention["phrase"] and (words := _SEED_WORDS.match(text, mention.end())):
             if len(GRAMMAR.intersection(words[1].split())) <= 2:
@@ -86,6 +85,15 @@ def find_mentioned(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
                 yield Span(*span, "prose")
         elif mention[0].lower().startswith(("pass", "pw")):
             yield from _in_plain_words(text, mention, before, vocabulary)
+
+
+def _is_meant_as_a_label(text: str, start: int, end: int, mention: re.Match[str]) -> bool:
+    """`in sprint42` is a sprint. No list has every way to say "is", so elsewhere it must be plain and far off."""
+    value, before = text[start:end], text[max(0, start - 16) : start]
+    if start < mention.end() or not is_label(value) or _GIVEN.search(before):
+        return False
+    far = len(text[mention.end() : start].split()) > 1
+    return bool(_PLACED.search(before) or (far and _PLAIN_LABEL.fullmatch(value)))
 
 
 def _in_plain_words(text: str, mention: re.Match[str], before: str, vocabulary: Vocabulary) -> Iterator[Span]:

@@ -4,7 +4,7 @@ import re
 
 from agentmesh_mcp.redaction.placeholders import PLACEHOLDER
 from agentmesh_mcp.redaction.secrets.randomness import wordiness
-from agentmesh_mcp.redaction.vocabulary import GRAMMAR, TECHNICAL, word_list
+from agentmesh_mcp.redaction.vocabulary import GRAMMAR, TECHNICAL, is_technical, word_list
 
 PASSWORD_WORDS = (
     r"pass(?:word|wd|phrase|code|wort)s?|pwd?|creds|credentials?|mot de passe|contraseña|senha|kennwort|wachtwoord"
@@ -30,6 +30,8 @@ _TERM = re.compile(
 )
 _UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _WORD_AND_NUMBER = re.compile(r"(?![Uu]int)[A-Za-z][a-z]{3,}(?!(?:128|256|384|512)\Z)\d{2,}")
+# `TopSecret99` numbers no top.
+_RUN_TOGETHER = re.compile(r"(?:[A-Z][a-z]+){2,}\d{2,}")
 _JOINED_WORDS = re.compile(r"[A-Za-z]{3,12}(?:-[A-Za-z]{3,12}){2,11}(?:-?\d{1,4})?")
 # Such a word makes it the name of a setting, a resource or a page.
 _NAMING = re.compile(
@@ -75,6 +77,8 @@ def looks_like_a_password(value: str) -> bool:
 def is_label(value: str) -> bool:
     """Whether it numbers a thing, as `node03`, `eu-west-2` and `pbkdf2_sha256` do."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", re.sub(r"(?<=\d\d)[a-z]+\Z", "", value))
+    if _RUN_TOGETHER.fullmatch(value) and not all(word.lower() in _NUMBERED or is_technical(word) for word in words):
+        return False
     known = sum(len(word) for word in words if word.lower() in _NUMBERED)
     # A random key may hold a short word by chance.
     meant = known > 0 and (known >= len(value) / 3 or wordiness(value) > 0.7)
