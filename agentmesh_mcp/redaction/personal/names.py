@@ -187,7 +187,7 @@ class NameFinder:
             paired = kind in _UNUSUAL and _is_paired(sentence, kinds, index)
             follows_a_name = index > 0 and self._is_given(sentence[index - 1], kinds[index - 1])
             in_a_name = follows_a_name or (paired and word.text.istitle())
-            if cue < Cue.STRONG and not in_a_name and self._is_a_tool(word):
+            if cue < Cue.STRONG and not in_a_name and self._is_a_tool(word, cue):
                 continue
             personal = casual or paired or cue > Cue.NONE or follows_a_name
             if keep and (personal or not self._is_software(text, word, kind)):
@@ -197,9 +197,14 @@ class NameFinder:
     def _is_given(self, word: Word, kind: Kind | None) -> bool:
         return kind in _GIVEN or (kind is Kind.CAPITALISED and self._vocabulary.is_proper(word.text))
 
-    def _is_a_tool(self, word: Word) -> bool:
+    def _is_a_tool(self, word: Word, cue: Cue) -> bool:
+        """`Openshaw` is built as tools' names are, which counts for less than any sign of a person."""
         lower = word.text.lower()
-        return is_a_known_tool(lower) and lower not in self._met and not self._vocabulary.is_proper(lower)
+        return (
+            is_a_known_tool(lower, by_its_form=cue is Cue.NONE)
+            and lower not in self._met
+            and not self._vocabulary.is_proper(lower)
+        )
 
     def _is_software(self, text: str, word: Word, kind: Kind) -> bool:
         known = kind is Kind.WORDLIKE or self._vocabulary.is_proper(word.text) or not word.text.isascii()

@@ -43,8 +43,8 @@ _JOINED_TO_NEXT = re.compile(r"(?P<link> and| or| vs\.?| instead of| replace[sd]
 _OPENS = re.compile(r"(?:\A|[.;:(\n] ?)\Z")
 
 
-def is_a_known_tool(word: str) -> bool:
-    return word.lower() in _TOOLS or bool(_COINED.fullmatch(word.lower()))
+def is_a_known_tool(word: str, *, by_its_form: bool = True) -> bool:
+    return word.lower() in _TOOLS or (by_its_form and bool(_COINED.fullmatch(word.lower())))
 
 
 def works_as_software(text: str, start: int, end: int) -> bool:
