@@ -218,6 +218,8 @@ def test_a_quoted_mailbox_may_hold_an_apostrophe(removes):
         "Thanks to «Kopia» for the Redis fix.",
         "«Matthijs» broke the Redis build.",
         "Please ask «Openshaw» about the Redis build.",
+        "«Tendekai» lacks access to Redis.",
+        "«Tendekai» leaks the Redis plans to the press.",
     ],
 )
 def test_a_name_goes_that_could_be_taken_for_a_firm_or_a_tool(removes, marked):

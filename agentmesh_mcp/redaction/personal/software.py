@@ -17,7 +17,7 @@ _COINED = re.compile(
 _BEFORE = re.compile(
     r"\b(?:us(?:e[sd]?|ing)|r[au]n(?:s|ning)?"
     r"|(?:import|deploy|adopt|patch|pinn?)(?:s|ed|ing)?|disabl(?:e[sd]?|ing)|set up|the|an?"
-    r"|tried|inside|(?:replac|swapp?)(?:e|e?s|ed|ing)? \w{1,20} (?:with|for)"
+    r"|inside|(?:replac|swapp?)(?:e|e?s|ed|ing)? \w{1,20} (?:with|for)"
     r"|(?:switch|migrat|port|upgrad|downgrad)(?:e|e?s|ed|ing)?(?: back| over)?(?: from \w{1,20})? (?:to|from)"
     r"|(?:buil[dt]s?|based|r[au]n(?:s|ning)?|hosted|deployed) (?:on|under)"
     r"|(?:written|stored|implemented|bugs?|defined|configured|enabled|cached) in"
