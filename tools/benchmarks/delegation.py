@@ -1,12 +1,12 @@
 """Discovery in a large registry; a round trip to an instant worker; and many delegations at once."""
 
 import asyncio
-import json
 import random
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from delegation_filling import TASK_TYPES, fill_pool, fill_tenant
@@ -16,13 +16,20 @@ from job import Job
 from mcp import Client
 from processes import children, cpu_ms
 
+from agentmesh_mcp.admin.keys import create_key
+from agentmesh_mcp.cli.options import Options
+from agentmesh_mcp.cli.owner import as_owner
+from agentmesh_mcp.cli.pool import running as pool_commands
 from agentmesh_mcp.client import AsyncClient, Worker
+from agentmesh_mcp.consent.agents import change_agent
+from agentmesh_mcp.consent.settings import change_settings
 
 INPUT = {"text": "The cache is rebuilt every night, so the first request is slow.", "to": "fr"}
 SETTINGS = {"seen_within_s": 86_400, "accept_timeout_s": 600}
 PATIENT = {"model_wait_s": 900, "redaction_timeout_s": 300}
 SCOPES = {"internal": "in a tenant", "public": "through a pool"}
 _FRUITLESS = "a filter that none passes"
+_MOST_PAUSES = 40
 _ROUTE = "Caller and worker"
 QUERIES: dict[str, Any] = {
     "a task type": lambda chance: {"taskType": chance.choice(TASK_TYPES)},
@@ -40,44 +47,36 @@ QUERIES: dict[str, Any] = {
 }
 
 
-def allow(site: Installation) -> None:
-    site.timed(
-        "call",
-        "admin_agents",
-        json.dumps({"action": "configure", "id": "asker", "mayDelegate": True, "outboundPerMinute": 10**6}),
-    )
-    site.timed("agent", "limit", "doer", "--inbound", str(10**6))
+async def allow(site: Installation, *, public: bool) -> None:
+    async with as_owner(Options(home=site.home)) as owner:
+        await owner.run(change_agent, id="asker", mayDelegate=True, outboundPerMinute=10**6)
+        await owner.run(change_agent, id="doer", inboundPerMinute=10**6)
+        if public:
+            await owner.run(change_settings, discovery={"public": True, "allowProvisional": True})
 
 
-@contextmanager
-def joined_by_a_pool() -> Iterator[tuple[Installation, Installation, Installation]]:
-    """A pool that is served over mTLS, and two installations that are its members."""
-    community = PATIENT | {"pools": {"shared": {}}, "local_pool": False}
-    with (
-        installation(delegation=SETTINGS) as pool,
-        installation(delegation=SETTINGS, community=community) as one,
-        installation(delegation=SETTINGS, community=community) as other,
-    ):
-        pool.timed("pool", "init")
-        with pool.serving("pool", "serve") as server:
-            pool.timed("pool", "init", "--url", server.url)
-            for site in (one, other):
-                pool.timed("pool", "enroll", str(site.home / "memberships" / "shared" / "default.pem"))
-                site.timed("agent", "policy", "--public", "on", "--provisional", "on")
-                allow(site)
-            yield pool, one, other
-
-
-@contextmanager
-def sites(scope: str) -> Iterator[tuple[Installation, Installation, Installation]]:
-    """Those of the pool, the caller and the worker."""
-    if scope == "public":
-        with joined_by_a_pool() as three:
-            yield three
-    else:
-        with installation(delegation=SETTINGS) as site:
-            allow(site)
-            yield site, site, site
+@asynccontextmanager
+async def sites(scope: str, kept: Path | None = None) -> AsyncIterator[tuple[Installation, Installation, Installation]]:
+    """Those of the pool, the caller and the worker. In a tenant they are one, and otherwise joined over mTLS."""
+    with installation(kept, delegation=SETTINGS) as first:
+        if scope == "internal":
+            await allow(first, public=False)
+            yield first, first, first
+            return
+        community, options = PATIENT | {"pools": {"shared": {}}, "local_pool": False}, Options(home=first.home)
+        with redirect_stdout(first.log):
+            await pool_commands.init(options=options)
+        with (
+            installation(delegation=SETTINGS, community=community) as one,
+            installation(delegation=SETTINGS, community=community) as other,
+            first.serving("pool", "serve") as server,
+        ):
+            with redirect_stdout(first.log):
+                await pool_commands.init(url=server.url, options=options)
+                for site in (one, other):
+                    await pool_commands.enroll(site.home / "memberships" / "shared" / "default.pem", options=options)
+                    await allow(site, public=True)
+            yield first, one, other
 
 
 async def discover(site: Installation, scope: str, calls: int) -> dict[str, tuple[list[float], float]]:
@@ -132,14 +131,15 @@ async def between_processes(asking: Installation, doing: Installation, scope: st
     async with working(doing, scope, 1, Counter()), asking.client("--agent", "asker") as client:
         times = [await delegate(client, scope, INPUT) for _ in range(calls + 10)][10:]
         paused = []
-        for _ in range(max(1, calls // 5)):
+        for _ in range(max(1, min(calls // 5, _MOST_PAUSES))):
             await asyncio.sleep(random.uniform(0.3, 0.4))
             paused.append(await delegate(client, scope, INPUT))
     return [{_ROUTE: name} | spread(times), {_ROUTE: f"{name}, after a pause"} | spread(paused)]
 
 
 async def on_one_server(site: Installation, calls: int) -> Table:
-    keys = [site.key("POWER", "--agent", name) for name in ("asker", "doer")]
+    async with as_owner(Options(home=site.home)) as owner:
+        keys = [(await owner.run(create_key, role="POWER", agent=name)).key for name in ("asker", "doer")]
     with site.serving() as server:
         worker, times = Worker(server.url, keys[1], agent="doer"), []
 
@@ -182,9 +182,9 @@ async def measure_discovery(job: Job) -> Figures:
     count, costs = job.sized(100_000), dict[str, float]()
     table: Table = []
     for scope, where in SCOPES.items():
-        with sites(scope) as (pool, asking, _):
+        async with sites(scope, job.folder(f"discovery/{count}-{scope}")) as (pool, asking, _):
             await (fill_pool if scope == "public" else fill_tenant)(pool.home, count)
-            times = await discover(asking, scope, job.repeats(50 if scope == "public" else 200))
+            times = await discover(asking, scope, job.repeats(200))
         table += [{"Where": where, "Query": name} | spread(each) for name, (each, _) in times.items()]
         costs |= {f"{name} {where}, CPU ms": times[name][1] for name in ("any task type", _FRUITLESS)}
     return Figures(f"{count:,} capabilities", {"queries": table}, costs)
@@ -192,9 +192,9 @@ async def measure_discovery(job: Job) -> Figures:
 
 async def measure_trips(job: Job) -> Figures:
     calls = job.sized(200)
-    with sites("internal") as (_, site, _):
+    async with sites("internal") as (_, site, _):
         table = await between_processes(site, site, "internal", calls) + await on_one_server(site, calls)
-    with sites("public") as (_, asking, doing):
+    async with sites("public") as (_, asking, doing):
         table += await between_processes(asking, doing, "public", calls)
     return Figures(f"{calls:,} round trips", {"trips": table}, {"a round trip, p50 ms": number(table[0]["p50, ms"])})
 
@@ -203,7 +203,7 @@ async def measure_crowd(job: Job) -> Figures:
     count = job.sized(1000)
     table: Table = []
     for scope in SCOPES:
-        with sites(scope) as (_, asking, doing):
+        async with sites(scope) as (_, asking, doing):
             table.append(await at_once(asking, doing, scope, count))
     costs = {f"{row['Where']}, CPU s": number(row["Servers' CPU, s"]) for row in table}
     return Figures(f"{count:,} delegations at once", {"crowd": table}, costs)

@@ -1,10 +1,11 @@
 """Made-up capabilities, written straight to a tenant's file or to a pool."""
 
+import hashlib
 import random
 import secrets
-import time
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import get_args
 
@@ -25,6 +26,8 @@ from agentmesh_mcp.storage.sqlite import connect
 
 TASK_TYPES = [each for each in get_args(TaskType) if each != "custom"]
 _MEMBERS = 1000
+_ALWAYS_SEEN = 1e10
+_ROOMY_CACHE = "PRAGMA cache_size = -1000000"
 
 
 def made_up(count: int) -> Iterator[tuple[Declared, int]]:
@@ -44,19 +47,29 @@ def made_up(count: int) -> Iterator[tuple[Declared, int]]:
 
 
 async def fill_tenant(home: Path, count: int) -> None:
+    """Unless an earlier run has."""
     (path,) = home.glob("tenants/*/engram.db")  # noqa: ASYNC240 - nothing else is running
     with closing(connect(path, synchronous="NORMAL", patience_s=30)) as connection, connection:
+        connection.execute(_ROOMY_CACHE)
         connection.execute("BEGIN")
+        if connection.execute("SELECT 1 FROM capabilities LIMIT 1").fetchall():
+            return
         names, settings = Names(*connection.execute("SELECT secret FROM agents_secret").fetchone()), Delegation()
-        for number, (declared, standing) in enumerate(made_up(count)):
-            store.change_agent(connection, agent := f"agent-{number}", {"discoverable": True})
-            registry.put(connection, agent, declared, None, names, settings, time.time())
-            connection.execute("UPDATE capabilities SET standing = ? WHERE agent = ?", (standing, agent))
+        store.change_agent(connection, "agent-0", {"discoverable": True})
+        _, *switches = connection.execute("SELECT * FROM agent_switches WHERE name = 'agent-0'").fetchone()
+        connection.executemany(store.SQL["put_agent"], ((f"agent-{number}", *switches) for number in range(count)))
+        rows = (
+            registry.row_of(f"agent-{number}", declared, names, settings)
+            | {"standing": standing, "seen_at": _ALWAYS_SEEN, "webhook_url": None}
+            for number, (declared, standing) in enumerate(made_up(count))
+        )
+        connection.executemany(registry.SQL["put"], rows)
 
 
 async def fill_pool(home: Path, count: int) -> None:
-    contributors, settings = [secrets.token_hex(16) for _ in range(_MEMBERS)], Delegation()
-    rows = [
+    """If an earlier run has, its members are only marked as present."""
+    contributors, settings = [hashlib.sha256(bytes(n)).hexdigest()[:32] for n in range(_MEMBERS)], Delegation()
+    rows = (
         listing.row_of(
             secrets.token_hex(12),
             Listing(contributor=contributors[number % _MEMBERS], agent="0" * 32, task=declared.task, terms=None),
@@ -64,15 +77,18 @@ async def fill_pool(home: Path, count: int) -> None:
             standing,
         )
         for number, (declared, standing) in enumerate(made_up(count))
-    ]
+    )
     async with Mesh(home, Settings()) as mesh:
         pool = await mesh.pool.opened()
 
         def fill(connection: sa.Connection) -> None:
-            connection.execute(listings.insert(), rows)
-            for each in contributors:
+            if not connection.execute(listings.select().limit(1)).first():
+                connection.exec_driver_sql(_ROOMY_CACHE)
+                while batch := list(islice(rows, 10_000)):
+                    connection.execute(listings.insert(), batch)
                 plain = dict.fromkeys(("moderator", "banned", "revoked"), False)
-                connection.execute(members.insert().values(id=each, contributor=each, **plain))
+                connection.execute(members.insert(), [{"id": each, "contributor": each} | plain for each in contributors])
+            for each in contributors:
                 presence.note(pool, connection, each)
 
         await pool.database.write(fill)

@@ -7,13 +7,16 @@ time, each for a tenant drawn evenly at random, so most calls find their tenant'
 import asyncio
 import os
 import random
+import shutil
 import threading
 from collections import defaultdict
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import httpx2
+from argon2 import PasswordHasher
 from figures import Figures, Table, number, spread
 from installation import Server, installation, timed_call
 from job import Job
@@ -24,12 +27,15 @@ from processes import peak_mb
 from agentmesh_mcp.admin import keys, tenants
 from agentmesh_mcp.cli.options import Options
 from agentmesh_mcp.cli.owner import Owner, as_owner
+from agentmesh_mcp.policy.authentication import keys as key_hashing
 from agentmesh_mcp.policy.identity import Local
 from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.sqlite import connect, read_only
 
 _WORDS = "cache queue retry timeout index replica lock schema deploy token budget shard latency backoff lease".split()  # noqa: SIM905
 _ROUNDS = 4
+_CHEAP_HASHER = PasswordHasher(1, 8, 1)
+"""A server hashes each key once, before any call is timed. The first key has the real cost, and so the real memory."""
 
 
 def _text(draw: random.Random, words: int) -> str:
@@ -43,22 +49,25 @@ async def fill(home: Path, count: int) -> list[str]:
     async with as_owner(Options(home=home)) as operator:
         for place in range(len(made), count):
             tenant = await operator.run(tenants.create_tenant, slug=(slug := f"t{place}"))
-            owner = Owner(operator.mesh, Local(slug, "ADMIN", operator=True))
+            owner, data = Owner(operator.mesh, Local(slug, "ADMIN", operator=True)), Home(home).tenant_data(tenant.id)
             if place:
-                _copy(home / "first.db", Home(home).tenant_data(tenant.id))
+                # Far quicker than migrating new files and embedding their texts.
+                shutil.copytree(home / "first", data.parent)
             else:
                 documents = [{"id": str(n), "text": _text(draw, 12)} for n in range(5)]
                 await owner.call("admin_knowledge", {"action": "add", "documents": documents})
                 await owner.call("agentlens_learn", {"action": "save", "content": _text(draw, 12)})
                 await owner.call("sv_write", {"key": "plan", "val": {"step": 0}})
-                _copy(Home(home).tenant_data(tenant.id), home / "first.db")
-            made.append((await owner.run(keys.create_key, role="ADMIN")).key)
-            kept.write_text("\n".join(made), encoding="utf-8")
+                for each in (data, Home(home).tenant_audit(tenant.id)):
+                    _copy(each, home / "first" / each.name)
+            with patch.object(key_hashing, "_HASHER", _CHEAP_HASHER) if place else nullcontext():
+                made.append((await owner.run(keys.create_key, role="ADMIN")).key)
+            with kept.open("a", encoding="utf-8") as file:
+                print(made[-1], file=file)
     return made[:count]
 
 
 def _copy(source: Path, target: Path) -> None:
-    """Far quicker than migrating a new file and embedding its texts."""
     with closing(read_only(source)) as old, closing(connect(target, synchronous="NORMAL", patience_s=30)) as new:
         old.backup(new)
 
@@ -103,8 +112,9 @@ def _count_files(pid: int, counts: list[int], done: threading.Event) -> None:
 def measure(job: Job) -> Figures:
     counts: list[int] = []
     done = threading.Event()
-    with installation(job.folder("tenants")) as site:
-        all_keys = asyncio.run(fill(site.home, max(2, job.sized(1000))))
+    count = max(2, job.sized(1000))
+    with installation(job.folder(f"tenants-{count}")) as site:
+        all_keys = asyncio.run(fill(site.home, count))
         with site.serving() as server:
             counter = threading.Thread(target=_count_files, args=(server.pid, counts, done))
             counter.start()

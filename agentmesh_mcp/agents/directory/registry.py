@@ -44,30 +44,36 @@ def put(
     now: float,
 ) -> None:
     """Takes the place of the agent's capability of the same task type."""
-    task, terms, text = declared.task, declared.terms(settings, accepting=True), declared.model_dump_json()
-    if not remove(connection, agent, task):
+    if not remove(connection, agent, declared.task):
         ((held,),) = connection.execute(SQL["count"], (agent,)).fetchall()
         if held >= settings.agent_capabilities:
             raise Conflict(
                 f"The agent already has {held} capabilities.",
                 hint="Remove one. The limit is the setting delegation.agent_capabilities.",
             )
-    row = task.model_dump() | {
+    row = row_of(agent, declared, names, settings) | {
+        "standing": trust.standing(connection, agent, key_of(declared.task), now),
+        "seen_at": math.inf if webhook_url else now,
+        "webhook_url": webhook_url,
+    }
+    connection.execute(SQL["put"], row)
+
+
+def row_of(agent: str, declared: Declared, names: Names, settings: Delegation) -> dict[str, object]:
+    """The columns that follow from what is declared."""
+    terms, text = declared.terms(settings, accepting=True), declared.model_dump_json()
+    return declared.task.model_dump() | {
         "agent": agent,
         "handle": names.handle(agent),
         "public": declared.scope == "public",
-        "standing": trust.standing(connection, agent, key_of(task), now),
-        "seen_at": math.inf if webhook_url else now,
         "merit": ranking.merit(terms),
         "worst_cost": terms.worst_cost,
         "worst_latency_ms": terms.worst_latency_ms,
         "input_types": ranking.spelt(terms.input_types),
         "output_types": ranking.spelt(terms.output_types),
-        "webhook_url": webhook_url,
         "digest": hashlib.sha256(text.encode()).hexdigest(),
         "declared": text,
     }
-    connection.execute(SQL["put"], row)
 
 
 def remove(connection: Connection, agent: str, task: Task) -> bool:
