@@ -48,6 +48,7 @@ from agentmesh_mcp.settings.sections import Settings
 from agentmesh_mcp.state.backends.backend import Backend
 from agentmesh_mcp.state.backends.sqlite import SqliteBackend
 from agentmesh_mcp.state.store import StateStore
+from agentmesh_mcp.storage.bells import Bells
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.home import Home
 from agentmesh_mcp.storage.objects.store import ObjectStore
@@ -77,13 +78,14 @@ class TenantBuilder:
     def __post_init__(self) -> None:
         self._blocks = BlockCache(self.settings.storage.vector_cache_bytes)
         self._files = OpenFiles(self.settings.storage.max_open_files)
+        self._bells = Bells()
         self._state_redis: RedisServer | None = None
 
     def build(self, tenant: Tenant) -> dict[type, Any]:
         clock, patience_s = self.clock, self.settings.storage.busy_timeout_s
         gate = partial(self.node.require_here, tenant) if self.node else None
         database = Database(
-            self.home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate
+            self.home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate, bells=self._bells
         )
         store = StateStore(self.state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self.shared[Embedder], self._blocks, clock)
@@ -157,5 +159,6 @@ class TenantBuilder:
         return RedisBackend(self._state_redis, tenant.slug, self.clock, settings)
 
     async def aclose(self) -> None:
+        await self._bells.aclose()
         if self._state_redis:
             await self._state_redis.aclose()

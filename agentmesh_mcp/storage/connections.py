@@ -3,11 +3,10 @@
 import asyncio
 import os
 from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar, cast
-
-import aiosqlite
+from typing import Any, TypeVar
 
 from agentmesh_mcp.storage.open_files import OpenFiles
 from agentmesh_mcp.storage.sqlite import Connection, read_only, sqlite3
@@ -15,28 +14,34 @@ from agentmesh_mcp.storage.sqlite import Connection, read_only, sqlite3
 T = TypeVar("T")
 
 _LONGEST_LOG_AT_REST = 512 * 1024
-
-
-class Worker(aiosqlite.Connection):
-    async def run(self, work: Callable[[Connection], T]) -> T:
-        return cast(T, await self._execute(work, self._conn))  # type: ignore[no-untyped-call]
+_MAX_READERS = 4
+# Many, since a write may wait long for its lock. One is started only when all are busy.
+_THREADS = ThreadPoolExecutor(256, "sqlite")
 
 
 class Connections:
-    """A context manager, inside which they stay open."""
+    """A context manager, inside which they stay open.
+
+    Opening one parses the file's whole schema. So any connection does any work, and another is opened only when
+    all are busy.
+    """
 
     def __init__(self, path: Path, connect: Callable[[], Connection], files: OpenFiles) -> None:
         self.users = 0
         self.retired = False
         self.direct: Connection | None = None
-        self.opening_direct = asyncio.Lock()
-        self.writer: Worker | None = None
-        self.idle_readers: list[Worker] = []
+        """Kept for the event loop, by those who need the same one each time."""
+        self.opening = asyncio.Lock()
+        self.long_jobs = 0
+        """While there are any, all writes use one connection."""
+        self._writer: Connection | None = None
+        self._idle: list[Connection] = []
+        self._reader_slots = asyncio.Semaphore(_MAX_READERS)
+        self._running: set[asyncio.Future[Any]] = set()
         self._path = str(path)
         self._connect = connect
         self._files = files
         self._opened: list[Connection] = []
-        self._workers: list[Worker] = []
         self._inode: int | None = None
 
     def __enter__(self) -> "Connections":
@@ -60,12 +65,25 @@ class Connections:
         if not self.users:
             self._files.close(self)
 
-    async def open(self) -> Connection:
+    def at_hand(self) -> Connection | None:
+        """One for the event loop to use before it next waits."""
+        return self._idle[-1] if self._idle else self.direct
+
+    async def make_one_at_hand(self) -> Connection:
+        async with self.opening:
+            if not (connection := self.at_hand()):
+                self._idle.append(connection := await self.take())
+            return connection
+
+    async def take(self) -> Connection:
+        """One that nothing else will use."""
+        if self._idle:
+            return self._idle.pop()
         # Each has the file and its log open, and they share the log's index.
         descriptors = 2 if self._opened else 3
         try:
             await self._files.reserve(self, descriptors)
-            connection = await asyncio.to_thread(self._connect)
+            connection = await asyncio.wrap_future(_THREADS.submit(self._connect))
         except BaseException:
             self._files.give_back(self, descriptors)
             raise
@@ -73,13 +91,30 @@ class Connections:
         self._inode = self._inode or self._inode_now()
         return connection
 
-    async def open_worker(self) -> Worker:
-        # Opened first, because aiosqlite does not wait for its thread to end when opening fails.
-        opened = await self.open()
-        worker = Worker(lambda: opened, iter_chunk_size=64)
-        self._workers.append(worker)
-        await worker
-        return worker
+    async def read(self, work: Callable[[Connection], T]) -> T:
+        def give_back() -> None:
+            self._idle.append(connection)
+            self._reader_slots.release()
+
+        await self._reader_slots.acquire()
+        try:
+            connection = await self.take()
+        except BaseException:
+            self._reader_slots.release()
+            raise
+        return await self._on_a_thread(work, connection, give_back)
+
+    async def write(self, work: Callable[[Connection], T]) -> T:
+        """One at a time."""
+
+        def give_back() -> None:
+            if self.long_jobs:
+                self._writer = connection
+            else:
+                self._idle.append(connection)
+
+        connection, self._writer = self._writer or await self.take(), None
+        return await self._on_a_thread(work, connection, give_back)
 
     def rest(self) -> Awaitable[None]:
         self.retired = True
@@ -90,13 +125,30 @@ class Connections:
         self._files.forget(self)
         await self._close(keep_log=False)
 
+    def _on_a_thread(
+        self, work: Callable[[Connection], T], connection: Connection, give_back: Callable[[], None]
+    ) -> Awaitable[T]:
+        """A thread cannot be stopped, so the connection is in use until it ends, even if its caller has gone."""
+
+        def ended(running: asyncio.Future[T]) -> None:
+            self._running.remove(running)
+            give_back()
+
+        self._running.add(running := asyncio.wrap_future(_THREADS.submit(work, connection)))
+        running.add_done_callback(ended)
+        return asyncio.shield(running)
+
     async def _close(self, *, keep_log: bool) -> None:
-        workers, opened, self._workers, self._opened = self._workers, self._opened, [], []
-        last = await asyncio.to_thread(self._keeper_of_log) if keep_log and opened else None
-        for worker in workers:
-            await worker.close()
+        def close_all() -> None:
+            last = self._keeper_of_log() if keep_log else None
+            for connection in filter(None, [*opened, last]):
+                connection.close()
+
+        while self._running:
+            await asyncio.wait(self._running)
+        opened, self._opened, self._idle, self._writer, self.direct = self._opened, [], [], None, None
         if opened:
-            await asyncio.to_thread(_close_in_order, [*opened, *filter(None, [last])])
+            await asyncio.wrap_future(_THREADS.submit(close_all))
 
     def _keeper_of_log(self) -> Connection | None:
         """The last connection to close moves the log into the file, and the next to write begins a new one.
@@ -113,8 +165,3 @@ class Connections:
             return os.stat(self._path).st_ino  # noqa: PTH116 - it runs on every use, and pathlib doubles its cost
         except OSError:
             return None
-
-
-def _close_in_order(connections: list[Connection]) -> None:
-    for connection in connections:
-        connection.close()

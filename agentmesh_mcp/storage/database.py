@@ -3,11 +3,13 @@
 import asyncio
 import sys
 from collections.abc import Awaitable, Callable, Generator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.storage.bells import Bells
 from agentmesh_mcp.storage.connections import Connections
 from agentmesh_mcp.storage.fence import edition, require_unfenced
 from agentmesh_mcp.storage.migrations import Schema, migrate
@@ -28,7 +30,6 @@ Steps = Generator[None, None, T]
 Gate = Callable[[], Awaitable[None]]
 """Raises unless the file is this node's. It is asked before any use, and again before a write is acknowledged."""
 
-_MAX_READERS = 4
 _BEAT_S = 0.018
 _SMALL_WRITES_PER_CHECKPOINT = 100
 _PAUSE_BETWEEN_STEPS_S = 0.004
@@ -54,6 +55,7 @@ class Database:
         synchronous: Synchronous = "FULL",
         files: OpenFiles | None = None,
         gate: Gate | None = None,
+        bells: Bells | None = None,
     ) -> None:
         self._path = path
         self._schemas = schemas
@@ -61,13 +63,18 @@ class Database:
         self._synchronous = synchronous
         self._files = files or OpenFiles(sys.maxsize)
         self._gate = gate
+        self._bells = bells
         self._connections = Connections(path, self._connect, self._files)
         self._openings = 0
-        self._reader_slots = asyncio.Semaphore(_MAX_READERS)
         self._closed = False
         self._small_writes = 0
         self._queue: list[_Write] = []
         self._flusher: asyncio.Task[None] | None = None
+
+    @property
+    def hears_commits(self) -> bool:
+        """Whether `next_commit` has been learning of other processes' writes at once, and not only on its beat."""
+        return bool(self._bells and self._bells.working)
 
     async def read(self, work: Work[T]) -> T:
         """Run `work` on one consistent snapshot."""
@@ -81,13 +88,8 @@ class Database:
 
         if self._gate:
             await self._gate()
-        async with self._reader_slots:
-            with storage_errors(self._path), self._current() as held:
-                reader = held.idle_readers.pop() if held.idle_readers else await held.open_worker()
-                try:
-                    return await reader.run(in_snapshot)
-                finally:
-                    held.idle_readers.append(reader)
+        with storage_errors(self._path), self._current() as held:
+            return await held.read(in_snapshot)
 
     async def peek(self, statement: str, values: Sequence[object] | Mapping[str, object] = ()) -> list[Any]:
         """Run one indexed look-up on the event loop itself, where it costs far less than a thread hop.
@@ -97,23 +99,22 @@ class Database:
         if self._gate:
             await self._gate()
         with storage_errors(self._path), self._current() as held:
-            return (held.direct or await self._open_direct(held)).execute(statement, values).fetchall()
+            return (held.at_hand() or await held.make_one_at_hand()).execute(statement, values).fetchall()
 
     async def glance(self, statement: str, values: Sequence[object]) -> list[Any]:
         """As `peek`, for housekeeping. It does not count as use, and finds nothing in a file closed to make room."""
         if self._connections.retired:
             return []
-        if self._connections.direct is None:
+        if (connection := self._connections.at_hand()) is None:
             return await self.peek(statement, values)
         with storage_errors(self._path):
-            return self._connections.direct.execute(statement, values).fetchall()
+            return connection.execute(statement, values).fetchall()
 
     async def next_commit(self, after: int | None) -> int:
         """Return once any process has committed since the call that returned `after`; at once for None."""
         loop = asyncio.get_running_loop()
         found: asyncio.Future[int] = loop.create_future()
 
-        # A plain callback, on a beat that all files share: an idle process pays for little but the waking.
         def look() -> None:
             if found.done():
                 return
@@ -125,16 +126,21 @@ class Database:
             # Versions of two connections cannot be compared.
             if (version := version + (opening << 32)) != after or not held.usable():
                 found.set_result(version)
-            else:
-                loop.call_later(1.5 * _BEAT_S - (loop.time() + _BEAT_S / 2) % _BEAT_S, look)
+
+        # A plain callback, on a beat that all files share: an idle process pays for little but the waking.
+        def beat() -> None:
+            look()
+            if not found.done():
+                loop.call_later(1.5 * _BEAT_S - (loop.time() + _BEAT_S / 2) % _BEAT_S, beat)
 
         if self._gate:
             await self._gate()
         with storage_errors(self._path), self._current() as held:
             opening = self._openings
             connection = held.direct or await self._open_direct(held)
-            look()
-            return await found
+            with self._bells.listening(self._path.parent, look) if self._bells else nullcontext():
+                beat()
+                return await found
 
     async def write_small(self, work: Work[T]) -> T:
         """As `write`, for a row or two. When nothing would have to be waited for, it runs on the event loop itself.
@@ -188,12 +194,16 @@ class Database:
             return None
 
         # The job keeps the writer's connection between its steps.
-        with self._current():
-            while True:
-                end = await self.write(advance)
-                await asyncio.sleep(_PAUSE_BETWEEN_STEPS_S)
-                if end:
-                    return cast(T, end.value)
+        with self._current() as held:
+            held.long_jobs += 1
+            try:
+                while True:
+                    end = await self.write(advance)
+                    await asyncio.sleep(_PAUSE_BETWEEN_STEPS_S)
+                    if end:
+                        return cast(T, end.value)
+            finally:
+                held.long_jobs -= 1
 
     def rest(self) -> None:
         """Close the file as soon as nothing uses it. Any later use opens it again."""
@@ -225,9 +235,9 @@ class Database:
         return connection
 
     async def _open_direct(self, held: Connections) -> Connection:
-        async with held.opening_direct:
+        async with held.opening:
             if held.direct is None:
-                connection = await held.open()
+                connection = await held.take()
                 if self._synchronous == "NORMAL":
                     connection.execute("PRAGMA wal_autocheckpoint = 0")
                     connection.execute("PRAGMA busy_timeout = 0")
@@ -247,8 +257,7 @@ class Database:
             if self._gate:
                 await self._gate()
             with self._current() as held:
-                held.writer = held.writer or await held.open_worker()
-                await held.writer.run(lambda connection: self._transact(connection, batch))
+                await held.write(lambda connection: self._transact(connection, batch))
             if self._gate:
                 await self._gate()
         except Exception as error:  # noqa: BLE001 - raised again in each writer's own task
@@ -275,3 +284,5 @@ class Database:
                     connection.execute("ROLLBACK TO unit")
                     write.error = error
                 connection.execute("RELEASE unit")
+        if self._bells:
+            self._bells.ring(self._path.parent)

@@ -148,13 +148,13 @@ class Desk:
             task.exception()  # its caller has it, or has gone
 
     async def _listen(self, wake: Callable[[str | None], None]) -> None:
-        """One change is mostly answered by another. So while other processes take part, the file is looked at far more
-        often for a moment after each."""
+        """One change is mostly answered by another. So where no bell tells of them, and while other processes take
+        part, the file is looked at far more often for a moment after each."""
         ((seen,),) = await self.database.peek(SQL["last_change"])
         wake(None)
         loop, commit, busy_until = asyncio.get_running_loop(), None, 0.0
         while True:
-            if loop.time() < min(busy_until, self._company_until):
+            if not self.database.hears_commits and loop.time() < min(busy_until, self._company_until):
                 await asyncio.sleep(_BUSY_BEAT_S)
             else:
                 commit = await self.database.next_commit(commit)
