@@ -18,7 +18,7 @@ from agentmesh_mcp.storage.statements import statements_beside
 
 SQL = statements_beside(__file__)
 
-_BEST = SQL["best"].format(level="task_type = :task_type")
+_BEST = SQL["best"].format(level="task_type = +:task_type")
 _BEST_CUSTOM = SQL["best"].format(level="task_type = 'custom' AND custom_type = :custom_type")
 
 

@@ -1,3 +1,6 @@
+-- A bare parameter that is compared with `task_type` might fit a partial index, so SQLite would compile its statement
+-- again for each use. A plus sign prevents that.
+
 -- name: put
 INSERT INTO capabilities VALUES (
     NULL, :agent, :task_type, :custom_type, :handle, :public, :standing, :seen_at, :merit, :worst_cost,
@@ -5,7 +8,7 @@ INSERT INTO capabilities VALUES (
 );
 
 -- name: remove
-DELETE FROM capabilities WHERE agent = ? AND task_type = ? AND custom_type = ?;
+DELETE FROM capabilities WHERE agent = ? AND task_type = +? AND custom_type = ?;
 
 -- name: count
 SELECT count(*) FROM capabilities WHERE agent = ?;
@@ -15,13 +18,13 @@ SELECT c.id, agent, standing, seen_at, webhook_url, declared, discoverable, acce
 FROM capabilities AS c JOIN agent_switches ON name = agent
 
 -- name: one
-WHERE agent = ? AND task_type = ? AND custom_type = ?;
+WHERE agent = ? AND task_type = +? AND custom_type = ?;
 
 -- name: by_id
 WHERE c.id = ?;
 
 -- name: by_handle
-WHERE handle = ? AND task_type = ? AND custom_type = ?;
+WHERE handle = ? AND task_type = +? AND custom_type = ?;
 
 -- name: of_agent
 WHERE agent = ? ORDER BY task_type, custom_type;
