@@ -12,9 +12,17 @@ from agentmesh_mcp.pool.handlers.context import Context
 from agentmesh_mcp.pool.handlers.members import Member
 from agentmesh_mcp.pool.protocol import Message
 from agentmesh_mcp.pool.relay import MOST_OFFERS, Delisting, Listing, Offer, Offers, Terms, Wanted
-from agentmesh_mcp.pool.store.relay_tables import delisted, listings, the_one
+from agentmesh_mcp.pool.store.relay_tables import delisted, listing_census, listings, the_one
 
 _UNDECLARED = 1e300
+# With a parameter for its limit, SQLite would compile the statement again for each use.
+_MOST_OFFERS = sa.literal_column(str(MOST_OFFERS), sa.Integer)
+_WHOLE = listings.alias()
+# Read apart, so that a listing that a filter turns down is never read beyond the index.
+_TERMS = sa.select(_WHOLE.c.terms).where(*(_WHOLE.c[key.name] == key for key in listings.primary_key)).scalar_subquery()
+_WELCOME = sa.select(listings.c["task_type", "standing", "merit", "handle"], _TERMS.label("terms")).where(
+    presence.is_welcome(listings.c.contributor)
+)
 
 
 def aliases(pool: Context) -> Aliases:
@@ -69,23 +77,20 @@ async def discover(pool: Context, member: Member, wanted: Wanted) -> Offers:
     if member.banned:
         raise Refused("banned")
     day, shown, sent_to = day_of(pool.clock.now()), aliases(pool), tickets(pool, member)
-    level = listings.c.task_type, listings.c.standing
-    census = sa.select(*level, sa.func.count()).group_by(*level)
+    census = listing_census.select()
     if wanted.task_type:
-        census = census.where(listings.c.task_type == wanted.task_type)
-    fitting = sa.select(*level, listings.c.merit, listings.c.handle, listings.c.terms).where(
-        listings.c.contributor != member.contributor, presence.is_welcome(listings.c.contributor), *_filters(wanted)
-    )
+        census = census.where(listing_census.c.task_type == wanted.task_type)
+    fitting = _WELCOME.where(listings.c.contributor != member.contributor, *_filters(wanted))
     of_level = fitting.where(
         listings.c.task_type == sa.bindparam("task"),
         listings.c.standing == sa.bindparam("level"),
         listings.c.merit > sa.bindparam("to_beat"),
         presence.is_present(pool, listings.c.contributor),
     )
-    of_level = of_level.order_by(listings.c.merit.desc()).limit(MOST_OFFERS)
+    of_level = of_level.order_by(listings.c.merit.desc()).limit(_MOST_OFFERS)
 
     def search(connection: sa.Connection) -> list[tuple[int, Any]]:
-        counts = [(task_type, standing, count) for task_type, standing, count in connection.execute(census)]
+        counts = [(task_type, standing, count) for task_type, standing, count in connection.execute(census).all()]
         if wanted.target:
             trusts, handle = ranking.trusts(counts), shown.handle(wanted.target, day) or ""
             rows = connection.execute(fitting.where(listings.c.handle == handle).limit(MOST_OFFERS))
@@ -94,7 +99,7 @@ async def discover(pool: Context, member: Member, wanted: Wanted) -> Offers:
 
         def fetch(task_type: str, standing: int, to_beat: float) -> list[tuple[float, Any]]:
             values = {"task": task_type, "level": standing, "to_beat": to_beat}
-            return [(row.merit, row) for row in connection.execute(of_level, values)]
+            return [(row.merit, row) for row in connection.execute(of_level, values).all()]
 
         return [(each.trust, each.found) for each in ranking.best(counts, wanted, fetch)]
 

@@ -44,7 +44,9 @@ def note(pool: Context, connection: sa.Connection, contributor: str) -> None:
 
 
 def is_present(pool: Context, contributor: sa.Column[str]) -> sa.ColumnElement[bool]:
-    return sa.exists().where(presences.c.contributor == contributor, presences.c.beat.in_(_beats(pool)))
+    # SQLAlchemy would expand a plain list anew each time that the statement is run.
+    beats = [sa.literal(each) for each in _beats(pool)]
+    return sa.exists().where(presences.c.contributor == contributor, presences.c.beat.in_(beats))
 
 
 def is_welcome(contributor: sa.Column[str]) -> sa.ColumnElement[bool]:

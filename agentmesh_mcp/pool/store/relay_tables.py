@@ -21,8 +21,18 @@ listings = Table(
     Column("input_types", String, nullable=False),
     Column("output_types", String, nullable=False),
     Column("terms", String, nullable=False),
+    # On SQLite it also holds the columns that a search filters by.
     Index("ix_listings_rank", "task_type", "standing", "merit"),
     Index("ix_listings_custom", "custom_type", "task_type", "standing", "merit"),
+)
+
+# Kept by triggers on `listings`, so that a percentile needs no count.
+listing_census = Table(
+    "listing_census",
+    metadata,
+    Column("task_type", String, primary_key=True),
+    Column("standing", Integer, primary_key=True),
+    Column("listed", Integer, nullable=False),
 )
 
 # How a capability's delegations went. It outlasts the listing, so that listing it again clears nothing.
