@@ -31,9 +31,9 @@ class Connections:
         self.retired = False
         self.direct: Connection | None = None
         """Kept for the event loop, by those who need the same one each time."""
-        self.opening = asyncio.Lock()
         self.long_jobs = 0
         """While there are any, all writes use one connection."""
+        self._opening = asyncio.Lock()
         self._writer: Connection | None = None
         self._idle: list[Connection] = []
         self._reader_slots = asyncio.Semaphore(_MAX_READERS)
@@ -69,27 +69,17 @@ class Connections:
         """One for the event loop to use before it next waits."""
         return self._idle[-1] if self._idle else self.direct
 
-    async def make_one_at_hand(self) -> Connection:
-        async with self.opening:
-            if not (connection := self.at_hand()):
-                self._idle.append(connection := await self.take())
-            return connection
-
-    async def take(self) -> Connection:
-        """One that nothing else will use."""
-        if self._idle:
-            return self._idle.pop()
-        # Each has the file and its log open, and they share the log's index.
-        descriptors = 2 if self._opened else 3
-        try:
-            await self._files.reserve(self, descriptors)
-            connection = await asyncio.wrap_future(_THREADS.submit(self._connect))
-        except BaseException:
-            self._files.give_back(self, descriptors)
-            raise
-        self._opened.append(connection)
-        self._inode = self._inode or self._inode_now()
+    async def open_one(self) -> Connection:
+        """For when none is at hand."""
+        self._idle.append(connection := await self._take())
         return connection
+
+    async def open_direct(self, set_up: Callable[[Connection], None]) -> Connection:
+        connection = await self.open_one()
+        if self.direct is None:
+            set_up(connection)
+            self.direct = self._idle.pop()
+        return self.direct
 
     async def read(self, work: Callable[[Connection], T]) -> T:
         def give_back() -> None:
@@ -98,7 +88,7 @@ class Connections:
 
         await self._reader_slots.acquire()
         try:
-            connection = await self.take()
+            connection = await self._take()
         except BaseException:
             self._reader_slots.release()
             raise
@@ -113,7 +103,7 @@ class Connections:
             else:
                 self._idle.append(connection)
 
-        connection, self._writer = self._writer or await self.take(), None
+        connection, self._writer = self._writer or await self._take(), None
         return await self._on_a_thread(work, connection, give_back)
 
     def rest(self) -> Awaitable[None]:
@@ -124,6 +114,26 @@ class Connections:
         self.retired = True
         self._files.forget(self)
         await self._close(keep_log=False)
+
+    async def _take(self) -> Connection:
+        """One that nothing else will use."""
+        if self._idle:
+            return self._idle.pop()
+        async with self._opening:
+            return self._idle.pop() if self._idle else await self._open()
+
+    async def _open(self) -> Connection:
+        # Each has the file and its log open, and they share the log's index.
+        descriptors = 2 if self._opened else 3
+        try:
+            await self._files.reserve(self, descriptors)
+            connection = await asyncio.wrap_future(_THREADS.submit(self._connect))
+        except BaseException:
+            self._files.give_back(self, descriptors)
+            raise
+        self._opened.append(connection)
+        self._inode = self._inode or self._inode_now()
+        return connection
 
     def _on_a_thread(
         self, work: Callable[[Connection], T], connection: Connection, give_back: Callable[[], None]

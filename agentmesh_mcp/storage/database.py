@@ -99,7 +99,7 @@ class Database:
         if self._gate:
             await self._gate()
         with storage_errors(self._path), self._current() as held:
-            return (held.at_hand() or await held.make_one_at_hand()).execute(statement, values).fetchall()
+            return (held.at_hand() or await held.open_one()).execute(statement, values).fetchall()
 
     async def glance(self, statement: str, values: Sequence[object]) -> list[Any]:
         """As `peek`, for housekeeping. It does not count as use, and finds nothing in a file closed to make room."""
@@ -137,7 +137,7 @@ class Database:
             await self._gate()
         with storage_errors(self._path), self._current() as held:
             opening = self._openings
-            connection = held.direct or await self._open_direct(held)
+            connection = held.direct or await held.open_direct(self._set_up_direct)
             with self._bells.listening(self._path.parent, look) if self._bells else nullcontext():
                 beat()
                 return await found
@@ -157,7 +157,7 @@ class Database:
             if self._gate:
                 await self._gate()
             with storage_errors(self._path), self._current() as held:
-                connection = held.direct or await self._open_direct(held)
+                connection = held.direct or await held.open_direct(self._set_up_direct)
                 if try_begin_write(connection):
                     with connection:
                         require_unfenced(connection)
@@ -234,15 +234,10 @@ class Database:
             raise
         return connection
 
-    async def _open_direct(self, held: Connections) -> Connection:
-        async with held.opening:
-            if held.direct is None:
-                connection = await held.take()
-                if self._synchronous == "NORMAL":
-                    connection.execute("PRAGMA wal_autocheckpoint = 0")
-                    connection.execute("PRAGMA busy_timeout = 0")
-                held.direct = connection
-            return held.direct
+    def _set_up_direct(self, connection: Connection) -> None:
+        if self._synchronous == "NORMAL":
+            connection.execute("PRAGMA wal_autocheckpoint = 0")
+            connection.execute("PRAGMA busy_timeout = 0")
 
     async def _flush(self) -> None:
         try:
