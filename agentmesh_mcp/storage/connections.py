@@ -132,6 +132,7 @@ class Connections:
             self._files.give_back(self, descriptors)
             raise
         self._opened.append(connection)
+        self._files.opened()
         self._inode = self._inode or self._inode_now()
         return connection
 

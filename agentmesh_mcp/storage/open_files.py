@@ -7,6 +7,7 @@ from typing import Protocol
 
 _CLOSING_AT_ONCE = 32
 """Descriptors kept free, so that closing goes on behind the calls and no call waits for it."""
+_LULL_S = 0.002
 
 
 class Closable(Protocol):
@@ -22,6 +23,8 @@ class OpenFiles:
     def __init__(self, limit: int) -> None:
         self._limit = limit
         self._target = limit - min(_CLOSING_AT_ONCE, limit // 4)
+        self._target_in_a_lull = self._target - (limit - self._target) // 2
+        self._lull: asyncio.TimerHandle | None = None
         self._held: OrderedDict[Closable, int] = OrderedDict()
         self._count = 0
         self._closing: dict[asyncio.Future[None], int] = {}
@@ -34,10 +37,15 @@ class OpenFiles:
         """Make room for a file that is in use to open that many more."""
         self._held[file] = self._held.get(file, 0) + descriptors
         self._count += descriptors
-        while self._count > self._target and (idle := next((each for each in self._held if not each.users), None)):
-            self.close(idle)
+        if self._lull:
+            self._lull.cancel()
+        self._close_down_to(self._target)
         while self._closing and self._count + sum(self._closing.values()) > self._limit:
             await asyncio.wait(self._closing, return_when=asyncio.FIRST_COMPLETED)
+
+    def opened(self) -> None:
+        """Closing slows an opening beside it, since SQLite allocates under one lock. So room is made ahead, in a lull."""
+        self._lull = asyncio.get_running_loop().call_later(_LULL_S, self._close_down_to, self._target_in_a_lull)
 
     def give_back(self, file: Closable, descriptors: int) -> None:
         if file in self._held:
@@ -58,3 +66,7 @@ class OpenFiles:
     async def settled(self) -> None:
         if self._closing:
             await asyncio.wait(self._closing)
+
+    def _close_down_to(self, count: int) -> None:
+        while self._count > count and (idle := next((each for each in self._held if not each.users), None)):
+            self.close(idle)
