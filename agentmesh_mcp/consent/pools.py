@@ -66,7 +66,7 @@ class TenantPools:
 
     async def chosen(self) -> Reach:
         """The pools that the tenant uses now."""
-        sharing, known = await self._database.read(
+        sharing, known = await self._database.read_small(
             lambda connection: (store.of_tenant(connection).sharing, memberships.by_member(connection))
         )
         return await self._reach(
@@ -75,7 +75,7 @@ class TenantPools:
 
     async def all(self) -> Reach:
         """Every pool that may hold something of the tenant's. One that is no longer set up can only be purged."""
-        known = await self._database.read(memberships.by_member)
+        known = await self._database.read_small(memberships.by_member)
         reach = await self._reach(list(self.regions), known)
         set_up = reach.by_member
         for member, membership in known.items():
@@ -99,7 +99,7 @@ class TenantPools:
                     now = (await link.call(CONTRIBUTOR, Message())).contributor
                     await self._database.write(partial(learn, known=known, contributor=now))
 
-        known = await self._database.read(memberships.by_member)
+        known = await self._database.read_small(memberships.by_member)
         await asyncio.gather(*(ask(link, known.get(link.token.member)) for link in links))
 
     def remove_credentials(self) -> None:

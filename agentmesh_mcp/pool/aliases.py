@@ -1,6 +1,7 @@
 """Anonymous ids that change every UTC day, and that only their maker can trace."""
 
 import hashlib
+from collections.abc import Iterable
 
 from agentmesh_mcp.clock import DAY_S
 
@@ -20,7 +21,12 @@ class Aliases:
         self._cipher = Cipher(algorithms.AES(hashlib.sha256(secret.encode()).digest()), modes.ECB())
 
     def of(self, handle: str, day: int) -> str:
-        return self._cipher.encryptor().update(bytes.fromhex(handle) + day.to_bytes(4)).hex()
+        return self.of_each([handle], day)[0]
+
+    def of_each(self, handles: Iterable[str], day: int) -> list[str]:
+        """Making the encryptor is most of the cost of one."""
+        encrypt = self._cipher.encryptor().update
+        return [encrypt(bytes.fromhex(handle) + day.to_bytes(4)).hex() for handle in handles]
 
     def handle(self, alias: str, *days: int) -> str | None:
         """None unless it is an alias of one of those days."""

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Awaitable, Callable, Generator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -78,18 +79,17 @@ class Database:
 
     async def read(self, work: Work[T]) -> T:
         """Run `work` on one consistent snapshot."""
-
-        def in_snapshot(connection: Connection) -> T:
-            connection.execute("BEGIN")
-            try:
-                return work(connection)
-            finally:
-                connection.rollback()
-
         if self._gate:
             await self._gate()
         with storage_errors(self._path), self._current() as held:
-            return await held.read(in_snapshot)
+            return await held.read(partial(_in_snapshot, work))
+
+    async def read_small(self, work: Work[T]) -> T:
+        """As `read`, for a few indexed look-ups. It runs on the event loop itself, as `peek` does."""
+        if self._gate:
+            await self._gate()
+        with storage_errors(self._path), self._current() as held:
+            return _in_snapshot(work, held.at_hand() or await held.open_one())
 
     async def peek(self, statement: str, values: Sequence[object] | Mapping[str, object] = ()) -> list[Any]:
         """Run one indexed look-up on the event loop itself, where it costs far less than a thread hop.
@@ -281,3 +281,11 @@ class Database:
                 connection.execute("RELEASE unit")
         if self._bells:
             self._bells.ring(self._path.parent)
+
+
+def _in_snapshot(work: Work[T], connection: Connection) -> T:
+    connection.execute("BEGIN")
+    try:
+        return work(connection)
+    finally:
+        connection.rollback()

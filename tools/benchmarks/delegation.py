@@ -25,7 +25,7 @@ from agentmesh_mcp.consent.agents import change_agent
 from agentmesh_mcp.consent.settings import change_settings
 
 INPUT = {"text": "The cache is rebuilt every night, so the first request is slow.", "to": "fr"}
-SETTINGS = {"seen_within_s": 86_400, "accept_timeout_s": 600}
+SETTINGS = {"seen_within_s": 86_400, "accept_timeout_s": 600, "member_relays": 10**6}
 PATIENT = {"model_wait_s": 900, "redaction_timeout_s": 300}
 SCOPES = {"internal": "in a tenant", "public": "through a pool"}
 _FRUITLESS = "a filter that none passes"

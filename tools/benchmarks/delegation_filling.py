@@ -5,7 +5,7 @@ import random
 import secrets
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 from typing import get_args
 
@@ -26,6 +26,8 @@ from agentmesh_mcp.storage.sqlite import connect
 
 TASK_TYPES = [each for each in get_args(TaskType) if each != "custom"]
 _MEMBERS = 1000
+_MOST_DISTINCT = 100_000
+"""A larger registry repeats their terms, under other agents."""
 _ALWAYS_SEEN = 1e10
 _ROOMY_CACHE = "PRAGMA cache_size = -1000000"
 
@@ -33,7 +35,7 @@ _ROOMY_CACHE = "PRAGMA cache_size = -1000000"
 def made_up(count: int) -> Iterator[tuple[Declared, int]]:
     """Each with a standing. A fifth are provisional, and a tenth take CSV."""
     chance = random.Random(0)
-    for _ in range(count):
+    for _ in range(min(count, _MOST_DISTINCT)):
         declared = Declared(
             taskType=chance.choice(TASK_TYPES),
             scope="internal",
@@ -58,10 +60,14 @@ async def fill_tenant(home: Path, count: int) -> None:
         store.change_agent(connection, "agent-0", {"discoverable": True})
         _, *switches = connection.execute("SELECT * FROM agent_switches WHERE name = 'agent-0'").fetchone()
         connection.executemany(store.SQL["put_agent"], ((f"agent-{number}", *switches) for number in range(count)))
-        rows = (
-            registry.row_of(f"agent-{number}", declared, names, settings)
+        distinct = (
+            registry.row_of("", declared, names, settings)
             | {"standing": standing, "seen_at": _ALWAYS_SEEN, "webhook_url": None}
-            for number, (declared, standing) in enumerate(made_up(count))
+            for declared, standing in made_up(count)
+        )
+        rows = (
+            row | {"agent": f"agent-{number}", "handle": names.handle(f"agent-{number}")}
+            for number, row in zip(range(count), cycle(distinct))
         )
         connection.executemany(registry.SQL["put"], rows)
 
@@ -69,15 +75,16 @@ async def fill_tenant(home: Path, count: int) -> None:
 async def fill_pool(home: Path, count: int) -> None:
     """If an earlier run has, its members are only marked as present."""
     contributors, settings = [hashlib.sha256(bytes(n)).hexdigest()[:32] for n in range(_MEMBERS)], Delegation()
-    rows = (
+    distinct = (
         listing.row_of(
-            secrets.token_hex(12),
+            "",
             Listing(contributor=contributors[number % _MEMBERS], agent="0" * 32, task=declared.task, terms=None),
             declared.terms(settings, accepting=True),
             standing,
         )
         for number, (declared, standing) in enumerate(made_up(count))
     )
+    rows = (row | {"handle": secrets.token_hex(12)} for row in islice(cycle(distinct), count))
     async with Mesh(home, Settings()) as mesh:
         pool = await mesh.pool.opened()
 

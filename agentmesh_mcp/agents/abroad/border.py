@@ -88,7 +88,7 @@ class Border:
 
     async def _crossings(self, links: list[Link]) -> list[Crossing]:
         await self.pools.catch_up(links)
-        sharing, known = await self.desk.database.read(
+        sharing, known = await self.desk.database.read_small(
             lambda connection: (store.of_tenant(connection).sharing, memberships.by_member(connection))
         )
         regions = self.pools.regions

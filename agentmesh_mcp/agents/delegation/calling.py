@@ -110,7 +110,7 @@ async def delegate(call: Call, request: NewDelegation) -> Delegated:
         limits.require_may_send(connection, agent, call.caller.tenant, order.created_at)
         return store.of_tenant(connection).discovery
 
-    if policy := await desk.database.read(policy_if_new):
+    if policy := await desk.database.read_small(policy_if_new):
         if order.callback_url:
             await call.use(Webhooks).check(order.callback_url, "callbackUrl")
         tries = 1 + request.maxRetries * request.fallbackEnabled
@@ -195,7 +195,7 @@ async def _awaited(call: Call, order: Order, after_version: int | None) -> Deleg
             await call.progress(reports, f"Attempt {len(tried)} has been {tried[-1].status}.")
             await call.wait.sleep(_BETWEEN_REPORTS_S)
     names = await desk.names()
-    return await desk.database.read(lambda connection: Delegated.of(connection, order, names))
+    return await desk.database.read_small(lambda connection: Delegated.of(connection, order, names))
 
 
 OPERATIONS = (delegate, delegation_status, cancel)

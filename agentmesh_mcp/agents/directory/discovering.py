@@ -78,7 +78,7 @@ class Peers(Result):
 async def discover(call: Call, request: Need) -> Peers:
     """Find agents that can do a kind of task, ranked by trust, cost and speed. Use it before `agentlens_delegate` when
     you want to choose the agent yourself."""
-    policy = (await call.use(Database).read(store.of_tenant)).discovery
+    policy = (await call.use(Database).read_small(store.of_tenant)).discovery
     least = request.minTrustScore
     wanted = Wanted(
         task_type="custom" if request.customType else request.taskType,

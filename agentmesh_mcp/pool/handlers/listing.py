@@ -103,15 +103,17 @@ async def discover(pool: Context, member: Member, wanted: Wanted) -> Offers:
 
         return [(each.trust, each.found) for each in ranking.best(counts, wanted, fetch)]
 
+    found = await pool.database.read(search)
+    handles = [row.handle for _, row in found]
     offers = [
         Offer(
-            agent=shown.of(row.handle, day),
-            ticket=sent_to.of(row.handle, day),
+            agent=agent,
+            ticket=ticket,
             trust=score,
             provisional=row.standing == ranking.PROVISIONAL,
             terms=Terms.model_validate_json(row.terms),
         )
-        for score, row in await pool.database.read(search)
+        for (score, row), agent, ticket in zip(found, shown.of_each(handles, day), sent_to.of_each(handles, day), strict=True)
     ]
     return Offers(offers=offers)
 

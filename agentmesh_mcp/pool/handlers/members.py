@@ -10,6 +10,8 @@ from agentmesh_mcp.pool.protocol import Contributor, Message
 from agentmesh_mcp.pool.store.tables import members
 from agentmesh_mcp.pool.tokens import Token
 
+_BY_ID = members.select().where(members.c.id == sa.bindparam("id"))
+
 
 @dataclass(frozen=True)
 class Member:
@@ -21,7 +23,7 @@ class Member:
 
 
 def find(connection: sa.Connection, member_id: str) -> Member | None:
-    row = connection.execute(members.select().where(members.c.id == member_id)).first()
+    row = connection.execute(_BY_ID, {"id": member_id}).first()
     return Member(*row) if row else None
 
 
