@@ -66,6 +66,10 @@ class Call:
     def allowance(self) -> Allowance:
         return self.use(Allowances).of(self.caller.tenant)
 
+    @property
+    def wants_progress(self) -> bool:
+        return self._progress is not None
+
     async def progress(self, count: int, message: str) -> None:
         """Tell a caller who has asked, through a door that can. `count` must rise each time."""
         if self._progress:

@@ -1,12 +1,16 @@
 import asyncio
+import sys
+import threading
 from contextlib import closing
 
 import pytest
 
 from agentmesh_mcp.errors import Unavailable
+from agentmesh_mcp.storage.bells import Bells
 from agentmesh_mcp.storage.database import Database
 from agentmesh_mcp.storage.migrations import Schema
 from agentmesh_mcp.storage.sqlite import connect
+from agentmesh_mcp.storage.statements import statements_beside
 
 pytestmark = pytest.mark.anyio
 
@@ -22,8 +26,8 @@ def scripts(tmp_path):
 async def open_database(tmp_path, scripts):
     opened = []
 
-    def open_one(patience_s=30):
-        opened.append(Database(tmp_path / "data.db", [Schema("notes", scripts)], patience_s=patience_s))
+    def open_one(patience_s=30, **options):
+        opened.append(Database(tmp_path / "data.db", [Schema("notes", scripts)], patience_s=patience_s, **options))
         return opened[-1]
 
     yield open_one
@@ -138,3 +142,82 @@ async def test_a_closed_database_does_not_make_its_file_again(tmp_path):
     finally:
         await database.aclose()
     assert not (tmp_path / "gone").exists()
+
+
+async def test_work_that_comes_in_turn_shares_one_connection(open_database):
+    database = open_database()
+    await database.peek("SELECT 1")
+    used = {await way(lambda connection: connection) for way in (database.read, database.write, database.read_small)}
+    assert len(used) == 1
+
+
+@pytest.mark.parametrize("way", ["read", "write"])
+async def test_a_connection_is_neither_lent_nor_closed_while_abandoned_work_still_uses_it(open_database, way):
+    database, used, release = open_database(), [], threading.Event()
+    loop, begun = asyncio.get_running_loop(), asyncio.Event()
+
+    def slow(connection):
+        used.append(connection)
+        loop.call_soon_threadsafe(begun.set)
+        release.wait(60)
+        used.append(notes(connection))
+
+    abandoned = asyncio.create_task(getattr(database, way)(slow))
+    await begun.wait()
+    abandoned.cancel()
+    await asyncio.wait([abandoned])
+    others = [await each(lambda connection: connection) for each in (database.read, database.read_small)]
+    closing_it = asyncio.create_task(database.aclose())
+    await asyncio.sleep(0)
+    release.set()
+    await closing_it
+    assert used[0] not in others
+    assert used[1] == []
+
+
+async def test_a_long_job_keeps_its_connection_from_those_who_read_between_its_steps(open_database):
+    database, read_with = open_database(), []
+
+    def long_job(connection):
+        while len(read_with) < 3:
+            yield
+        return connection
+
+    job = asyncio.create_task(database.write_in_steps(long_job))
+    await asyncio.sleep(0)
+    await database.write(insert("beside the first step"))
+    for _ in range(3):
+        read_with.append(await database.read(lambda connection: connection))
+    assert await job not in read_with
+
+
+@pytest.mark.parametrize(("platform", "beat_s"), [(sys.platform, 86_400), ("another", 0.01)])
+async def test_a_commit_is_heard_by_its_bell_or_where_there_is_none_on_the_beat(
+    open_database, monkeypatch, platform, beat_s
+):
+    monkeypatch.setattr("agentmesh_mcp.storage.bells.sys", type("sys", (), {"platform": platform}))
+    monkeypatch.setattr("agentmesh_mcp.storage.database._BEAT_S", beat_s)
+    listener, writer = open_database(bells=(bells := Bells())), open_database(bells=Bells())
+    seen = await listener.next_commit(None)
+    for _ in range(3):
+        await writer.write(insert("unheard, which ends the watch"))
+        waiting = asyncio.create_task(listener.next_commit(seen := await listener.next_commit(seen)))
+        await asyncio.sleep(0)
+        assert not waiting.done()
+        await writer.write(insert("heard"))
+        seen = await asyncio.wait_for(waiting, 60)
+    assert listener.hears_commits == (platform == "linux")
+    await bells.aclose()
+
+
+async def test_a_statement_with_a_limit_is_compiled_once(open_database, tmp_path):
+    (tmp_path / "some.sql").write_text("-- name: first\nSELECT text FROM notes LIMIT :most;")
+    first, database, compiled = statements_beside(str(tmp_path / "some.py"))["first"], open_database(), []
+
+    def work(connection):
+        connection.set_authorizer(lambda _, table, *rest: compiled.append(table) or 0)
+        return [len(connection.execute(first, {"most": most}).fetchall()) for most in (0, 1, 2, 3)]
+
+    await asyncio.gather(*(database.write(insert("x")) for _ in range(2)))
+    assert await database.read(work) == [0, 1, 2, 2]
+    assert compiled.count("notes") == 1

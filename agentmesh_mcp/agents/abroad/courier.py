@@ -22,6 +22,8 @@ from agentmesh_mcp.storage.statements import statements_beside
 
 SQL = statements_beside(__file__)
 
+_TO_HEAR = f"{SQL['with_abroad']} {SQL['to_hear']}"
+_IN_FLIGHT = f"{SQL['with_abroad']} {SQL['in_flight']}"
 _HEAD_START_S = 1
 """How long a letter is left to the process that wrote it. Sending one twice is harmless, but wasteful."""
 _AFTER_FAILURE_S = 0.5
@@ -49,7 +51,7 @@ class Courier:
         return [member for (member,) in await self.border.desk.database.peek(SQL["to_send"], self._mine())]
 
     async def to_hear(self) -> set[str]:
-        rows = await self.border.desk.database.peek(SQL["to_hear"])
+        rows = await self.border.desk.database.peek(_TO_HEAR)
         return {member for (member,) in rows} | {member for member, stored in self._stored.items() if stored}
 
     async def send(self, member: str) -> None:
@@ -119,7 +121,7 @@ class Courier:
     async def mind_switches(self) -> None:
         """End whatever is in flight through a pool that the tenant no longer uses."""
         desk = self.border.desk
-        if not await desk.database.peek(SQL["in_flight"]):
+        if not await desk.database.peek(_IN_FLIGHT):
             return
         if await desk.database.read(self._closed):
             await desk.change(self._cut_off)
@@ -179,7 +181,7 @@ class Courier:
             and row.name in regions
             and switches.sharing.chooses(row.name, regions[row.name])
         }
-        return {member for (member,) in connection.execute(SQL["in_flight"]).fetchall()} - used
+        return {member for (member,) in connection.execute(_IN_FLIGHT).fetchall()} - used
 
     def _cut_off(self, machine: Machine) -> None:
         closed, reason = self._closed(machine.connection), "This tenant has stopped working through that pool."

@@ -1,3 +1,13 @@
+-- name: with_abroad
+-- The members that have open attempts, and a NULL. It leaps from one to the next, however many attempts each has.
+WITH RECURSIVE abroad (member) AS (
+    SELECT (SELECT min(member) FROM attempts INDEXED BY attempts_abroad WHERE member IS NOT NULL AND due_at IS NOT NULL)
+    UNION ALL
+    SELECT (
+        SELECT min(member) FROM attempts INDEXED BY attempts_abroad WHERE member > abroad.member AND due_at IS NOT NULL
+    ) FROM abroad WHERE member IS NOT NULL
+)
+
 -- name: to_send
 SELECT DISTINCT member FROM outgoing_letters WHERE process = ? OR written_at < ?;
 
@@ -13,14 +23,14 @@ DELETE FROM outgoing_letters WHERE id = ?;
 
 -- name: to_hear
 SELECT member FROM publications WHERE refusal IS NULL
-UNION SELECT member FROM attempts INDEXED BY attempts_abroad WHERE member IS NOT NULL AND due_at IS NOT NULL;
+UNION SELECT member FROM abroad WHERE member IS NOT NULL;
 
 -- name: overdue
 SELECT member, min(due_at) FROM attempts INDEXED BY attempts_due WHERE due_at <= ? AND worker IS NULL GROUP BY member;
 
 -- name: in_flight
 SELECT member FROM outgoing_letters WHERE telling
-UNION SELECT member FROM attempts INDEXED BY attempts_abroad WHERE member IS NOT NULL AND due_at IS NOT NULL;
+UNION SELECT member FROM abroad WHERE member IS NOT NULL;
 
 -- name: hush
 DELETE FROM outgoing_letters WHERE telling AND member = ?;

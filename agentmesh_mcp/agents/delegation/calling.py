@@ -31,6 +31,7 @@ from agentmesh_mcp.webhooks import Webhooks
 _TOOL = "agentlens_delegate"
 _DEFAULT_TIMEOUT_MS = 30_000
 _BETWEEN_REPORTS_S = 5
+_BETWEEN_LOOKS_S = 30
 _REQUEST_ID = Field(
     pattern=REQUEST_ID_PATTERN,
     description="Needed for status and cancel. Choose one for delegate to make a repeat safe.",
@@ -193,7 +194,7 @@ async def _awaited(call: Call, order: Order, after_version: int | None) -> Deleg
                 break
             reports += 1
             await call.progress(reports, f"Attempt {len(tried)} has been {tried[-1].status}.")
-            await call.wait.sleep(_BETWEEN_REPORTS_S)
+            await call.wait.sleep(_BETWEEN_REPORTS_S if call.wants_progress else _BETWEEN_LOOKS_S)
     names = await desk.names()
     return await desk.database.read_small(lambda connection: Delegated.of(connection, order, names))
 
