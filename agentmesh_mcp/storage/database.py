@@ -40,6 +40,7 @@ _PAUSE_BETWEEN_STEPS_S = 0.004
 class _Write:
     work: Work[Any]
     done: asyncio.Future[Any]
+    ring: bool
     result: Any = None
     error: Exception | None = None
 
@@ -73,8 +74,8 @@ class Database:
         self._flusher: asyncio.Task[None] | None = None
 
     @property
-    def hears_commits(self) -> bool:
-        """Whether `next_commit` has been learning of other processes' writes at once, and not only on its beat."""
+    def hears_rings(self) -> bool:
+        """Whether `next_commit` has been able to hear a write that rings."""
         return bool(self._bells and self._bells.working)
 
     async def read(self, work: Work[T]) -> T:
@@ -164,9 +165,12 @@ class Database:
                         return work(connection)
         return await self.write(work)
 
-    async def write(self, work: Work[T]) -> T:
-        """Run `work` atomically and return once it is committed. If it raises, it changes nothing."""
-        write = _Write(work, asyncio.get_running_loop().create_future())
+    async def write(self, work: Work[T], *, ring: bool = False) -> T:
+        """Run `work` atomically and return once it is committed. If it raises, it changes nothing.
+
+        With `ring`, every process that waits in `next_commit` is woken now, and not on its beat.
+        """
+        write = _Write(work, asyncio.get_running_loop().create_future(), ring)
         self._queue.append(write)
         if self._flusher is None:
             self._flusher = asyncio.create_task(self._flush())
@@ -179,13 +183,13 @@ class Database:
     async def write_in_steps(self, work: Callable[[Connection], Steps[T]]) -> T:
         """Run a long job that yields wherever it may commit and let other writers in."""
         steps: Steps[T] | None = None
-        begun_in: int | None = None
+        begun_in: tuple[Connection, int] | None = None
 
         def advance(connection: Connection) -> StopIteration | None:
             nonlocal steps, begun_in
-            if steps and begun_in != edition(connection):
+            if steps and begun_in != (connection, edition(connection)):
                 raise Unavailable("The tenant was restored while this was being written.", hint="Try again.")
-            begun_in = edition(connection)
+            begun_in = connection, edition(connection)
             steps = steps or work(connection)
             try:
                 next(steps)
@@ -279,7 +283,7 @@ class Database:
                     connection.execute("ROLLBACK TO unit")
                     write.error = error
                 connection.execute("RELEASE unit")
-        if self._bells:
+        if self._bells and any(write.ring for write in batch):
             self._bells.ring(self._path.parent)
 
 

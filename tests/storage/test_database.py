@@ -200,13 +200,13 @@ async def test_a_commit_is_heard_by_its_bell_or_where_there_is_none_on_the_beat(
     listener, writer = open_database(bells=(bells := Bells())), open_database(bells=Bells())
     seen = await listener.next_commit(None)
     for _ in range(3):
-        await writer.write(insert("unheard, which ends the watch"))
+        await writer.write(insert("unheard, which ends the watch"), ring=True)
         waiting = asyncio.create_task(listener.next_commit(seen := await listener.next_commit(seen)))
         await asyncio.sleep(0)
         assert not waiting.done()
-        await writer.write(insert("heard"))
+        await writer.write(insert("heard"), ring=True)
         seen = await asyncio.wait_for(waiting, 60)
-    assert listener.hears_commits == (platform == "linux")
+    assert listener.hears_rings == (platform == "linux")
     await bells.aclose()
 
 

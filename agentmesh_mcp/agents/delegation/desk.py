@@ -128,7 +128,7 @@ class Desk:
                 self.reminder.set()
             return machine, result
 
-        machine, result = await self.database.write(run)
+        machine, result = await self.database.write(run, ring=True)
         for attempt in machine.ended:
             if attempt.caller:
                 await self.note("delegation.sent", _audited(attempt, attempt.caller))
@@ -154,7 +154,7 @@ class Desk:
         wake(None)
         loop, commit, busy_until = asyncio.get_running_loop(), None, 0.0
         while True:
-            if not self.database.hears_commits and loop.time() < min(busy_until, self._company_until):
+            if not self.database.hears_rings and loop.time() < min(busy_until, self._company_until):
                 await asyncio.sleep(_BUSY_BEAT_S)
             else:
                 commit = await self.database.next_commit(commit)
