@@ -84,7 +84,12 @@ class TenantBuilder:
         clock, patience_s = self.clock, self.settings.storage.busy_timeout_s
         gate = partial(self.node.require_here, tenant) if self.node else None
         database = Database(
-            self.home.tenant_data(tenant.id), TENANT_SCHEMAS, patience_s=patience_s, files=self._files, gate=gate, bells=self._bells
+            self.home.tenant_data(tenant.id),
+            TENANT_SCHEMAS,
+            patience_s=patience_s,
+            files=self._files,
+            gate=gate,
+            bells=self._bells,
         )
         store = StateStore(self.state_backend(tenant, database), clock, self.settings.state)
         vectors = Vectors(database, self.shared[Embedder], self._blocks, clock)

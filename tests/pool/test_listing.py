@@ -59,7 +59,11 @@ async def test_discovery_is_exact_after_an_upgrade_and_after_every_kind_of_chang
     context = await pool.pool.opened()
 
     def fill_an_earlier_release(connection):
-        for statement in (*AS_IN_0002[kind], "DROP TABLE listing_census", "UPDATE alembic_version SET version_num = '0002'"):
+        for statement in (
+            *AS_IN_0002[kind],
+            "DROP TABLE listing_census",
+            "UPDATE alembic_version SET version_num = '0002'",
+        ):
             connection.exec_driver_sql(statement)
         connection.execute(listings.insert(), [made_up(chance, contributor) for _ in range(150)])
 

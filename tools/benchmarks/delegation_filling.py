@@ -94,7 +94,9 @@ async def fill_pool(home: Path, count: int) -> None:
                 while batch := list(islice(rows, 10_000)):
                     connection.execute(listings.insert(), batch)
                 plain = dict.fromkeys(("moderator", "banned", "revoked"), False)
-                connection.execute(members.insert(), [{"id": each, "contributor": each} | plain for each in contributors])
+                connection.execute(
+                    members.insert(), [{"id": each, "contributor": each} | plain for each in contributors]
+                )
             for each in contributors:
                 presence.note(pool, connection, each)
 

@@ -113,7 +113,9 @@ async def discover(pool: Context, member: Member, wanted: Wanted) -> Offers:
             provisional=row.standing == ranking.PROVISIONAL,
             terms=Terms.model_validate_json(row.terms),
         )
-        for (score, row), agent, ticket in zip(found, shown.of_each(handles, day), sent_to.of_each(handles, day), strict=True)
+        for (score, row), agent, ticket in zip(
+            found, shown.of_each(handles, day), sent_to.of_each(handles, day), strict=True
+        )
     ]
     return Offers(offers=offers)
 
