@@ -44,7 +44,7 @@ class OpenFiles:
             await asyncio.wait(self._closing, return_when=asyncio.FIRST_COMPLETED)
 
     def opened(self) -> None:
-        """Closing slows an opening beside it, since SQLite allocates under one lock. So room is made ahead, in a lull."""
+        """Closing slows an opening beside it, as SQLite allocates under one lock. So room is made in a lull."""
         self._lull = asyncio.get_running_loop().call_later(_LULL_S, self._close_down_to, self._target_in_a_lull)
 
     def give_back(self, file: Closable, descriptors: int) -> None:
