@@ -20,7 +20,7 @@ _MOST_OFFERS = sa.literal_column(str(MOST_OFFERS), sa.Integer)
 _WHOLE = listings.alias()
 # Read apart, so that a listing that a filter turns down is never read beyond the index.
 _TERMS = sa.select(_WHOLE.c.terms).where(*(_WHOLE.c[key.name] == key for key in listings.primary_key)).scalar_subquery()
-_WELCOME = sa.select(listings.c["task_type", "standing", "merit", "handle"], _TERMS.label("terms")).where(
+_WELCOME = sa.select(*listings.c["task_type", "standing", "merit", "handle"], _TERMS.label("terms")).where(
     presence.is_welcome(listings.c.contributor)
 )
 
