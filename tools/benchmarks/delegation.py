@@ -26,7 +26,7 @@ from agentmesh_mcp.consent.settings import change_settings
 
 INPUT = {"text": "The cache is rebuilt every night, so the first request is slow.", "to": "fr"}
 SETTINGS = {"seen_within_s": 86_400, "accept_timeout_s": 600, "member_relays": 10**6}
-PATIENT = {"model_wait_s": 900, "redaction_timeout_s": 300}
+PATIENT = {"model_wait_s": 900, "redaction_timeout_s": 300, "pool_timeout_s": 300}
 SCOPES = {"internal": "in a tenant", "public": "through a pool"}
 _FRUITLESS = "a filter that none passes"
 _MOST_PAUSES = 40
