@@ -31,6 +31,7 @@ from agentmesh_mcp.webhooks import Webhooks
 _TOOL = "agentlens_delegate"
 _DEFAULT_TIMEOUT_MS = 30_000
 _BETWEEN_REPORTS_S = 5
+_BETWEEN_LOOKS_S = 30
 _REQUEST_ID = Field(
     pattern=REQUEST_ID_PATTERN,
     description="Needed for status and cancel. Choose one for delegate to make a repeat safe.",
@@ -110,7 +111,7 @@ async def delegate(call: Call, request: NewDelegation) -> Delegated:
         limits.require_may_send(connection, agent, call.caller.tenant, order.created_at)
         return store.of_tenant(connection).discovery
 
-    if policy := await desk.database.read(policy_if_new):
+    if policy := await desk.database.read_small(policy_if_new):
         if order.callback_url:
             await call.use(Webhooks).check(order.callback_url, "callbackUrl")
         tries = 1 + request.maxRetries * request.fallbackEnabled
@@ -193,9 +194,9 @@ async def _awaited(call: Call, order: Order, after_version: int | None) -> Deleg
                 break
             reports += 1
             await call.progress(reports, f"Attempt {len(tried)} has been {tried[-1].status}.")
-            await call.wait.sleep(_BETWEEN_REPORTS_S)
+            await call.wait.sleep(_BETWEEN_REPORTS_S if call.wants_progress else _BETWEEN_LOOKS_S)
     names = await desk.names()
-    return await desk.database.read(lambda connection: Delegated.of(connection, order, names))
+    return await desk.database.read_small(lambda connection: Delegated.of(connection, order, names))
 
 
 OPERATIONS = (delegate, delegation_status, cancel)
