@@ -14,7 +14,6 @@ from agentmesh_mcp.backups import control_copy, files
 from agentmesh_mcp.mesh import OPERATIONS
 from agentmesh_mcp.policy.identity import Remote
 from agentmesh_mcp.policy.schemas import input_schema
-from agentmesh_mcp.pool.store.database import PoolDatabase
 from agentmesh_mcp.storage.sqlite import sqlite3
 from tests.harness import ROOT
 
@@ -72,9 +71,7 @@ async def test_a_new_sample_has_rows_in_every_table_and_the_newest_archive_has_t
     columns, filled = tables(tmp_path / "new/home")
     assert {kind for kind, _ in columns} == set(KINDS)
     assert columns.keys() - filled == set(), REWRITE
-    old = unpacked(ARCHIVES[-1], tmp_path / "old").home
-    PoolDatabase(old / KINDS["pool"], None, 30).close()  # its census is not in 0.1.0, and is counted on opening
-    assert tables(old) == (columns, filled), REWRITE
+    assert tables(unpacked(ARCHIVES[-1], tmp_path / "old").home) == (columns, filled), REWRITE
 
 
 @every_release
