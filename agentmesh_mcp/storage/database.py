@@ -1,9 +1,11 @@
 """One SQLite file, used from the event loop at one thread hop per unit of work."""
 
 import asyncio
+import inspect
 import sys
+import traceback
 from collections.abc import Awaitable, Callable, Generator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -160,9 +162,7 @@ class Database:
             with storage_errors(self._path), self._current() as held:
                 connection = held.direct or await held.open_direct(self._set_up_direct)
                 if try_begin_write(connection):
-                    with connection:
-                        require_unfenced(connection)
-                        return work(connection)
+                    return _committed(work, connection)
         return await self.write(work)
 
     async def write(self, work: Work[T], *, ring: bool = False) -> T:
@@ -268,28 +268,56 @@ class Database:
 
     def _transact(self, connection: Connection, batch: list[_Write]) -> None:
         begin_write(connection, self._patience_s)
-        with connection:
-            require_unfenced(connection)
-            for write in batch:
-                if write.done.cancelled():
-                    continue
-                connection.execute("SAVEPOINT unit")
-                try:
-                    write.result = write.work(connection)
-                except Exception as error:
-                    if not connection.in_transaction:
-                        # A full disk makes SQLite roll back the whole batch.
-                        raise
-                    connection.execute("ROLLBACK TO unit")
-                    write.error = error
-                connection.execute("RELEASE unit")
+        _committed(partial(_run_each, batch), connection)
         if self._bells and any(write.ring for write in batch):
             self._bells.ring(self._path.parent)
+
+
+def _run_each(batch: list[_Write], connection: Connection) -> None:
+    for write in batch:
+        if write.done.cancelled():
+            continue
+        connection.execute("SAVEPOINT unit")
+        try:
+            write.result = write.work(connection)
+        except Exception as error:
+            if not connection.in_transaction:
+                # A full disk makes SQLite roll back the whole batch.
+                raise
+            _drop_cursors(error)
+            connection.execute("ROLLBACK TO unit")
+            write.error = error
+        connection.execute("RELEASE unit")
+
+
+def _committed(work: Work[T], connection: Connection) -> T:
+    """Ends the write that has been begun. pysqlite3's `with connection` would leave it open if the commit failed."""
+    try:
+        require_unfenced(connection)
+        result = work(connection)
+        connection.commit()
+    except BaseException as error:
+        _drop_cursors(error)
+        connection.rollback()
+        raise
+    return result
 
 
 def _in_snapshot(work: Work[T], connection: Connection) -> T:
     connection.execute("BEGIN")
     try:
         return work(connection)
+    except BaseException as error:
+        _drop_cursors(error)
+        raise
     finally:
         connection.rollback()
+
+
+def _drop_cursors(error: BaseException) -> None:
+    """A half-read cursor that a traceback keeps alive would hold the connection's next users to its old snapshot."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        # An error that is raised a second time may bring the frame of a waiting task, which clearing would end.
+        if not frame.f_code.co_flags & (inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
+            with suppress(RuntimeError):  # it is still running
+                frame.clear()

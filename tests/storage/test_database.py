@@ -1,4 +1,5 @@
 import asyncio
+import sqlite3
 import sys
 import threading
 from contextlib import closing
@@ -173,6 +174,38 @@ async def test_a_connection_is_neither_lent_nor_closed_while_abandoned_work_stil
     await closing_it
     assert used[0] not in others
     assert used[1] == []
+
+
+@pytest.mark.parametrize("way", ["read", "read_small", "write", "write_small"])
+@pytest.mark.parametrize("build", ["usual", "Python's own"])
+async def test_work_that_fails_among_its_rows_leaves_no_old_snapshot_behind(open_database, monkeypatch, way, build):
+    if build != "usual":
+        monkeypatch.setattr("agentmesh_mcp.storage.sqlite.sqlite3", sqlite3)
+    database, other = open_database(patience_s=1, synchronous="NORMAL"), open_database()
+    await asyncio.gather(*(other.write(insert("old")) for _ in range(5)))
+
+    def failing(connection):
+        rows = connection.execute("SELECT * FROM notes")
+        raise KeyError(next(rows))
+
+    with pytest.raises(KeyError) as still_held:
+        await getattr(database, way)(failing)
+    await other.write(insert("new"))
+    assert await database.peek("SELECT count(*) FROM notes") == [(6,)]
+    assert await database.write(insert("later")) == 1
+    assert still_held.traceback[-1].name == "failing"
+
+
+async def test_a_commit_that_is_refused_leaves_no_transaction_open(open_database, scripts):
+    (scripts / "002_links.sql").write_text(
+        "CREATE TABLE links (id INTEGER PRIMARY KEY, other REFERENCES links DEFERRABLE INITIALLY DEFERRED);\n"
+    )
+    database = open_database(synchronous="NORMAL")
+    for way in (database.write, database.write_small):
+        with pytest.raises(Unavailable, match="FOREIGN KEY"):
+            await way(lambda connection: connection.execute("INSERT INTO links VALUES (1, 2)").rowcount)
+        assert await database.peek("SELECT * FROM links") == []
+        assert await way(insert("later")) == 1
 
 
 async def test_a_long_job_keeps_its_connection_from_those_who_read_between_its_steps(open_database):
