@@ -90,6 +90,25 @@ async def test_a_share_sent_twice_or_late_adds_nothing_and_a_purge_takes_only_it
     assert [row["id"] for row in (*tables["lessons"], *tables["vectors"], *tables["removed"])] == [kept, kept]
 
 
+async def test_a_lesson_that_arrives_during_a_filtered_search_crowds_out_no_other(open_members, monkeypatch):
+    pool, loop = await open_members("PostgreSQL"), asyncio.get_running_loop()
+    author, reader = await pool.join(), await pool.join()
+    for text in ("Water the ferns.", "Prune roses.", "Oil the hinge."):
+        await author.share(text, "tool-usage")
+    (best,) = await reader.search("oiling a squeaky door", 1)
+    await reader.vote(best, "helpful")
+    roughly_nearest = Postgres.roughly_nearest
+
+    def after_one_more(*arguments):
+        asyncio.run_coroutine_threadsafe(author.share("Sweep the yard.", "tool-usage"), loop).result(60)
+        return roughly_nearest(*arguments)
+
+    monkeypatch.setattr(searching, "FEW", 1)
+    monkeypatch.setattr(Postgres, "break_even", lambda *_: 1)
+    monkeypatch.setattr(Postgres, "roughly_nearest", after_one_more)
+    assert [hit.id for hit in await reader.search("oiling a squeaky door", 1, category="tool-usage")] == [best.id]
+
+
 async def test_a_filtered_search_fills_its_limit_and_a_member_has_a_daily_allowance(pool, monkeypatch):
     monkeypatch.setattr(searching, "FEW", 1)
     author = await pool.join()

@@ -18,6 +18,8 @@ from agentmesh_mcp.storage.statements import statements_beside
 
 SQL = statements_beside(__file__)
 THREADS = 8
+_ROOM_FOR_LATECOMERS = 1000
+"""Lessons may come to match a filter after its matches were counted. They must not push others off the list."""
 
 Vector = NDArray[np.float32]
 Condition = sa.ColumnElement[bool]
@@ -170,8 +172,8 @@ class Postgres(Engine):
         else:
             # Hashed once, in place of a look-up for each neighbour. IS TRUE keeps the planner from making it a join,
             # and the limit tells it that the hash fits in memory.
-            listed = sa.select(lessons.c.id).where(wanted).order_by(lessons.c.reputation).limit(matches)
-            query = query.where(vectors.c.id.in_(listed).is_(sa.true()))
+            listed = sa.select(lessons.c.id).where(wanted).order_by(lessons.c.reputation)
+            query = query.where(vectors.c.id.in_(listed.limit(matches + _ROOM_FOR_LATECOMERS)).is_(sa.true()))
         connection.exec_driver_sql(SQL["use_index"])
         found = list(connection.execute(query.order_by(distance).limit(limit)))
         connection.exec_driver_sql(SQL["allow_sort"])
