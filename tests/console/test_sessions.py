@@ -29,9 +29,9 @@ def test_a_link_signs_in_once_and_the_first_load_is_small(visitor, furnished):
     assert visitor.page.url == f"{visitor.url}/console/"
     assert visitor.page.evaluate("document.cookie") == ""
 
+    visitor.expected_statuses = {401}  # also for a refresh that crosses the sign-out
     visitor.press(visitor.button("Sign out"))
     expect(visitor.page).to_have_title("Sign in · AgentMesh")
-    visitor.expected_statuses = {401}
     visitor.page.goto(link)
     expect(visitor.page.get_by_role("alert")).to_contain_text("The link has been used")
     expect(visitor.page.get_by_role("alert")).to_contain_text("agentmesh console makes a new one.")
