@@ -6,6 +6,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -63,7 +64,7 @@ class Server:
     def start(self) -> None:
         if self._process is None:
             self.launch()
-        wait_until(self._listening, f"{self.name} to listen")
+        wait_until(self._answering, f"{self.name} to answer")
 
     def kill(self) -> None:
         if process := self._process:
@@ -91,10 +92,17 @@ class Server:
             return None
         return Sample(self.name, process.pid, time.monotonic(), pages * mmap.PAGESIZE / 2**20, files)
 
-    def _listening(self) -> bool:
+    def _answering(self) -> bool:
+        """A server takes its port before it opens its database, and exits if that is down. Any reaction comes later."""
         self.require_alive()
         with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+            probe.settimeout(PATIENCE_S)
+            if probe.connect_ex(("127.0.0.1", self.port)):
+                return False
+            with suppress(ConnectionError):  # the pool hangs up on what is not TLS
+                probe.sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
+                probe.recv(1024)
+        return True
 
     def _copy(self, pipe: Connection) -> None:
         with pipe, open(pipe.fileno(), "rb", closefd=False) as lines, self.log.open("ab", buffering=0) as log:
