@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psycopg
 from figures import Figures, Table, number, spread
 from installation import installation
 from job import Job, fingerprint
@@ -124,11 +125,20 @@ def filled_postgres(job: Job, count: int, **settings: object) -> Path:
     return kept
 
 
+def load_buffers(url: str) -> None:
+    """As in a server that has been in use. One that has just started reads each page from the system first."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("CREATE EXTENSION pg_prewarm")
+        connection.execute("SELECT pg_prewarm(oid) FROM pg_class WHERE relnamespace = 'public'::regnamespace")
+        connection.execute("DROP EXTENSION pg_prewarm")
+
+
 def measure(job: Job) -> Figures:
     count = job.sized(1_000_000)
     settings = {"shared_buffers": f"{max(32, count // 250)}MB", "max_wal_size": "8GB"}
     with postgres_server(filled_postgres(job, count, **settings), **settings) as server:
-        return measure_on(job, f"{server.url}/postgres", count, 200)
+        load_buffers(url := f"{server.url}/postgres")
+        return measure_on(job, url, count, 200)
 
 
 def measure_on_sqlite(job: Job) -> Figures:

@@ -17,7 +17,7 @@ from agentmesh_mcp.pool.store.tables import lessons, vectors
 
 FEW = 1000
 """So many lessons are compared one by one in less time than an index would take to find them among the rest."""
-_WORTH_LISTING = 5
+_WORTH_LISTING = 3
 """Up to so many times the break-even, listing a filter's matches costs less than it saves the search of the index."""
 
 

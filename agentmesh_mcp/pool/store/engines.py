@@ -181,7 +181,7 @@ class Postgres(Engine):
 
     def break_even(self, connection: sa.Connection) -> int:
         # Comparing costs in proportion to the matches, and the index in proportion to the lessons for each match.
-        return int(4 * math.sqrt(max(0, connection.exec_driver_sql(SQL["estimate"]).scalar_one())))
+        return int(6 * math.sqrt(max(0, connection.exec_driver_sql(SQL["estimate"]).scalar_one())))
 
     def index(self, connection: sa.Connection, dimensions: int) -> None:
         for step in ("drop_index", "set_dimensions", "create_index"):
