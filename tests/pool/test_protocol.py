@@ -20,7 +20,7 @@ from agentmesh_mcp.pool.protocol import (
     Query,
     Withdrawal,
 )
-from agentmesh_mcp.pool.store.engines import Postgres
+from agentmesh_mcp.pool.store.engines import Postgres, Sqlite
 from tests.pools import dump
 
 pytestmark = pytest.mark.anyio
@@ -107,6 +107,19 @@ async def test_a_lesson_that_arrives_during_a_filtered_search_crowds_out_no_othe
     monkeypatch.setattr(Postgres, "break_even", lambda *_: 1)
     monkeypatch.setattr(Postgres, "roughly_nearest", after_one_more)
     assert [hit.id for hit in await reader.search("oiling a squeaky door", 1, category="tool-usage")] == [best.id]
+
+
+@pytest.mark.parametrize("pool", ["in process"], indirect=True)
+async def test_sqlite_compares_every_vector_only_if_a_filter_passes_a_good_share(pool, monkeypatch):
+    author, scans, roughly_nearest = await pool.join(), [], Sqlite.roughly_nearest
+    await asyncio.gather(*(author.share(f"Retry {number} times after a timeout.", "general") for number in range(34)))
+    few = {await author.share(text, "tool-usage") for text in ("Water the ferns.", "Prune roses.")}
+    monkeypatch.setattr(searching, "FEW", 1)
+    monkeypatch.setattr(Sqlite, "roughly_nearest", lambda *given: scans.append(1) or roughly_nearest(*given))
+    assert {hit.id for hit in await author.search("a timeout", 2, category="tool-usage")} == few
+    assert not scans
+    assert len(await author.search("a timeout", 2, category="general")) == 2
+    assert len(scans) == 1
 
 
 async def test_a_filtered_search_fills_its_limit_and_a_member_has_a_daily_allowance(pool, monkeypatch):

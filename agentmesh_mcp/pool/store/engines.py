@@ -51,9 +51,9 @@ class Engine(ABC):
         `matches` is the number of wanted lessons, if they are few enough to list beforehand.
         """
 
+    @abstractmethod
     def break_even(self, connection: sa.Connection) -> int:
         """If a filter lets fewer lessons through, comparing them all is quicker than `roughly_nearest`."""
-        return 0
 
     @abstractmethod
     def index(self, connection: sa.Connection, dimensions: int) -> None:
@@ -103,6 +103,10 @@ class Sqlite(Engine):
         near = sa.select(vectors.c.id, distance).order_by(distance).limit(30 * limit).subquery()
         fits = sa.exists().where(lessons.c.id == near.c.id, wanted)
         return list(connection.execute(sa.select(near).where(fits).order_by(near.c.distance).limit(limit)))
+
+    def break_even(self, connection: sa.Connection) -> int:
+        # Looking a vector up costs about twelve times as much as passing it in a scan.
+        return connection.execute(sa.select(sa.func.count()).select_from(lessons)).scalar_one() // 12
 
     def index(self, connection: sa.Connection, dimensions: int) -> None:
         """There is none."""
