@@ -7,6 +7,7 @@ import time
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import anyio
@@ -240,6 +241,12 @@ class Pipeline:
             record.error = record.error or Unavailable(
                 f"The call could not be audited. {error.reason}", hint="A write may have taken effect: read it back."
             )
+        if later := record.envelope.once_answered:
+            later(partial(self._report, record))
+        else:
+            self._report(record)
+
+    def _report(self, record: Record) -> None:
         for observer in self._observers:
             observer.finished(record)
 

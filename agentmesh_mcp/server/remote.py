@@ -118,7 +118,7 @@ class _Gate:
             response.headers["Allow"] = ", ".join(self.methods)
             return await response(scope, receive, send)
         if self.shortcut and (call := plain_call(request, body)):
-            return await (await self.shortcut.answer(present, call))(scope, receive, send)
+            return await self.shortcut.answer(present, call, scope, receive, send)
         scope[_WANTS_PROGRESS] = b'"progressToken"' in body
         unread: list[Message] = [{"type": "http.request", "body": body}]
 

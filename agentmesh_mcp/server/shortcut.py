@@ -4,6 +4,7 @@ The SDK's dispatch costs more than half as much as policy and audit together. Th
 checks, and whatever fails one, or asks for anything more, is left to the SDK.
 """
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from mcp_types.methods import validate_client_request
 from pydantic_core import from_json, to_json
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
 
 from agentmesh_mcp.policy.audit.record import Envelope
 from agentmesh_mcp.policy.pipeline import Pipeline
@@ -68,16 +70,17 @@ class Shortcut:
         self._toolbox = toolbox
         self._pipeline = pipeline
 
-    async def answer(self, envelope: Envelope, call: PlainCall) -> Response:
-        try:
-            body = await self._result(envelope, call)
-        except Exception as error:  # noqa: BLE001 - the SDK's boundary: it is logged, and the client gets its id back
-            failure = types.JSONRPCError(jsonrpc="2.0", id=call.id, error=modern_error_data(error))
-            body = failure.model_dump_json(by_alias=True, exclude_none=True).encode()
-        return Response(body, media_type="application/json")
+    async def answer(self, envelope: Envelope, call: PlainCall, scope: Scope, receive: Receive, send: Send) -> None:
+        with ExitStack() as afterwards:
+            try:
+                body = await self._result(replace(envelope, method=_METHOD, once_answered=afterwards.callback), call)
+            except Exception as error:  # noqa: BLE001 - the SDK's boundary: it is logged, and the client gets its id back
+                failure = types.JSONRPCError(jsonrpc="2.0", id=call.id, error=modern_error_data(error))
+                body = failure.model_dump_json(by_alias=True, exclude_none=True).encode()
+            await Response(body, media_type="application/json")(scope, receive, send)
 
     async def _result(self, envelope: Envelope, call: PlainCall) -> bytes:
-        answer = await self._toolbox.call(self._pipeline, replace(envelope, method=_METHOD), call.tool, call.arguments)
+        answer = await self._toolbox.call(self._pipeline, envelope, call.tool, call.arguments)
         text = answer.body.model_dump_json()
         outcome = b'"isError":false,"structuredContent":' + text.encode() if answer.status == 200 else b'"isError":true'
         return _ANSWER % (to_json(call.id), to_json(text), outcome, self._meta)

@@ -1,9 +1,11 @@
 import json
+from contextlib import suppress
 
 import pytest
 
+from agentmesh_mcp.policy.telemetry.lines import LogLines
 from agentmesh_mcp.server import remote
-from agentmesh_mcp.server.shortcut import plain_call
+from agentmesh_mcp.server.shortcut import Shortcut, plain_call
 from agentmesh_mcp.server.tools import Toolbox
 
 pytestmark = pytest.mark.anyio
@@ -88,3 +90,23 @@ async def test_a_failure_outside_the_pipeline_gets_the_sdks_own_error(web, monke
         answers.append((reply.status_code, reply.json()))
     error = {"code": -32603, "message": "Internal server error"}
     assert answers == [(200, {"jsonrpc": "2.0", "id": 7, "error": error})] * 2
+
+
+@pytest.mark.parametrize("hangs_up", [False, True])
+async def test_a_call_is_audited_before_its_answer_and_logged_once_after_it(web, monkeypatch, hangs_up):
+    key, (headers, body), steps, answer = await web.key("POWER"), request(), [], Shortcut.answer
+
+    async def watched(*arguments):
+        async def send(message):
+            steps.append((message["type"], web.audit()[-1]["trace_id"]))
+            await arguments[-1](message)
+            if hangs_up and "body" in message:
+                raise ConnectionResetError
+
+        with suppress(ConnectionResetError):
+            await answer(*arguments[:-1], send)
+
+    monkeypatch.setattr(Shortcut, "answer", watched)
+    monkeypatch.setattr(LogLines, "finished", lambda _, record: steps.append(("log", record.trace_id)))
+    await web.http.post("/mcp", headers=[*headers, ("X-API-Key", key), ("X-Trace-ID", "t")], content=body)
+    assert steps == [("http.response.start", "t"), ("http.response.body", "t"), ("log", "t")]

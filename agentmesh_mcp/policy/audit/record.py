@@ -31,6 +31,8 @@ class Envelope:
     gone: Callable[[], Awaitable[None]] | None = None
     """Returns when the caller has hung up, where a door would not otherwise notice."""
     progress: Progress | None = None
+    once_answered: Callable[[Callable[[], None]], object] | None = None
+    """Takes work that the caller need not wait for, where a door knows when its answer has gone."""
 
 
 @dataclass
