@@ -1,12 +1,15 @@
+import asyncio
 import json
 import shutil
 import sys
+from contextlib import asynccontextmanager
 
 import figures
 import page
 import pytest
 import run
 from goals import FASTMCP, READ, verdicts
+from installation import apart
 from job import Job, NoData
 from retrieval import ndcg
 
@@ -122,3 +125,22 @@ def test_growth_repeats_each_run_at_once_at_another_size_and_with_no_peers(monke
         ("pool", 1, True),
         ("pool", 0.1, False),
     ]
+
+
+@pytest.mark.anyio
+async def test_each_client_is_held_by_its_own_task_and_a_failure_to_open_is_raised():
+    closed = []
+
+    @asynccontextmanager
+    async def opening(*, fails=False):
+        if fails:
+            raise ConnectionRefusedError
+        yield asyncio.current_task()
+        closed.append(asyncio.current_task())
+
+    async with apart(opening()) as first, apart(opening()) as second:
+        assert len({first, second, asyncio.current_task()}) == 3
+    assert closed == [second, first]
+    with pytest.raises(ConnectionRefusedError):
+        async with apart(opening(fails=True)):
+            pytest.fail("there is no client")

@@ -1,5 +1,6 @@
 """A throwaway home for a benchmark, driven as a user would drive it."""
 
+import asyncio
 import json
 import os
 import ssl
@@ -9,7 +10,7 @@ import tempfile
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, nullcontext
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -96,6 +97,30 @@ async def over_http(url: str, headers: dict[str, str]) -> AsyncIterator[Client]:
         Client(streamable_http_client(url, http_client=http)) as client,
     ):
         yield client
+
+
+@asynccontextmanager
+async def apart(opening: AbstractAsyncContextManager[Client]) -> AsyncIterator[Client]:
+    """Holds a client open in a task of its own.
+
+    Clients opened in one task nest their cancel scopes, and AnyIO walks them at each step, so the last would be slowest.
+    """
+    opened: asyncio.Future[Client] = asyncio.get_running_loop().create_future()
+    finished = asyncio.Event()
+
+    async def hold() -> None:
+        async with opening as client:
+            opened.set_result(client)
+            await finished.wait()
+
+    holder = asyncio.create_task(hold())
+    try:
+        await asyncio.wait([opened, holder], return_when=asyncio.FIRST_COMPLETED)
+        if opened.done():
+            yield opened.result()
+    finally:
+        finished.set()
+        await holder
 
 
 async def timed_call(client: Client, tool: str, arguments: dict[str, Any]) -> tuple[Any, float]:
