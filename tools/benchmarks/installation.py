@@ -103,7 +103,7 @@ async def over_http(url: str, headers: dict[str, str]) -> AsyncIterator[Client]:
 async def apart(opening: AbstractAsyncContextManager[Client]) -> AsyncIterator[Client]:
     """Holds a client open in a task of its own.
 
-    Clients opened in one task nest their cancel scopes, and AnyIO walks them at each step, so the last would be slowest.
+    Clients opened in one task nest their cancel scopes, which AnyIO walks at each step, so the last would be slowest.
     """
     opened: asyncio.Future[Client] = asyncio.get_running_loop().create_future()
     finished = asyncio.Event()
