@@ -34,6 +34,7 @@ Gate = Callable[[], Awaitable[None]]
 """Raises unless the file is this node's. It is asked before any use, and again before a write is acknowledged."""
 
 _BEAT_S = 0.018
+_SLOW_BEAT_S = 12 * _BEAT_S
 _SMALL_WRITES_PER_CHECKPOINT = 100
 _PAUSE_BETWEEN_STEPS_S = 0.004
 
@@ -113,8 +114,11 @@ class Database:
         with storage_errors(self._path):
             return connection.execute(statement, values).fetchall()
 
-    async def next_commit(self, after: int | None) -> int:
-        """Return once any process has committed since the call that returned `after`; at once for None."""
+    async def next_commit(self, after: int | None, *, urgent_ones_ring: bool = False) -> int:
+        """Return once any process has committed since the call that returned `after`; at once for None.
+
+        With `urgent_ones_ring`, the other commits are looked for less often, as long as rings can be heard.
+        """
         loop = asyncio.get_running_loop()
         found: asyncio.Future[int] = loop.create_future()
 
@@ -134,7 +138,7 @@ class Database:
         def beat() -> None:
             look()
             if not found.done():
-                loop.call_later(1.5 * _BEAT_S - (loop.time() + _BEAT_S / 2) % _BEAT_S, beat)
+                loop.call_later(1.5 * beat_s - (loop.time() + beat_s / 2) % beat_s, beat)
 
         if self._gate:
             await self._gate()
@@ -142,6 +146,7 @@ class Database:
             opening = self._openings
             connection = held.direct or await held.open_direct(self._set_up_direct)
             with self._bells.listening(self._path.parent, look) if self._bells else nullcontext():
+                beat_s = _SLOW_BEAT_S if urgent_ones_ring and self.hears_rings else _BEAT_S
                 beat()
                 return await found
 

@@ -47,7 +47,8 @@ async def events(web, path=WATCH, **headers):
 
 
 @pytest.mark.parametrize("elsewhere", [False, True])
-async def test_a_write_an_update_and_a_delete_each_wake_a_watcher(open_site, elsewhere):
+async def test_a_write_an_update_and_a_delete_each_wake_a_watcher(open_site, elsewhere, monkeypatch):
+    monkeypatch.setattr("agentmesh_mcp.storage.database._SLOW_BEAT_S", 86_400)
     site = await open_site()
     writer, version = await open_site() if elsewhere else site, 0
     for name, arguments, expected in (

@@ -243,6 +243,22 @@ async def test_a_commit_is_heard_by_its_bell_or_where_there_is_none_on_the_beat(
     await bells.aclose()
 
 
+@pytest.mark.parametrize(("platform", "unused"), [("linux", "_BEAT_S"), ("another", "_SLOW_BEAT_S")])
+async def test_a_commit_that_does_not_ring_is_found_on_the_slow_beat_only_where_rings_are_heard(
+    open_database, monkeypatch, platform, unused
+):
+    monkeypatch.setattr("agentmesh_mcp.storage.bells.sys", type("sys", (), {"platform": platform}))
+    monkeypatch.setattr(f"agentmesh_mcp.storage.database.{unused}", 86_400)
+    listener, writer = open_database(bells=(bells := Bells())), open_database()
+    await writer.write(insert("opens the file"))
+    seen = await listener.next_commit(None)
+    waiting = asyncio.create_task(listener.next_commit(seen, urgent_ones_ring=True))
+    await asyncio.sleep(0)
+    await writer.write(insert("silent"))
+    assert await asyncio.wait_for(waiting, 60) != seen
+    await bells.aclose()
+
+
 async def test_a_statement_with_a_limit_is_compiled_once(open_database, tmp_path):
     (tmp_path / "some.sql").write_text("-- name: first\nSELECT text FROM notes LIMIT :most;")
     first, database, compiled = statements_beside(str(tmp_path / "some.py"))["first"], open_database(), []

@@ -13,8 +13,8 @@ from processes import allow_many_files, cpu_ms, running_redis
 
 from agentmesh_mcp.client import AsyncClient, address_of
 
-_IDLE_S = 30
-"""Twice the time between an event stream's signs of life."""
+_IDLE_S = 45
+"""The time between an event stream's signs of life, so that each stream's is counted once."""
 
 
 async def wake_ups(site: Installation, rounds: int) -> Table:

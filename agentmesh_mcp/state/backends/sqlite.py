@@ -39,14 +39,14 @@ class SqliteBackend:
         with suppress(TimeoutError, Unavailable):
             async with asyncio.timeout(patience_s):
                 await self._database.write(
-                    lambda connection: connection.execute(SQL["delete_if_expired"], (place, now)).close()
+                    lambda connection: connection.execute(SQL["delete_if_expired"], (place, now)).close(), ring=True
                 )
         entry = await self._stored(place)
         return None if entry and expired(entry.expires_at, self._clock.now()) else entry
 
     async def put(self, place: str, draft: Draft, if_version: int | None) -> Entry:
         return await self._database.write(
-            lambda connection: self._put(connection, place, draft, if_version, self._clock.now())
+            lambda connection: self._put(connection, place, draft, if_version, self._clock.now()), ring=True
         )
 
     async def update(self, place: str, change: Callable[[Entry | None], Draft]) -> Entry:
@@ -56,14 +56,14 @@ class SqliteBackend:
             entry = next((each for each in found if not expired(each.expires_at, now)), None)
             return self._put(connection, place, change(entry), None, now)
 
-        return await self._database.write(work)
+        return await self._database.write(work, ring=True)
 
     async def delete(self, place: str, if_version: int | None) -> None:
         def work(connection: Connection) -> None:
             require_version(_head(connection, place, self._clock.now())[0], if_version)
             connection.execute(SQL["delete"], (place,))
 
-        await self._database.write(work)
+        await self._database.write(work, ring=True)
 
     async def last_gone(self, place: str) -> int:
         ((version,),) = await self._database.peek(SQL["last_gone"], (place, self._clock.now()))
@@ -88,14 +88,15 @@ class SqliteBackend:
                 connection.execute(SQL[name], values).rowcount for name in ("reap_entries", "reap_nonces")
             ]
 
-        return bool(await self._database.glance(SQL["any_expired"], values[:1])) and await self._database.write(work)
+        due = bool(await self._database.glance(SQL["any_expired"], values[:1]))
+        return due and await self._database.write(work, ring=True)
 
     async def listen(self, wake: Wake) -> None:
         ((seen,),) = await self._database.peek(SQL["last_change"])
         wake(None)
         commit = None
         while True:
-            commit = await self._database.next_commit(commit)
+            commit = await self._database.next_commit(commit, urgent_ones_ring=True)
             for seq, place in await self._database.peek(SQL["changes_after"], (seen,)):
                 wake(place if seq == seen + 1 else None)
                 seen = seq
