@@ -241,6 +241,7 @@ class Pipeline:
             record.error = record.error or Unavailable(
                 f"The call could not be audited. {error.reason}", hint="A write may have taken effect: read it back."
             )
+        record.ended = time.perf_counter()
         if later := record.envelope.once_answered:
             later(partial(self._report, record))
         else:

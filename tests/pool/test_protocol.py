@@ -130,7 +130,8 @@ async def test_a_filtered_search_fills_its_limit_and_a_member_has_a_daily_allowa
     assert await cause(author.share("One too many.")) == "daily_limit"
     # The three are looked up neighbour by neighbour, listed beforehand, and compared one by one.
     for break_even, limit in product((0, 2, 3), (1, 3, 10)):
-        monkeypatch.setattr(Postgres, "break_even", lambda *_, fixed=break_even: fixed)
+        for engine in (Postgres, Sqlite):
+            monkeypatch.setattr(engine, "break_even", lambda *_, fixed=break_even: fixed)
         found = await author.search("retry after a timeout", limit, category="tool-usage")
         assert len({hit.id for hit in found} & set(far)) == len(found) == min(limit, 3)
     found = await author.search("oiling a squeaky door", 40)

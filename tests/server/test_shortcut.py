@@ -1,4 +1,5 @@
 import json
+import time
 from contextlib import suppress
 
 import pytest
@@ -95,10 +96,16 @@ async def test_a_failure_outside_the_pipeline_gets_the_sdks_own_error(web, monke
 @pytest.mark.parametrize("hangs_up", [False, True])
 async def test_a_call_is_audited_before_its_answer_and_logged_once_after_it(web, monkeypatch, hangs_up):
     key, (headers, body), steps, answer = await web.key("POWER"), request(), [], Shortcut.answer
+    sent_at, timed_to = [], []
+
+    def logged(_, record):
+        steps.append(("log", record.trace_id))
+        timed_to.append(record.started + record.elapsed_ms / 1000)
 
     async def watched(*arguments):
         async def send(message):
             steps.append((message["type"], web.audit()[-1]["trace_id"]))
+            sent_at.append(time.perf_counter())
             await arguments[-1](message)
             if hangs_up and "body" in message:
                 raise ConnectionResetError
@@ -107,6 +114,7 @@ async def test_a_call_is_audited_before_its_answer_and_logged_once_after_it(web,
             await answer(*arguments[:-1], send)
 
     monkeypatch.setattr(Shortcut, "answer", watched)
-    monkeypatch.setattr(LogLines, "finished", lambda _, record: steps.append(("log", record.trace_id)))
+    monkeypatch.setattr(LogLines, "finished", logged)
     await web.http.post("/mcp", headers=[*headers, ("X-API-Key", key), ("X-Trace-ID", "t")], content=body)
     assert steps == [("http.response.start", "t"), ("http.response.body", "t"), ("log", "t")]
+    assert timed_to[0] < sent_at[0]

@@ -59,7 +59,7 @@ async def test_a_write_an_update_and_a_delete_each_wake_a_watcher(open_site, els
         task = await watcher(site, after_version=version)
         await writer.ok("sv_write", key="k", val="not this one", namespace="other")
         await writer.ok(name, key="k", **arguments)
-        change = await task
+        change = await asyncio.wait_for(task, 45)  # before the watch runs out, and looks once more
         assert change["version"] > version
         version = change.pop("version")
         assert change == {"changed": True} | expected

@@ -120,6 +120,8 @@ async def apart(opening: AbstractAsyncContextManager[Client]) -> AsyncIterator[C
             yield opened.result()
     finally:
         finished.set()
+        if not opened.done():
+            holder.cancel()
         await holder
 
 

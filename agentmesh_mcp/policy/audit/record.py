@@ -59,6 +59,7 @@ class Record:
     """Its operation is one that pages repeat, and it came by the door that they use."""
     handler_s: float = 0
     started: float = field(default_factory=time.perf_counter)
+    ended: float | None = None
 
     @property
     def status(self) -> int:
@@ -70,7 +71,7 @@ class Record:
 
     @property
     def elapsed_ms(self) -> float:
-        return round((time.perf_counter() - self.started) * 1000, 3)
+        return round(((self.ended or time.perf_counter()) - self.started) * 1000, 3)
 
     def security_events(self) -> list[dict[str, str | None]]:
         return [self._event(error, error.event) for error in (self.masked, self.error) if error and error.event]
