@@ -79,10 +79,13 @@ def test_a_scan_for_the_nearest_finds_what_a_whole_one_does_and_guesses_the_rest
 
 
 def test_guessing_loses_no_reference_to_none():
-    block = blocks.Block.of({0: QUERY.values})
-    sketches, before = [block.sketch] * 1000, sys.getrefcount(None)
-    guess(VECTORS[0], sketches)
-    assert sys.getrefcount(None) > before - 500
+    sketches, lost = [blocks.Block.of({0: QUERY.values}).sketch] * 1000, []
+    # A leak shows every time. Collecting earlier tests' garbage drops references too, but only now and then.
+    for _ in range(5):
+        before = sys.getrefcount(None)
+        guess(VECTORS[0], sketches)
+        lost.append(before - sys.getrefcount(None))
+    assert min(lost) < 500
 
 
 def test_the_nearest_is_found_after_thousands_of_equal_vectors(connection):

@@ -115,7 +115,8 @@ async def apart(opening: AbstractAsyncContextManager[Client]) -> AsyncIterator[C
 
     holder = asyncio.create_task(hold())
     try:
-        await asyncio.wait([opened, holder], return_when=asyncio.FIRST_COMPLETED)
+        either: list[asyncio.Future[Any]] = [opened, holder]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if opened.done():
             yield opened.result()
     finally:
