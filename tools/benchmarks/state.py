@@ -15,6 +15,7 @@ from agentmesh_mcp.client import AsyncClient, address_of
 
 _IDLE_S = 45
 """The time between an event stream's signs of life, so that each stream's is counted once."""
+_BUSY_MS_IN_A_SECOND = 300
 
 
 async def wake_ups(site: Installation, rounds: int) -> Table:
@@ -50,8 +51,11 @@ async def idle(site: Installation, accept: str, watchers: int, seconds: float) -
         for n, (_, writer) in enumerate(connections):
             head = f"GET /v/{address_of(f'idle {accept} {n}')}/watch?timeout_s=300 HTTP/1.1\r\nHost: localhost\r\n"
             writer.write(f"{head}X-API-Key: {key}\r\nAccept: {accept}\r\n\r\n".encode())
-        await asyncio.sleep(3 + watchers / 500)
-        before = cpu_ms(server.pid)
+        await asyncio.sleep(2)
+        earlier, before = 0.0, cpu_ms(server.pid)
+        while before - earlier > _BUSY_MS_IN_A_SECOND:  # it is still opening them
+            await asyncio.sleep(1)
+            earlier, before = before, cpu_ms(server.pid)
         await asyncio.sleep(seconds)
         share = (cpu_ms(server.pid) - before) / seconds / 10
         async with AsyncClient(server.url) as client:
