@@ -21,6 +21,8 @@ from mcp import Client, StdioServerParameters
 from mcp.client.stdio import stdio_client
 from mcp.client.streamable_http import streamable_http_client
 
+from agentmesh_mcp.tasks import cancel
+
 AGENTMESH = [sys.executable, "-m", "agentmesh_mcp"]
 _NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 """Trusts nobody, and spares each client the loading of certificates."""
@@ -122,7 +124,7 @@ async def apart(opening: AbstractAsyncContextManager[Client]) -> AsyncIterator[C
     finally:
         finished.set()
         if not opened.done():
-            holder.cancel()
+            cancel(holder)
         await holder
 
 
